@@ -1,0 +1,1 @@
+"""The network as arrays: power flows, limits, outages, loss coefficients and the replay."""

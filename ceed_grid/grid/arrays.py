@@ -1,0 +1,200 @@
+"""A compiled network, the set-points that drive it, and the flows that result."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ceed_grid.model import limits
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.limits import Check
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkLimits:
+    """Limits by bus and branch; infinite where there is none."""
+
+    vm_min_pu: Array
+    vm_max_pu: Array
+    loading_percent: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Setpoints:
+    """Decisions, each shaped (rows, units). `vm_pu` counts for units that control voltage, `q_mvar` for the rest."""
+
+    p_mw: Array
+    vm_pu: Array
+    q_mvar: Array
+
+    def __len__(self) -> int:
+        return len(self.p_mw)
+
+    def __getitem__(self, rows: Array | slice | list[int]) -> "Setpoints":
+        return Setpoints(self.p_mw[rows], self.vm_pu[rows], self.q_mvar[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """Solved power flows, one a row. The last three arrays have no columns unless detail was asked for."""
+
+    converged: Array
+    p_mw: Array  # with the slack's solved output
+    violation: Array  # of voltage, flow, angle and bus Q limits; infinite where diverged
+    voltage: Array  # complex, per unit
+    q_mvar: Array  # by bus, from the sources that hold its voltage
+    loading_percent: Array
+
+    @classmethod
+    def blank(cls, grid: "Grid", p_mw: Array, *, detail: bool) -> "Flows":
+        rows, buses, branches = len(p_mw), len(grid.start) * detail, len(grid.from_bus) * detail
+        return cls(
+            np.zeros(rows, dtype=bool),
+            np.array(p_mw, dtype=float, order="C"),
+            np.full(rows, np.inf),
+            np.full((rows, buses), np.nan, dtype=complex),
+            np.full((rows, buses), np.nan),
+            np.full((rows, branches), np.nan),
+        )
+
+    def __getitem__(self, rows: Array | list[int]) -> "Flows":
+        return Flows(*(values[rows] for values in vars(self).values()))
+
+    def put(self, rows: Array | list[int], part: "Flows") -> None:
+        for name, values in vars(self).items():
+            values[rows] = getattr(part, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Buses are pandapower's energised ones: fused where switches are closed, with its hidden ones added."""
+
+    base_mva: float
+    bus_labels: Array  # the user's energised buses ...
+    bus_of_label: Array  # ... and the bus that each became
+    bus_names: list[str]
+    shunt: Array
+    start: Array  # voltages near a solution; exact in magnitude where held, and in angle at references
+    is_reference: Array
+    holds_voltage: Array
+    fixed_mva: Array  # consumption that neither demand nor dispatch moves
+    other_q_mvar: Array  # (buses, 2): range of DC line ends and xward sources
+    load_bus: Array  # by row of net.load; -1 where cut off
+    load_mva: Array  # zero where out of service
+    from_bus: Array
+    to_bus: Array
+    admittance: Array  # (branches, 4): ff, ft, tf, tt
+    branches: pd.DataFrame  # name, element, element_index, end buses, parallel
+    rating_pu: Array  # (branches, 2): flow at 100 % loading, at each end
+    by_current: Array
+    angle_degree: Array  # (branches, 2): least and greatest difference
+    unit_names: tuple[str, ...]
+    unit_bus: Array
+    controls_voltage: Array
+    slack_share: Array  # of its reference bus's output; zero for other units
+    unit_q_mvar: Array  # (units, 2)
+    own: Setpoints  # the net's own, as one row
+    setpoint_pu: Array  # (buses, 2): how far each held voltage may move
+    limits: NetworkLimits
+    emergency: NetworkLimits
+
+    @cached_property
+    def ybus(self) -> sparse.csr_array:
+        buses, f, t = np.arange(len(self.start)), self.from_bus, self.to_bus
+        where = np.concatenate([f, f, t, t, buses]), np.concatenate([f, t, f, t, buses])
+        return sparse.coo_array((np.concatenate([*self.admittance.T, self.shunt]), where)).tocsr()
+
+    @cached_property
+    def bus_q_mvar(self) -> Array:
+        """(buses, 2): the joint reactive range of the sources that hold each voltage."""
+        total = self.other_q_mvar.copy()
+        np.add.at(total, self.unit_bus[self.controls_voltage], self.unit_q_mvar[self.controls_voltage])
+        return total
+
+    @cached_property
+    def leaders(self) -> Array:
+        """The first voltage-controlling unit of each bus that has one. Its set-point counts for the bus."""
+        units = np.flatnonzero(self.controls_voltage)
+        return np.sort(units[np.unique(self.unit_bus[units], return_index=True)[1]])
+
+    @cached_property
+    def source_names(self) -> list[str]:
+        """For each bus that holds its voltage, the units that do so."""
+        units: dict[int, list[str]] = {}
+        for unit in np.flatnonzero(self.controls_voltage):
+            units.setdefault(self.unit_bus[unit], []).append(self.unit_names[unit])
+        held = np.flatnonzero(self.holds_voltage)
+        return ["+".join(units.get(bus, [f"bus {self.bus_names[bus]}"])) for bus in held]
+
+    @cached_property
+    def branch_names(self) -> list[str]:
+        return list(self.branches["name"])
+
+    def consumption_mva(self, load_scale: Array) -> Array:
+        total, served = self.fixed_mva.copy(), self.load_bus >= 0
+        np.add.at(total, self.load_bus[served], (self.load_mva * load_scale)[served])
+        return total
+
+    def unit_voltages(self, vm_pu: Array) -> Array:
+        """Set-points (rows, units) from voltage magnitudes by bus."""
+        return np.where(self.controls_voltage, vm_pu[:, self.unit_bus], np.nan)
+
+    def unit_reactive(self, bus_q_mvar: Array, q_mvar: Array) -> Array:
+        """Each unit's Q: sources on one bus sit at the same fraction of their ranges."""
+        huge = 1e6  # stands in for a missing limit
+        low, high = np.clip(self.unit_q_mvar, -huge, huge).T * self.controls_voltage
+        bus_low, bus_high = np.clip(self.other_q_mvar, -huge, huge).T.copy()
+        np.add.at(bus_low, self.unit_bus, low)
+        np.add.at(bus_high, self.unit_bus, high)
+        sharing = np.maximum(np.bincount(self.unit_bus, self.controls_voltage)[self.unit_bus], 1)
+        span = (bus_high - bus_low)[self.unit_bus]
+        share = np.divide(high - low, span, out=1 / sharing, where=span > 0)
+        return np.where(self.controls_voltage, low + share * (bus_q_mvar - bus_low)[self.unit_bus], q_mvar)
+
+    def checks(self, flows: Flows, *, setpoints: bool = True) -> list[Check]:
+        """The network's limits beside detailed flows. An outage cannot move the held voltages, the `setpoints`."""
+        held, bounds = self.holds_voltage, self.limits
+        rated = np.isfinite(bounds.loading_percent)
+        loading_scale = np.where(rated, bounds.loading_percent, 100.0)
+        angle = np.angle(flows.voltage[:, self.from_bus] * flows.voltage[:, self.to_bus].conj(), deg=True)
+        q_low, q_high = self.bus_q_mvar[held].T
+        return [
+            Check(
+                "branch",
+                self.branch_names,
+                flows.loading_percent,
+                -np.inf,
+                bounds.loading_percent,
+                limits.FLOW_TOLERANCE * loading_scale,
+                loading_scale,
+            ),
+            Check(
+                "voltage",
+                self.bus_names,
+                np.where(held & (not setpoints), np.nan, np.abs(flows.voltage)),
+                bounds.vm_min_pu,
+                bounds.vm_max_pu,
+                limits.VOLTAGE_TOLERANCE_PU,
+                1.0,
+            ),
+            Check(
+                "unit_q",
+                self.source_names,
+                flows.q_mvar[:, held],
+                q_low,
+                q_high,
+                limits.REACTIVE_TOLERANCE_MVAR,
+                self.base_mva,
+            ),
+            Check(
+                "angle",
+                self.branch_names,
+                angle,
+                self.angle_degree[:, 0],
+                self.angle_degree[:, 1],
+                limits.ANGLE_TOLERANCE_DEGREE,
+                np.degrees(1.0),
+            ),
+        ]

@@ -1,0 +1,77 @@
+"""A case's network, compiled once: its arrays, its engines and its outages."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ceed_grid.grid.arrays import Flows, Setpoints
+from ceed_grid.grid.compile import compile_net
+from ceed_grid.grid.outages import Outage, OutageCatalogue
+from ceed_grid.grid.replay import Replay
+from ceed_grid.grid.tables import working_copy
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.case import FLOW_LIMIT_KEY, Case
+from ceed_grid.model.errors import listing
+from ceed_grid.model.options import Options
+
+
+class Engine(Protocol):
+    def solve(self, points: Setpoints, load_scale: Array, *, detail: bool = ...) -> Flows: ...
+
+    def solve_outages(
+        self, points: Setpoints, load_scale: Array, outages: Sequence[Outage], *, detail: bool = ...
+    ) -> Flows: ...
+
+
+class Network:
+    # The options that a compiled network depends on.
+    OPTIONS = ("flow_limit", "emergency_rating", "fixed_voltages", "engine", "jobs")
+
+    def __init__(self, case: Case, options: Options) -> None:
+        net = working_copy(case.net)
+        compiled = compile_net(
+            net,
+            case.table,
+            flow_limit=options.flow_limit or net.get(FLOW_LIMIT_KEY, "current"),
+            emergency_rating=options.emergency_rating,
+            fixed_voltages=options.fixed_voltages,
+        )
+        self.grid = compiled.grid
+        self.notes = compiled.notes
+        self.is_modelled = not compiled.unmodelled  # whether `grid` holds the whole physics
+        if compiled.unmodelled:
+            self.notes.append(
+                f"the batch engine cannot model {listing(compiled.unmodelled)}; "
+                "using the much slower pandapower engine instead"
+            )
+        self.is_fast = self.is_modelled and options.engine == "batch"
+        self.replay = Replay(net, case.table, self.grid, compiled.groups)
+        self.outages = OutageCatalogue(self.grid, case.fleet)
+        self._jobs = options.jobs
+
+    @cached_property
+    def engine(self) -> Engine:
+        if not self.is_fast:
+            return self.replay
+        from ceed_grid.grid.batch import BatchEngine
+
+        return BatchEngine(self.grid, self._jobs)
+
+    def own_setpoints(self, p_mw: Array) -> Setpoints:
+        """These outputs (rows, units), at the net's own voltage and reactive set-points."""
+        own = self.grid.own
+        return Setpoints(p_mw, np.repeat(own.vm_pu, len(p_mw), axis=0), np.repeat(own.q_mvar, len(p_mw), axis=0))
+
+
+def after_outages(points: Setpoints, outages: Sequence[Outage], shift_mw: Array | None = None) -> Setpoints:
+    """Each row's set-points under each outage in turn. `shift_mw` is (rows, outages, units) of corrective action."""
+    spread = points[np.repeat(np.arange(len(points)), len(outages))]
+    for k, outage in enumerate(outages):
+        if shift_mw is not None or outage.pickup is not None:
+            rows = slice(k, None, len(outages))
+            spread.p_mw[rows] = outage.outputs(points.p_mw) + (0.0 if shift_mw is None else shift_mw[:, k])
+            if outage.element == "unit":
+                spread.p_mw[rows, outage.index] = spread.q_mvar[rows, outage.index] = 0.0
+    return spread

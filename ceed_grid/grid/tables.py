@@ -1,0 +1,78 @@
+"""Small helpers for pandapower's public tables."""
+
+import copy
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceed_grid.model.arrays import Array
+
+# The only power-flow options of a net that are kept: they describe its physics, not how to solve it.
+PHYSICAL_OPTIONS = (
+    "trafo_model",
+    "trafo_loading",
+    "trafo3w_losses",
+    "switch_rx_ratio",
+    "calculate_voltage_angles",
+    "voltage_depend_loads",
+    "consider_line_temperature",
+    "neglect_open_switch_branches",
+    "tdpf",
+    "tdpf_update_r_theta",
+    "tdpf_delay_s",
+)
+UNLIMITED = 1e8  # pandapower writes 1e9 for a missing power limit
+
+
+def column(table: pd.DataFrame, name: str, default: float | Array) -> Array:
+    """A column as floats, with `default` where it or a cell is missing."""
+    values = table[name].to_numpy(dtype=float, na_value=np.nan) if name in table else np.full(len(table), np.nan)
+    return np.where(np.isnan(values), default, values)
+
+
+def power_limit(table: pd.DataFrame, name: str, default: float) -> Array:
+    values = column(table, name, default)
+    return np.where(np.abs(values) >= UNLIMITED, default, values)
+
+
+def in_service(net: Any, element: str, bus: str = "bus") -> Array:
+    table = net[element]
+    return table["in_service"].to_numpy(bool) & net.bus["in_service"].reindex(table[bus]).to_numpy(bool)
+
+
+def working_copy(net: Any) -> Any:
+    net = copy.deepcopy(net)
+    net.user_pf_options = {key: value for key, value in net.user_pf_options.items() if key in PHYSICAL_OPTIONS}
+    return net
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Silence pandapower's advice and the arithmetic of a diverging flow; callers report what matters."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def run_power_flow(net: Any, **options: Any) -> bool:
+    """`runpp`, returning whether it converged."""
+    import pandapower as pp
+
+    try:
+        with quiet():
+            # numba costs seconds to compile, and lightsim2grid would make results depend on what is installed.
+            pp.runpp(net, numba=False, lightsim2grid=False, **options)
+    except pp.LoadflowNotConverged:
+        return False
+    return True

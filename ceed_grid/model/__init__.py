@@ -1,0 +1,1 @@
+"""Units, curves, objectives, limits, results and errors: arrays and plain data."""

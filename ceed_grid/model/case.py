@@ -1,0 +1,55 @@
+"""A case: units, and either a network or a demand."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.fleet import Fleet
+from ceed_grid.model.losses import LossFormula
+
+# Key under which a net carries its own --flow-limit default; the MATPOWER reader sets it.
+FLOW_LIMIT_KEY = "ceed_flow_limit"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """What `load_case` returns. `net` is the case's own copy of the pandapower net, or None."""
+
+    name: str
+    fleet: Fleet
+    table: pd.DataFrame
+    net: Any = None
+    demand_mw: float | None = None  # on a network, None means the net's own loads
+    formula: LossFormula | None = None
+    fixed_loss_mw: float | None = None
+    pollutants: Mapping[str, str] = field(default_factory=dict)  # name: unit of measure
+    description: str = ""
+    source: str = ""
+    assumed: Mapping[str, str] = field(default_factory=dict)  # field: what it is, for data that has no source
+    notes: tuple[str, ...] = ()
+    inputs: Mapping[str, Any] = field(default_factory=dict)  # the arguments of `load_case`
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """A copy of the units table. To change it, pass it back: `load_case(case, units=table)`."""
+        return self.table.copy()
+
+    def __repr__(self) -> str:
+        network = "no network" if self.net is None else f"{len(self.net.bus)} buses"
+        return f"<Case {self.name}: {len(self.fleet)} units, {network}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The periods of a schedule. Arrays have one row a period."""
+
+    labels: tuple[str, ...]
+    hours: Array
+    demand_mw: Array | None
+    bus_load_mw: Mapping[int, Array] = field(default_factory=dict)
+    area_load_mw: Mapping[str, Array] = field(default_factory=dict)
+    available_mw: Mapping[int, Array] = field(default_factory=dict)  # by unit position
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,90 @@
+"""Cost and emission curves."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ceed_grid.model.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """One quantity (cost or a pollutant) for every unit, per hour, as a function of MW.
+
+    A piecewise-linear curve is its first line plus hinges, `hinge_slope * max(0, P - hinge_mw)`.
+    Methods take outputs shaped (..., units).
+    """
+
+    c0: Array
+    c1: Array
+    c2: Array
+    exp_scale: Array
+    exp_rate: Array
+    valve_amplitude: Array
+    valve_frequency: Array
+    valve_origin_mw: Array
+    hinge_mw: Array  # (hinges, units), padded with zero slopes
+    hinge_slope: Array
+
+    @classmethod
+    def quadratic(cls, c0: Array, c1: Array, c2: Array) -> "Curves":
+        zero, none = np.zeros(len(c0)), np.zeros((0, len(c0)))
+        return cls(c0, c1, c2, zero, zero, zero, zero, zero, none, none)
+
+    def __call__(self, p_mw: Array) -> Array:
+        value = self.c0 + p_mw * (self.c1 + p_mw * self.c2)
+        if self.exp_scale.any():
+            with np.errstate(over="ignore"):  # a wild slack output ranks last, as infinity
+                value += self.exp_scale * np.exp(self.exp_rate * p_mw)
+        if self.valve_amplitude.any():
+            value += np.abs(self.valve_amplitude * np.sin(self.valve_frequency * (p_mw - self.valve_origin_mw)))
+        for at_mw, slope in zip(self.hinge_mw, self.hinge_slope, strict=True):
+            value += slope * np.maximum(p_mw - at_mw, 0.0)
+        return value
+
+    def slope(self, p_mw: Array, *, left: bool = False) -> Array:
+        """The derivative without the valve ripple; at a hinge, from the right unless `left`."""
+        value = self.c1 + 2 * self.c2 * p_mw + self.exp_scale * self.exp_rate * np.exp(self.exp_rate * p_mw)
+        for at_mw, slope in zip(self.hinge_mw, self.hinge_slope, strict=True):
+            value += slope * ((p_mw > at_mw) if left else (p_mw >= at_mw))
+        return value
+
+    def take(self, unit: int) -> "Curves":
+        """One unit's curve, which then takes any one-dimensional array of outputs."""
+        return Curves(**{name: value[..., unit : unit + 1] for name, value in vars(self).items()})
+
+    def without_ripple(self) -> "Curves":
+        return replace(self, valve_amplitude=np.zeros_like(self.c0))
+
+    def convex_part(self) -> "Curves":
+        """The terms that are convex. What remains is concave between `kinks`."""
+        return replace(
+            self.without_ripple(),
+            c2=np.maximum(self.c2, 0.0),
+            exp_scale=np.maximum(self.exp_scale, 0.0),
+            hinge_slope=np.maximum(self.hinge_slope, 0.0),
+        )
+
+    @property
+    def rippled(self) -> Array:
+        return (self.valve_amplitude != 0) & (self.valve_frequency != 0)
+
+    @property
+    def nonconvex(self) -> Array:
+        return self.rippled | (self.c2 < 0) | (self.exp_scale < 0) | self._concave_hinges.any(axis=0)
+
+    @property
+    def _concave_hinges(self) -> Array:
+        # Rounded points on a straight line give tiny ones, which do not call for a global search.
+        return self.hinge_slope < -1e-4 * np.abs(self.c1)
+
+    def valve_points(self, unit: int, low_mw: float, high_mw: float) -> Array:
+        if not self.rippled[unit]:
+            return np.zeros(0)
+        step, origin = np.pi / abs(self.valve_frequency[unit]), self.valve_origin_mw[unit]
+        return origin + step * np.arange(np.ceil((low_mw - origin) / step), np.floor((high_mw - origin) / step) + 1)
+
+    def kinks(self, unit: int, low_mw: float, high_mw: float) -> Array:
+        """Valve points and concave hinges: a local solver is trustworthy only between two of them."""
+        hinges = self.hinge_mw[self._concave_hinges[:, unit], unit]
+        return np.concatenate([self.valve_points(unit, low_mw, high_mw), hinges])

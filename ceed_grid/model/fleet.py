@@ -1,0 +1,60 @@
+"""The generating units of a case."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.curves import Curves
+
+COST = "cost"
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    names: tuple[str, ...]
+    p_min_mw: Array
+    p_max_mw: Array
+    curves: Mapping[str, Curves]  # cost, then each pollutant
+    zones: tuple[tuple[Interval, ...], ...]  # per unit: sorted, disjoint, open
+    ramp_up_mw: Array  # per hour; infinite where unlimited
+    ramp_down_mw: Array
+    p_prev_mw: Array  # NaN where unknown
+    participation: Array
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def pollutants(self) -> list[str]:
+        return [name for name in self.curves if name != COST]
+
+    def ignoring(self, features: Iterable[str]) -> "Fleet":
+        fleet = self
+        if "valve-points" in features:
+            fleet = replace(fleet, curves={name: curve.without_ripple() for name, curve in self.curves.items()})
+        if "zones" in features:
+            fleet = replace(fleet, zones=((),) * len(self))
+        if "ramps" in features:
+            fleet = replace(fleet, ramp_up_mw=np.full(len(self), np.inf), ramp_down_mw=np.full(len(self), np.inf))
+        return fleet
+
+    def allowed(self, unit: int, low_mw: float, high_mw: float) -> list[Interval]:
+        """The closed intervals of [low, high] outside the unit's zones. One may be a single point."""
+        intervals = []
+        for zone_low, zone_high in self.zones[unit]:
+            if low_mw <= min(zone_low, high_mw):
+                intervals.append((low_mw, min(zone_low, high_mw)))
+            low_mw = max(low_mw, zone_high)
+        return [*intervals, (low_mw, high_mw)] if low_mw <= high_mw else intervals
+
+    def nearest_allowed(self, p_mw: Array, low_mw: Array, high_mw: Array) -> Array:
+        """Clip outputs (..., units) to limits that lie outside every zone, and move them to the nearer zone edge."""
+        p_mw = np.clip(p_mw, low_mw, high_mw)
+        for unit, zones in enumerate(self.zones):
+            for low, high in zones:
+                p = p_mw[..., unit]
+                p_mw[..., unit] = np.where((p > low) & (p < high), np.where(p - low < high - p, low, high), p)
+        return p_mw

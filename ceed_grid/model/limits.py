@@ -1,0 +1,82 @@
+"""Limits, their tolerances, and the record of one that is broken or binding."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ceed_grid.model.arrays import Array
+
+POWER_TOLERANCE_MW = 1e-4
+REACTIVE_TOLERANCE_MVAR = 1e-3
+VOLTAGE_TOLERANCE_PU = 1e-5
+FLOW_TOLERANCE = 1e-4  # of the limit
+ANGLE_TOLERANCE_DEGREE = 1e-3
+CAP_TOLERANCE = 1e-6  # of the cap
+# Searches use only this share of each tolerance, so what they call feasible survives the replay.
+SEARCH_MARGIN = 0.5
+# A limit binds when the value lies within this many tolerances of it.
+BINDING_TOLERANCES = 5
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A value beside its limit. `severity` is the excess in per unit, and ranks unlike kinds."""
+
+    kind: str
+    element: str
+    value: float | None
+    limit: float | None
+    outage: str | None = None
+    severity: float = field(default=np.inf, compare=False)
+
+    @property
+    def excess(self) -> float | None:
+        return None if self.value is None or self.limit is None else abs(self.value - self.limit)
+
+    def __str__(self) -> str:
+        amounts = "" if self.excess is None else f" at {self.value:.6g} against {self.limit:.6g}"
+        return f"{self.kind} {self.element}{amounts}" + (f" after outage {self.outage}" if self.outage else "")
+
+
+def worst_first(violations: Sequence[Violation]) -> list[Violation]:
+    return sorted(violations, key=lambda violation: -violation.severity)
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """Limits of one kind: `values` is (candidates, elements), and the rest broadcast against it."""
+
+    kind: str
+    names: Sequence[str]
+    values: Array
+    low: Array | float
+    high: Array | float
+    tolerance: Array | float
+    scale: Array | float  # what counts as one per unit
+
+    @property
+    def excess(self) -> Array:
+        return np.maximum(self.values - self.high, self.low - self.values)
+
+    def total(self) -> Array:
+        """Each candidate's summed excess in per unit; zero when it holds every limit."""
+        return np.fmax((self.excess - SEARCH_MARGIN * self.tolerance) / self.scale, 0.0).sum(axis=-1)
+
+    def broken(self, row: int = 0, outage: str | None = None) -> list[Violation]:
+        return self._records(row, outage, binding=False)
+
+    def binding(self, row: int = 0, outage: str | None = None) -> list[Violation]:
+        return self._records(row, outage, binding=True)
+
+    def _records(self, row: int, outage: str | None, *, binding: bool) -> list[Violation]:
+        value, low, high, scale = (x[row] for x in np.broadcast_arrays(self.values, self.low, self.high, self.scale))
+        excess = np.maximum(value - high, low - value)
+        chosen = excess > self.tolerance
+        if binding:
+            chosen = ~chosen & (excess > -BINDING_TOLERANCES * self.tolerance) & (low < high)
+        limit = np.where(value - high > low - value, high, low)
+        return [
+            Violation(self.kind, self.names[k], float(value[k]), float(limit[k]), outage, float(excess[k] / scale[k]))
+            for k in np.flatnonzero(chosen)
+        ]

@@ -1,0 +1,47 @@
+"""The loss formula, which also stands for fixed and zero losses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ceed_grid.model.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class LossFormula:
+    """loss = P' b P + b0' P + b00, everything in MW and `b` symmetric."""
+
+    b: Array
+    b0: Array
+    b00: float
+
+    @classmethod
+    def constant(cls, units: int, loss_mw: float) -> "LossFormula":
+        return cls(np.zeros((units, units)), np.zeros(units), loss_mw)
+
+    @classmethod
+    def from_per_unit(cls, b: Array, b0: Array, b00: float, base_mva: float) -> "LossFormula":
+        return cls((b + b.T) / (2 * base_mva), b0, b00 * base_mva)
+
+    def per_unit(self, base_mva: float) -> dict[str, Any]:
+        """The `[losses]` table of a case file."""
+        b, b00 = self.b * base_mva, float(self.b00) / base_mva
+        return {"base_mva": base_mva, "b": b.tolist(), "b0": self.b0.tolist(), "b00": b00}
+
+    def __call__(self, p_mw: Array) -> Array:
+        return np.sum((p_mw @ self.b + self.b0) * p_mw, axis=-1) + self.b00
+
+    def incremental(self, p_mw: Array) -> Array:
+        return 2 * p_mw @ self.b + self.b0
+
+    def balance(self, p_mw: Array, slack: int, demand_mw: float) -> Array:
+        """The outputs with the slack's solved for the balance; NaN where no output balances."""
+        p_mw = p_mw.copy()
+        p_mw[..., slack] = 0.0
+        gain = 1 - self.incremental(p_mw)[..., slack]
+        shortfall = demand_mw + self(p_mw) - p_mw.sum(axis=-1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            # This form of the smaller root also holds where the square term vanishes.
+            p_mw[..., slack] = 2 * shortfall / (gain + np.sqrt(gain**2 - 4 * self.b[slack, slack] * shortfall))
+        return p_mw

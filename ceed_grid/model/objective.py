@@ -1,0 +1,93 @@
+"""What is minimised."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.errors import InputError, listing, unknown
+from ceed_grid.model.fleet import COST, Fleet
+from ceed_grid.model.options import Options
+
+_NO_EMISSIONS = "the case has no emission data; give each unit a curve (such as co2_c1 or co2_rate) with --units"
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """A sum of curves, with a non-negative weight for each quantity and unit."""
+
+    weights: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, fleet: Fleet, quantity: str) -> "Objective":
+        check_quantity(fleet, quantity)
+        return cls({quantity: np.ones(len(fleet))})
+
+    def __add__(self, other: "Objective") -> "Objective":
+        weights = dict(self.weights)
+        for name, weight in other.weights.items():
+            weights[name] = weights.get(name, 0.0) + weight
+        return Objective(weights)
+
+    def __mul__(self, factor: float | Array) -> "Objective":
+        return Objective({name: weight * factor for name, weight in self.weights.items()})
+
+    def value(self, fleet: Fleet, p_mw: Array) -> Array:
+        """Per hour, for outputs shaped (..., units)."""
+        return np.sum([fleet.curves[name](p_mw) @ weight for name, weight in self.weights.items()], axis=0)
+
+    def slope(self, fleet: Fleet, p_mw: Array) -> Array:
+        return np.sum([fleet.curves[name].slope(p_mw) * weight for name, weight in self.weights.items()], axis=0)
+
+
+def check_quantity(fleet: Fleet, name: str) -> None:
+    if name not in fleet.curves:
+        if not fleet.pollutants:
+            raise InputError(f"'{name}' cannot be used: {_NO_EMISSIONS}")
+        raise unknown("quantity", name, fleet.curves)
+
+
+def penalty_factors(fleet: Fleet, pollutant: str, rule: str | float, demand_mw: float) -> Array:
+    """The price penalty factor h of each unit: cost over emission, each at the output that `rule` names."""
+    if not isinstance(rule, str):
+        return np.full(len(fleet), rule)
+    output = {"max": fleet.p_max_mw, "min": fleet.p_min_mw}
+    cost_at, emission_at = ("max", "max") if rule == "system" else rule.split("/")
+    cost, curve = fleet.curves[COST](output[cost_at]), fleet.curves[pollutant]
+    emission = curve(output[emission_at])
+    clean = ~curve(np.linspace(fleet.p_min_mw, fleet.p_max_mw, 5)).any(axis=0)
+    undefined = ~clean & ((emission <= 0) | (cost < 0))
+    if undefined.any():
+        raise InputError(
+            f"the {rule} penalty factor is undefined for {listing(np.array(fleet.names)[undefined])}: "
+            f"{pollutant} must be positive there, and cost not negative; choose another --penalty-factor"
+        )
+    factors = np.divide(cost, emission, out=np.zeros(len(fleet)), where=~clean)
+    if rule != "system":
+        return factors
+    order = np.argsort(factors, kind="stable")
+    last = min(int(np.searchsorted(np.cumsum(fleet.p_max_mw[order]), demand_mw)), len(fleet) - 1)
+    return np.full(len(fleet), factors[order[last]])
+
+
+def build_objective(fleet: Fleet, options: Options, demand_mw: float) -> Objective:
+    if options.objective == "combined":
+        if not fleet.pollutants:
+            raise InputError(f"the combined objective cannot be used: {_NO_EMISSIONS}")
+        cost_weight, emission_weight = options.cost_and_emission_weights
+        factors = {name: penalty_factors(fleet, name, options.penalty_factor, demand_mw) for name in fleet.pollutants}
+        objective = Objective.of(fleet, COST) * cost_weight + Objective(factors) * emission_weight
+    elif fleet.pollutants and options.objective not in fleet.curves:
+        raise unknown("objective", options.objective, [*fleet.curves, "combined"])
+    else:
+        objective = Objective.of(fleet, options.objective)
+    for name, price in options.prices.items():
+        objective += Objective.of(fleet, name) * price
+    return objective
+
+
+def default_objectives(fleet: Fleet) -> list[str]:
+    if not fleet.pollutants:
+        raise InputError(f"a front needs two objectives, but {_NO_EMISSIONS}")
+    return [COST, fleet.pollutants[0]]

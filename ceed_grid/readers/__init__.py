@@ -1,0 +1,1 @@
+"""Users' files into cases, dispatches, profiles and scenarios."""

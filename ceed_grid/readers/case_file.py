@@ -1,0 +1,108 @@
+"""`case.toml`, and the bundled cases."""
+
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.model.losses import LossFormula
+from ceed_grid.model.options import number
+from ceed_grid.readers import source
+
+FORMAT = 1
+FILE_NAME = "case.toml"
+_TEXTS = ("name", "description", "source", "units", "network", "coefficient_order")
+_KEYS = {"format": int, "demand_mw": object, "per_unit": object, "pollutants": dict, "losses": dict, "assumed": dict}
+_LOSS_KEYS = ("fixed_mw", "base_mva", "b", "b0", "b00")
+
+
+@dataclass(frozen=True)
+class CaseFile:
+    where: str
+    name: str
+    units: Any = None
+    network: Any = None
+    description: str = ""
+    source: str = ""
+    demand_mw: float | None = None
+    coefficient_order: str | None = None
+    per_unit: float | None = None
+    pollutants: dict[str, str] = field(default_factory=dict)
+    losses: dict[str, Any] = field(default_factory=dict)
+    assumed: dict[str, str] = field(default_factory=dict)  # a column, pollutant or network field: what it is
+
+    @property
+    def fixed_loss_mw(self) -> float | None:
+        return self._loss_number("fixed_mw", None, 0.0)
+
+    def formula(self, units: int) -> LossFormula | None:
+        if not self.losses.keys() & {"b", "b0", "b00"}:
+            return None
+        b, b0 = self._loss_array("b", (units, units)), self._loss_array("b0", (units,))
+        b00, base_mva = self._loss_number("b00", 0.0, -np.inf), self._loss_number("base_mva", 1.0, 1e-9)
+        return LossFormula.from_per_unit(b, b0, b00, base_mva)
+
+    def _loss_number(self, key: str, default: Any, least: float) -> Any:
+        return number(f"{self.where}: losses.{key}", self.losses[key], least) if key in self.losses else default
+
+    def _loss_array(self, key: str, shape: tuple[int, ...]) -> Any:
+        if key not in self.losses:
+            return np.zeros(shape)
+        given = np.array(self.losses[key], dtype=object)
+        if given.shape != shape:
+            size, wanted = (" x ".join(map(str, lengths)) for lengths in (given.shape, shape))
+            raise InputError(
+                f"{self.where}: losses.{key} has size {size or 1}, but the {shape[0]} units need {wanted}, in even rows"
+            )
+        return np.reshape([number(f"{self.where}: each entry of losses.{key}", x) for x in given.flat], shape)
+
+
+def bundled_folders() -> dict[str, Path]:
+    package = Path(__file__).resolve().parent.parent
+    folder = package / "networks" if (package / "networks").is_dir() else package.parent / "networks"
+    return {path.parent.name: path.parent for path in sorted(folder.glob(f"*/{FILE_NAME}"), key=lambda p: p.parent.name)}
+
+
+def read_case_file(path: Path, notes: list[str]) -> CaseFile:
+    where, text = str(path), source.read_text(path, notes)
+    source.check_nesting(text, where)
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{where}: not valid TOML ({error})") from None
+    data = _lowered(data, where)
+    kinds = _KEYS | dict.fromkeys(_TEXTS, str)
+    for key, value in data.items():
+        if key not in kinds:
+            raise unknown("key", key, kinds, where)
+        if not isinstance(value, kinds[key]):
+            wanted = {int: "a whole number", str: "text in quotes", dict: "a table"}[kinds[key]]
+            raise InputError(f"{where}: {key} must be {wanted}")
+    if data.pop("format", FORMAT) != FORMAT:
+        raise InputError(f"{where}: this release reads case format {FORMAT} only; upgrade ceed_grid")
+    if not data.keys() & {"units", "network"}:
+        raise InputError(f"{where}: needs `units`, `network` or both")
+    for table in data.keys() & {"pollutants", "losses", "assumed"}:
+        data[table] = _lowered(data[table], where)
+        for key, value in data[table].items():
+            if table == "losses" and key not in _LOSS_KEYS:
+                raise unknown("key in [losses]", key, _LOSS_KEYS, where)
+            if table != "losses" and not isinstance(value, str):
+                raise InputError(f"{where}: {table}.{key} must be text in quotes; do top-level keys stand below [{table}]?")
+    for key, least in {"demand_mw": 0.0, "per_unit": 1e-9}.items():
+        if key in data:
+            data[key] = number(f"{where}: {key}", data[key], least)
+    for key in data.keys() & {"units", "network"}:
+        if not data[key].startswith("pandapower:"):
+            data[key] = path.parent / data[key].strip().replace("\\", "/")
+    return CaseFile(**{"where": where, "name": path.resolve().parent.name} | data)
+
+
+def _lowered(table: dict[str, Any], where: str) -> dict[str, Any]:
+    lowered = {key.lower(): value for key, value in table.items()}
+    if len(lowered) < len(table):
+        raise InputError(f"{where}: two keys differ only in letter case")
+    return lowered

@@ -1,0 +1,163 @@
+"""`load_case`: whatever the user names as CASE, into a `Case`."""
+
+import copy
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ceed_grid.model.case import Case
+from ceed_grid.model.errors import InputError, listing, unknown, warn
+from ceed_grid.model.options import number
+from ceed_grid.readers import columns, networks, source
+from ceed_grid.readers.case_file import FILE_NAME, CaseFile, bundled_folders, read_case_file
+from ceed_grid.readers.fleet import build_fleet, units_table
+from ceed_grid.readers.net_units import Generator, assume_missing, net_generators
+from ceed_grid.readers.overlay import overlay, standalone
+from ceed_grid.readers.unit_rows import UnitRow, read_unit_rows
+
+
+def load_case(
+    case: Any,
+    *,
+    units: Any = None,
+    demand: float | None = None,
+    coefficient_order: str | None = None,
+    per_unit: float | None = None,
+) -> Case:
+    """Load a case.
+
+    `case` is a bundled name, a case.toml or its folder, a network file, "pandapower:NAME", a pandapowerNet, a units
+    table (with `demand` in MW) or a loaded case. `units` is a table laid over the case's own. `coefficient_order` and
+    `per_unit` say how to read `units`, or else the case's own table. The caller's net is copied, never changed.
+    """
+    notes: list[str] = []
+    reading = {"coefficient_order": coefficient_order, "per_unit": None}
+    if per_unit is not None:
+        reading["per_unit"] = number("--per-unit", per_unit, 1e-9)
+    spec = _describe(case, notes)
+    if units is None:
+        if spec.units is None and any(reading.values()):
+            raise InputError("--coefficient-order and --per-unit apply to a units table, and none was given")
+        spec = replace(spec, **{key: value for key, value in reading.items() if value})
+    net = _network(spec, notes)
+    rows, replaced = _rows(spec, net, units, reading, notes)
+    fleet = build_fleet(rows, notes)
+    assumed = {key: what for key, what in spec.assumed.items() if key not in replaced}
+    if assumed:
+        notes.insert(0, f"{spec.name}: assumed, not published data: {', '.join(dict.fromkeys(assumed.values()))}")
+    if idle := [name for name in spec.pollutants if name not in fleet.curves]:
+        notes.append(f"{spec.where}: no unit has data for {listing(idle)}")
+    given = {"case": case, "units": units, "demand": demand} | reading
+    loaded = Case(
+        name=spec.name,
+        fleet=fleet,
+        table=units_table(rows),
+        net=net,
+        demand_mw=spec.demand_mw if demand is None else number("--demand", demand, 0.0),
+        formula=spec.formula(len(fleet)),
+        fixed_loss_mw=spec.fixed_loss_mw,
+        pollutants={name: spec.pollutants.get(name, "") for name in fleet.pollutants},
+        description=spec.description,
+        source=spec.source,
+        assumed=assumed,
+        notes=tuple(dict.fromkeys(notes)),
+        inputs={key: _as_input(value) for key, value in given.items() if value is not None},
+    )
+    warn(loaded.notes)
+    return loaded
+
+
+def _as_input(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    return value if isinstance(value, int | float) else f"<{type(value).__name__}>"
+
+
+def _describe(case: Any, notes: list[str]) -> CaseFile:
+    """Every kind of CASE, as the case file that would say the same."""
+    if isinstance(case, Case):
+        return as_case_file(case)
+    if networks.is_net(case):
+        return CaseFile("the network", str(case.get("name") or "network"), network=case)
+    if isinstance(case, pd.DataFrame):
+        return CaseFile("the units table", "units", units=case)
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"a case is a name, a path, a pandapowerNet or a DataFrame, not {type(case).__name__}")
+    name, bundled = os.fspath(case), bundled_folders()
+    if name.startswith(networks.PREFIX):
+        return CaseFile(name, name.removeprefix(networks.PREFIX), network=name)
+    path = Path(name)
+    if source.is_file(path / FILE_NAME):
+        if name in bundled and path.resolve() != bundled[name]:
+            notes.append(f"using the folder ./{name}, not the bundled case of that name")
+        path /= FILE_NAME
+    elif name in bundled:
+        path = bundled[name] / FILE_NAME
+    elif os.path.isdir(path):
+        raise InputError(f"{name}: this folder has no {FILE_NAME}")
+    elif not os.path.exists(path) and not path.suffix and len(path.parts) == 1:
+        raise unknown("case", name, bundled)
+    if path.suffix.lower() == ".toml":
+        return read_case_file(path, notes)
+    return CaseFile(name, path.stem, **{"network" if networks.is_network_file(path) else "units": path})  # type: ignore[arg-type]
+
+
+def as_case_file(case: Case) -> CaseFile:
+    losses = case.formula.per_unit(1.0) if case.formula else {}
+    return CaseFile(
+        case.name,
+        case.name,
+        units=case.table,
+        network=case.net,
+        description=case.description,
+        source=case.source,
+        demand_mw=case.demand_mw,
+        pollutants=dict(case.pollutants),
+        losses=losses if case.fixed_loss_mw is None else losses | {"fixed_mw": case.fixed_loss_mw},
+        assumed=dict(case.assumed),
+    )
+
+
+def _network(spec: CaseFile, notes: list[str]) -> Any:
+    if isinstance(spec.network, str):
+        return networks.named_network(spec.network.removeprefix(networks.PREFIX))
+    if isinstance(spec.network, Path):
+        return networks.read_network(spec.network, notes)
+    return copy.deepcopy(spec.network)
+
+
+def _rows(
+    spec: CaseFile, net: Any, units: Any, reading: dict[str, Any], notes: list[str]
+) -> tuple[list[UnitRow], set[str]]:
+    """The units, and the columns and quantities that `units` gave for every one of them."""
+    own_reading = {"coefficient_order": spec.coefficient_order, "per_unit": spec.per_unit}
+    tables = [
+        read_unit_rows(table, notes, pollutants=list(spec.pollutants), **how)
+        for table, how in ((spec.units, own_reading), (units, reading))
+        if table is not None
+    ]
+    generators = standalone(tables[0]) if net is None else _generators(spec, net, notes)
+    for position, table in enumerate(tables):
+        if position or net is not None:
+            generators = overlay(generators, table, notes, reorder=position == 0)
+    generators = [generator for generator in generators if generator.is_unit and generator.is_running]
+    if net is not None:
+        assume_missing(generators, net, notes)
+    replaced: set[str] = set()
+    if units is not None and len(tables[-1]) >= len(generators):
+        given = ({(columns.curve_of(name) or [name])[0] for name in row.values} for row in tables[-1])
+        replaced = set.intersection(*given)
+    return [generator.row for generator in generators], replaced
+
+
+def _generators(spec: CaseFile, net: Any, notes: list[str]) -> list[Generator]:
+    where = spec.network.name if isinstance(spec.network, Path) else spec.where
+    try:
+        return net_generators(net, where, notes)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{where}: a table of the network is malformed ({type(error).__name__}: {error})") from error

@@ -1,0 +1,141 @@
+"""Scenario tables, `--vary` grids and outage lists."""
+
+import itertools
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ceed_grid.model import options
+from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.readers import source
+from ceed_grid.readers.table import Row, aliases, read_table, slug
+
+Scenario = dict[str, Any]  # flat: `price_nox`, not `prices`
+LABEL = "scenario"
+_NUMERIC = (*options.NUMBERS, *options.COUNTS)
+_TEXT = (*options.CHOICES, "objective", "penalty_factor", "ignore", "outages", "fixed_voltages")
+_KNOWN = aliases(dict.fromkeys((*_NUMERIC, *_TEXT), "") | {LABEL: "name label id hour period timestamp time"})
+_KNOWN |= aliases({"demand": "demand_mw load load_mw", "outages": "outage", "corrective": "corrective_mw"})
+del _KNOWN["jobs"]
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def _recognise(header: str) -> str | None:
+    if match := re.fullmatch(r"(price|cap)_(.+)|(.+)_(price|cap)", header):
+        return f"{match[1] or match[4]}_{match[2] or match[3]}"
+    return _KNOWN.get(header.replace("_", ""))
+
+
+def _unknown_column(name: str, where: str) -> InputError:
+    return unknown("scenario column", name, sorted({*_KNOWN.values(), "price_POLLUTANT", "cap_POLLUTANT"}), where)
+
+
+def read_scenarios(given: Any, vary: Mapping[str, Any] | None, notes: list[str]) -> list[Scenario]:
+    """Every row of the table with every combination of the varied values; the last varies fastest."""
+    if given is None and not vary:
+        raise InputError("a sweep needs --scenarios, --vary or both")
+    rows: list[Scenario] = [{}]
+    if given is not None:
+        table = read_table(given, "scenario", _recognise, notes, source.MAX_SCENARIOS)
+        if table.others:
+            raise _unknown_column(table.others[0], table.where)
+        if "demand" in table.columns:
+            table.require_measure("demand", "mw")
+        rows = [{name: _cell(row, name) for name in row.cells} for row in table.rows]
+        notes += table.closing_notes()
+    grids = {}
+    for name, values in (vary or {}).items():
+        if (column := _recognise(slug(name))) is None:
+            raise _unknown_column(name, "--vary")
+        if any(column in row for row in rows):
+            raise InputError(f"{column} is both a column of the scenarios and varied; keep one")
+        grids[column] = _grid(name, values)
+    if len(rows) * math.prod(map(len, grids.values())) > source.MAX_SCENARIOS:
+        raise InputError(f"more than the limit of {source.MAX_SCENARIOS:,} scenarios")
+    return [row | dict(zip(grids, values, strict=True)) for row in rows for values in itertools.product(*grids.values())]
+
+
+def as_options(scenario: Scenario, shared: Mapping[str, Any]) -> dict[str, Any]:
+    """The keyword options of one scenario, laid over those that all share."""
+    merged = dict(shared)
+    for name, value in scenario.items():
+        kind, _, quantity = name.partition("_")
+        if kind in ("price", "cap"):
+            merged[f"{kind}s"] = {**(merged.get(f"{kind}s") or {}), quantity: value}
+        elif name == "fixed_voltages":
+            if str(value).lower() not in _TRUTH:
+                raise InputError(f"fixed_voltages must be true or false, not {value!r}")
+            merged[name] = _TRUTH[str(value).lower()]
+        elif name != LABEL:
+            merged[name] = value
+    return merged
+
+
+def _cell(row: Row, name: str) -> Any:
+    if isinstance(row.cells[name], list | tuple):
+        return ",".join(map(str, row.cells[name]))
+    if name in (*_TEXT, LABEL):
+        return row.text(name)
+    try:
+        return row.number(name)
+    except InputError as error:
+        if "ambiguous" in str(error):
+            raise
+        return row.text(name)  # it fails this scenario alone, when its options are checked
+
+
+def _grid(name: str, values: Any) -> list[Any]:
+    """A list of values, 'a,b,c', or 'first:last:step' with both ends included."""
+    if isinstance(values, str) and re.fullmatch(r"[\d\s.eE+-]*(:[\d\s.eE+-]*)+", values):
+        if len(parts := [options.number(f"--vary {name}", part) for part in values.split(":")]) != 3:
+            raise InputError(f"--vary {name}={values}: a range is first:last:step")
+        first, last, step = parts
+        if step == 0 or not 0 <= (steps := (last - first) / step) < source.MAX_SCENARIOS:
+            raise InputError(
+                f"--vary {name}={values}: the step must lead from first to last, "
+                f"within the limit of {source.MAX_SCENARIOS:,} scenarios"
+            )
+        return [float(f"{first + k * step:.12g}") for k in range(int(steps + 1e-9) + 1)]
+    if isinstance(values, str):
+        values = [word.strip() for word in values.split(",") if word.strip()]
+        values = [float(word) if re.fullmatch(r"-?\d*\.?\d+(e-?\d+)?", word) else word for word in values]
+    listed = list(itertools.islice(values, source.MAX_SCENARIOS + 1)) if isinstance(values, Iterable) else [values]
+    if not listed:
+        raise InputError(f"--vary {name}: no values")
+    return [value.item() if hasattr(value, "item") else value for value in listed]
+
+
+def read_outages(given: Any, notes: list[str]) -> tuple[str, ...]:
+    """Outage names from a list, a text with commas, a table with an `outage` column, or a file of one a line."""
+    if given is None or (isinstance(given, str) and given.strip().lower() in ("", "none")):
+        return ()
+    is_path = isinstance(given, os.PathLike) or (
+        isinstance(given, str) and (source.is_file(given) or given.lower().endswith((".csv", ".txt", ".xlsx")))
+    )
+    if not is_path and not hasattr(given, "columns"):
+        return options.words(given)
+    known = aliases({"outage": "outages contingency contingencies", "name": "", "from_bus": "from", "to_bus": "to"})
+    known |= aliases({"element": "et", "element_index": "index"})
+    if is_path and not source.is_workbook(data := source.read_bytes(given)):
+        lines = [line for line in source.decode(data, str(given), notes).splitlines() if not line.startswith("#")]
+        names = options.words(",".join(lines).replace('"', "").replace("\t", ","))
+        if not any(slug(name).replace("_", "") in known for name in names):
+            if not names:
+                raise InputError(f"{given}: lists no outage")
+            return names
+    table = read_table(given, "outage", lambda header: known.get(header.replace("_", "")), notes, source.MAX_SCENARIOS)
+    return tuple(_outage_name(row) for row in table.rows)
+
+
+def _outage_name(row: Row) -> str:
+    if "outage" in row.cells:
+        return row.text("outage")
+    if row.cells.keys() >= {"element", "element_index"}:
+        return f"{row.text('element')}:{row.integer('element_index')}"
+    if row.cells.keys() >= {"from_bus", "to_bus"}:
+        return f"{row.integer('from_bus')}-{row.integer('to_bus')}"
+    if "name" in row.cells:
+        return row.text("name")
+    raise InputError(f"{row.where}: needs outage, from_bus and to_bus, or element and element_index")

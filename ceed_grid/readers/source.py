@@ -1,0 +1,114 @@
+"""Getting bytes and text out of a file, within stated limits."""
+
+import codecs
+import io
+import json
+import os
+import re
+import zipfile
+from collections.abc import Callable
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+from ceed_grid.model.errors import InputError
+
+MAX_FILE_MB = 256
+MAX_UNPACKED_MB = 1024
+MAX_NESTING = 64
+MAX_UNITS = 20_000
+MAX_SCENARIOS = 1_000_000
+MAX_PERIODS = 10_000
+MAX_CELLS = 20_000_000
+
+PathLike = str | os.PathLike[str]
+_PICKLES = (".p", ".pkl", ".pickle")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def is_file(path: PathLike) -> bool:
+    return os.path.isfile(path)  # unlike Path.is_file, it takes names that no file could have
+
+
+def read_bytes(path: PathLike) -> bytes:
+    if not is_file(path):
+        raise InputError(f"{path}: {'not a regular file' if os.path.exists(path) else 'no such file'}")
+    try:
+        if os.path.getsize(path) > MAX_FILE_MB * 2**20:
+            raise InputError(f"{path}: larger than the limit of {MAX_FILE_MB} MB")
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    if Path(path).suffix.lower() in _PICKLES or re.match(rb"\x80[\x02-\x05]", data):
+        raise InputError(f"{path}: pickles can run code, so they are refused; save a net with pandapower.to_json")
+    return data
+
+
+def read_text(path: PathLike, notes: list[str]) -> str:
+    return decode(read_bytes(path), str(path), notes)
+
+
+def decode(data: bytes, where: str, notes: list[str]) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{where}: not valid {encoding} text") from None
+        notes.append(f"{where}: not UTF-8, so it was read as Windows-1252; save it as UTF-8 if a name looks wrong")
+        text = data.decode("cp1252", errors="replace")
+    text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{where}: not a text file")
+    return text
+
+
+def check_nesting(text: str, where: str) -> None:
+    brackets = re.findall(r"[\[\]{}]", re.sub(r'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', "", text, flags=re.DOTALL))
+    if max(accumulate(1 if bracket in "[{" else -1 for bracket in brackets), default=0) > MAX_NESTING:
+        raise InputError(f"{where}: nested deeper than the limit of {MAX_NESTING} levels")
+
+
+def parse_json(text: str, where: str, hook: Callable[[list[tuple[str, Any]]], Any] = dict) -> Any:
+    check_nesting(text, where)
+    try:
+        return json.loads(text, object_pairs_hook=hook)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{where}: not valid JSON ({error})") from None
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def read_sheets(data: bytes, where: str, *, formulas: bool = False) -> dict[str, list[tuple[Any, ...]]]:
+    """The cells of each sheet of an xlsx workbook: stored values, or formulas where there are any."""
+    import openpyxl
+
+    try:
+        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_UNPACKED_MB * 2**20:
+            raise InputError(f"{where}: unpacks to more than the limit of {MAX_UNPACKED_MB} MB")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas)
+        sheets: dict[str, list[tuple[Any, ...]]] = {}
+        cells = 0
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # the stated size may be wrong
+            sheets[sheet.title] = []
+            for row in sheet.iter_rows(values_only=True):
+                if (cells := cells + len(row) + 1) > MAX_CELLS:
+                    raise InputError(f"{where}: more than the limit of {MAX_CELLS:,} cells")
+                sheets[sheet.title].append(tuple(row))
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive raises whatever its zip and XML layers do
+        raise InputError(f"{where}: not a readable xlsx workbook ({error})") from None
+    return sheets

@@ -1,0 +1,140 @@
+"""Fronts from a single-objective solver: by caps on the other objectives, or by weighted sums."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import combinations, count
+from math import comb
+from operator import add
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from ceed_grid.model import pareto
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.objective import Objective
+from ceed_grid.solvers.problem import Problem, Solution
+from ceed_grid.solvers.run import Run
+
+Point = tuple[Problem, Solution]  # with the problem that it solves
+Solver = Callable[[Problem, Solution | None], Solution]
+_PILOT = (0.5, 0.25, 0.1, 0.02)  # of the second objective's range; a front bends most near its least value
+_END_SLACK = 1e-7
+
+
+class Tracer:
+    """`names` are the quantities behind `objectives`. All but the first must be plain totals, so caps can hold them."""
+
+    def __init__(self, problem: Problem, names: Sequence[str], objectives: Sequence[Objective], solve: Solver, run: Run):
+        self.problem, self.names, self.objectives, self._solve, self.run = problem, names, objectives, solve, run
+        self._done = self._expected = 0
+
+    def values(self, points: Sequence[Point]) -> Array:
+        return np.array([[self.problem.value(s.p_mw, objective) for objective in self.objectives] for _, s in points])
+
+    def best_of(self, points: Sequence[Point], most: int | None) -> list[Point]:
+        """The non-dominated feasible points, thinned evenly and in order of the first objective; else the first point."""
+        feasible = [point for point in points if point[1].feasible]
+        if not feasible:
+            return list(points[:1])
+        values = self.values(feasible)
+        kept = pareto.nondominated(values, 1e-8)
+        return [feasible[k] for k in kept[pareto.spread(values[kept], most or len(kept))]]
+
+    def _point(self, objective: Objective, caps: dict[str, float], start: Point | None) -> Point:
+        own = self.problem.caps
+        problem = replace(self.problem, objective=objective, caps={**own, **{k: min(x, own.get(k, x)) for k, x in caps.items()}})
+        with self.run.step(self._done, self._expected):
+            self._done += 1
+            return problem, self._solve(problem, start and start[1])
+
+    def _capped(self, levels: Sequence[float], start: Point | None) -> Point:
+        return self._point(self.objectives[0], dict(zip(self.names[1:], map(float, levels), strict=True)), start)
+
+    def _ends(self, expected: int) -> list[Point]:
+        self._expected = expected
+        ends = [self._point(self.objectives[0], {}, None)]
+        for objective in self.objectives[1:]:
+            if ends[0][1].feasible and not self.run.should_stop():
+                ends.append(self._point(objective, {}, None))
+        return ends
+
+    def _is_whole(self, ends: list[Point]) -> bool:
+        """Whether every end was found and they differ, so that there is something between them."""
+        return len(ends) == len(self.names) and all(s.feasible for _, s in ends) and len(self.best_of(ends, None)) > 1
+
+    def by_weights(self, points: int) -> list[Point]:
+        ends = self._ends(points)
+        return self.best_of(ends + self._weighted(ends, points) if self._is_whole(ends) else ends, points)
+
+    def _weighted(self, ends: list[Point], points: int) -> list[Point]:
+        """Minimise sums of the objectives, each scaled by its range, with weights on an even lattice."""
+        span, size, found = np.maximum(np.ptp(self.values(ends), axis=0), 1e-12), len(ends), ends[:1]
+        steps = next(steps for steps in count(1) if comb(steps + size - 1, size - 1) >= points)
+        for bars in combinations(range(steps + size - 1), size - 1):
+            weights = (np.diff([-1, *bars, steps + size - 1]) - 1) / steps
+            if weights.max() < 1 and not self.run.should_stop():
+                parts = (objective * float(w) for objective, w in zip(self.objectives, weights / span, strict=True))
+                found.append(self._point(reduce(add, parts), {}, found[-1]))
+        return found[1:]
+
+    def by_caps(self, points: int, guides: Sequence[Solution] = ()) -> list[Point]:
+        """`guides`, from a population search, place the points of a non-convex front of three or more objectives."""
+        ends = self._ends(points + len(_PILOT) if len(self.names) == 2 else points * (1 if guides else 4))
+        if not self._is_whole(ends):
+            return self.best_of(ends, points)
+        if len(self.names) > 2:
+            return self._surface(ends, points, [(self.problem, guide) for guide in guides])
+        least = self.values(ends)[1, 1]
+        # Where many dispatches share the least second objective, the end is the best of them in the first.
+        tied = self._capped([least + _END_SLACK * abs(least)], ends[1])
+        if tied[1].feasible and np.diff(self.values([tied, ends[1]])[:, 0]) > 0.01 * np.ptp(self.values(ends)[:, 0]):
+            ends[1] = tied
+        return self._fill_gaps(ends if self.problem.nonconvex else self._even_curve(ends, points), points)
+
+    def _even_curve(self, ends: list[Point], points: int) -> list[Point]:
+        """Sketch the curve with a few caps, then cap it at equal distances along the sketch."""
+        greatest, least = self.values(ends)[:, 1]
+        sketch = ends[:1]
+        for share in _PILOT if points > 2 else ():
+            if not self.run.should_stop():
+                sketch.append(self._capped([least + share * (greatest - least)], sketch[-1]))
+        sketch = self.best_of([*sketch, ends[1]], None)
+        values = self.values(sketch)
+        along = np.cumsum(np.linalg.norm(np.diff(pareto.normalised(values), axis=0, prepend=[[0.0, 1.0]]), axis=1))
+        found = sketch[:1]
+        for level in PchipInterpolator(along, values[:, 1])(np.linspace(0, along[-1], points)[1:-1]):
+            if self.run.should_stop():
+                return found + sketch
+            found.append(self._capped([level], found[-1]))
+        return [*found, sketch[-1]]
+
+    def _fill_gaps(self, found: list[Point], points: int) -> list[Point]:
+        """Cap the middle of the widest stretch not yet known to be empty, until there are enough points."""
+        empty: list[tuple[float, float]] = []  # ranges of the second objective that hold no point
+        for _ in range(2 * points):
+            found = self.best_of(found, None)
+            if len(found) >= points or len(found) < 2 or self.run.should_stop():
+                break
+            values = self.values(found)
+            span, floor = np.ptp(values, axis=0), values[1:, 1].copy()
+            for low, high in sorted(empty):
+                floor = np.where((low <= floor + 1e-6 * span[1]) & (high > floor), high, floor)
+            height = (values[:-1, 1] - floor) / span[1]
+            width = np.diff(values[:, 0]) / span[0] * height / (-np.diff(values[:, 1]) / span[1])
+            if height.max() < 1e-5:
+                break
+            k = int(np.where(height >= 1e-5, np.hypot(height, width), -1.0).argmax())
+            level = (values[k, 1] + floor[k]) / 2
+            found.append(self._capped([level], found[k + 1]))
+            reached = self.values(found[-1:])[0] if found[-1][1].feasible else values[k + 1]
+            empty.append((reached[1] if reached[0] < values[k + 1, 0] else values[k + 1, 1], level))
+        return self.best_of(found, points)
+
+    def _surface(self, ends: list[Point], points: int, guides: list[Point]) -> list[Point]:
+        chosen = self.best_of(ends + (guides or self._weighted(ends, 4 * points)), points)
+        for k, point in enumerate(chosen):
+            if point[0] is self.problem and not self.run.should_stop():
+                refined = self._capped(self.values([point])[0, 1:], point)
+                chosen[k] = refined if refined[1].feasible else point
+        return self.best_of(chosen, points)

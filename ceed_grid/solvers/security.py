@@ -1,0 +1,142 @@
+"""Security against outages: optimise against the binding ones only, and find out which cannot be secured."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ceed_grid.grid.outages import Outage
+from ceed_grid.solvers import auto, local
+from ceed_grid.solvers.evaluation import outage_flows
+from ceed_grid.solvers.problem import Contingency, Problem, Solution
+from ceed_grid.solvers.run import Run
+
+ALONE = "no secure point was found even for this outage alone"
+CONFLICT = "securing it conflicts with securing other outages"
+# An outage given up in a conflict is tried again while the model has at most this many buses in all its states.
+_RETRY_BUSES = 1500
+
+
+class Security:
+    """Remembers, across the solves of one study, which outages bind and which were given up."""
+
+    def __init__(self, outages: Sequence[Outage], run: Run) -> None:
+        self.outages, self.run = outages, run
+        self.active: list[Contingency] = []
+        self.given_up: dict[Contingency, str] = {}
+        self._vetted: set[Contingency] = set()
+        self._pruned: set[Contingency] = set()
+
+    def secure(self, problem: Problem, solve: Callable[[Problem], list[Solution]]) -> list[Solution]:
+        """Solve against the active outages, adding the worst of the rest until none is broken."""
+        while True:
+            solutions = solve(replace(problem, contingencies=tuple(self.active)))
+            broken = self._broken(problem, [solution for solution in solutions if solution.feasible])
+            if not broken or self.run.should_stop():
+                return solutions
+            self.active += broken[: self._batch(problem)]
+
+    def diagnose(self, problem: Problem) -> Solution | None:
+        """Decide which outages to give up. Gives the smooth optimum that secures the rest, if there is one."""
+        assert problem.network is not None
+        problem = problem.smoothed()
+        if not problem.network.is_modelled:
+            return self._one_by_one(problem)
+        solution = intact = local.solve(problem, self.run)
+        if not intact.feasible:
+            return None
+        while not self.run.should_stop():
+            if new := self._admit(problem, self._broken(problem, [solution]), intact):
+                self._prune(problem, solution)
+                self.active += new
+            elif solution.feasible:
+                return self._retry(problem, solution)
+            else:
+                self._give_up_worst(solution)
+            solution = self._elastic(problem, self.active, solution)
+        return solution
+
+    def _batch(self, problem: Problem) -> int:
+        return problem.periods * max(4, len(self.active) // (2 * problem.periods))
+
+    def _elastic(self, problem: Problem, contingencies: Iterable[Contingency], start: Solution) -> Solution:
+        return local.solve(replace(problem, contingencies=tuple(contingencies)), self.run, start, "outages")
+
+    def _broken(self, problem: Problem, solutions: Sequence[Solution]) -> list[Contingency]:
+        """The outages, neither active nor given up, that these solutions do not survive: worst first."""
+        assert problem.network is not None
+        worst: dict[Contingency, float] = {}
+        settled = {*self.active, *self.given_up}
+        for period in range(problem.periods):
+            outages = [outage for outage in self.outages if (period, outage) not in settled]
+            for solution in solutions if outages else ():
+                violation = outage_flows(problem, problem.network.engine, period, solution.points[[period]], outages)[1]
+                for k in np.flatnonzero(violation):
+                    key = Contingency(period, outages[k])
+                    worst[key] = max(worst.get(key, 0.0), violation[k])
+        return sorted(worst, key=lambda key: -worst[key])
+
+    def _admit(self, problem: Problem, broken: list[Contingency], intact: Solution) -> list[Contingency]:
+        """The worst few that can be secured on their own. Those met on the way that cannot are given up."""
+        admitted: list[Contingency] = []
+        for contingency in broken:
+            if len(admitted) == self._batch(problem) or self.run.should_stop():
+                break
+            if contingency not in self._vetted:
+                period, outage = contingency
+                start = Solution(intact.points[[period]], True, voltage=np.asarray(intact.voltage)[[period]])
+                if not self._elastic(problem.period(period), [Contingency(0, outage)], start).feasible:
+                    if not self.run.should_stop():
+                        self.given_up[contingency] = ALONE
+                    continue
+                self._vetted.add(contingency)
+            admitted.append(contingency)
+        return admitted
+
+    def _prune(self, problem: Problem, solution: Solution) -> None:
+        """Drop active outages that bind nothing, each only once so that the search cannot cycle."""
+        assert problem.network is not None
+        for contingency in [c for c in self.active if c not in self._pruned and not problem.corrective_mw]:
+            period, outage = contingency
+            flows, violation, checks = outage_flows(
+                problem, problem.network.engine, period, solution.points[[period]], [outage], detail=True
+            )
+            checks += outage.apply(problem.network.grid).checks(flows, setpoints=False)
+            if not violation[0] and not any(check.binding() for check in checks):
+                self.active.remove(contingency)
+                self._pruned.add(contingency)
+
+    def _give_up_worst(self, solution: Solution) -> None:
+        """In each period, give up the outage that leans most on its elastic limits."""
+        leaning = [c for c in self.active if solution.excess.get(c, 0.0) >= local.ELASTIC_TOLERANCE] or self.active[-1:]
+        for contingency in {c.period: c for c in sorted(leaning, key=lambda c: solution.excess.get(c, 0.0))}.values():
+            self.active.remove(contingency)
+            self.given_up[contingency] = CONFLICT
+
+    def _retry(self, problem: Problem, solution: Solution) -> Solution:
+        """Take back each outage given up in a conflict, if the later choices have made room for it."""
+        assert problem.network is not None
+        for contingency in [c for c, reason in self.given_up.items() if reason == CONFLICT][-2::-1]:
+            if (len(self.active) + problem.periods) * len(problem.network.grid.start) > _RETRY_BUSES:
+                break
+            before = list(self.active)
+            self.active.append(contingency)
+            (trial,) = self.secure(problem, lambda p: [self._elastic(p, p.contingencies, solution)])  # noqa: B023
+            if trial.feasible:
+                solution = trial
+                del self.given_up[contingency]
+            else:
+                self.active = before
+        return solution
+
+    def _one_by_one(self, problem: Problem) -> Solution | None:
+        """Without equations there are no elastic limits: add the worst outage, and give it up if that fails."""
+        solution = auto.solve(problem, self.run)
+        while solution.feasible and not self.run.should_stop() and (broken := self._broken(problem, [solution])):
+            trial = auto.solve(replace(problem, contingencies=(*self.active, broken[0])), self.run, solution)
+            if trial.feasible:
+                solution = trial
+                self.active.append(broken[0])
+            else:
+                self.given_up[broken[0]] = CONFLICT if self.active else ALONE
+        return solution if solution.feasible else None

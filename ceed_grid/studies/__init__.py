@@ -1,0 +1,1 @@
+"""The studies: solve, front, validate, schedule, sweep and loss coefficients."""

@@ -1,0 +1,81 @@
+"""Run a method on a study, with the outages secured and derived loss coefficients settled around it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ceed_grid.grid import coefficients
+from ceed_grid.model.losses import LossFormula
+from ceed_grid.solvers import methods
+from ceed_grid.solvers.problem import Problem, Solution
+from ceed_grid.solvers.run import Run
+from ceed_grid.studies.verdict import Context
+from ceed_grid.studies.workbench import Study
+
+if TYPE_CHECKING:
+    from ceed_grid.solvers.security import Security
+
+Method = Callable[[Problem], list[Solution]]
+SETTLED_MW = 1e-3
+_DERIVATIONS = 20
+
+
+class Search:
+    def __init__(self, study: Study, run: Run) -> None:
+        self.study, self.run = study, run
+        self.security: Security | None = None
+        self.start: Solution | None = None  # the smooth secure optimum, once known
+        self._formulas: tuple[LossFormula, ...] = ()
+        if study.outages.solvable:
+            from ceed_grid.solvers import security
+
+            self.security = security.Security(study.outages.solvable, run)
+            self.start = self.security.diagnose(study.problem)
+
+    def solve(self) -> Solution:
+        """The study's own problem, by its own method."""
+        problem, method = self.study.problem, self.study.options.method
+        if self.start is not None and self.start.feasible and method == "auto" and not problem.nonconvex:
+            return self.start
+        found = self.wrapped(problem, lambda p: [methods.solve(method, p, self.run)])[0]
+        cut_short = self.run.stopped_by and not found.feasible and method == "auto"
+        return self.start if cut_short and self.start is not None else found
+
+    def wrapped(self, problem: Problem, method: Method) -> list[Solution]:
+        if self.security is not None:
+            return self.security.secure(problem, method)
+        return self._settled(problem, method) if self.study.derives_losses else method(problem)
+
+    def context(self, *, priced: bool) -> Context:
+        method = self.study.options.method
+        if self.security is None:
+            return Context(method)
+        return Context(method, self.security.active, self.security.given_up, self._unsecured if priced else None)
+
+    @cached_property
+    def _unsecured(self) -> Solution | None:
+        return None if self.run.should_stop() else methods.solve("auto", self.study.problem, self.run)
+
+    def _settled(self, problem: Problem, method: Method) -> list[Solution]:
+        """Derive Kron's formula at the solution and solve again, until the formula gives the solution's AC loss."""
+        network = self.study.network
+        assert network is not None
+
+        def derived(p_mw: np.ndarray) -> tuple[LossFormula, ...]:
+            return tuple(coefficients.kron(network, p, scale) for p, scale in zip(p_mw, problem.load_scale, strict=True))
+
+        self._formulas = self._formulas or derived(problem.shared_evenly())
+        for _ in range(_DERIVATIONS):
+            (solution,) = method(replace(problem, formulas=self._formulas))
+            solution = replace(solution, formulas=self._formulas)
+            if not solution.feasible or self.run.should_stop():
+                return [solution]
+            self._formulas = derived(solution.p_mw)
+            pairs = zip(solution.formulas, self._formulas, solution.p_mw, strict=True)
+            if max(abs(old(p_mw) - new(p_mw)) for old, new, p_mw in pairs) < SETTLED_MW:
+                return [solution]
+        self.run.note(f"the derived loss coefficients had not settled after {_DERIVATIONS} rounds")
+        return [solution]
