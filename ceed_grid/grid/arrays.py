@@ -77,6 +77,7 @@ class Grid:
     bus_names: list[str]
     shunt: Array
     start: Array  # voltages near a solution; exact in magnitude where held, and in angle at references
+    idle_angle: Array  # with no load: the references' angles and the phase shifts, not wrapped
     is_reference: Array
     holds_voltage: Array
     fixed_mva: Array  # consumption that neither demand nor dispatch moves

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ceed_grid.grid.arrays import Grid, NetworkLimits, Setpoints
 from ceed_grid.grid.branches import BranchGroup, branch_groups, describe_branches
-from ceed_grid.grid.internals import Internals, read_internals
-from ceed_grid.grid.tables import column, in_service, quiet, run_power_flow
+from ceed_grid.grid.internals import Internals
+from ceed_grid.grid.start import model_with_start
+from ceed_grid.grid.tables import column, in_service
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, listing
 
@@ -30,7 +31,7 @@ def compile_net(
     net: Any, units: pd.DataFrame, *, flow_limit: str, emergency_rating: float | None, fixed_voltages: bool
 ) -> Compiled:
     """Compile `net`, which must be a working copy: power flows are run on it."""
-    raw = _solve_for_internals(net)
+    raw, idle_angle = model_with_start(net)
     notes: list[str] = []
     buses = len(raw.base_kv)
     load_mva = (net.load["p_mw"] + 1j * net.load["q_mvar"]).to_numpy() * column(net.load, "scaling", 1.0)
@@ -72,6 +73,7 @@ def compile_net(
         bus_names=[names.get(bus, "internal") for bus in range(buses)],
         shunt=raw.shunt_mva / base_mva,
         start=raw.voltage,
+        idle_angle=idle_angle,
         is_reference=raw.is_reference,
         holds_voltage=raw.holds_voltage,
         fixed_mva=fixed_mva,
@@ -101,23 +103,6 @@ def compile_net(
             "angle, as in pandapower, so the network decides how they share their output"
         )
     return Compiled(grid, groups, _unmodelled(net), notes)
-
-
-def _solve_for_internals(net: Any) -> Internals:
-    import pandapower as pp
-
-    try:
-        if not run_power_flow(net):
-            with quiet():
-                pp.rundcpp(net)  # for start angles; it builds the same model
-            angle = np.nan_to_num(np.angle(read_internals(net).voltage))
-            run_power_flow(net, init="flat", max_iteration=0)
-            raw = read_internals(net)
-            raw.voltage[:] = np.abs(raw.voltage) * np.exp(1j * angle)
-            return raw
-    except Exception as error:  # pandapower raises anything from UserWarning to IndexError on a malformed net
-        raise InputError(f"pandapower cannot build a power flow from this network: {error}") from error
-    return read_internals(net)
 
 
 def _unit_values(net: Any, units: pd.DataFrame, name: str, default: float, only: str | None = None) -> Array:

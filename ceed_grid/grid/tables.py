@@ -73,6 +73,6 @@ def run_power_flow(net: Any, **options: Any) -> bool:
         with quiet():
             # numba costs seconds to compile, and lightsim2grid would make results depend on what is installed.
             pp.runpp(net, numba=False, lightsim2grid=False, **options)
-    except pp.LoadflowNotConverged:
+    except (pp.LoadflowNotConverged, FloatingPointError):  # its DC start divides by each reactance
         return False
     return True

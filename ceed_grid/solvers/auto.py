@@ -69,7 +69,7 @@ def _search_segments(
         size = evolution.search_size(problem, run, 100, 150)
         genes, population, log = ga.evolve(encoding, run, size, encoding.encode(smooth.points)[0])
         pool, history = pool + encoding.solutions(np.vstack([genes, population]), []), list(log.book)
-    for start in _distinct(problem, pool):
+    for start in _distinct(problem, pool)[: None if search else 3]:
         best = segments.better(problem, best, segments.polish(problem, run, replace(start, voltage=smooth.voltage)))
     # The MILP sees the whole combinatorial choice, though the network only through its prices.
     for reach in (np.inf, 1.0):
@@ -77,7 +77,10 @@ def _search_segments(
         choice = bounding.solve(_priced(problem, near, reach), run, seconds / 8)
         if choice.feasible:
             start = replace(near, points=replace(near.points, p_mw=choice.p_mw))
-            best = segments.better(problem, best, segments.polish(problem, run, start))
+            found = segments.polish(problem, run, start)
+            best = segments.better(problem, best, found)
+            if found is not None and not search:
+                break
     return replace(smooth, feasible=False) if best is None else replace(best, history=history + best.history)
 
 

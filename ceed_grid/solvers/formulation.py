@@ -154,7 +154,7 @@ class Formulation(Program):
         return p
 
     def _state(self, grid: Grid, period: int, contingency: Contingency | None, p: Array) -> State:
-        buses, angle, held = len(grid.start), np.angle(grid.start), grid.holds_voltage
+        buses, angle, held = len(grid.start), grid.idle_angle, grid.holds_voltage
         va = self.variables.add(np.where(grid.is_reference, angle, -np.inf), np.where(grid.is_reference, angle, np.inf))
         vm = np.empty(buses, dtype=int)
         vm[held] = self.states[period].vm[held] if contingency else self.variables.add(*grid.setpoint_pu[held].T)
@@ -188,9 +188,8 @@ class Formulation(Program):
         terms = [*np.ascontiguousarray(grid.admittance).view(float).T, *limit_pu.T**-2.0, grid.by_current]
         self.constraints.terms(elements.BRANCH, [*balance[:, f], *balance[:, t], *rows.T], [vm[f], vm[t], va[f], va[t]], terms)
         limited = np.isfinite(grid.angle_degree).any(axis=1)
-        f, t, angle = f[limited], t[limited], np.angle(grid.start)
-        turns = 2 * np.pi * np.round((angle[f] - angle[t]) / (2 * np.pi))  # where the start angles wrap round
-        rows = self._limit(*(np.radians(grid.angle_degree[limited].T) + turns), contingency)
+        f, t = f[limited], t[limited]
+        rows = self._limit(*np.radians(grid.angle_degree[limited].T), contingency)
         self.constraints.linear(rows, va[f], 1.0)
         self.constraints.linear(rows, va[t], -1.0)
 

@@ -18,7 +18,7 @@ from ceed_grid.solvers.run import Run
 
 Point = tuple[Problem, Solution]  # with the problem that it solves
 Solver = Callable[[Problem, Solution | None], Solution]
-_PILOT = (0.5, 0.25, 0.1, 0.02)  # of the second objective's range; a front bends most near its least value
+_PILOT = (0.7, 0.4, 0.2, 0.06, 0.01)  # of the second objective's range; a front bends most near its least value
 _END_SLACK = 1e-7
 
 
@@ -103,7 +103,9 @@ class Tracer:
         values = self.values(sketch)
         along = np.cumsum(np.linalg.norm(np.diff(pareto.normalised(values), axis=0, prepend=[[0.0, 1.0]]), axis=1))
         found = sketch[:1]
-        for level in PchipInterpolator(along, values[:, 1])(np.linspace(0, along[-1], points)[1:-1]):
+        # Near its least value an objective is a parabola, so its root interpolates better.
+        root = PchipInterpolator(along, np.sqrt(values[:, 1] - values[-1, 1]))
+        for level in values[-1, 1] + root(np.linspace(0, along[-1], points)[1:-1]) ** 2:
             if self.run.should_stop():
                 return found + sketch
             found.append(self._capped([level], found[-1]))

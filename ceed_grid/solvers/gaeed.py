@@ -42,10 +42,11 @@ class Members:
 
     def dominate(self, other: "Members") -> Array:
         """[i, j] is true where our member i dominates their member j; feasible ones beat the rest."""
-        ours, theirs = self.values[:, None], other.values[None]
-        better = (ours <= theirs).all(axis=2) & (ours < theirs).any(axis=2)
-        both_feasible = (self.violation[:, None] == 0) & (other.violation == 0)
-        return np.where(both_feasible, better, self.violation[:, None] < other.violation)
+        (a1, a2), (b1, b2) = self.values.T[:, :, None], other.values.T.copy()
+        better = (a1 <= b1) & (a2 <= b2) & ((a1 < b1) | (a2 < b2))
+        if not (self.violation.any() or other.violation.any()):
+            return better
+        return better & (self.violation[:, None] == 0) | (self.violation[:, None] < other.violation)
 
     @property
     def scaled(self) -> Array:
@@ -180,7 +181,7 @@ def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[S
     if len(objectives) != 2:
         raise InputError("gaeed orders its population along a curve, so it takes exactly two objectives; use nsga2")
     encoding = Encoding(problem, with_slack=True)
-    size, count = evolution.search_size(problem, run, 100, int(np.clip(100 * encoding.size, 300, 1500)))
+    size, count = evolution.search_size(problem, run, 100, int(np.clip(100 * encoding.size, 300, 800)))
     toolbox, log = _toolbox(encoding, objectives), evolution.Log(encoding, "gaeed")
     generator = np.random.default_rng(run.options.seed)
     members = toolbox.evaluate(encoding.sample(size, generator))

@@ -175,10 +175,9 @@ def _first_point(form: Formulation, problem: Problem, start: Solution | None) ->
         x[form.q] = (grid.own.q_mvar if start is None else start.points.q_mvar)[:, form.fixed_q] / problem.base_mw
         for state in form.states[::-1]:
             if start is None or start.voltage is None:
-                x[state.vm], x[state.va] = np.clip(1.0, grid.limits.vm_min_pu, grid.limits.vm_max_pu), np.angle(grid.start)
+                x[state.vm], x[state.va] = np.clip(1.0, grid.limits.vm_min_pu, grid.limits.vm_max_pu), grid.idle_angle
             else:
-                voltage = start.voltage[state.period]
-                x[state.vm], x[state.va] = np.abs(voltage), np.angle(grid.start) + np.angle(voltage / grid.start)
+                x[state.vm], x[state.va] = start.voltage[state.period]
             if state.contingency is not None:
                 after = state.contingency.outage.outputs(p_mw[state.period]) / problem.base_mw
                 x[state.p[state.p >= 0]] = after[state.p >= 0]
@@ -204,7 +203,7 @@ def _read(form: Formulation, problem: Problem, x: Array, multipliers: Array | No
             moved = (state.p >= 0) & (outage.apply(network.grid).slack_share == 0)
             shifts_mw[state.contingency] = (x[state.p] * base - outage.outputs(p_mw[state.period])) * moved
         points = Setpoints(p_mw, network.grid.unit_voltages(vm_pu), q_mvar)
-        solution = replace(solution, points=points, voltage=vm_pu * np.exp(1j * va), shifts_mw=shifts_mw)
+        solution = replace(solution, points=points, voltage=np.stack([vm_pu, va], axis=1), shifts_mw=shifts_mw)
         balance = np.array([state.balance[0] for state in intact])
     if multipliers is None:
         return solution

@@ -101,6 +101,8 @@ def coordinate(
 
 def solve(problem: Problem, run: Run) -> Solution:
     _check_applies(problem)
+    if problem.network is not None:
+        run.note("pceed dispatches active power only; voltages stay at the net's set-points")
     p_mw, history = problem.shared_evenly()[0], History()
     typical = float(np.abs(problem.objective.slope(problem.fleet, p_mw)).mean()) or 1.0
     damping = np.full(len(p_mw), 0.02 * typical / problem.base_mw)

@@ -154,7 +154,7 @@ class Solution:
     lower_bound: float | None = None
     proof: str | None = None  # why no feasible dispatch exists
     diverges: bool = False  # no AC solution was found even with every limit relaxed
-    voltage: Array | None = None  # (periods, buses), for the replay to start from
+    voltage: Array | None = None  # (periods, 2, buses): magnitudes and angles, for later solves to start from
     prices: Array | None = None  # (periods, buses), or one column without a network
     abatement: Mapping[str, float] = field(default_factory=dict)
     shifts_mw: Mapping[Contingency, Array] = field(default_factory=dict)  # corrective redispatch

@@ -73,7 +73,7 @@ def _replay(
     point = solution.points[[period]]
     if not is_ac and np.isnan(point.q_mvar).all():
         point = network.own_setpoints(point.p_mw)
-    near = None if solution.voltage is None else solution.voltage[period]
+    near = None if solution.voltage is None else solution.voltage[period, 0] * np.exp(1j * solution.voltage[period, 1])
     flows = network.replay.solve(point, scale, near=near)
     found.fields["_make_net"] = partial(network.replay.solved_net, point, scale, near, network.replay.enforce_q_lims)
     ac = Inspection()

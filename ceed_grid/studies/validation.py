@@ -77,11 +77,12 @@ def _with_redispatch(study: Study, solution: Solution, result: Result, run: Run)
 
     problem, network = study.problem.smoothed(), study.network
     assert network is not None
-    start = replace(solution, voltage=network.engine.solve(solution.points, problem.load_scale[0], detail=True).voltage)
+    voltage = network.engine.solve(solution.points, problem.load_scale[0], detail=True).voltage
+    start = replace(solution, voltage=np.stack([np.abs(voltage), np.angle(voltage)], axis=1))
     is_slack, failing, shifts_mw = network.grid.slack_share > 0, set(result.violations["outage"]), {}
     low, high = (np.where(is_slack, limit, solution.p_mw) for limit in (-1e6, 1e6))
     nothing = Objective({"cost": np.zeros(len(problem.fleet))})
-    for outage in study.outages.solvable if np.isfinite(start.voltage).all() else ():  # type: ignore[arg-type]
+    for outage in study.outages.solvable if np.isfinite(voltage).all() else ():
         if outage.name in failing:
             pinned = replace(problem, low_mw=low, high_mw=high, objective=nothing, caps={})
             found = local.solve(replace(pinned, contingencies=(Contingency(0, outage),)), run, start, "all", hold_setpoints=True)
