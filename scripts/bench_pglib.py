@@ -25,7 +25,9 @@ def folder() -> Path:
 
 def published() -> dict[str, tuple[int, float]]:
     """Buses and AC optimum of each case, from BASELINE.md."""
-    lines = re.findall(r"\| pglib_opf_(\w+) \| (\d+) \| \d+ \| [^|]+ \| ([\d.e+]+) \|", (folder() / "BASELINE.md").read_text())
+    lines = re.findall(
+        r"\| pglib_opf_(\w+) \| (\d+) \| \d+ \| [^|]+ \| ([\d.e+]+) \|", (folder() / "BASELINE.md").read_text()
+    )
     return {name: (int(buses), float(cost)) for name, buses, cost in lines}
 
 
@@ -40,10 +42,19 @@ def optima(names: list[str]) -> None:
     for name in names:
         seconds, result = timed(partial(cg.solve, cg.load_case(path(name))))
         difference = 100 * (result.cost / known[name][1] - 1)
-        row(name, f"{known[name][1]:.5g}", f"{result.cost:.8g}", f"{difference:+.4f}", result.reason or result.verified, f"{seconds:.2f}")
+        row(
+            name,
+            f"{known[name][1]:.5g}",
+            f"{result.cost:.8g}",
+            f"{difference:+.4f}",
+            result.reason or result.verified,
+            f"{seconds:.2f}",
+        )
         if abs(difference) > 0.01 or not result.verified:
             misses.append(name)
-    print(f"\n{len(names) - len(misses)} of {len(names)} verified within 0.01 %. Misses: {', '.join(misses) or 'none'}.")
+    print(
+        f"\n{len(names) - len(misses)} of {len(names)} verified within 0.01 %. Misses: {', '.join(misses) or 'none'}."
+    )
     print(f"Peak memory {peak_memory_mb():.0f} MB.")
 
 

@@ -98,7 +98,9 @@ def _describe_group(net: Any, group: BranchGroup, flow_limit: str) -> dict[str, 
 def _names(data: dict[str, Array]) -> list[str]:
     seen: Counter[frozenset[int]] = Counter()
     names = []
-    for element, index, f, t in zip(*(data[key] for key in ("element", "element_index", "from_bus", "to_bus")), strict=True):
+    for element, index, f, t in zip(
+        *(data[key] for key in ("element", "element_index", "from_bus", "to_bus")), strict=True
+    ):
         if element == "trafo3w":
             names.append(f"trafo3w:{index}@{max(f, t)}")
         elif not element:

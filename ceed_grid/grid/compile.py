@@ -58,7 +58,9 @@ def compile_net(
     free = np.zeros(buses, dtype=bool)
     if not fixed_voltages:
         free[unit_bus[controls]] = True
-        pinned = (_unit_values(net, units, "controllable", 1.0, only="gen") == 0) & (units["p_min_mw"] == units["p_max_mw"])
+        pinned = (_unit_values(net, units, "controllable", 1.0, only="gen") == 0) & (
+            units["p_min_mw"] == units["p_max_mw"]
+        )
         free[unit_bus[pinned]] = False
 
     groups = branch_groups(net, raw)
@@ -143,7 +145,9 @@ def _other_sources(net: Any, raw: Internals, fixed_mva: Array) -> Array:
     forward = lines["p_mw"].to_numpy() > 0
     for side, sends in (("from", forward), ("to", ~forward)):
         bus = raw.bus_of_label[lines[f"{side}_bus"].to_numpy(int)]
-        span = np.column_stack([column(lines, f"min_q_{side}_mvar", -np.inf), column(lines, f"max_q_{side}_mvar", np.inf)])
+        span = np.column_stack(
+            [column(lines, f"min_q_{side}_mvar", -np.inf), column(lines, f"max_q_{side}_mvar", np.inf)]
+        )
         np.add.at(fixed_mva, bus[bus >= 0], np.where(sends, sent, -received)[bus >= 0])
         np.add.at(q_mvar, bus[bus >= 0], span[bus >= 0])
     return q_mvar
@@ -159,7 +163,10 @@ def _voltage_limits(table: pd.DataFrame, bus: Array, buses: int, notes: list[str
         )
     low, high = np.where(low <= 0, ASSUMED_VOLTAGE_PU[0], low), np.where(high >= 2, ASSUMED_VOLTAGE_PU[1], high)
     ranges = []
-    for least, most in ((low, high), (column(table, "min_vm_nminus1_pu", low), column(table, "max_vm_nminus1_pu", high))):
+    for least, most in (
+        (low, high),
+        (column(table, "min_vm_nminus1_pu", low), column(table, "max_vm_nminus1_pu", high)),
+    ):
         span = np.tile([-np.inf, np.inf], (buses, 1))
         np.maximum.at(span[:, 0], bus, least)
         np.minimum.at(span[:, 1], bus, most)

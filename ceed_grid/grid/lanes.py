@@ -96,9 +96,7 @@ for _symbol, _instruction in (
 larger = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 # `value` where `mask` is not zero, else zero; unlike a product, it drops NaN.
 masked = _elementwise(
-    lambda builder, value, mask: builder.select(
-        builder.fcmp_ordered("!=", mask, _VECTOR(None)), value, _VECTOR(None)
-    )
+    lambda builder, value, mask: builder.select(builder.fcmp_ordered("!=", mask, _VECTOR(None)), value, _VECTOR(None))
 )
 
 

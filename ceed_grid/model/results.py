@@ -21,7 +21,9 @@ _TABLES = ("units", "violations", "binding", "branches", "buses", "outages", "hi
 
 
 def limit_table(records: list[Violation]) -> pd.DataFrame:
-    return pd.DataFrame([[getattr(record, name) for name in LIMIT_COLUMNS] for record in records], columns=LIMIT_COLUMNS)
+    return pd.DataFrame(
+        [[getattr(record, name) for name in LIMIT_COLUMNS] for record in records], columns=LIMIT_COLUMNS
+    )
 
 
 def plain(value: Any) -> Any:
@@ -64,7 +66,9 @@ class Outcome:
         known = {item.name for item in fields(cls) if not item.name.startswith("_")}
         values = {name: value for name, value in data.items() if name in known}
         for name in values.keys() & _TABLES:
-            values[name] = pd.DataFrame(values[name], columns=LIMIT_COLUMNS if name in _TABLES[1:3] and not values[name] else None)
+            values[name] = pd.DataFrame(
+                values[name], columns=LIMIT_COLUMNS if name in _TABLES[1:3] and not values[name] else None
+            )
         for name in values.keys() & {"periods", "points"}:
             values[name] = [outcome_from_dict(item) for item in values[name]]
         return cls(**values)

@@ -63,7 +63,9 @@ class CaseFile:
 def bundled_folders() -> dict[str, Path]:
     package = Path(__file__).resolve().parent.parent
     folder = package / "networks" if (package / "networks").is_dir() else package.parent / "networks"
-    return {path.parent.name: path.parent for path in sorted(folder.glob(f"*/{FILE_NAME}"), key=lambda p: p.parent.name)}
+    return {
+        path.parent.name: path.parent for path in sorted(folder.glob(f"*/{FILE_NAME}"), key=lambda p: p.parent.name)
+    }
 
 
 def read_case_file(path: Path, notes: list[str]) -> CaseFile:
@@ -91,7 +93,9 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
             if table == "losses" and key not in _LOSS_KEYS:
                 raise unknown("key in [losses]", key, _LOSS_KEYS, where)
             if table != "losses" and not isinstance(value, str):
-                raise InputError(f"{where}: {table}.{key} must be text in quotes; do top-level keys stand below [{table}]?")
+                raise InputError(
+                    f"{where}: {table}.{key} must be text in quotes; do top-level keys stand below [{table}]?"
+                )
     for key, least in {"demand_mw": 0.0, "per_unit": 1e-9}.items():
         if key in data:
             data[key] = number(f"{where}: {key}", data[key], least)

@@ -42,7 +42,18 @@ _FIXED |= aliases({"alpha": "α", "beta": "β", "gamma": "γ", "cost_c0": "c0", 
 _CURVE = re.compile(rf"(.+?)_?({'|'.join(suffix.replace('_', '_?') for suffix in SUFFIXES)})")
 _SUFFIX_OF = {suffix.replace("_", ""): suffix for suffix in SUFFIXES}
 # Beginnings that would otherwise turn a column such as `ramp_rate` into a pollutant.
-_NOT_POLLUTANTS = {"heat", "ramp", "capacity", "power", "load", "penalty", "outage", "forced_outage", "valve", "combined"}
+_NOT_POLLUTANTS = {
+    "heat",
+    "ramp",
+    "capacity",
+    "power",
+    "load",
+    "penalty",
+    "outage",
+    "forced_outage",
+    "valve",
+    "combined",
+}
 
 
 def recognise(header: str) -> str | None:

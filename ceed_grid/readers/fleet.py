@@ -51,7 +51,9 @@ def build_fleet(rows: list[UnitRow], notes: list[str]) -> Fleet:
         if (wild := ~(np.abs(sampled) < 1e18).all(axis=0)).any():
             raise rows[int(wild.argmax())].error(f"the {quantity} curve overflows; are its coefficients per unit?")
         if quantity != COST and (negative := (sampled < -1e-12).any(axis=0)).any():
-            notes.append(f"the {quantity} curve goes negative within the range of {listing(np.array(fleet.names)[negative])}")
+            notes.append(
+                f"the {quantity} curve goes negative within the range of {listing(np.array(fleet.names)[negative])}"
+            )
     return fleet
 
 

@@ -162,7 +162,9 @@ def _roles(bus: pd.DataFrame, gen: pd.DataFrame, where: str, notes: list[str]) -
         # pandapower gives an ext_grid no share of its bus's Q, so a shared bus gets a slack gen.
         roles[slack] = "slack" if (running["bus"] == gen["bus"][slack]).sum() > 1 else "ext_grid"
     if (on_load_bus := gen["on"] & (roles == "gen") & (bus["type"].loc[gen["bus"]].to_numpy() == 1)).any():
-        notes.append(f"generators on PQ bus {listing(gen['bus'][on_load_bus].astype(int).unique())} control its voltage")
+        notes.append(
+            f"generators on PQ bus {listing(gen['bus'][on_load_bus].astype(int).unique())} control its voltage"
+        )
     return roles
 
 
@@ -202,7 +204,12 @@ def _add_generators(net: Any, gen: pd.DataFrame, bus: pd.DataFrame, costs: list[
             pp.create_sgens(net, buses, rows["pg"].to_numpy(), rows["qmin"].to_numpy(), in_service=on)
         table = net[element]
         table["controllable"], table["name"], table[FILE_ROW] = True, rows["name"].to_numpy(), rows.index + 1
-        for ours, theirs in {"min_p_mw": "pmin", "max_p_mw": "pmax", "min_q_mvar": "qmin", "max_q_mvar": "qmax"}.items():
+        for ours, theirs in {
+            "min_p_mw": "pmin",
+            "max_p_mw": "pmax",
+            "min_q_mvar": "qmin",
+            "max_q_mvar": "qmax",
+        }.items():
             table[ours] = rows[theirs].replace([np.inf, -np.inf], np.nan).to_numpy()
         mine = {index: costs[row] for index, row in zip(table.index, rows.index, strict=True)} if costs else {}
         if polynomials := {index: cost for index, cost in mine.items() if cost.ndim == 1}:

@@ -106,7 +106,9 @@ def _periods(table: Table, day: str | None) -> tuple[list[Row], tuple[str, ...],
                 return rows, tuple(labels[k] for k in chosen), hours
             faults.append(f"{rows[int(hours.argmin())].where}: duration_h must be positive")
         elif len(steps) and np.ptp(steps) > 1e-3:
-            faults.append(f"{rows[int(steps.argmax()) + 1].where}: a gap in time; add the missing period, or duration_h")
+            faults.append(
+                f"{rows[int(steps.argmax()) + 1].where}: a gap in time; add the missing period, or duration_h"
+            )
         else:
             step = float(np.round(steps.mean(), 9)) if len(steps) else 1.0
             if step > 24 * 27 and len(readings) > 1 and times is readings[0]:
@@ -128,7 +130,9 @@ def _times(table: Table) -> tuple[list[str], list[Array]]:
     dated = given[:-1] if counted else given
     hours = np.array([row.number(given[-1]) if counted else 0.0 for row in table.rows])
     texts = [
-        re.sub(r"^(\d{4}) (\d+) (\d+)", r"\1-\2-\3", " ".join(row.text(name) for name in dated)).replace(" 00:00:00 ", " ")
+        re.sub(r"^(\d{4}) (\d+) (\d+)", r"\1-\2-\3", " ".join(row.text(name) for name in dated)).replace(
+            " 00:00:00 ", " "
+        )
         for row in table.rows
     ]
     labels = [f"{text} {hour:g}".strip() if counted else text for text, hour in zip(texts, hours, strict=True)]

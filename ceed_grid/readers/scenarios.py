@@ -54,7 +54,9 @@ def read_scenarios(given: Any, vary: Mapping[str, Any] | None, notes: list[str])
         grids[column] = _grid(name, values)
     if len(rows) * math.prod(map(len, grids.values())) > source.MAX_SCENARIOS:
         raise InputError(f"more than the limit of {source.MAX_SCENARIOS:,} scenarios")
-    return [row | dict(zip(grids, values, strict=True)) for row in rows for values in itertools.product(*grids.values())]
+    return [
+        row | dict(zip(grids, values, strict=True)) for row in rows for values in itertools.product(*grids.values())
+    ]
 
 
 def as_options(scenario: Scenario, shared: Mapping[str, Any]) -> dict[str, Any]:

@@ -187,8 +187,12 @@ def _build(
         elif cells != header and not re.fullmatch(r"#+( .*)?", first):
             # The first column may be an unnamed row counter; anything else without a header has slipped.
             if any(cell is not None and (k >= len(header) or header[k] is None) for k, cell in enumerate(cells) if k):
-                raise InputError(f"{where}, row {number}: a value stands under no header; is a comma decimal mark unquoted?")
-            body.append((number, {name: cell for name, cell in zip(names, cells, strict=False) if name and cell is not None}))
+                raise InputError(
+                    f"{where}, row {number}: a value stands under no header; is a comma decimal mark unquoted?"
+                )
+            body.append(
+                (number, {name: cell for name, cell in zip(names, cells, strict=False) if name and cell is not None})
+            )
     if len(body) > most_rows:
         raise InputError(f"{where}: more than the limit of {most_rows:,} rows")
     if not body:

@@ -35,5 +35,9 @@ def case_text(case: Case, *, units: str, network: str | None) -> str:
     spec = as_case_file(case)
     entries: dict[str, Any] = {"format": FORMAT, "name": case.name, "description": case.description}
     entries |= {"source": case.source, "units": units, "network": network, "demand_mw": case.demand_mw}
-    entries |= {"pollutants": spec.pollutants or {BLANK_POLLUTANT: "kg/h"}, "assumed": spec.assumed, "losses": spec.losses}
+    entries |= {
+        "pollutants": spec.pollutants or {BLANK_POLLUTANT: "kg/h"},
+        "assumed": spec.assumed,
+        "losses": spec.losses,
+    }
     return tomli_w.dumps({key: value for key, value in entries.items() if value not in (None, "", {})})

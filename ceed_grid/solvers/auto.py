@@ -35,7 +35,9 @@ def solve(
     else:
         found = local.solve(problem.smoothed(), run, start)
         if problem.nonconvex:
-            found = _search_segments(problem, run, found, seconds, [*pool, *([start] if start else [])], search=not pool)
+            found = _search_segments(
+                problem, run, found, seconds, [*pool, *([start] if start else [])], search=not pool
+            )
     return found if found.feasible or run.should_stop() else _least_violating(problem, run, found)
 
 

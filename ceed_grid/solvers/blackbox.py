@@ -39,7 +39,12 @@ def solve(problem: Problem, run: Run, start: Solution | None = None) -> Solution
     def record(genes: Array) -> None:
         values = at(genes)
         history.append(
-            {"stage": "slsqp", "iteration": len(history), "objective": values[0] * scale, "violation": max(-values[1:].min(), 0)}
+            {
+                "stage": "slsqp",
+                "iteration": len(history),
+                "objective": values[0] * scale,
+                "violation": max(-values[1:].min(), 0),
+            }
         )
         if run.should_stop():
             raise StopIteration

@@ -55,14 +55,18 @@ def evaluate(
         violation += problem.cap_check(totals).total()
     violation[~converged] = np.inf
     loss_mw = p_mw @ ones - problem.demand_mw[0]
-    return Batch(p_mw, totals.pop(COST), totals, np.where(converged, objective, np.inf), loss_mw, violation, converged), flows
+    return Batch(
+        p_mw, totals.pop(COST), totals, np.where(converged, objective, np.inf), loss_mw, violation, converged
+    ), flows
 
 
 def network_violation(problem: Problem, solved: Setpoints, shifts_mw: Array | None) -> Array | float:
     """What the intact power flow leaves out: unserved load, sgens' Q limits and the contingencies."""
     assert problem.network is not None
     grid = problem.network.grid
-    violation: Array | float = np.abs(grid.load_mva.real * problem.load_scale[0])[grid.load_bus < 0].sum() / grid.base_mva
+    violation: Array | float = (
+        np.abs(grid.load_mva.real * problem.load_scale[0])[grid.load_bus < 0].sum() / grid.base_mva
+    )
     if not grid.controls_voltage.all():
         violation = violation + fixed_q_check(problem, solved.q_mvar).total()
     if problem.contingencies:

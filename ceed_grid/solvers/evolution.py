@@ -103,7 +103,9 @@ def generations(run: Run, count: int) -> Iterator[int]:
 def gene_matrix(individuals: Sequence[Individual]) -> Array:
     """The genes as an array, after pulling any that an operator pushed out of bounds back in."""
     size = len(individuals[0])
-    genes = np.fromiter(chain.from_iterable(individuals), float, len(individuals) * size).reshape(len(individuals), size)
+    genes = np.fromiter(chain.from_iterable(individuals), float, len(individuals) * size).reshape(
+        len(individuals), size
+    )
     inside = np.fmin(np.fmax(genes, 0.0), 1.0)
     for row in np.flatnonzero((inside != genes).any(axis=1)):
         individuals[row][:] = inside[row].tolist()

@@ -122,7 +122,9 @@ class Formulation(Program):
         for row, p, formula in zip(rows, self.p, self.problem.formulas, strict=True):
             i, j = np.nonzero(np.triu(formula.b))
             self.constraints.linear(row, p, formula.b0 - 1)
-            self.constraints.terms(elements.PRODUCT, [row], [p[i], p[j]], [formula.b[i, j] * self.base_mw * (2 - (i == j))])
+            self.constraints.terms(
+                elements.PRODUCT, [row], [p[i], p[j]], [formula.b[i, j] * self.base_mw * (2 - (i == j))]
+            )
         return rows
 
     def _network(self, grid: Grid) -> None:
@@ -158,7 +160,9 @@ class Formulation(Program):
         va = self.variables.add(np.where(grid.is_reference, angle, -np.inf), np.where(grid.is_reference, angle, np.inf))
         vm = np.empty(buses, dtype=int)
         vm[held] = self.states[period].vm[held] if contingency else self.variables.add(*grid.setpoint_pu[held].T)
-        vm[~held] = self._bounded(grid.limits.vm_min_pu[~held], grid.limits.vm_max_pu[~held], contingency, _VOLTAGE_RANGE_PU)
+        vm[~held] = self._bounded(
+            grid.limits.vm_min_pu[~held], grid.limits.vm_max_pu[~held], contingency, _VOLTAGE_RANGE_PU
+        )
         live = ~grid.is_reference | (np.bincount(grid.unit_bus, grid.slack_share, buses) > 0)
         balance = np.full((2, buses), -1)
         balance[:, live] = self.constraints.add(np.zeros((2, live.sum())), np.zeros((2, live.sum())))
@@ -169,7 +173,9 @@ class Formulation(Program):
         self.constraints.linear(at_unit[1, self.fixed_q], self.q[period], -1.0)
         self.constraints.linear(balance[1, sources], q, -1.0)
         shunt = np.flatnonzero(grid.shunt)
-        self.constraints.terms(elements.SHUNT, [*balance[:, shunt]], [vm[shunt]], [grid.shunt[shunt].real, grid.shunt[shunt].imag])
+        self.constraints.terms(
+            elements.SHUNT, [*balance[:, shunt]], [vm[shunt]], [grid.shunt[shunt].real, grid.shunt[shunt].imag]
+        )
         self._branches(grid, contingency, vm, va, balance)
         self._slack_outputs(grid, contingency, p, balance)
         return State(period, contingency, p, vm, va, balance)
@@ -186,7 +192,9 @@ class Formulation(Program):
         rows = np.full(rated.shape, -1)
         rows[rated] = self._limit(np.full(rated.sum(), -np.inf), np.full(rated.sum(), 0.5), contingency)
         terms = [*np.ascontiguousarray(grid.admittance).view(float).T, *limit_pu.T**-2.0, grid.by_current]
-        self.constraints.terms(elements.BRANCH, [*balance[:, f], *balance[:, t], *rows.T], [vm[f], vm[t], va[f], va[t]], terms)
+        self.constraints.terms(
+            elements.BRANCH, [*balance[:, f], *balance[:, t], *rows.T], [vm[f], vm[t], va[f], va[t]], terms
+        )
         limited = np.isfinite(grid.angle_degree).any(axis=1)
         f, t = f[limited], t[limited]
         rows = self._limit(*np.radians(grid.angle_degree[limited].T), contingency)

@@ -25,7 +25,9 @@ _END_SLACK = 1e-7
 class Tracer:
     """`names` are the quantities behind `objectives`. All but the first must be plain totals, so caps can hold them."""
 
-    def __init__(self, problem: Problem, names: Sequence[str], objectives: Sequence[Objective], solve: Solver, run: Run):
+    def __init__(
+        self, problem: Problem, names: Sequence[str], objectives: Sequence[Objective], solve: Solver, run: Run
+    ):
         self.problem, self.names, self.objectives, self._solve, self.run = problem, names, objectives, solve, run
         self._done = self._expected = 0
 
@@ -43,7 +45,9 @@ class Tracer:
 
     def _point(self, objective: Objective, caps: dict[str, float], start: Point | None) -> Point:
         own = self.problem.caps
-        problem = replace(self.problem, objective=objective, caps={**own, **{k: min(x, own.get(k, x)) for k, x in caps.items()}})
+        problem = replace(
+            self.problem, objective=objective, caps={**own, **{k: min(x, own.get(k, x)) for k, x in caps.items()}}
+        )
         with self.run.step(self._done, self._expected):
             self._done += 1
             return problem, self._solve(problem, start and start[1])

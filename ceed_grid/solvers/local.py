@@ -74,7 +74,9 @@ class _Model:
 
     def solver(self, style: Style) -> Any:
         if style not in self._solvers:
-            options = _OPTIONS | self._derivatives | {"ipopt": _IPOPT | _STYLES[style], "iteration_callback": self.watch}
+            options = (
+                _OPTIONS | self._derivatives | {"ipopt": _IPOPT | _STYLES[style], "iteration_callback": self.watch}
+            )
             self._solvers[style] = ca.nlpsol("dispatch", "ipopt", self._nlp, options)
         return self._solvers[style]
 
@@ -93,7 +95,12 @@ def _model(problem: Problem, elastic: Elastic) -> _Model:
 
 
 def solve(
-    problem: Problem, run: Run, start: Solution | None = None, elastic: Elastic = "none", *, hold_setpoints: bool = False
+    problem: Problem,
+    run: Run,
+    start: Solution | None = None,
+    elastic: Elastic = "none",
+    *,
+    hold_setpoints: bool = False,
 ) -> Solution:
     """Zones are ignored, and bounds must keep rippled units between two valve points.
 
@@ -149,7 +156,9 @@ def _weights(form: Formulation, problem: Problem, scale: float) -> Array:
 
 def _bounds(form: Formulation, problem: Problem) -> dict[str, Array]:
     base = problem.base_mw
-    lbx, ubx, lbg, ubg = (np.concatenate(b) for rows in (form.variables, form.constraints) for b in (rows.low, rows.high))
+    lbx, ubx, lbg, ubg = (
+        np.concatenate(b) for rows in (form.variables, form.constraints) for b in (rows.low, rows.high)
+    )
     lbx[form.p], ubx[form.p] = problem.low_mw / base, problem.high_mw / base
     for name, cap in problem.caps.items():
         ubg[form.caps[name]] = cap / form.sizes[name]

@@ -37,7 +37,9 @@ def survivors(pool: Sequence[Individual], k: int, survive: Callable[..., list[In
     """The feasible by `survive`, filled up with the least violating. DEAP's fast sort knows no constraints."""
     feasible = [individual for individual in pool if not individual.fitness.violation]
     chosen = survive(feasible, min(k, len(feasible))) if feasible else []
-    rest = sorted((individual for individual in pool if individual.fitness.violation), key=attrgetter("fitness.violation"))
+    rest = sorted(
+        (individual for individual in pool if individual.fitness.violation), key=attrgetter("fitness.violation")
+    )
     return chosen + rest[: k - len(chosen)]
 
 
@@ -46,7 +48,9 @@ def _standing(population: Sequence[Individual]) -> tuple[Array, Array]:
     return -np.array([fitness.wvalues for fitness in fitnesses]), np.array([fitness.violation for fitness in fitnesses])
 
 
-def front(problem: Problem, objectives: Sequence[Objective], run: Run, around: Solution | None = None) -> list[Solution]:
+def front(
+    problem: Problem, objectives: Sequence[Objective], run: Run, around: Solution | None = None
+) -> list[Solution]:
     encoding = Encoding(problem)
     size, count = evolution.search_size(problem, run, 100, int(np.clip(50 * encoding.size, 200, 1500)))
     bounds = {"low": [0.0] * encoding.size, "up": [1.0] * encoding.size}

@@ -36,7 +36,10 @@ def search(encoding: Encoding, run: Run, genes: Array) -> tuple[Array, evolution
         trials = np.clip(genes + mesh * poll, 0.0, 1.0)
         batch = encoding.evaluate(trials)
         best = np.lexsort((batch.objective, batch.violation))[:1]
-        if (batch.violation[best[0]], batch.objective[best[0]]) < (violation[0], objective[0] - 1e-13 * abs(objective[0])):
+        if (batch.violation[best[0]], batch.objective[best[0]]) < (
+            violation[0],
+            objective[0] - 1e-13 * abs(objective[0]),
+        ):
             genes, violation, objective = trials[best[0]], batch.violation[best], batch.objective[best]
             mesh *= EXPANSION
         else:

@@ -51,7 +51,10 @@ def linearise(problem: Problem, p_mw: Array) -> Linearised | None:
         needed_mw = delivery @ p_mw
     for name, cap in problem.caps.items():
         curves, size = problem.fleet.curves[name], max(abs(cap), 1e-3)
-        rows, excess = np.vstack([rows, curves.slope(p_mw) / size]), np.append(excess, (curves(p_mw).sum() - cap) / size)
+        rows, excess = (
+            np.vstack([rows, curves.slope(p_mw) / size]),
+            np.append(excess, (curves(p_mw).sum() - cap) / size),
+        )
     return Linearised(p_mw, delivery, float(needed_mw), rows, excess)
 
 
@@ -117,11 +120,15 @@ def solve(problem: Problem, run: Run) -> Solution:
         # The linear losses ignore curvature, so a unit that overshoots is damped more.
         damping *= np.where(move * last_move < -0.25 * last_move**2, 2.0, 1.0)
         last_move = move
-        history.append({"stage": "pceed", "iteration": iteration, "objective": problem.value(p_mw[None]), "lambda": price})
+        history.append(
+            {"stage": "pceed", "iteration": iteration, "objective": problem.value(p_mw[None]), "lambda": price}
+        )
         if np.abs(move).max() < SETTLED_MW:
             break
     batch = evaluate(problem, problem.setpoints(p_mw[None]))[0]
-    return Solution(problem.setpoints(batch.p_mw if batch.converged[0] else p_mw[None]), not batch.violation[0], history)
+    return Solution(
+        problem.setpoints(batch.p_mw if batch.converged[0] else p_mw[None]), not batch.violation[0], history
+    )
 
 
 def _check_applies(problem: Problem) -> None:

@@ -23,7 +23,9 @@ class Element:
         y = ca.vertcat(*formula(*ca.vertsplit(x), *ca.vertsplit(p)))
         weights = ca.SX.sym("w", y.numel())
         jacobian, hessian = ca.jacobian(y, x), ca.triu(ca.hessian(ca.dot(weights, y), x)[0])
-        self.jacobian_at, self.hessian_at = (np.array(m.sparsity().get_triplet(), dtype=int) for m in (jacobian, hessian))
+        self.jacobian_at, self.hessian_at = (
+            np.array(m.sparsity().get_triplet(), dtype=int) for m in (jacobian, hessian)
+        )
         self.value = ca.Function("value", [x, p], [y], {"cse": True})
         self.jacobian = ca.Function("jacobian", [x, p], [ca.vertcat(*jacobian.nonzeros())], {"cse": True})
         self.hessian = ca.Function("hessian", [x, p, weights], [ca.vertcat(*hessian.nonzeros())], {"cse": True})
@@ -87,7 +89,9 @@ class Rows:
             gather = _constant(np.ones(len(flat)), flat, np.arange(len(flat)), (self.count, len(flat)))
             value += ca.mtimes(gather, ca.vec(element.value.map(count)(*arguments)))
             row, col = element.jacobian_at
-            first.append((ca.vec(element.jacobian.map(count)(*arguments)), outputs[:, row].ravel(), inputs[:, col].ravel()))
+            first.append(
+                (ca.vec(element.jacobian.map(count)(*arguments)), outputs[:, row].ravel(), inputs[:, col].ravel())
+            )
             if element.hessian_at.size:
                 weights = ca.reshape(ca.densify(ca.mtimes(gather.T, multipliers)), -1, count)
                 row, col = element.hessian_at
@@ -97,7 +101,11 @@ class Rows:
                 entries = ca.vec(element.hessian.map(count)(*arguments, weights))
                 second.append((entries, np.minimum(a, b).ravel(), np.maximum(a, b).ravel(), twice.ravel()))
         entries, rows, cols = zip(*first, strict=True)
-        return ca.densify(value), scatter(ca.vertcat(*entries), np.concatenate(rows), np.concatenate(cols), shape), second
+        return (
+            ca.densify(value),
+            scatter(ca.vertcat(*entries), np.concatenate(rows), np.concatenate(cols), shape),
+            second,
+        )
 
 
 class Program:

@@ -50,7 +50,9 @@ def _can_transport(problem: Problem, grid: Grid, period: int, run: Run) -> bool:
         matrix.row(pair, [1.0, 1.0], 0.0, np.inf)
     for bus, load_mw in enumerate(grid.consumption_mva(problem.load_scale[period]).real):
         into, out = p[grid.unit_bus == bus], flow[ends == bus]
-        matrix.row(np.append(into, out), [1.0] * len(into) + [-1.0] * len(out), load_mw - limits.POWER_TOLERANCE_MW, np.inf)
+        matrix.row(
+            np.append(into, out), [1.0] * len(into) + [-1.0] * len(out), load_mw - limits.POWER_TOLERANCE_MW, np.inf
+        )
     return not matrix.minimise(np.zeros(len(matrix.columns)), 0.0, run, _SECONDS, 0.0, None).infeasible
 
 

@@ -43,11 +43,15 @@ class Matrix:
     def row(self, columns: Array | list[int], values: Array | list[float], low: float, high: float) -> None:
         self.rows.append((np.asarray(columns), np.asarray(values, dtype=float), low, high))
 
-    def minimise(self, cost: Array, offset: float, run: Run, seconds: float, gap: float, start: Array | None) -> Relaxed:
+    def minimise(
+        self, cost: Array, offset: float, run: Run, seconds: float, gap: float, start: Array | None
+    ) -> Relaxed:
         """`p_mw` of the answer holds every column."""
         columns, values, low, high = zip(*self.rows, strict=True)
         starts = np.cumsum([0, *map(len, columns)])
-        matrix = sparse.csr_array((np.concatenate(values), np.concatenate(columns), starts), (len(low), len(self.columns)))
+        matrix = sparse.csr_array(
+            (np.concatenate(values), np.concatenate(columns), starts), (len(low), len(self.columns))
+        )
         matrix = matrix.tocsc()
         matrix.sum_duplicates()
         lp, bounds = highspy.HighsLp(), np.array(self.columns, dtype=float)
@@ -90,11 +94,15 @@ class Relaxation:
     def __init__(self, problem: Problem, *, allow_surplus: bool = False) -> None:
         self.problem, fleet = problem, problem.fleet
         self._surplus_mw = np.inf if allow_surplus else 0.0
-        self._curves = [{name: fleet.curves[name].take(unit) for name in problem.quantities} for unit in range(len(fleet))]
+        self._curves = [
+            {name: fleet.curves[name].take(unit) for name in problem.quantities} for unit in range(len(fleet))
+        ]
         self._bent = np.any([fleet.curves[name].nonconvex for name in problem.quantities], axis=0)
         self._twin = self._twins()
         self._knots = {
-            (period, unit): self._first_knots(period, unit) for period in range(problem.periods) for unit in set(self._twin)
+            (period, unit): self._first_knots(period, unit)
+            for period in range(problem.periods)
+            for unit in set(self._twin)
         }
         self._visited = [problem.shared_evenly()]
         self._spectra = {formula: np.linalg.eigvalsh(formula.b)[[0, -1]] for formula in problem.formulas}
@@ -163,7 +171,11 @@ class Relaxation:
             """Columns, slopes and the constant of the sum of piecewise-linear functions, one a unit and period."""
             parts = [(pieces[t, i], value(t, i, pieces[t, i][1][::2])) for t in periods for i in range(p.shape[1])]
             slopes = [np.diff(values) / np.diff(points) for (_, points, _), values in parts]
-            return np.concatenate([x[0] for x, _ in parts]), np.concatenate(slopes), sum(values[0] for _, values in parts)
+            return (
+                np.concatenate([x[0] for x, _ in parts]),
+                np.concatenate(slopes),
+                sum(values[0] for _, values in parts),
+            )
 
         def weighted(weights: dict[str, Array]) -> tuple[Array, Array, float]:
             def value(t: int, i: int, knots: Array) -> Array:

@@ -64,7 +64,9 @@ def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Any) -
     table = derived.per_unit(network.grid.base_mva)
     b, b0 = np.array(table["b"]), np.array(table["b0"])
     names = study.problem.fleet.names
-    return Coefficients(formula, names, table["base_mva"], b, b0, table["b00"], derived, flows.p_mw[0], errors, study.notes)
+    return Coefficients(
+        formula, names, table["base_mva"], b, b0, table["b00"], derived, flows.p_mw[0], errors, study.notes
+    )
 
 
 def fitted_formula(study: Study, run: Run) -> LossFormula:

@@ -78,7 +78,9 @@ def _replay(
     found.fields["_make_net"] = partial(network.replay.solved_net, point, scale, near, network.replay.enforce_q_lims)
     ac = Inspection()
     cut_off = (grid.load_bus < 0) & (grid.load_mva.real * scale != 0)
-    for bus, load_mw in zip(network.replay.net.load["bus"][cut_off], (grid.load_mva.real * scale)[cut_off], strict=True):
+    for bus, load_mw in zip(
+        network.replay.net.load["bus"][cut_off], (grid.load_mva.real * scale)[cut_off], strict=True
+    ):
         ac.broken.append(Violation("unserved", str(bus), float(load_mw), 0.0))
     columns = {"bus": study.case.table["bus"].to_numpy(), "vm_pu": point.vm_pu[0]}
     if not flows.converged[0]:
@@ -88,7 +90,9 @@ def _replay(
         loss_mw = float(flows.p_mw.sum() - problem.demand_mw[period])
         columns["q_mvar"] = grid.unit_reactive(flows.q_mvar[0], point.q_mvar[0])
         columns["vm_pu"] = np.abs(flows.voltage[0, grid.unit_bus])
-        found.fields |= _flow_tables(network, flows, solution.prices[period] if is_ac and solution.prices is not None else None)
+        found.fields |= _flow_tables(
+            network, flows, solution.prices[period] if is_ac and solution.prices is not None else None
+        )
         if is_ac:
             p_mw[period], found.fields["loss_mw"] = flows.p_mw[0], loss_mw
         else:
@@ -112,7 +116,9 @@ def _slack_limits(study: Study, period: int, flows: Flows, p_mw: Array) -> list[
     replayed[period] = flows.p_mw[0]
     problem = replace(study.problem, formulas=())
     already = {limit for check in problem.period_checks(period, p_mw) for limit in check.broken()}
-    return [limit for check in problem.period_checks(period, replayed) for limit in check.broken() if limit not in already]
+    return [
+        limit for check in problem.period_checks(period, replayed) for limit in check.broken() if limit not in already
+    ]
 
 
 def _comparison(study: Study, flows: Flows, p_mw: Array, loss_mw: float, period: int) -> dict[str, Any]:
@@ -132,7 +138,9 @@ def _comparison(study: Study, flows: Flows, p_mw: Array, loss_mw: float, period:
 def _flow_tables(network: Network, flows: Flows, prices: Array | None) -> dict[str, pd.DataFrame]:
     grid, bus = network.grid, network.grid.bus_of_label
     rated = np.isfinite(grid.rating_pu).any(axis=1)
-    branches = {name: grid.branches[name].to_numpy() for name in ("name", "element", "element_index", "from_bus", "to_bus")}
+    branches = {
+        name: grid.branches[name].to_numpy() for name in ("name", "element", "element_index", "from_bus", "to_bus")
+    }
     branches |= network.replay.branch_power()
     branches["loading_percent"] = np.where(rated, flows.loading_percent[0], np.nan)
     branches["limit_percent"] = np.where(rated, grid.limits.loading_percent, np.nan)

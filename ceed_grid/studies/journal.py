@@ -35,7 +35,9 @@ def case_digest(case: Case) -> str:
         or name in ("sn_mva", "f_hz", "user_pf_options")
         or name.startswith("ceed_")
     }
-    return digest([cells(case.table), net, case.demand_mw, case.fixed_loss_mw, case.formula and case.formula.per_unit(1.0)])
+    return digest(
+        [cells(case.table), net, case.demand_mw, case.fixed_loss_mw, case.formula and case.formula.per_unit(1.0)]
+    )
 
 
 class Journal:
@@ -49,7 +51,9 @@ class Journal:
         if self._path.exists():
             self._resume(self._path, identity)
         elif (self._path.parent / "sweep.csv").exists():
-            raise InputError(f"{self._path.parent} holds a sweep.csv but no {FILE_NAME} to resume from; choose another --out")
+            raise InputError(
+                f"{self._path.parent} holds a sweep.csv but no {FILE_NAME} to resume from; choose another --out"
+            )
         else:
             write_atomic(self._path, json.dumps({"format": FORMAT} | identity) + "\n")
 
@@ -70,11 +74,17 @@ class Journal:
                     if number > 1:
                         self.rows[int(entry["position"])] = dict(entry["row"])
                     else:
-                        changed = [name for name, value in ({"format": FORMAT} | identity).items() if entry[name] != value]
+                        changed = [
+                            name for name, value in ({"format": FORMAT} | identity).items() if entry[name] != value
+                        ]
                 except (ValueError, KeyError, TypeError):
-                    raise InputError(f"{path}, line {number}: damaged; remove that line, or choose another --out") from None
+                    raise InputError(
+                        f"{path}, line {number}: damaged; remove that line, or choose another --out"
+                    ) from None
                 if changed:
-                    raise InputError(f"{path.parent} holds a sweep with different {' and '.join(changed)}; choose another --out")
+                    raise InputError(
+                        f"{path.parent} holds a sweep with different {' and '.join(changed)}; choose another --out"
+                    )
                 whole_bytes += len(line)
         if not whole_bytes:
             raise InputError(f"{path}: empty; remove it, or choose another --out")

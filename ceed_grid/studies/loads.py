@@ -9,7 +9,9 @@ from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.readers.table import slug
 
 
-def load_scales(case: Case, network: Network | None, profile: Profile, demand_mw: float | None) -> tuple[Array, Array, Array]:
+def load_scales(
+    case: Case, network: Network | None, profile: Profile, demand_mw: float | None
+) -> tuple[Array, Array, Array]:
     """For each period: every load's factor, the demand, and what the units must cover before losses."""
     periods, placed = len(profile.hours), bool(profile.bus_load_mw or profile.area_load_mw)
     total_mw = profile.demand_mw

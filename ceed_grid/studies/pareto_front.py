@@ -94,7 +94,10 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
     def population(name: str) -> list[Solution]:
         if study.derives_losses:  # one search spans the whole front, so it gets one formula that does too
             formulas = (fitted_formula(study, run),)
-            return [replace(s, formulas=formulas) for s in methods.front(name, replace(problem, formulas=formulas), goals, run)]
+            return [
+                replace(s, formulas=formulas)
+                for s in methods.front(name, replace(problem, formulas=formulas), goals, run)
+            ]
         return search.wrapped(problem, lambda secured: methods.front(name, secured, goals, run))
 
     def solve(point: Problem, start: Solution | None) -> Solution:
@@ -104,7 +107,9 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
 
         # The ends are worth more time than the points between them.
         seconds = _POINT_SECONDS[problem.periods > 1] * (4 if start is None else 1)
-        return search.wrapped(point, lambda p: [auto.solve(p, run, start or search.start, seconds=seconds, pool=pool)])[0]
+        return search.wrapped(point, lambda p: [auto.solve(p, run, start or search.start, seconds=seconds, pool=pool)])[
+            0
+        ]
 
     tracer = Tracer(problem, names, goals, solve, run)
     if method in methods.POPULATION_FRONTS:

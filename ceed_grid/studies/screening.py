@@ -66,7 +66,13 @@ def outage_table(findings: list[Finding]) -> pd.DataFrame:
 
 
 def _examine(
-    study: Study, engine: Engine, solution: Solution, period: int, solved: Setpoints, outages: list[Outage], active: set[Outage]
+    study: Study,
+    engine: Engine,
+    solution: Solution,
+    period: int,
+    solved: Setpoints,
+    outages: list[Outage],
+    active: set[Outage],
 ) -> list[tuple[Outage, Finding]]:
     assert study.network is not None
     grid, shifts_mw = study.network.grid, solution.shifts(period, outages)

@@ -65,7 +65,9 @@ class Search:
         assert network is not None
 
         def derived(p_mw: np.ndarray) -> tuple[LossFormula, ...]:
-            return tuple(coefficients.kron(network, p, scale) for p, scale in zip(p_mw, problem.load_scale, strict=True))
+            return tuple(
+                coefficients.kron(network, p, scale) for p, scale in zip(p_mw, problem.load_scale, strict=True)
+            )
 
         self._formulas = self._formulas or derived(problem.shared_evenly())
         for _ in range(_DERIVATIONS):

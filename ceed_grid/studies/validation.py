@@ -43,7 +43,9 @@ def validate(case: Any, dispatch: Any, *, enforce_q_lims: bool = False, repair: 
         if study.problem.corrective_mw and result.violations["outage"].notna().any():
             result = cast(Result, judge(study, _with_redispatch(study, solution, result, run), run, Context(None)))
     moved = np.abs(result.units["p_mw"].to_numpy() - given.p_mw[0]) > 100 * limits.POWER_TOLERANCE_MW
-    for name, stated, true in zip(result.units["name"][moved], given.p_mw[0, moved], result.units["p_mw"][moved], strict=True):
+    for name, stated, true in zip(
+        result.units["name"][moved], given.p_mw[0, moved], result.units["p_mw"][moved], strict=True
+    ):
         result.notes.append(f"the slack {name} really gives {true:.4f} MW, not the {stated:.4f} MW of the dispatch")
     return _repaired(study, result, run) if repair else result
 
@@ -85,7 +87,9 @@ def _with_redispatch(study: Study, solution: Solution, result: Result, run: Run)
     for outage in study.outages.solvable if np.isfinite(voltage).all() else ():
         if outage.name in failing:
             pinned = replace(problem, low_mw=low, high_mw=high, objective=nothing, caps={})
-            found = local.solve(replace(pinned, contingencies=(Contingency(0, outage),)), run, start, "all", hold_setpoints=True)
+            found = local.solve(
+                replace(pinned, contingencies=(Contingency(0, outage),)), run, start, "all", hold_setpoints=True
+            )
             shifts_mw |= {} if found.diverges else found.shifts_mw
     return replace(solution, shifts_mw=shifts_mw)
 

@@ -115,11 +115,15 @@ def _failure(broken: list[Violation], solution: Solution, context: Context, run:
         return "infeasible", f"proved infeasible: no dispatch helps a bus that is cut off; worst: {cut[0]}"
     if not intact:
         return "not_found", f"could not secure {listing(dict.fromkeys(limit.outage for limit in broken))}; {worst}"
-    early = f" before {run.stopped_by} stopped the search" if run.stopped_by else ", which does not prove that none exists"
+    early = (
+        f" before {run.stopped_by} stopped the search" if run.stopped_by else ", which does not prove that none exists"
+    )
     return "not_found", f"none found{early}; {worst}"
 
 
-def _security(study: Study, solution: Solution, p_mw: Any, periods: list[Inspection], context: Context) -> dict[str, Any]:
+def _security(
+    study: Study, solution: Solution, p_mw: Any, periods: list[Inspection], context: Context
+) -> dict[str, Any]:
     problem = study.problem
     reasons = {(period, outage.name): why for (period, outage), why in context.given_up.items()}
     unsecured: dict[str, dict[str, Any]] = {}
@@ -140,7 +144,10 @@ def _security(study: Study, solution: Solution, p_mw: Any, periods: list[Inspect
         "binding": [
             {"outage": outage, "kind": kind, "element": element}
             for outage, kind, element in dict.fromkeys(
-                (limit.outage, limit.kind, limit.element) for found in periods for limit in found.binding if limit.outage
+                (limit.outage, limit.kind, limit.element)
+                for found in periods
+                for limit in found.binding
+                if limit.outage
             )
         ],
     }
@@ -150,7 +157,12 @@ def _security(study: Study, solution: Solution, p_mw: Any, periods: list[Inspect
         summary["price"] = {name: problem.total(name, p_mw) - total for name, total in before.items()}
     if solution.shifts_mw:
         summary["redispatch"] = [
-            {"outage": outage.name, "period": study.labels and study.labels[period], "unit": name, "change_mw": float(mw)}
+            {
+                "outage": outage.name,
+                "period": study.labels and study.labels[period],
+                "unit": name,
+                "change_mw": float(mw),
+            }
             for (period, outage), shift_mw in solution.shifts_mw.items()
             for name, mw in zip(problem.fleet.names, shift_mw, strict=True)
             if mw

@@ -117,7 +117,9 @@ class Workbench:
         outages = OutageList() if network is None else network.outages.resolve(options.outages or ())
         notes += [] if network is None else network.notes
         inputs = {**case.inputs, "options": options.stored(), "losses": losses, "pollutants": dict(case.pollutants)}
-        return Study(case, options, problem, network, outages, demand, derives, profile and profile.labels, notes, inputs)
+        return Study(
+            case, options, problem, network, outages, demand, derives, profile and profile.labels, notes, inputs
+        )
 
     def _network(self, options: Options) -> Network | None:
         if self.case.net is None:

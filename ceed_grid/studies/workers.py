@@ -38,7 +38,11 @@ def run_scenario(token: str, case_bytes: bytes, options: dict[str, Any]) -> dict
 
 
 def failed_row(error: CeedError) -> dict[str, Any]:
-    return {"status": "infeasible" if isinstance(error, CapacityError) else "error", "reason": str(error), "verified": False}
+    return {
+        "status": "infeasible" if isinstance(error, CapacityError) else "error",
+        "reason": str(error),
+        "verified": False,
+    }
 
 
 class _InProcess(Executor):
