@@ -124,9 +124,9 @@ class Grid:
     def source_names(self) -> list[str]:
         """For each bus that holds its voltage, the units that do so."""
         units: dict[int, list[str]] = {}
-        for unit in np.flatnonzero(self.controls_voltage):
+        for unit in np.flatnonzero(self.controls_voltage).tolist():
             units.setdefault(self.unit_bus[unit], []).append(self.unit_names[unit])
-        held = np.flatnonzero(self.holds_voltage)
+        held = np.flatnonzero(self.holds_voltage).tolist()
         return ["+".join(units.get(bus, [f"bus {self.bus_names[bus]}"])) for bus in held]
 
     @cached_property

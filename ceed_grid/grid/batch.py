@@ -42,7 +42,7 @@ class BatchEngine:
         job.outage[rows] = [outage.rows[0] if outage.is_one_branch else -1 for outage in outages]
         job.lost_share[rows] = [outage.lost_share for outage in outages]
         self._run(self._after_outage, job, rows[:, plain].ravel())
-        for k in np.flatnonzero(~plain):
+        for k in np.flatnonzero(~plain).tolist():
             outage = outages[k]
             if outage not in self._reshaped:
                 self._reshaped[outage] = _model(outage.apply(self.grid), self._pattern, emergency=True)
@@ -54,8 +54,8 @@ class BatchEngine:
         job = kernel.Job(
             (consumption_mva / self.grid.base_mva).view(float),
             flows.p_mw,
-            np.require(points.vm_pu, float, "CW"),
-            np.require(points.q_mvar, float, "CW"),
+            np.require(points.vm_pu, float, ["C", "W"]),
+            np.require(points.q_mvar, float, ["C", "W"]),
             np.full(len(points), -1),
             np.zeros(len(points)),
             flows.converged,
@@ -111,4 +111,4 @@ def _model(grid: Grid, pattern: Pattern, *, emergency: bool) -> kernel.Model:
         angle_rows.astype(np.uint32),
         np.column_stack([angle, np.where(safe > 0, np.cos(safe), 2.0)]),
     )
-    return kernel.Model(grid.base_mva, *(np.require(array, requirements="CW") for array in arrays))
+    return kernel.Model(grid.base_mva, *(np.require(array, requirements=["C", "W"]) for array in arrays))

@@ -229,7 +229,7 @@ def _check_buses(pattern: Pattern, model: Model, y: Array, v: Array, wanted: Arr
 
 @_compiled
 def _check_branches(model: Model, job: Job, rows: Array, done: Array, v: Array, spare: Array) -> None:
-    """Add flow and angle excesses to `spare[0]`. `spare[1]` holds each lane's lost branch, and `spare[2]` is scratch."""
+    """Add flow and angle excesses to `spare[0]`. `spare[1]` holds each lane's lost branch; the rest is scratch."""
     ends, y, weight, limit, by_current = (
         model.ends,
         model.admittance,

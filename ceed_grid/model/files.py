@@ -11,6 +11,22 @@ from ceed_grid.model.errors import InputError
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def check_folder(path: str | os.PathLike[str]) -> None:
+    """Fail before a long study, rather than after it, if its results could not be written here."""
+    nearest = next(
+        folder for folder in (Path(path).absolute(), *Path(path).absolute().parents) if os.path.lexists(folder)
+    )
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{path}: cannot be used as a folder, since {nearest.name or nearest} is a file or read-only")
+
+
+def as_input(value: object) -> object:
+    """How a result records an argument: a path or a number as it is, and anything else by its type."""
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    return value if isinstance(value, int | float) else f"<{type(value).__name__}>"
+
+
 def make_folder(path: str | os.PathLike[str]) -> Path:
     try:
         Path(path).mkdir(parents=True, exist_ok=True)

@@ -35,8 +35,12 @@ class Violation:
         return None if self.value is None or self.limit is None else abs(self.value - self.limit)
 
     def __str__(self) -> str:
-        amounts = "" if self.excess is None else f" at {self.value:.6g} against {self.limit:.6g}"
-        return f"{self.kind} {self.element}{amounts}" + (f" after outage {self.outage}" if self.outage else "")
+        text = f"{self.kind} {self.element}"
+        if self.kind in ("islanded", "unserved"):
+            text += f" ({self.value:.6g} MW of load)"
+        elif self.excess is not None:
+            text += f" at {self.value:.6g} against {self.limit:.6g}"
+        return text + (f" after outage {self.outage}" if self.outage else "")
 
 
 def worst_first(violations: Sequence[Violation]) -> list[Violation]:

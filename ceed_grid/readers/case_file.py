@@ -102,7 +102,7 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
     for key in data.keys() & {"units", "network"}:
         if not data[key].startswith("pandapower:"):
             data[key] = path.parent / data[key].strip().replace("\\", "/")
-    return CaseFile(**{"where": where, "name": path.resolve().parent.name} | data)
+    return CaseFile(where, data.pop("name", path.resolve().parent.name), **data)
 
 
 def _lowered(table: dict[str, Any], where: str) -> dict[str, Any]:

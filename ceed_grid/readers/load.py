@@ -10,6 +10,7 @@ import pandas as pd
 
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError, listing, unknown, warn
+from ceed_grid.model.files import as_input
 from ceed_grid.model.options import number
 from ceed_grid.readers import columns, networks, source
 from ceed_grid.readers.case_file import FILE_NAME, CaseFile, bundled_folders, read_case_file
@@ -34,7 +35,7 @@ def load_case(
     `per_unit` say how to read `units`, or else the case's own table. The caller's net is copied, never changed.
     """
     notes: list[str] = []
-    reading = {"coefficient_order": coefficient_order, "per_unit": None}
+    reading: dict[str, Any] = {"coefficient_order": coefficient_order, "per_unit": None}
     if per_unit is not None:
         reading["per_unit"] = number("--per-unit", per_unit, 1e-9)
     spec = _describe(case, notes)
@@ -64,16 +65,10 @@ def load_case(
         source=spec.source,
         assumed=assumed,
         notes=tuple(dict.fromkeys(notes)),
-        inputs={key: _as_input(value) for key, value in given.items() if value is not None},
+        inputs={key: as_input(value) for key, value in given.items() if value is not None},
     )
     warn(loaded.notes)
     return loaded
-
-
-def _as_input(value: Any) -> Any:
-    if isinstance(value, str | os.PathLike):
-        return os.fspath(value)
-    return value if isinstance(value, int | float) else f"<{type(value).__name__}>"
 
 
 def _describe(case: Any, notes: list[str]) -> CaseFile:

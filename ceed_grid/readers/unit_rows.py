@@ -7,7 +7,7 @@ from typing import Any
 
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.readers import columns, rts_gmlc
-from ceed_grid.readers.numerals import tidy
+from ceed_grid.readers.numerals import Numerals, tidy
 from ceed_grid.readers.source import MAX_UNITS
 from ceed_grid.readers.table import Row, Table, read_table, slug
 
@@ -61,6 +61,11 @@ def parse_cell(row: Row, name: str) -> Any:
     if name.endswith("_points"):
         return _pairs(row, name, ":", "MW:value;MW:value")
     return row.number(name)
+
+
+def parse_zones(text: str) -> Pairs:
+    """Zones as `format_pairs` wrote them."""
+    return parse_cell(Row("zones", {"zones": text}, Numerals([])), "zones")
 
 
 def format_pairs(pairs: Iterable[Iterable[float]], mark: str) -> str:

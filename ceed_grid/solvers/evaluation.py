@@ -38,7 +38,7 @@ def evaluate(
     network, flows = problem.network, None
     if network is None:
         p_mw = problem.formulas[0].balance(points.p_mw, problem.slack, problem.demand_mw[0])
-        converged, violation = np.isfinite(p_mw).all(axis=1), np.zeros(len(p_mw))
+        converged, violation = np.isfinite(p_mw.sum(axis=1)), np.zeros(len(p_mw))
     else:
         flows = network.engine.solve(points, problem.load_scale[0], detail=detail)
         p_mw, converged, violation = flows.p_mw, flows.converged, flows.violation

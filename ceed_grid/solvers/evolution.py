@@ -107,7 +107,7 @@ def gene_matrix(individuals: Sequence[Individual]) -> Array:
         len(individuals), size
     )
     inside = np.fmin(np.fmax(genes, 0.0), 1.0)
-    for row in np.flatnonzero((inside != genes).any(axis=1)):
+    for row in np.flatnonzero((inside != genes).any(axis=1)).tolist():
         individuals[row][:] = inside[row].tolist()
     return inside
 

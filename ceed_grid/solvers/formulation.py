@@ -167,7 +167,8 @@ class Formulation(Program):
         balance = np.full((2, buses), -1)
         balance[:, live] = self.constraints.add(np.zeros((2, live.sum())), np.zeros((2, live.sum())))
         sources = held & live
-        q = self._bounded(*grid.bus_q_mvar[sources].T / self.base_mw, contingency, (-np.inf, np.inf))
+        q_low, q_high = grid.bus_q_mvar[sources].T / self.base_mw
+        q = self._bounded(q_low, q_high, contingency, (-np.inf, np.inf))
         at_unit = np.where(p >= 0, balance[:, grid.unit_bus], -1)
         self.constraints.linear(at_unit[0], np.maximum(p, 0), -1.0)
         self.constraints.linear(at_unit[1, self.fixed_q], self.q[period], -1.0)
@@ -197,7 +198,8 @@ class Formulation(Program):
         )
         limited = np.isfinite(grid.angle_degree).any(axis=1)
         f, t = f[limited], t[limited]
-        rows = self._limit(*np.radians(grid.angle_degree[limited].T), contingency)
+        least, greatest = np.radians(grid.angle_degree[limited].T)
+        rows = self._limit(least, greatest, contingency)
         self.constraints.linear(rows, va[f], 1.0)
         self.constraints.linear(rows, va[t], -1.0)
 

@@ -35,7 +35,7 @@ class Tracer:
         return np.array([[self.problem.value(s.p_mw, objective) for objective in self.objectives] for _, s in points])
 
     def best_of(self, points: Sequence[Point], most: int | None) -> list[Point]:
-        """The non-dominated feasible points, thinned evenly and in order of the first objective; else the first point."""
+        """The non-dominated feasible points, thinned evenly and ordered by the first objective; else the first."""
         feasible = [point for point in points if point[1].feasible]
         if not feasible:
             return list(points[:1])
@@ -52,7 +52,7 @@ class Tracer:
             self._done += 1
             return problem, self._solve(problem, start and start[1])
 
-    def _capped(self, levels: Sequence[float], start: Point | None) -> Point:
+    def _capped(self, levels: Sequence[float] | Array, start: Point | None) -> Point:
         return self._point(self.objectives[0], dict(zip(self.names[1:], map(float, levels), strict=True)), start)
 
     def _ends(self, expected: int) -> list[Point]:

@@ -93,7 +93,7 @@ def fill_widest_gap(members: Members, donor: Array, weights: Array) -> tuple[int
 def replace_most_dominated(members: Members, mutants: Members) -> None:
     """4.5: each mutant takes the place of the farthest member that it dominates, if there is one."""
     scaled, beaten = (members + mutants).scaled, mutants.dominate(members)
-    for k in np.flatnonzero(beaten.any(axis=1)):
+    for k in np.flatnonzero(beaten.any(axis=1)).tolist():
         if beaten[k].any():
             distance = np.linalg.norm(scaled[: len(members.genes)] - scaled[len(members.genes) + k], axis=1)
             victim = int(np.where(beaten[k], distance, -1.0).argmax())

@@ -6,6 +6,7 @@ those, so it is exact at every knot, and adding a knot at each solution closes t
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import highspy
@@ -111,7 +112,7 @@ class Relaxation:
 
     def _twins(self) -> list[int]:
         """For each unit, the first that is interchangeable with it."""
-        problem, first = self.problem, {}
+        problem, first = self.problem, dict[tuple[object, ...], int]()
         if problem.periods > 1 or problem.formulas[0].b.any():
             return list(range(len(problem.fleet)))
         twins = []
@@ -155,7 +156,7 @@ class Relaxation:
         return new or sum(map(len, self._knots.values())) > before
 
     def tighten_losses(self, p_mw: Array) -> bool:
-        """Order every unit's pieces, if the relaxed dispatch `p_mw` is off balance in a way that tangents cannot mend."""
+        """Order every unit's pieces, if the relaxed dispatch is off balance in a way that tangents cannot mend."""
         problem, before = self.problem, self._all_ordered
         for formula, p, demand_mw in zip(problem.formulas, p_mw, problem.demand_mw, strict=True):
             surplus_mw = p.sum() - demand_mw - formula(p)
@@ -165,7 +166,7 @@ class Relaxation:
     def solve(self, run: Run, seconds: float, gap: float, start_mw: Array | None) -> Relaxed:
         problem, matrix = self.problem, Matrix()
         p = matrix.add(problem.low_mw, problem.high_mw).reshape(problem.low_mw.shape)
-        pieces = {key: self._pieces(matrix, *key, p[key]) for key in np.ndindex(p.shape)}
+        pieces = {(t, i): self._pieces(matrix, t, i, p[t, i]) for t, i in np.ndindex(p.shape)}
 
         def linear(value: Callable[[int, int, Array], Array], periods: range) -> tuple[Array, Array, float]:
             """Columns, slopes and the constant of the sum of piecewise-linear functions, one a unit and period."""
@@ -189,7 +190,7 @@ class Relaxation:
             scale = _SCALED_OBJECTIVE / max(abs(cap), 1e-3)
             matrix.row(columns, slopes * scale, -np.inf, (cap - constant) * scale)
         for period in range(problem.periods):
-            self._balance(matrix, period, p[period], lambda t=period: linear(_chords_of_square, range(t, t + 1)))
+            self._balance(matrix, period, p[period], partial(linear, _chords_of_square, range(period, period + 1)))
         self._couple(matrix, p)
         columns, slopes, constant = weighted(dict(problem.objective.weights))
         scale = _SCALED_OBJECTIVE / (abs(problem.value(self._visited[0])) or 1.0)
@@ -235,8 +236,8 @@ class Relaxation:
     def _balance(self, matrix: Matrix, period: int, p: Array, chords: Callable[[], tuple[Array, Array, float]]) -> None:
         """Generation minus loss meets the demand, with the loss bounded from both sides.
 
-        With s an eigenvalue bound of B, loss - s |P|^2 is convex (least) or concave (greatest), so its tangents bound it,
-        and chords bound |P|^2 from above.
+        With s an eigenvalue bound of B, loss - s |P|^2 is convex (least) or concave (greatest), so its tangents bound
+        it, and chords bound |P|^2 from above.
         """
         formula, demand_mw = self.problem.formulas[period], self.problem.demand_mw[period]
         if not formula.b.any():
@@ -260,7 +261,7 @@ class Relaxation:
             hours = self.problem.hours[period + 1]
             up, down = fleet.ramp_up_mw[unit] * hours, fleet.ramp_down_mw[unit] * hours
             if np.isfinite(min(up, down)):
-                matrix.row([column, p[period, unit]], [1.0, -1.0], -down, up)
+                matrix.row(np.array([column, p[period, unit]]), [1.0, -1.0], -down, up)
         for first in set(self._twin):  # ordering twins spares the search their permutations
             for a, b in pairwise(np.flatnonzero(np.array(self._twin) == first)):
                 matrix.row([p[0, a], p[0, b]], [1.0, -1.0], 0.0, np.inf)

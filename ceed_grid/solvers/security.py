@@ -38,8 +38,8 @@ class Security:
 
     def diagnose(self, problem: Problem) -> Solution | None:
         """Decide which outages to give up. Gives the smooth optimum that secures the rest, if there is one."""
-        assert problem.network is not None
         problem = problem.smoothed()
+        assert problem.network is not None
         if not problem.network.is_modelled:
             return self._one_by_one(problem)
         solution = intact = local.solve(problem, self.run)

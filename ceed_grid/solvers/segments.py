@@ -22,7 +22,7 @@ def confine(problem: Problem, p_mw: Array, leaving: Problem | None = None) -> Pr
     p_mw = fleet.nearest_allowed(p_mw, problem.low_mw, problem.high_mw)
     low, high = problem.low_mw.copy(), problem.high_mw.copy()
     for at, p in np.ndenumerate(p_mw):
-        intervals = fleet.allowed(at[1], low[at], high[at])
+        intervals = fleet.allowed(at[1], float(low[at]), float(high[at]))
         first, last = min(intervals, key=lambda ends: max(ends[0] - p, p - ends[1]))
         kinks = np.concatenate([fleet.curves[name].kinks(at[1], first, last) for name in problem.quantities])
         edges = np.unique([first, last, *kinks[(kinks > first + _AT_KINK_MW) & (kinks < last - _AT_KINK_MW)]])
@@ -40,7 +40,8 @@ def better(problem: Problem, first: Solution | None, second: Solution | None) ->
 
 def polish(problem: Problem, run: Run, start: Solution) -> Solution | None:
     """The local optimum near `start`, stepping over kinks for as long as that pays."""
-    best, confined = None, None
+    best: Solution | None = None
+    confined: Problem | None = None
     for _ in range(_HOPS):
         previous, confined = confined, confine(problem, (best or start).p_mw, confined)
         if previous is not None and np.array_equal(previous.low_mw, confined.low_mw):

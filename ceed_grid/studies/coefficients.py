@@ -10,6 +10,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import Objective
+from ceed_grid.model.results import FORMAT, plain
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.solvers import methods
 from ceed_grid.solvers.run import Run
@@ -36,6 +37,9 @@ class Coefficients:
     operating_point_mw: Array
     errors: dict[str, float]  # in percent of the AC loss
     notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT} | {name: plain(value) for name, value in vars(self).items() if name != "loss_mw"}
 
 
 def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Any) -> Coefficients:

@@ -41,7 +41,7 @@ def case_digest(case: Case) -> str:
 
 
 class Journal:
-    """One JSON line that identifies the sweep, then one for each finished scenario. Without a folder it is memory only."""
+    """One JSON line that identifies the sweep, then one a finished scenario. Without a folder it is memory only."""
 
     def __init__(self, folder: Path | None, identity: dict[str, str]) -> None:
         self.rows: dict[int, dict[str, Any]] = {}

@@ -8,8 +8,10 @@ import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model import limits
+from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
 from ceed_grid.model.errors import InputError, listing, warn
+from ceed_grid.model.files import as_input
 from ceed_grid.model.objective import Objective
 from ceed_grid.model.results import Result, plain
 from ceed_grid.readers.dispatch import read_dispatch
@@ -35,6 +37,8 @@ def validate(case: Any, dispatch: Any, *, enforce_q_lims: bool = False, repair: 
         raise InputError(f"{loaded.name} has no B-coefficients to validate against; use --losses ac")
     if enforce_q_lims and study.network is None:
         raise InputError(f"--enforce-q-lims needs a network, and {loaded.name} has none")
+    switches = {"enforce_q_lims": enforce_q_lims, "repair": repair}
+    study.inputs.update({"dispatch": as_input(dispatch)} | {name: True for name, on in switches.items() if on})
     given = read_dispatch(dispatch, loaded, study.notes)
     solution, run = Solution(_completed(study, given), True), Run(study.options)
     warn(study.notes[len(loaded.notes) :])
@@ -81,7 +85,8 @@ def _with_redispatch(study: Study, solution: Solution, result: Result, run: Run)
     assert network is not None
     voltage = network.engine.solve(solution.points, problem.load_scale[0], detail=True).voltage
     start = replace(solution, voltage=np.stack([np.abs(voltage), np.angle(voltage)], axis=1))
-    is_slack, failing, shifts_mw = network.grid.slack_share > 0, set(result.violations["outage"]), {}
+    is_slack, failing = network.grid.slack_share > 0, set(result.violations["outage"])
+    shifts_mw: dict[Contingency, Array] = {}
     low, high = (np.where(is_slack, limit, solution.p_mw) for limit in (-1e6, 1e6))
     nothing = Objective({"cost": np.zeros(len(problem.fleet))})
     for outage in study.outages.solvable if np.isfinite(voltage).all() else ():

@@ -61,7 +61,7 @@ def judge(study: Study, solution: Solution, run: Run, context: Context) -> Resul
     bound = None if whole.broken or solution.lower_bound is None else min(solution.lower_bound, objective)
     if bound is not None and objective - bound <= study.options.gap * abs(objective) + 1e-12:
         verdict["status"] = "optimal"
-    named = {"method": context.method, "seed": None if context.method is None else study.options.seed}
+    named: dict[str, Any] = {"method": context.method, "seed": None if context.method is None else study.options.seed}
     verdict |= named | closing(study, run) | {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
     verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options.caps}
     if study.outages.required or study.outages.excused:

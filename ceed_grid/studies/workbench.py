@@ -11,6 +11,7 @@ from ceed_grid.grid.outages import OutageList
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
 from ceed_grid.model.errors import CapacityError, InputError, warn
+from ceed_grid.model.files import as_input
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.limits import POWER_TOLERANCE_MW
 from ceed_grid.model.losses import LossFormula
@@ -55,8 +56,7 @@ def prepare(case: Any, options: Mapping[str, Any], profile: Any = None, day: str
     periods = None if profile is None else read_profile(profile, loaded.fleet, day)
     study = Workbench(loaded).study(given, periods)
     if profile is not None:
-        named = {"profile": str(profile) if isinstance(profile, str) or hasattr(profile, "suffix") else "<table>"}
-        study.inputs.update(named if day is None else named | {"day": day})
+        study.inputs.update({"profile": as_input(profile)} | ({} if day is None else {"day": day}))
     warn(study.notes[len(loaded.notes) :])
     return study
 
@@ -116,10 +116,9 @@ class Workbench:
             _check_capacity(replace(problem, formulas=()) if derives else problem, demand, periods.labels)
         outages = OutageList() if network is None else network.outages.resolve(options.outages or ())
         notes += [] if network is None else network.notes
+        labels = None if profile is None else profile.labels
         inputs = {**case.inputs, "options": options.stored(), "losses": losses, "pollutants": dict(case.pollutants)}
-        return Study(
-            case, options, problem, network, outages, demand, derives, profile and profile.labels, notes, inputs
-        )
+        return Study(case, options, problem, network, outages, demand, derives, labels, notes, inputs)
 
     def _network(self, options: Options) -> Network | None:
         if self.case.net is None:

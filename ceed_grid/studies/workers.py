@@ -31,7 +31,7 @@ def run_scenario(token: str, case_bytes: bytes, options: dict[str, Any]) -> dict
     except Exception as error:  # a fault in one scenario must not cost the others
         _kept.token = None
         return failed_row(CeedError(f"{type(error).__name__}: {error}"))
-    row = {"status": result.status, "reason": result.reason, "violations": len(result.violations)}
+    row: dict[str, Any] = {"status": result.status, "reason": result.reason, "violations": len(result.violations)}
     row |= {"objective_value": result.objective, "lower_bound": result.lower_bound} | summary_row(result)
     notes = result.notes[len(study.case.notes) :]
     return plain(row | {"notes": notes} if notes else row)

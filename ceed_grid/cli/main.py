@@ -1,0 +1,263 @@
+"""The commands. Each imports its study only when it runs, so that `--help` is instant."""
+
+import json as json_module
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial, wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import ceed_grid as cg
+from ceed_grid.cli import terminal
+from ceed_grid.cli.flags import PANELS, WEIGHTS, Command, as_keywords, assignments, shared_flags
+
+HOLDS, BROKEN, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
+app = typer.Typer(
+    help="Combined economic and emission dispatch on real networks. "
+    "Exit code 0: every limit holds. 1: a limit is broken, or nothing feasible was found. 2: bad input.",
+    epilog="Example: ceed-grid front ieee30 --out results",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+CaseName = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="A bundled name, a case.toml or its folder, a network (.json, .xlsx, .m, .mat), pandapower:NAME, "
+        "or a units table with --demand.",
+    ),
+]
+Day = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Take this day out of a dated profile.")]
+
+
+def _command(example: str) -> Callable[[Command], Any]:
+    """Register a command whose return value is its exit code, and whose errors are one line."""
+
+    def register(command: Command) -> Any:
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            try:
+                code = command(**arguments)
+            except cg.CeedError as error:
+                terminal.say("error", error)
+                code = BAD_INPUT if isinstance(error, cg.InputError) else BROKEN
+            except KeyboardInterrupt:
+                terminal.say("error", "interrupted")
+                code = INTERRUPTED
+            except Exception as error:
+                if isinstance(error, BrokenPipeError) or os.environ.get("CEED_DEBUG"):
+                    raise
+                terminal.say("internal error", f"{type(error).__name__}: {error} (CEED_DEBUG=1 shows where)")
+                code = FAULT
+            raise typer.Exit(code)
+
+        return app.command(epilog=f"Example: ceed-grid {example}")(run)
+
+    return register
+
+
+@contextmanager
+def _working(label: str, options: dict[str, Any], notes: terminal.Notes) -> Iterator[dict[str, Any]]:
+    """Show progress and notes, and give the study's keywords."""
+    from ceed_grid.model.files import check_folder
+
+    keywords = as_keywords({name: value for name, value in options.items() if name not in PANELS["Output"]})
+    if options["out"] is not None:
+        check_folder(options["out"])
+    with notes.from_warnings(), terminal.progress_bar(label) as progress:
+        yield keywords | {"progress": progress}
+
+
+def _study(label: str, study: Callable[..., Any], options: dict[str, Any]) -> int:
+    from ceed_grid.report import tables
+
+    notes = terminal.Notes()
+    with _working(label, options, notes) as keywords:
+        outcome = study(**keywords)
+    notes.show(outcome.notes)
+    if options["json"]:
+        print(outcome.to_json(), end="")
+    else:
+        terminal.print_sections(section for section in tables.sections(outcome) if section.brief)
+    if options["out"] is not None:
+        outcome.save(options["out"])
+        terminal.say("wrote", Path(options["out"]) / "report.html")
+    return HOLDS if outcome.ok else BROKEN
+
+
+def _print_json(data: Any) -> None:
+    print(json_module.dumps(data, indent=1, allow_nan=False))
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"ceed-grid {cg.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+@_command("cases")
+@shared_flags(["json"])
+def cases(**options: Any) -> int:
+    """List the bundled cases. --json adds the source of each."""
+    from ceed_grid.readers.case_file import FILE_NAME, bundled_folders, read_case_file
+
+    specs = [read_case_file(folder / FILE_NAME, []) for folder in bundled_folders().values()]
+    if options["json"]:
+        shown = ("name", "description", "source", "pollutants", "assumed")
+        _print_json([{name: getattr(spec, name) for name in shown} for spec in specs])
+    else:
+        terminal.print_table(("name", "description"), [(spec.name, spec.description) for spec in specs])
+    return HOLDS
+
+
+@_command("init my_net.json my_case")
+@shared_flags(PANELS["Input"])
+def init(
+    case: CaseName, folder: Annotated[str, typer.Argument(metavar="DIR", help="Where to write.")], **options: Any
+) -> int:
+    """Write an editable case.toml and units.csv for a network."""
+    from ceed_grid.readers.template import BLANK_POLLUTANT, write_case
+
+    with terminal.Notes().from_warnings():
+        loaded = cg.load_case(case, **options)
+    paths = write_case(loaded, Path(folder))
+    print("Wrote " + ", ".join(map(str, paths)))
+    task = "Edit" if loaded.pollutants else f"Check the limits and costs, and fill in the {BLANK_POLLUTANT} columns, of"
+    print(f"{task} {paths[1]}. Then run: ceed-grid front {folder}")
+    return HOLDS
+
+
+@_command("solve ieee30 --cap emission=380 --outages 1-2")
+@shared_flags()
+def solve(case: CaseName, **options: Any) -> int:
+    """Find one dispatch, and replay it on the network."""
+    return _study("solving", partial(cg.solve, case), options)
+
+
+@_command("front ieee30 --points 20 --out results")
+@shared_flags(but=WEIGHTS)
+def front(
+    case: CaseName,
+    objectives: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Two or more. Default: cost and the first pollutant.")
+    ] = None,
+    points: Annotated[int | None, typer.Option(metavar="N", help="The most points wanted. Default: 50.")] = None,
+    profile: Annotated[str | None, typer.Option(metavar="FILE", help="Make each point a schedule.")] = None,
+    day: Day = None,
+    **options: Any,
+) -> int:
+    """Trace the Pareto front, and pick its best compromise."""
+    study = partial(cg.front, case, objectives=objectives, points=points, profile=profile, day=day)
+    return _study("tracing the front", study, options)
+
+
+@_command("validate ieee30 dispatch.csv --outages n-1")
+@shared_flags(but=[*WEIGHTS, "price", "gap"])
+def validate(
+    case: CaseName,
+    dispatch: Annotated[
+        str, typer.Argument(metavar="DISPATCH", help="A table with name, p_mw and optionally vm_pu, or a result JSON.")
+    ],
+    enforce_q_lims: Annotated[
+        bool, typer.Option("--enforce-q-lims", help="Hold generators at their Q limits, as pandapower does.")
+    ] = False,
+    repair: Annotated[bool, typer.Option("--repair", help="Give the nearest secure dispatch and its cost.")] = False,
+    **options: Any,
+) -> int:
+    """Check a dispatch on the AC network, and after outages."""
+    return _study(
+        "checking", partial(cg.validate, case, dispatch, enforce_q_lims=enforce_q_lims, repair=repair), options
+    )
+
+
+@_command("losses ieee30 --out ieee30-b")
+@shared_flags([*PANELS["Input"], "engine", "seed", "jobs", *PANELS["Output"]])
+def losses(
+    case: CaseName,
+    formula: Annotated[str, typer.Option(metavar="fit|kron", help="Which coefficients to print and write.")] = "fit",
+    at: Annotated[
+        str | None, typer.Option(metavar="DISPATCH", help="Kron's operating point. Default: the net's own.")
+    ] = None,
+    **options: Any,
+) -> int:
+    """Derive B-coefficients from load flows. --out writes a whole case that has them."""
+    from ceed_grid.readers.template import losses_text, write_case
+    from ceed_grid.studies.workbench import take_case
+
+    with _working("running load flows", options, terminal.Notes()) as keywords:
+        loaded = take_case(case, keywords)
+        found = cg.losses(loaded, formula=formula, at=at, **keywords)
+    if options["json"]:
+        _print_json(found.to_dict())
+    else:
+        print(f"# {found.formula} coefficients for {', '.join(found.units)}. Error against the AC loss:")
+        mean, most, there = (found.errors[f"{name}_percent"] for name in ("mean", "max", "operating_point"))
+        print(f"#   {mean:.3g} % on average and {most:.3g} % at most, on dispatches not used to derive them")
+        print(f"#   {there:.3g} % at the operating point")
+        print(losses_text(found.loss_mw.per_unit(found.base_mva)), end="")
+    if options["out"] is not None:
+        terminal.say(
+            "wrote", write_case(replace(loaded, formula=found.loss_mw), Path(options["out"]), found.base_mva)[0]
+        )
+    return HOLDS
+
+
+@_command("schedule ieee30 --profile day.csv --cap emission=8000")
+@shared_flags(but=["demand", "population", "generations"])
+def schedule(
+    case: CaseName,
+    profile: Annotated[str, typer.Option(metavar="FILE", help="A table with hour (or timestamp) and demand_mw.")],
+    day: Day = None,
+    **options: Any,
+) -> int:
+    """Dispatch several periods, coupled by ramps and by caps on the whole horizon."""
+    return _study("scheduling", partial(cg.schedule, case, profile, day=day), options)
+
+
+@_command("sweep ieee30 --vary demand=200:340:10 --out study")
+@shared_flags()
+def sweep(
+    case: CaseName,
+    scenarios: Annotated[
+        str | None, typer.Option(metavar="FILE", help="One scenario a row; columns are options of solve.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=FIRST:LAST:STEP", help="A grid, or NAME=A,B,C. Repeatable.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    **options: Any,
+) -> int:
+    """Solve many independent scenarios. With --out, the same command resumes."""
+    from ceed_grid.model.results import FORMAT, plain
+    from ceed_grid.report import tables
+
+    with _working("sweeping", options, terminal.Notes()) as keywords:
+        grids = assignments("vary", vary)
+        table = cg.sweep(case, scenarios, vary=grids, out=options["out"], scheduler=scheduler, **keywords)
+    if options["json"]:
+        _print_json({"format": FORMAT, "scenarios": plain(table)})
+    else:
+        terminal.print_sections([tables.sweep_section(table)])
+    if options["out"] is not None:
+        terminal.say("wrote", Path(options["out"]) / "sweep.csv")
+    return HOLDS if (table["violations"] == 0).all() else BROKEN
+
+
+def main() -> None:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the console cannot show must not end the run
+    app(prog_name="ceed-grid")
