@@ -82,13 +82,15 @@ def _study(label: str, study: Callable[..., Any], options: dict[str, Any]) -> in
     with _working(label, options, notes) as keywords:
         outcome = study(**keywords)
     notes.show(outcome.notes)
-    if options["json"]:
-        print(outcome.to_json(), end="")
-    else:
-        terminal.print_sections(section for section in tables.sections(outcome) if section.brief)
-    if options["out"] is not None:
-        outcome.save(options["out"])
-        terminal.say("wrote", Path(options["out"]) / "report.html")
+    try:
+        if options["out"] is not None:
+            outcome.save(options["out"])
+            terminal.say("wrote", Path(options["out"]) / "report.html")
+    finally:  # a folder that cannot be written must not cost the result, nor a closed pipe the files
+        if options["json"]:
+            print(outcome.to_json(), end="")
+        else:
+            terminal.print_sections(section for section in tables.sections(outcome) if section.brief)
     return HOLDS if outcome.ok else BROKEN
 
 

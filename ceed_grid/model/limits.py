@@ -82,5 +82,5 @@ class Check:
         limit = np.where(value - high > low - value, high, low)
         return [
             Violation(self.kind, self.names[k], float(value[k]), float(limit[k]), outage, float(excess[k] / scale[k]))
-            for k in np.flatnonzero(chosen)
+            for k in np.flatnonzero(chosen).tolist()
         ]

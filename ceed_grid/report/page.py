@@ -34,11 +34,11 @@ def page(outcome: Outcome) -> str:
     title = escape(f"ceed_grid {type(outcome).__name__.lower()}: {outcome.inputs.get('case', '')}".removesuffix(": "))
     sections = tables.sections(outcome)
     body = [f"<h1>{title}</h1>", _verdict(outcome), _notes(outcome)]
-    body += [_section(section, _PAGE_ROWS) for section in sections if section.facts]
+    body += [_section(section, _PAGE_ROWS) for section in sections if section.leads]
     for name, chart in plots.charts(outcome).items():
         image = base64.b64encode(plots.render(chart, "svg")).decode()
         body.append(f'<h2>{escape(name)}</h2>\n<img alt="{escape(name)}" src="data:image/svg+xml;base64,{image}">')
-    body += [_section(section, _PAGE_ROWS) for section in sections if not section.facts]
+    body += [_section(section, _PAGE_ROWS) for section in sections if not section.leads]
     if repeat := facts.provenance(outcome):
         body.append(_section(Section("To repeat this run", facts=repeat), 0))
     head = [
@@ -61,7 +61,10 @@ def _verdict(outcome: Outcome) -> str:
     if isinstance(outcome, Front):
         holds, text = outcome.ok, f"{sum(point.ok for point in outcome)} of {len(outcome)} points hold every limit."
     else:
-        holds, text = picked.ok, "Every limit holds." if picked.ok else f"Not every limit holds: {picked.reason}."
+        holds, text = (
+            picked.ok,
+            "Every limit holds." if picked.ok else f"Not every limit holds. Status {picked.status}: {picked.reason}.",
+        )
     return f'<p class="{"holds" if holds else "broken"}">{escape(text)}</p>'
 
 

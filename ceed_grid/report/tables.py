@@ -21,6 +21,7 @@ class Section:
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     brief: int = 0  # rows that the terminal shows; with none, it skips the section
     facts: Facts = field(default_factory=list)
+    leads: bool = False  # stands above the charts
 
     def cells(self, most: int) -> tuple[list[str], list[list[str]], list[bool]]:
         """The header, the first rows as text, and which columns hold numbers. Empty columns are left out."""
@@ -68,11 +69,11 @@ def sections(outcome: Outcome) -> list[Section]:
         points = outcome.table.assign(compromise=lambda table: table["compromise"].map({True: "*", False: ""}))
         found.append(Section("Front", _narrow(points.drop(columns="demand_mw", errors="ignore")), 200))
         title = f"Best compromise: point {outcome.compromise_index}"
-    found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs)))
-    found.append(Section("Broken limits, worst first", _with_units(picked.violations), 25))
+    found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs), leads=True))
+    found.append(Section("Broken limits, worst first", _with_units(picked.violations), 25, leads=True))
     security: Mapping[str, Any] = picked.security or {}
     if picked.method:
-        found.append(Section("Outages not secured", pd.DataFrame(security.get("unsecured")), 60))
+        found.append(Section("Outages not secured", pd.DataFrame(security.get("unsecured")), 60, leads=True))
     at, own = ("", 1) if result is picked else (f" in the peak period, {result.period}", 0)
     if isinstance(picked, Schedule):
         found.append(Section("Schedule", _narrow(picked.table), 100))

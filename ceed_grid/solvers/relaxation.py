@@ -166,7 +166,7 @@ class Relaxation:
     def solve(self, run: Run, seconds: float, gap: float, start_mw: Array | None) -> Relaxed:
         problem, matrix = self.problem, Matrix()
         p = matrix.add(problem.low_mw, problem.high_mw).reshape(problem.low_mw.shape)
-        pieces = {(t, i): self._pieces(matrix, t, i, p[t, i]) for t, i in np.ndindex(p.shape)}
+        pieces = {(at[0], at[1]): self._pieces(matrix, at[0], at[1], column) for at, column in np.ndenumerate(p)}
 
         def linear(value: Callable[[int, int, Array], Array], periods: range) -> tuple[Array, Array, float]:
             """Columns, slopes and the constant of the sum of piecewise-linear functions, one a unit and period."""
