@@ -29,8 +29,8 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def header(title: str, columns: Sequence[str]) -> None:
-    print(f"\n## {title}\n")
+def header(title: str, columns: Sequence[str], text: str = "") -> None:
+    print(f"\n## {title}\n" + (f"\n{text}\n" if text else ""))
     row(*columns)
     row(*["---"] * len(columns))
 

@@ -157,7 +157,13 @@ def front(
     objectives: Annotated[
         str | None, typer.Option(metavar="LIST", help="Two or more. Default: cost and the first pollutant.")
     ] = None,
-    points: Annotated[int | None, typer.Option(metavar="N", help="The most points wanted. Default: 50.")] = None,
+    points: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The most points wanted. Default: 50 with auto, 10 with a profile, all with nsga2 and gaeed, else 11.",
+        ),
+    ] = None,
     profile: Annotated[str | None, typer.Option(metavar="FILE", help="Make each point a schedule.")] = None,
     day: Day = None,
     **options: Any,

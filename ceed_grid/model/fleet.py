@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,11 +51,20 @@ class Fleet:
             low_mw = max(low_mw, zone_high)
         return [*intervals, (low_mw, high_mw)] if low_mw <= high_mw else intervals
 
-    def nearest_allowed(self, p_mw: Array, low_mw: Array, high_mw: Array) -> Array:
-        """Clip outputs (..., units) to limits that lie outside every zone, and move them to the nearer zone edge."""
-        p_mw = np.clip(p_mw, low_mw, high_mw)
-        for unit, zones in enumerate(self.zones):
-            for low, high in zones:
-                p = p_mw[..., unit]
-                p_mw[..., unit] = np.where((p > low) & (p < high), np.where(p - low < high - p, low, high), p)
+    @cached_property
+    def _zone_table(self) -> tuple[Array, Array, Array]:
+        rows = np.reshape([(unit, *zone) for unit, zones in enumerate(self.zones) for zone in zones], (-1, 3))
+        return rows[:, 0].astype(int), rows[:, 1], rows[:, 2]
+
+    def leave_zones(self, p_mw: Array) -> Array:
+        """Outputs (..., units), with each one that lies in a zone moved to its nearer edge."""
+        unit, low, high = self._zone_table
+        by_zone, p_mw = p_mw[..., unit], p_mw.copy()
+        *rows, zone = inside = np.nonzero((by_zone > low) & (by_zone < high))
+        p_mw[(*rows, unit[zone])] = np.where(2 * by_zone[inside] < (low + high)[zone], low[zone], high[zone])
         return p_mw
+
+    def nearest_allowed(self, p_mw: Array, low_mw: Array, high_mw: Array) -> Array:
+        """Clip outputs (..., units) to limits that lie outside every zone, and move them out of zones."""
+        p_mw = np.minimum(np.maximum(p_mw, low_mw), high_mw)
+        return self.leave_zones(p_mw) if any(self.zones) else p_mw

@@ -1,7 +1,7 @@
 """`gaeed`: the GA with diversity enhancement of Talaq 2018, section 4. Equation numbers are that paper's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from deap import base
@@ -18,8 +18,11 @@ from ceed_grid.solvers.run import Run
 
 CROSSOVER_RATE = 0.8
 MUTATION_RATE = 0.2
-BOUNDARY_STEP = 2.0  # k_b
-REPAIR_STEPS = 12
+# The paper gives neither factor a value. Each is drawn on a log scale, so that both coarse and fine steps occur.
+MUTATION_REACH = (0.2, 2.0)  # k_mut, in ranges of a gene
+BOUNDARY_STEP = (1.0, 100.0)  # k_b, in distances to the nearest neighbour
+REPAIR_STEPS = 8
+SETTLED_MW = 1e-3  # the slack takes the rest
 
 
 @dataclass(frozen=True)
@@ -90,15 +93,17 @@ def fill_widest_gap(members: Members, donor: Array, weights: Array) -> tuple[int
     return int(chain[1 + gaps[:-1].argmin()]), weights @ np.vstack([members.genes[chain[widest : widest + 2]], donor])
 
 
-def replace_most_dominated(members: Members, mutants: Members) -> None:
-    """4.5: each mutant takes the place of the farthest member that it dominates, if there is one."""
+def replace_most_dominated(members: Members, mutants: Members) -> Members:
+    """4.5: each mutant takes the place of the farthest member that it dominates. Gives those that dominate none."""
+    left = np.ones(len(mutants.genes), dtype=bool)
     scaled, beaten = (members + mutants).scaled, mutants.dominate(members)
     for k in np.flatnonzero(beaten.any(axis=1)).tolist():
         if beaten[k].any():
             distance = np.linalg.norm(scaled[: len(members.genes)] - scaled[len(members.genes) + k], axis=1)
             victim = int(np.where(beaten[k], distance, -1.0).argmax())
             members.put([victim], mutants[[k]])
-            beaten[:, victim] = mutants.dominate(mutants[[k]])[:, 0]
+            beaten[:, victim], left[k] = mutants.dominate(mutants[[k]])[:, 0], False
+    return mutants[left]
 
 
 def stretch_ends(members: Members, steps: Array) -> tuple[Array, Array]:
@@ -117,20 +122,22 @@ def centre_between_neighbours(members: Members) -> tuple[Array, Array]:
 
 def repair(encoding: Encoding, genes: Array) -> Array:
     """4.8: share the power mismatch equally among the units that can still move, again and again."""
-    problem, outputs, genes = encoding.problem, encoding.kind == 0, np.clip(genes, 0.0, 1.0)
+    problem, outputs = encoding.problem, encoding.kind == 0
+    genes, low_mw, high_mw = np.clip(genes, 0.0, 1.0), problem.low_mw[0], problem.high_mw[0]
+    points = encoding.decode(genes)[0]
+    p_mw, movable = points.p_mw, np.ones(points.p_mw.shape, dtype=bool)
     for _ in range(REPAIR_STEPS if problem.network is None else 3):
-        points = encoding.decode(genes)[0]
         if problem.network is None:
-            needed_mw = problem.demand_mw[0] + problem.formulas[0](points.p_mw)
+            needed_mw = problem.demand_mw[0] + problem.formulas[0](p_mw)
         else:
-            needed_mw = problem.network.engine.solve(points, problem.load_scale[0]).p_mw.sum(axis=1)
-        mismatch_mw = (points.p_mw.sum(axis=1) - needed_mw)[:, None]
-        genes[:, outputs] = encoding.encode(points)[:, outputs]
-        if np.abs(mismatch_mw).max(initial=0.0) < 1e-5:
+            needed_mw = problem.network.engine.solve(replace(points, p_mw=p_mw), problem.load_scale[0]).p_mw.sum(axis=1)
+        mismatch_mw = (p_mw.sum(axis=1) - needed_mw)[:, None]
+        if np.abs(mismatch_mw).max(initial=0.0) < SETTLED_MW:
             break
-        movable = np.where(mismatch_mw > 0, genes[:, outputs] > 0, genes[:, outputs] < 1)
-        share_mw = mismatch_mw / np.maximum(movable.sum(axis=1, keepdims=True), 1)
-        genes[:, outputs] = np.clip(genes[:, outputs] - share_mw / encoding.span[outputs], 0.0, 1.0)
+        wanted_mw = p_mw - movable * mismatch_mw / np.maximum(movable.sum(axis=1, keepdims=True), 1)
+        p_mw = problem.fleet.nearest_allowed(wanted_mw, low_mw, high_mw)
+        movable &= p_mw == wanted_mw  # a unit that a limit or a zone has stopped stays there
+    genes[:, outputs] = encoding.encode(replace(points, p_mw=p_mw))[:, outputs]
     return genes
 
 
@@ -148,7 +155,10 @@ def _toolbox(encoding: Encoding, objectives: Sequence[Objective]) -> base.Toolbo
     return toolbox
 
 
-def _generation(members: Members, toolbox: base.Toolbox, generator: np.random.Generator) -> Members:
+def _generation(
+    members: Members, waiting: Members, toolbox: base.Toolbox, generator: np.random.Generator
+) -> tuple[Members, Members]:
+    """The next population, and the mutants that found no place in it: those join the next merge."""
     size, genes = members.genes.shape
     offspring = toolbox.evaluate(
         toolbox.mate(members, generator.random(size // 2) < CROSSOVER_RATE, generator.random(size // 2))
@@ -157,13 +167,15 @@ def _generation(members: Members, toolbox: base.Toolbox, generator: np.random.Ge
         donor = offspring.genes[generator.integers(len(offspring.genes))]
         if filler := fill_widest_gap(members, donor, generator.dirichlet([4.0, 4.0, 1.0])):
             members.put([filler[0]], toolbox.evaluate(filler[1][None]))
-    members = toolbox.select(members + offspring, size)
+    members = toolbox.select(members + offspring + waiting, size)
 
-    chosen = members.genes[generator.random(size) < MUTATION_RATE]
-    reach = 2 * 10 ** generator.uniform(-2.5, 0, (len(chosen), 1))  # k_mut, from a whole range down to fine steps
-    replace_most_dominated(members, toolbox.evaluate(chosen + reach * (generator.random((len(chosen), genes)) - 0.5)))
+    chosen = generator.random((size, genes)) < MUTATION_RATE
+    reach = np.exp(generator.uniform(*np.log(MUTATION_REACH), (size, 1)))
+    moved = members.genes + chosen * reach * (generator.random((size, genes)) - 0.5)
+    waiting = replace_most_dominated(members, toolbox.evaluate(moved[chosen.any(axis=1)]))
 
-    ends, trial_genes = stretch_ends(members, BOUNDARY_STEP * generator.random(2))
+    steps = np.exp(generator.uniform(*np.log(BOUNDARY_STEP), 2)) * generator.random(2)
+    ends, trial_genes = stretch_ends(members, steps)
     trials = toolbox.evaluate(trial_genes)
     for k, end in enumerate(ends):
         if (trials.violation[k], trials.values[k, k]) < (members.violation[end], members.values[end, k]):
@@ -174,7 +186,7 @@ def _generation(members: Members, toolbox: base.Toolbox, generator: np.random.Ge
     # Across a zone or a valve point the mean can be far worse than the member, which then stays.
     moves = np.flatnonzero(~members.dominate(centres).any(axis=0))
     members.put(inner[moves], centres[moves])
-    return members
+    return members, waiting
 
 
 def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
@@ -186,8 +198,9 @@ def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[S
     generator = np.random.default_rng(run.options.seed)
     members = toolbox.evaluate(encoding.sample(size, generator))
     log.record(members.values, members.violation)
+    waiting = members[[]]
     for _ in evolution.generations(run, count):
-        members = _generation(members, toolbox, generator)
+        members, waiting = _generation(members, waiting, toolbox, generator)
         log.record(members.values, members.violation)
     return evolution.final_front(encoding, members.genes, members.values, members.violation, log)
 

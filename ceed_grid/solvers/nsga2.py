@@ -52,7 +52,7 @@ def front(
     problem: Problem, objectives: Sequence[Objective], run: Run, around: Solution | None = None
 ) -> list[Solution]:
     encoding = Encoding(problem)
-    size, count = evolution.search_size(problem, run, 100, int(np.clip(50 * encoding.size, 200, 1500)))
+    size, count = evolution.search_size(problem, run, 160, int(np.clip(35 * encoding.size, 150, 1000)))
     bounds = {"low": [0.0] * encoding.size, "up": [1.0] * encoding.size}
     toolbox = evolution.toolbox_for(
         run,

@@ -107,13 +107,8 @@ class Problem:
 
     def zone_check(self, p_mw: Array) -> Check:
         """Each output beside the nearer edge of the zone that it is in."""
-        low, high = np.full(p_mw.shape, -np.inf), np.full(p_mw.shape, np.inf)
-        for unit, zones in enumerate(self.fleet.zones):
-            for start, end in zones:
-                p = p_mw[:, unit]
-                high[(p > start) & (p <= (start + end) / 2), unit] = start
-                low[(p < end) & (p > (start + end) / 2), unit] = end
-        return self.power_check("zone", p_mw, low, high)
+        edge = self.fleet.leave_zones(p_mw)
+        return self.power_check("zone", p_mw, np.where(edge > p_mw, edge, -np.inf), np.where(edge < p_mw, edge, np.inf))
 
     def cap_check(self, totals: Mapping[str, Array]) -> Check:
         caps = np.array(list(self.caps.values()))

@@ -7,7 +7,7 @@ those, so it is exact at every knot, and adding a knot at each solution closes t
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 
 import highspy
 import numpy as np
@@ -166,11 +166,14 @@ class Relaxation:
     def solve(self, run: Run, seconds: float, gap: float, start_mw: Array | None) -> Relaxed:
         problem, matrix = self.problem, Matrix()
         p = matrix.add(problem.low_mw, problem.high_mw).reshape(problem.low_mw.shape)
-        pieces = {(at[0], at[1]): self._pieces(matrix, at[0], at[1], column) for at, column in np.ndenumerate(p)}
+        places = product(range(problem.periods), range(len(problem.fleet)))
+        pieces = {(t, i): self._pieces(matrix, t, i, int(p[t, i])) for t, i in places}
 
         def linear(value: Callable[[int, int, Array], Array], periods: range) -> tuple[Array, Array, float]:
             """Columns, slopes and the constant of the sum of piecewise-linear functions, one a unit and period."""
-            parts = [(pieces[t, i], value(t, i, pieces[t, i][1][::2])) for t in periods for i in range(p.shape[1])]
+            parts = [
+                (pieces[t, i], value(t, i, pieces[t, i][1][::2])) for t in periods for i in range(len(problem.fleet))
+            ]
             slopes = [np.diff(values) / np.diff(points) for (_, points, _), values in parts]
             return (
                 np.concatenate([x[0] for x, _ in parts]),
@@ -186,7 +189,7 @@ class Relaxation:
             return linear(value, range(problem.periods))
 
         for name, cap in problem.caps.items():
-            columns, slopes, constant = weighted({name: np.ones(p.shape[1])})
+            columns, slopes, constant = weighted({name: np.ones(len(problem.fleet))})
             scale = _SCALED_OBJECTIVE / max(abs(cap), 1e-3)
             matrix.row(columns, slopes * scale, -np.inf, (cap - constant) * scale)
         for period in range(problem.periods):
