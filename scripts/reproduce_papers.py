@@ -21,7 +21,8 @@ INTRODUCTION = """# The papers, reproduced
 `python scripts/reproduce_papers.py > docs/papers.md` writes this page. Each row is one column of a results table:
 what it prints, what its printed dispatch evaluates to under the paper's model, and our result by the paper's method
 with default settings and seed 1. [Methods](methods.md) describes the methods. A figure counts as different beyond
-0.01 % and beyond the rounding of its last printed digit. Costs are in $/h, `emission` in kg/h, `so2` and `nox` in t/h."""
+0.01 % and beyond the rounding of its last printed digit. Costs are in $/h, `emission` in kg/h, and `so2` and `nox`
+in t/h."""
 
 
 def setup(entry: dict) -> tuple[cg.Case, dict]:
@@ -86,6 +87,8 @@ def compare(entry: dict, method: str) -> list[str]:
             faults.append(UNEXPLAINED)
     elif wins:
         faults.append(without_dispatch(entry, case, options, ours))
+    else:
+        faults.append("no dispatch is printed; ours is as good")
     if wins and not faults:
         faults.append(UNEXPLAINED)
     verdict = ("printed is lower; " if wins else "") + ("; ".join(faults) or "sound; ours is as good")

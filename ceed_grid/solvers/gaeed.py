@@ -193,7 +193,9 @@ def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[S
     if len(objectives) != 2:
         raise InputError("gaeed orders its population along a curve, so it takes exactly two objectives; use nsga2")
     encoding = Encoding(problem, with_slack=True)
-    size, count = evolution.search_size(problem, run, 100, int(np.clip(100 * encoding.size, 300, 800)))
+    # The repair moves every unit off its valve point, so rugged curves take far longer to settle.
+    default = int(np.clip(100 * encoding.size, 300, 800)) * (4 if problem.nonconvex else 1)
+    size, count = evolution.search_size(problem, run, 100, default)
     toolbox, log = _toolbox(encoding, objectives), evolution.Log(encoding, "gaeed")
     generator = np.random.default_rng(run.options.seed)
     members = toolbox.evaluate(encoding.sample(size, generator))
