@@ -11,6 +11,7 @@ from ceed_grid.solvers.run import Run
 
 _AT_KINK_MW = 1e-4
 _HOPS = 6
+_NEARBY = 0.1  # of a segment
 
 
 def confine(problem: Problem, p_mw: Array, leaving: Problem | None = None) -> Problem:
@@ -38,6 +39,16 @@ def better(problem: Problem, first: Solution | None, second: Solution | None) ->
     return min(feasible, key=lambda solution: problem.value(solution.p_mw), default=None)
 
 
+def _is_above(problem: Problem, found: Solution, start: Solution) -> bool:
+    return problem.value(found.p_mw) - problem.value(start.p_mw) > 1e-7 * abs(problem.value(start.p_mw))
+
+
+def _around(confined: Problem, p_mw: Array) -> Problem:
+    low, high = confined.low_mw, confined.high_mw
+    p_mw, reach_mw = np.clip(p_mw, low, high), _NEARBY * (high - low)
+    return replace(confined, low_mw=np.maximum(low, p_mw - reach_mw), high_mw=np.minimum(high, p_mw + reach_mw))
+
+
 def polish(problem: Problem, run: Run, start: Solution) -> Solution | None:
     """The local optimum near `start`, stepping over kinks for as long as that pays."""
     best: Solution | None = None
@@ -47,6 +58,12 @@ def polish(problem: Problem, run: Run, start: Solution) -> Solution | None:
         if previous is not None and np.array_equal(previous.low_mw, confined.low_mw):
             break
         found = local.solve(confined, run, replace(best or start, warm=None))
+        if best is None and found.feasible and _is_above(problem, found, start):
+            # Ipopt starts well inside the bounds, from where a concave segment can lead to its worse end.
+            found = (
+                better(problem, found, local.solve(_around(confined, start.p_mw), run, replace(start, warm=None)))
+                or found
+            )
         gain = np.inf if best is None else problem.value(best.p_mw) - problem.value(found.p_mw)
         if not found.feasible or gain <= 1e-9 * abs(problem.value(found.p_mw)):
             break
