@@ -19,6 +19,10 @@ SEARCH_MARGIN = 0.5
 BINDING_TOLERANCES = 5
 
 
+def gap_closed(objective: float, bound: float | None, gap: float) -> bool:
+    return bound is not None and objective - bound <= gap * abs(objective) + 1e-12
+
+
 @dataclass(frozen=True)
 class Violation:
     """A value beside its limit. `severity` is the excess in per unit, and ranks unlike kinds."""

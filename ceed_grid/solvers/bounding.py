@@ -5,16 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ceed_grid.model.limits import gap_closed
 from ceed_grid.solvers import local, segments
 from ceed_grid.solvers.problem import History, Problem, Solution
 from ceed_grid.solvers.relaxation import Relaxation
 from ceed_grid.solvers.run import Run
 
 PROOF = "no dispatch meets the balance together with the unit limits, zones, ramps and caps"
-
-
-def gap_closed(objective: float, bound: float | None, gap: float) -> bool:
-    return bound is not None and objective - bound <= gap * abs(objective) + 1e-12
 
 
 def solve(problem: Problem, run: Run, seconds: float, start: Solution | None = None) -> Solution:

@@ -48,9 +48,7 @@ def _standing(population: Sequence[Individual]) -> tuple[Array, Array]:
     return -np.array([fitness.wvalues for fitness in fitnesses]), np.array([fitness.violation for fitness in fitnesses])
 
 
-def front(
-    problem: Problem, objectives: Sequence[Objective], run: Run, around: Solution | None = None
-) -> list[Solution]:
+def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
     encoding = Encoding(problem)
     size, count = evolution.search_size(problem, run, 160, int(np.clip(35 * encoding.size, 150, 1000)))
     bounds = {"low": [0.0] * encoding.size, "up": [1.0] * encoding.size}
@@ -70,8 +68,7 @@ def front(
         return chosen
 
     with evolution.seeded(run) as generator:
-        first = encoding.sample(size, generator, None if around is None else encoding.encode(around.points)[0])
-        population = next_population([], [Individual(genes) for genes in first.tolist()])
+        population = next_population([], [Individual(genes) for genes in encoding.sample(size, generator).tolist()])
         for _ in evolution.generations(run, count if encoding.size else 0):
             parents = [Individual(parent) for parent in toolbox.select(population, size + size % 2)]
             children: list[Individual] = []

@@ -60,10 +60,8 @@ def polish(problem: Problem, run: Run, start: Solution) -> Solution | None:
         found = local.solve(confined, run, replace(best or start, warm=None))
         if best is None and found.feasible and _is_above(problem, found, start):
             # Ipopt starts well inside the bounds, from where a concave segment can lead to its worse end.
-            found = (
-                better(problem, found, local.solve(_around(confined, start.p_mw), run, replace(start, warm=None)))
-                or found
-            )
+            nearby = local.solve(_around(confined, start.p_mw), run, replace(start, warm=None))
+            found = better(problem, found, nearby) or found
         gain = np.inf if best is None else problem.value(best.p_mw) - problem.value(found.p_mw)
         if not found.feasible or gain <= 1e-9 * abs(problem.value(found.p_mw)):
             break

@@ -107,9 +107,8 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
 
         # The ends are worth more time than the points between them.
         seconds = _POINT_SECONDS[problem.periods > 1] * (4 if start is None else 1)
-        return search.wrapped(point, lambda p: [auto.solve(p, run, start or search.start, seconds=seconds, pool=pool)])[
-            0
-        ]
+        start = start or search.start
+        return search.wrapped(point, lambda p: [auto.solve(p, run, start, seconds=seconds, pool=pool)])[0]
 
     tracer = Tracer(problem, names, goals, solve, run)
     if method in methods.POPULATION_FRONTS:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
-from ceed_grid.model.limits import Violation, worst_first
+from ceed_grid.model.limits import Violation, gap_closed, worst_first
 from ceed_grid.model.results import Result, Schedule, limit_table
 from ceed_grid.solvers.problem import Contingency, Solution
 from ceed_grid.solvers.run import Run
@@ -59,7 +59,7 @@ def judge(study: Study, solution: Solution, run: Run, context: Context) -> Resul
     objective = problem.value(p_mw)
     verdict = _verdict(study, whole, solution, context, run)
     bound = None if whole.broken or solution.lower_bound is None else min(solution.lower_bound, objective)
-    if bound is not None and objective - bound <= study.options.gap * abs(objective) + 1e-12:
+    if gap_closed(objective, bound, study.options.gap):
         verdict["status"] = "optimal"
     named: dict[str, Any] = {"method": context.method, "seed": None if context.method is None else study.options.seed}
     verdict |= named | closing(study, run) | {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
