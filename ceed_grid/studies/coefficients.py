@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.grid import coefficients
+from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.losses import LossFormula
@@ -60,8 +61,12 @@ def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Any) -
         if np.isnan(point_mw[network.grid.slack_share == 0]).any():
             raise InputError("the operating point must give every unit's output")
     flows, point_loss_mw = coefficients.ac_losses(network, np.nan_to_num(point_mw)[None], scale)
-    derived = fitted_formula(study, run) if formula == "fit" else coefficients.kron(network, flows.p_mw[0], scale)
-    p_mw, loss_mw = _samples(study, run, _TEST_SAMPLES, [1.0], stream=1)
+    optima_mw = _optima(study, run)
+    if formula == "fit":
+        derived = fitted_formula(study, run, optima_mw)
+    else:
+        derived = coefficients.kron(network, flows.p_mw[0], scale)
+    p_mw, loss_mw = _samples(study, optima_mw, _TEST_SAMPLES, [1.0], stream=1)
     error = 100 * np.abs(derived(p_mw) / loss_mw - 1)
     errors = {"mean_percent": float(error.mean()), "max_percent": float(error.max())}
     errors["operating_point_percent"] = float(100 * abs(derived(flows.p_mw[0]) / point_loss_mw[0] - 1))
@@ -73,26 +78,36 @@ def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Any) -
     )
 
 
-def fitted_formula(study: Study, run: Run) -> LossFormula:
+def fitted_formula(study: Study, run: Run, optima_mw: Array | None = None) -> LossFormula:
     units = len(study.problem.fleet)
     if units > coefficients.MAX_FIT_UNITS:
         raise InputError(f"the fit takes at most {coefficients.MAX_FIT_UNITS} units, not {units}; use Kron's formula")
     levels = np.linspace(1 - DEMAND_SPREAD, 1 + DEMAND_SPREAD, _LEVELS).tolist()
-    return coefficients.fit(*_samples(study, run, max((units + 1) * (units + 2) // 3, 60), levels, stream=0))
+    optima_mw = _optima(study, run) if optima_mw is None else optima_mw
+    return coefficients.fit(*_samples(study, optima_mw, max((units + 1) * (units + 2) // 2, 60), levels, stream=0))
 
 
-def _samples(study: Study, run: Run, count: int, levels: list[float], stream: int) -> tuple[Array, Array]:
-    """Solved dispatches and their AC losses: `count` at each demand level, scattered around the lossless optima."""
-    problem, network = study.problem.smoothed(), study.network
+def _optima(study: Study, run: Run) -> Array:
+    """Where the formula will be used: each quantity's optimum, lossless and in AC with held and with free voltages."""
+    lossless = replace(study.problem.smoothed(), caps={})
+    problems = [lossless]
+    if study.network is not None and study.network.is_fast:
+        networks = (Network(study.case, replace(study.options, fixed_voltages=held)) for held in (True, False))
+        problems += [replace(lossless, network=network, formulas=()) for network in networks]
+    goals = [Objective.of(lossless.fleet, name) for name in lossless.fleet.curves]
+    found = [methods.solve("auto", replace(problem, objective=goal), run) for problem in problems for goal in goals]
+    return np.vstack([optimum.p_mw for optimum in found if not optimum.diverges])
+
+
+def _samples(study: Study, optima_mw: Array, count: int, levels: list[float], stream: int) -> tuple[Array, Array]:
+    """Solved dispatches and their AC losses: `count` at each demand level, scattered between the optima."""
+    problem, network = study.problem, study.network
     assert network is not None
     generator = np.random.default_rng([study.options.seed, stream])
-    goals = [Objective.of(problem.fleet, name) for name in problem.fleet.curves]
-    optima = np.vstack([methods.solve("auto", replace(problem, objective=goal, caps={}), run).p_mw for goal in goals])
-    low, high = problem.p_min_mw[0], problem.p_max_mw[0]
-    span = np.minimum(high - low, abs(problem.demand_mw[0]))
+    span = np.minimum(problem.p_max_mw[0] - problem.p_min_mw[0], abs(problem.demand_mw[0]))
     solved, losses_mw = [], []
     for level in levels:
-        p_mw = generator.dirichlet(np.full(len(optima), 0.5), count) @ optima
+        p_mw = generator.dirichlet(np.full(len(optima_mw), 1 / len(optima_mw)), count) @ optima_mw
         p_mw += generator.normal(0, OUTPUT_SPREAD, p_mw.shape) * span
         p_mw += (level * problem.demand_mw[0] - p_mw.sum(axis=1, keepdims=True)) * span / (span.sum() or 1.0)
         flows, loss_mw = coefficients.ac_losses(network, p_mw, level * problem.load_scale[0])

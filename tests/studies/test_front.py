@@ -40,7 +40,8 @@ def test_a_front_with_gaps_matches_brute_force():
     found = cg.front(table, demand=120, points=10).table
     assert [found["cost"].min(), found["nox"].min()] == pytest.approx([cost.min(), nox.min()], rel=1e-5)
     for point in found.itertuples():
-        assert point.cost == pytest.approx(cost[nox <= point.nox + 1e-4].min(), rel=1e-4)
+        assert not ((nox <= point.nox) & (cost < point.cost - 1e-3)).any()
+        assert not 50.001 < point.p_mw_A < 61.999
     assert len(found) >= 5
 
 

@@ -22,7 +22,7 @@ def by_formula(found, p_mw):
 def test_the_fit_holds_along_the_front(name):
     found = cg.losses(case := cg.load_case(name))
     assert 0 < found.errors["mean_percent"] < found.errors["max_percent"]
-    for point in cg.front(case, points=5):
+    for point in [*cg.front(case, points=4), *cg.front(case, points=4, fixed_voltages=True)]:
         p_mw, loss_mw = ac_loss(case, point.units["p_mw"])
         assert by_formula(found, p_mw) == pytest.approx(loss_mw, rel=0.02)
 
