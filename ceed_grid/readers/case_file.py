@@ -15,7 +15,7 @@ from ceed_grid.readers import source
 FORMAT = 1
 FILE_NAME = "case.toml"
 _TEXTS = ("name", "description", "source", "units", "network", "coefficient_order")
-_KEYS = {"format": int, "demand_mw": object, "per_unit": object, "pollutants": dict, "losses": dict, "assumed": dict}
+_KEYS = {"format": object, "demand_mw": object, "per_unit": object, "pollutants": dict, "losses": dict, "assumed": dict}
 _LOSS_KEYS = ("fixed_mw", "base_mva", "b", "b0", "b00")
 
 
@@ -69,21 +69,23 @@ def bundled_folders() -> dict[str, Path]:
 
 
 def read_case_file(path: Path, notes: list[str]) -> CaseFile:
-    where, text = str(path), source.read_text(path, notes)
+    decoding: list[str] = []
+    where, text = str(path), source.read_text(path, decoding).replace("\u00a0", " ")
+    notes += decoding
     source.check_nesting(text, where)
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{where}: not valid TOML ({error})") from None
+        raise InputError(f"{where}: not valid TOML ({error}){'; save it as UTF-8' if decoding else ''}") from None
     data = _lowered(data, where)
     kinds = _KEYS | dict.fromkeys(_TEXTS, str)
     for key, value in data.items():
         if key not in kinds:
             raise unknown("key", key, kinds, where)
         if not isinstance(value, kinds[key]):
-            wanted = {int: "a whole number", str: "text in quotes", dict: "a table"}[kinds[key]]
+            wanted = {str: "text in quotes", dict: "a table"}[kinds[key]]
             raise InputError(f"{where}: {key} must be {wanted}")
-    if data.pop("format", FORMAT) != FORMAT:
+    if number(f"{where}: format", data.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"{where}: this release reads case format {FORMAT} only; upgrade ceed_grid")
     if not data.keys() & {"units", "network"}:
         raise InputError(f"{where}: needs `units`, `network` or both")

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from ceed_grid.model.errors import InputError
 
 _SIGNS = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-") | dict.fromkeys("\u00a0\u202f\u2009", " "))
+_SIGNS |= str.maketrans(dict(zip("０１２３４５６７８９．", "0123456789.", strict=True)))
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 

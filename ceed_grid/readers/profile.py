@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _COLUMNS = {
     "duration_h": "duration",
     "demand_mw": "demand load load_mw pd total_load total_demand mw",
 }
+_SERIAL_DAYS = (20_000, 80_000)  # the years 1954 to 2119, as spreadsheets count
 _KNOWN = aliases(_COLUMNS)
 _PLACE = re.compile(r"(?:load_|demand_)?(bus|area)_?(.+?)(?:_load|_demand)?(?:_mw)?")
 _AVAILABLE = re.compile(r"(?:available|avail|p_max)_(?:mw_)?(.+?)(?:_mw)?|(.+?)_(?:available|avail|p_max)(?:_mw)?")
@@ -126,6 +128,8 @@ def _times(table: Table) -> tuple[list[str], list[Array]]:
                 raise InputError(f"{row.where}: {table.columns[name]} is blank")
     if not given:
         return [str(k + 1) for k in range(len(table.rows))], [np.arange(len(table.rows), dtype=float)]
+    for name in {"date", "timestamp"} & set(given):
+        table = _without_serials(table, name)
     counted = given[-1] in ("hour", "timestamp") and not re.search(r"[:/]|\d[-.]\d+[-.]", table.rows[0].text(given[-1]))
     dated = given[:-1] if counted else given
     hours = np.array([row.number(given[-1]) if counted else 0.0 for row in table.rows])
@@ -139,6 +143,25 @@ def _times(table: Table) -> tuple[list[str], list[Array]]:
     if dated in ([], ["day"]):
         return labels, [hours + np.array([24 * row.number("day") if dated else 0 for row in table.rows])]
     return labels, [reading + hours - hours.min() for reading in _read_dates(table, texts)]
+
+
+def _without_serials(table: Table, column: str) -> Table:
+    """The table with a spreadsheet's day numbers written as dates. Other numbers pass only if plainly no such thing."""
+    try:
+        days = np.array([row.number(column) for row in table.rows])
+    except InputError:
+        return table  # they are text
+    whole = not (days % 1).any()
+    if _SERIAL_DAYS[0] < days.min() and days.max() < _SERIAL_DAYS[1] and (column == "date" or not whole):
+        stamps = pd.to_datetime(days, unit="D", origin="1899-12-30").round("min")
+        cells = ({**row.cells, column: str(stamp)} for row, stamp in zip(table.rows, stamps, strict=True))
+        return replace(table, rows=[replace(row, cells=new) for row, new in zip(table.rows, cells, strict=True)])
+    if column == "timestamp" and (days.min() > _SERIAL_DAYS[0] or not (whole or days.max() > 1)):
+        raise InputError(
+            f"{table.rows[-1].where}: the time {table.rows[-1].text(column)} is ambiguous; "
+            "write YYYY-MM-DD HH:MM, or call the column hour if it counts hours"
+        )
+    return table
 
 
 def _read_dates(table: Table, texts: list[str]) -> list[Array]:

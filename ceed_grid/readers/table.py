@@ -156,6 +156,13 @@ def _clean(cell: Any) -> Any:
     return None if text.lower() in _BLANKS else text
 
 
+def _measures(cells: Sequence[Any]) -> list[str]:
+    """The units of measure in a row that holds nothing else, such as `-, MW, $/h`."""
+    texts = ["" if cell is None else str(cell).strip("()[] ") for cell in cells]
+    has_power = any(re.fullmatch(r"[kmg]w|p\.?u\.?", text.lower()) for text in texts)
+    return texts if has_power and not any(re.match(r"[+-]?[.,]?\d(?!/)", text) for text in texts) else []
+
+
 def _build(
     where: str,
     what: str,
@@ -171,7 +178,7 @@ def _build(
     score, at = _header([cells for _, cells in kept], recognise)
     if not score:
         raise InputError(f"{where}: {f'no header row with {what} columns was found' if kept else 'it is empty'}")
-    header = kept[at][1]
+    header, below = kept[at][1], kept[at + 1 :]
     names = [None if cell is None else recognise(slug(cell)) for cell in header]
     columns: dict[str, str] = {}
     for name, cell in zip(names, header, strict=True):
@@ -179,8 +186,13 @@ def _build(
             raise InputError(f"{where}: columns '{columns[name]}' and '{cell}' both give {name}")
         if name:
             columns[name] = str(cell)
+    if below and (measures := _measures(below[0][1])):
+        columns |= {
+            name: f"{columns[name]} ({unit})" for name, unit in zip(names, measures, strict=False) if name and unit
+        }
+        del below[0]
     body = []
-    for number, cells in kept[at + 1 :]:
+    for number, cells in below:
         first = str(next(cell for cell in cells if cell is not None))
         if first.lower().rstrip(":") in ("total", "totals", "sum"):
             notes.append(f"{where}, row {number}: skipped as a total")

@@ -10,7 +10,7 @@ from ceed_grid.grid.network import Network
 from ceed_grid.grid.outages import OutageList
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
-from ceed_grid.model.errors import CapacityError, InputError, warn
+from ceed_grid.model.errors import CapacityError, InputError, listing, warn
 from ceed_grid.model.files import as_input
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.limits import POWER_TOLERANCE_MW
@@ -174,6 +174,10 @@ def _check_capacity(problem: Problem, demand_mw: Array, labels: tuple[str, ...])
         what = f"{f'period {label}: ' if label else ''}the demand of {demand_mw[period]:g} MW"
         what += f", less {other_mw:g} MW of fixed injections," if abs(other_mw) > 1e-6 else ""
         if needed_mw > most.sum() + POWER_TOLERANCE_MW:
-            raise CapacityError(f"{what} is above the total capacity of {most.sum():g} MW")
-        if needed_mw + absorbed < least.sum() - POWER_TOLERANCE_MW:
-            raise CapacityError(f"{what} is below the total minimum output of {least.sum():g} MW")
+            side, column, limit_mw = "above the total capacity", "p_max_mw", most
+        elif needed_mw + absorbed < least.sum() - POWER_TOLERANCE_MW:
+            side, column, limit_mw = "below the total minimum output", "p_min_mw", least
+        else:
+            continue
+        by_unit = listing(f"{name} {mw:g}" for name, mw in zip(problem.fleet.names, limit_mw, strict=True))
+        raise CapacityError(f"{what} is {side} of {limit_mw.sum():g} MW ({column}: {by_unit})")

@@ -47,6 +47,10 @@ VARIANTS = {
     "upper case": header_changed(str.upper),
     "spaced headers": header_changed(lambda header: header.replace("_mw", " (MW)").replace("_", " ")),
     "unicode minus": lambda text: text.replace("-", "−"),
+    "row of units": header_changed(
+        lambda line: line + "\n" + ",".join("[MW]" if "_mw" in x or x == "demand" else "-" for x in line.split(","))
+    ),
+    "full-width digits": lambda text: text.replace("5", "５"),
     "xlsx": workbook,
 }
 every_variant = pytest.mark.parametrize("variant", VARIANTS.values(), ids=VARIANTS)
@@ -134,6 +138,7 @@ def test_emissions_from_heat_rates_and_flat_rates():
         ("cost_c2", "cots_c2", "unknown column 'cots_c2'; did you mean cost_c2"),
         ("cost_c2", "Pmax", "both give p_max_mw"),
         ("p_max_mw", "P max (kW)", "must be in MW"),
+        ("nox_c2\n", "nox_c2\n,kW,kW\n", "must be in MW"),
         ("Süd", '"Süd', "quote is never closed"),
     ],
 )
@@ -175,6 +180,7 @@ def test_a_row_needs_its_generator(row, cause):
         (["01/02/2026 23:45", "02/02/2026 00:00"], 0.25),
         (["01/02/2026 23:00", "01/03/2026 00:00", "01/03/2026 01:00"], 1),  # even only if the month comes first
         (["23:30", "24:00"], 0.5),
+        ([46082.0, 46082.041667, 46082.083333], 1),
     ],
 )
 def test_timestamps(pair, times, hours):
@@ -182,7 +188,15 @@ def test_timestamps(pair, times, hours):
     assert profile.hours.tolist() == [hours] * len(times)
 
 
-@pytest.mark.parametrize(("hours", "cause"), [([1, 2, 4], "row 3: a gap in time"), ([1, 2, 2], "occurs twice")])
-def test_a_broken_profile(pair, hours, cause):
+@pytest.mark.parametrize(
+    ("times", "cause"),
+    [
+        ([1, 2, 4], "row 3: a gap in time"),
+        ([1, 2, 2], "occurs twice"),
+        ([1772323200, 1772326800], "ambiguous"),
+        ([0, 0.25, 0.5], "ambiguous"),
+    ],
+)
+def test_a_broken_profile(pair, times, cause):
     with pytest.raises(cg.InputError, match=cause):
-        read_profile(pd.DataFrame({"hour": hours, "demand_mw": 100}), pair.fleet)
+        read_profile(pd.DataFrame({"time": times, "demand_mw": 100}), pair.fleet)

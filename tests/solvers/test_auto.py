@@ -91,7 +91,7 @@ def test_ramps_narrow_the_range():
 @pytest.mark.parametrize("seed", range(16))
 def test_the_bound_is_below_brute_force_and_the_result_no_worse(seed):
     generator = np.random.default_rng(seed)
-    zones = generator.uniform(25, 60, (3, 1)) + [0, generator.uniform(3, 18)]
+    zones = generator.uniform(25, 60, (3, 1)) + np.array([0, generator.uniform(3, 18)])
     table = units(
         cost_c1=generator.uniform(2, 4, 3),
         cost_c2=generator.uniform(-0.002, 0.02, 3),

@@ -26,7 +26,7 @@ def test_ramps_and_a_cap_couple_the_periods(cap):
     limits = [
         {"type": "eq", "fun": lambda x: shaped(x).sum(axis=1) - DEMAND},
         {"type": "ineq", "fun": lambda x: ([18, 25, 25] - np.diff(shaped(x), axis=0)).ravel()},
-        {"type": "ineq", "fun": lambda x: ([15, 25, 25] + np.diff(shaped(x), axis=0)).ravel()},
+        {"type": "ineq", "fun": lambda x: np.add([15, 25, 25], np.diff(shaped(x), axis=0)).ravel()},
         {"type": "ineq", "fun": lambda x: cap - curve(RAMPED, "nox", shaped(x)).sum()},
     ]
     best = minimize(
