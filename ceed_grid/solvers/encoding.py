@@ -1,9 +1,13 @@
 """Decisions as genes between 0 and 1, for the methods that search by evaluating."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
 from ceed_grid.solvers.evaluation import Batch, evaluate
 from ceed_grid.solvers.problem import History, Problem, Solution
 
@@ -37,6 +41,19 @@ class Encoding:
         self.size = len(self._free)
         self.own = self.encode(own)[0]
 
+    @cached_property
+    def start(self) -> Array:
+        """The net's own genes, with each voltage that its units' Q cannot hold moved to one that it can."""
+        problem, network = self.problem, self.problem.network
+        if network is None or not (self.kind == 1).any():
+            return self.own
+        points = self.decode(self.own[None])[0]
+        with network.replay.q_limits_enforced(True):
+            flows = network.replay.solve(points, problem.load_scale[0])
+        vm_pu = network.grid.unit_voltages(np.abs(flows.voltage))
+        moved = np.abs(vm_pu - points.vm_pu) > VOLTAGE_TOLERANCE_PU
+        return self.encode(replace(points, vm_pu=np.where(moved, vm_pu, points.vm_pu)))[0] if moved.any() else self.own
+
     def encode(self, points: Setpoints) -> Array:
         values = np.zeros((len(points), *self._low.shape))
         values[:, 0], values[:, 1], values[:, 2] = points.p_mw, points.vm_pu, points.q_mvar
@@ -62,7 +79,7 @@ class Encoding:
 
     def sample(self, count: int, generator: np.random.Generator, around: Array | None = None) -> Array:
         """Random genes whose outputs roughly meet the demand. The first is `around`, or else the net's own."""
-        problem, centre = self.problem, self.own if around is None else around
+        problem, centre = self.problem, self.start if around is None else around
         low, high = problem.low_mw[0], problem.high_mw[0]
         p_mw = generator.uniform(low, high, (count, len(low)))
         shortfall = problem.demand_mw[0] - p_mw.sum(axis=1, keepdims=True)
