@@ -78,7 +78,7 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{where}: not valid TOML ({error}){'; save it as UTF-8' if decoding else ''}") from None
     data = _lowered(data, where)
-    kinds = _KEYS | dict.fromkeys(_TEXTS, str)
+    kinds: dict[str, type] = _KEYS | dict.fromkeys(_TEXTS, str)
     for key, value in data.items():
         if key not in kinds:
             raise unknown("key", key, kinds, where)

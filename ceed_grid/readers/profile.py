@@ -121,7 +121,7 @@ def _periods(table: Table, day: str | None) -> tuple[list[Row], tuple[str, ...],
 
 def _times(table: Table) -> tuple[list[str], list[Array]]:
     """Each row's label, and its time in hours under each way of reading the dates."""
-    given = [name for name in ("year", "month", "day", "date", "timestamp", "hour") if name in table.columns]
+    given: list[str] = [name for name in ("year", "month", "day", "date", "timestamp", "hour") if name in table.columns]
     for row in table.rows:
         for name in given:
             if name not in row.cells:

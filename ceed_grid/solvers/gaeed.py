@@ -170,11 +170,11 @@ def _generation(
     members = toolbox.select(members + offspring + waiting, size)
 
     chosen = generator.random((size, genes)) < MUTATION_RATE
-    reach = np.exp(generator.uniform(*np.log(MUTATION_REACH), (size, 1)))
+    reach = np.exp(generator.uniform(np.log(MUTATION_REACH[0]), np.log(MUTATION_REACH[1]), (size, 1)))
     moved = members.genes + chosen * reach * (generator.random((size, genes)) - 0.5)
     waiting = replace_most_dominated(members, toolbox.evaluate(moved[chosen.any(axis=1)]))
 
-    steps = np.exp(generator.uniform(*np.log(BOUNDARY_STEP), 2)) * generator.random(2)
+    steps = np.exp(generator.uniform(np.log(BOUNDARY_STEP[0]), np.log(BOUNDARY_STEP[1]), 2)) * generator.random(2)
     ends, trial_genes = stretch_ends(members, steps)
     trials = toolbox.evaluate(trial_genes)
     for k, end in enumerate(ends):

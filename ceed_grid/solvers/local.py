@@ -30,6 +30,7 @@ _IPOPT = {
 }
 _STYLES: dict[str, dict[str, Any]] = {
     "cold": {"mu_strategy": "adaptive"},
+    "brief": {"mu_strategy": "adaptive", "max_iter": 80},
     "careful": {"mu_strategy": "monotone", "mumps_permuting_scaling": 7, "mumps_scaling": 77},
     "warm": {
         "warm_start_init_point": "yes",
@@ -40,7 +41,7 @@ _STYLES: dict[str, dict[str, Any]] = {
         "max_iter": 60,
     },
 }
-Style = Literal["cold", "careful", "warm"]
+Style = Literal["cold", "brief", "careful", "warm"]
 # The objective is scaled to this slope per unit of output; breaking an elastic limit costs the second.
 _SLOPE, _PENALTY = 10.0, 1e5
 ELASTIC_TOLERANCE = 1e-7
@@ -101,11 +102,12 @@ def solve(
     elastic: Elastic = "none",
     *,
     hold_setpoints: bool = False,
+    brief: bool = False,
 ) -> Solution:
     """Zones are ignored, and bounds must keep rippled units between two valve points.
 
     With elastic limits, `feasible` says that none was used, `excess` how much was, and `diverges` that Ipopt failed.
-    `hold_setpoints` keeps the voltage set-points and sgens' Q of `start`.
+    `hold_setpoints` keeps the voltage set-points and sgens' Q of `start`. `brief` makes one short attempt.
     """
     with _MUMPS:
         model = _model(problem, elastic)
@@ -120,6 +122,8 @@ def solve(
         if start is not None and start.warm is not None and start.warm[0] is model:
             attempts.insert(0, ("warm", start.warm[1]))
         attempts.append(("careful", {"x0": _first_point(model.form, problem, None)}))
+        if brief:
+            attempts = [("brief", attempts[-2][1])]
         for style, first in attempts:
             answer = model.solver(style)(**arguments, **first)
             stats = model.solver(style).stats()

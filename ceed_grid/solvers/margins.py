@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ceed_grid.grid.arrays import Flows, Setpoints
+from ceed_grid.grid.outages import Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import Check
 from ceed_grid.solvers.evaluation import outage_flows
@@ -20,12 +21,29 @@ def margins(problem: Problem, points: Setpoints, kinds: Collection[str] | None =
     flows = network.engine.solve(points, problem.load_scale[0], detail=True)
     checks = [*network.grid.checks(flows), problem.power_check("unit_p", flows.p_mw, problem.low_mw, problem.high_mw)]
     solved = Setpoints(flows.p_mw, points.vm_pu, points.q_mvar)
-    for _, outage in problem.contingencies:
-        after, _, outputs = outage_flows(problem, network.engine, 0, solved, [outage], detail=True)
-        checks += outage.apply(network.grid).checks(after, setpoints=False) + outputs
-    return flows, np.hstack([_both_sides(check) for check in checks if kinds is None or check.kind in kinds])
+    after = [outage_margins(problem, solved, outage, kinds=kinds)[1] for _, outage in problem.contingencies]
+    return flows, np.hstack([_both_sides(checks, kinds), *after])
 
 
-def _both_sides(check: Check) -> Array:
-    sides = [(check.values - check.high) / check.scale, (check.low - check.values) / check.scale]
+def outage_margins(
+    problem: Problem,
+    solved: Setpoints,
+    outage: Outage,
+    shifts_mw: Array | None = None,
+    kinds: Collection[str] | None = None,
+) -> tuple[Flows, Array]:
+    """The same after one outage. `solved` holds the slack's true output."""
+    network = problem.network
+    assert network is not None
+    grid = outage.apply(network.grid)
+    flows = outage_flows(problem, network.engine, 0, solved, [outage], shifts_mw, detail=True)[0]
+    pickup = 0.0 if outage.pickup is None else outage.pickup
+    can_move = ((grid.slack_share > 0) | (pickup > 0) | (shifts_mw is not None)) & (pickup >= 0)
+    outputs = problem.power_check("unit_p", np.where(can_move, flows.p_mw, np.nan), problem.p_min_mw, problem.p_max_mw)
+    return flows, _both_sides([*grid.checks(flows, setpoints=False), outputs], kinds)
+
+
+def _both_sides(checks: list[Check], kinds: Collection[str] | None) -> Array:
+    chosen = [check for check in checks if kinds is None or check.kind in kinds]
+    sides = [side / c.scale for c in chosen for side in (c.values - c.high, c.low - c.values)]
     return np.fmax(np.hstack(sides), FAR)

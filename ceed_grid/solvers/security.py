@@ -1,20 +1,22 @@
 """Security against outages: optimise against the binding ones only, and find out which cannot be secured."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ceed_grid.grid.outages import Outage
-from ceed_grid.solvers import auto, local
+from ceed_grid.solvers import auto, local, triage
 from ceed_grid.solvers.evaluation import outage_flows
 from ceed_grid.solvers.problem import Contingency, Problem, Solution
 from ceed_grid.solvers.run import Run
 
 ALONE = "no secure point was found even for this outage alone"
 CONFLICT = "securing it conflicts with securing other outages"
-# An outage given up in a conflict is tried again while the model has at most this many buses in all its states.
-_RETRY_BUSES = 1500
+# A model with at most this many buses in all its states is cheap enough to solve again for every conflict.
+_SMALL_BUSES = 1500
 
 
 class Security:
@@ -45,16 +47,50 @@ class Security:
         solution = intact = local.solve(problem, self.run)
         if not intact.feasible:
             return None
+        usable = self._sort_out(problem, intact)
+        if self.active:
+            solution = self._firm(problem, intact) or self._elastic(problem, self.active, intact)
         while not self.run.should_stop():
+            usable = solution
             if new := self._admit(problem, self._broken(problem, [solution]), intact):
                 self._prune(problem, solution)
                 self.active += new
             elif solution.feasible:
-                return self._retry(problem, solution)
+                solution = self._retry(problem, solution)
+                # Beside the steep price of elastic limits, Ipopt resolves the objective only roughly.
+                return (self._firm(problem, solution) if solution.excess else None) or solution
             else:
-                self._give_up_worst(solution)
+                self._give_up_worst(problem, solution, intact)
             solution = self._elastic(problem, self.active, solution)
-        return solution
+        return replace(usable, feasible=False)  # an interrupted solve need not hold even the intact limits
+
+    def _sort_out(self, problem: Problem, intact: Solution) -> Solution:
+        """Where too many outages are broken to settle each conflict exactly, let linear programs go first.
+
+        Gives the most secure point so far.
+        """
+        assert problem.network is not None
+        best, broken = intact, Counter(contingency.period for contingency in self._broken(problem, [intact]))
+        for period in (p for p, count in broken.items() if count * len(problem.network.grid.start) > _SMALL_BUSES):
+            holds_alone = partial(self._holds_alone, problem, intact, period)
+            with self.run.step(period, problem.periods):
+                found = triage.sort_out(
+                    problem.period(period), self.outages, intact.points[[period]], self.run, holds_alone
+                )
+            self.active += [Contingency(period, outage) for outage in found.binding]
+            self.given_up |= {Contingency(period, outage): CONFLICT for outage in found.conflicting}
+            if problem.periods == 1:
+                best = found.most_secure or intact
+        return best
+
+    def _firm(self, problem: Problem, start: Solution) -> Solution | None:
+        """Secure every outage not given up, with no elastic limit. That model is smaller, but names no conflict."""
+        before = list(self.active)
+        (solution,) = self.secure(problem, lambda p: [local.solve(p, self.run, start, brief=True)])
+        if solution.feasible:
+            return solution
+        self.active = before
+        return None
 
     def _batch(self, problem: Problem) -> int:
         return problem.periods * max(4, len(self.active) // (2 * problem.periods))
@@ -82,16 +118,20 @@ class Security:
         for contingency in broken:
             if len(admitted) == self._batch(problem) or self.run.should_stop():
                 break
-            if contingency not in self._vetted:
-                period, outage = contingency
-                start = Solution(intact.points[[period]], True, voltage=np.asarray(intact.voltage)[[period]])
-                if not self._elastic(problem.period(period), [Contingency(0, outage)], start).feasible:
-                    if not self.run.should_stop():
-                        self.given_up[contingency] = ALONE
-                    continue
-                self._vetted.add(contingency)
-            admitted.append(contingency)
+            if self._holds_alone(problem, intact, *contingency):
+                admitted.append(contingency)
         return admitted
+
+    def _holds_alone(self, problem: Problem, intact: Solution, period: int, outage: Outage) -> bool:
+        """Whether a point secures this outage with no other in the way. If none is found, it is given up."""
+        contingency = Contingency(period, outage)
+        if contingency not in self._vetted and not self.run.should_stop():
+            start = Solution(intact.points[[period]], True, voltage=np.asarray(intact.voltage)[[period]])
+            if self._elastic(problem.period(period), [Contingency(0, outage)], start).feasible:
+                self._vetted.add(contingency)
+            elif not self.run.should_stop():
+                self.given_up[contingency] = ALONE
+        return contingency in self._vetted
 
     def _prune(self, problem: Problem, solution: Solution) -> None:
         """Drop active outages that bind nothing, each only once so that the search cannot cycle."""
@@ -106,18 +146,19 @@ class Security:
                 self.active.remove(contingency)
                 self._pruned.add(contingency)
 
-    def _give_up_worst(self, solution: Solution) -> None:
+    def _give_up_worst(self, problem: Problem, solution: Solution, intact: Solution) -> None:
         """In each period, give up the outage that leans most on its elastic limits."""
         leaning = [c for c in self.active if solution.excess.get(c, 0.0) >= local.ELASTIC_TOLERANCE] or self.active[-1:]
         for contingency in {c.period: c for c in sorted(leaning, key=lambda c: solution.excess.get(c, 0.0))}.values():
             self.active.remove(contingency)
-            self.given_up[contingency] = CONFLICT
+            if self._holds_alone(problem, intact, *contingency):
+                self.given_up[contingency] = CONFLICT
 
     def _retry(self, problem: Problem, solution: Solution) -> Solution:
         """Take back each outage given up in a conflict, if the later choices have made room for it."""
         assert problem.network is not None
         for contingency in [c for c, reason in self.given_up.items() if reason == CONFLICT][-2::-1]:
-            if (len(self.active) + problem.periods) * len(problem.network.grid.start) > _RETRY_BUSES:
+            if (len(self.active) + problem.periods) * len(problem.network.grid.start) > _SMALL_BUSES:
                 break
             before = list(self.active)
             self.active.append(contingency)

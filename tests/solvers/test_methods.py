@@ -4,12 +4,15 @@ import random
 from functools import partial
 
 import numpy as np
+import pandapower as pp
 import pytest
 from deap import tools
 from oracles import assert_holds, net_of, trip
 from samples import rate_line, ring, units
 
 import ceed_grid as cg
+from ceed_grid.solvers.encoding import Encoding
+from ceed_grid.studies.workbench import Workbench
 
 METHODS = ["ga", "nsga2", "gaeed", "ga-ps", "ps", "pceed"]
 
@@ -135,3 +138,13 @@ def test_methods_refuse_where_they_cannot_apply():
         cg.solve("three-unit-valve", method="pceed")
     with pytest.raises(cg.InputError, match="exactly two objectives"):
         cg.front("three-unit", method="gaeed", objectives="cost,so2,nox")
+
+
+def test_searches_start_from_voltages_that_the_q_limits_can_hold():
+    net = ring()
+    net.gen[["vm_pu", "max_q_mvar"]] = 1.05, 10.0
+    encoding = Encoding(Workbench(cg.load_case(net)).study({}).problem)
+    start = encoding.decode(encoding.start[None])[0]
+    net.gen["p_mw"], net.gen["vm_pu"] = start.p_mw[0, 1], start.vm_pu[0, 1]
+    pp.runpp(net)
+    assert net.res_gen.at[0, "q_mvar"] == pytest.approx(10.0, abs=1e-3)

@@ -6,6 +6,10 @@ from oracles import assert_holds, net_of, trip
 from samples import FIVE_OUTAGES, ring
 
 import ceed_grid as cg
+from ceed_grid.solvers import security
+from ceed_grid.solvers.linearised import Linearised
+from ceed_grid.solvers.run import Run
+from ceed_grid.studies.workbench import Workbench
 
 
 @pytest.mark.parametrize(
@@ -61,3 +65,41 @@ def test_a_secure_front(ieee30, method):
     assert np.diff(front.table["emission"]).max() < 0
     for point in front:
         assert_holds(ieee30, trip(net_of(ieee30, point), "1-2"))
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr(security, "_SMALL_BUSES", 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "secured", "reference"),
+    [({"outages": "n-1"}, 35, 827.8346), ({"outages": FIVE_OUTAGES, "corrective": 10}, 5, 802.7102)],
+)
+def test_linear_programs_give_up_no_more_than_the_exact_search(ieee30, as_if_large, options, secured, reference):
+    result = cg.solve(ieee30, **options)
+    assert (result.security["secured"], result.cost) == (secured, pytest.approx(reference, rel=1e-5))
+
+
+@pytest.mark.parametrize("corrective", [None, 10])
+def test_slopes_predict_the_limits_after_a_step(ieee30, corrective):
+    study = Workbench(ieee30).study({"outages": "1-2,4-12,unit:G1,unit:G2", "corrective": corrective})
+    model, outages = Linearised(study.problem), study.outages.solvable
+    point = model.point(study.problem.setpoints(study.problem.shared_evenly()))
+    objective, tangents = model.tangents(point, outages)
+    step = model.step(point, objective, tangents, dict.fromkeys(tangents, 1e4), 0.01, 0.0)
+    before, after = model.measure(point, outages)[1], model.measure(step.point, outages)[1]
+    assert sum(before.values()) - sum(after.values()) > 0.02
+    assert after == pytest.approx(step.excess, abs=5e-4)
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("calls", [45, 90])
+def test_an_interrupted_search_holds_the_intact_limits(ieee30, monkeypatch, request, large, calls):
+    left = iter(range(calls))
+    monkeypatch.setattr(Run, "seconds_left", property(lambda _: float(next(left, None) is not None)))
+    if large:
+        request.getfixturevalue("as_if_large")
+    result = cg.solve(ieee30, outages="n-1")
+    assert "the time limit" in " ".join(result.notes)
+    assert_holds(ieee30, net_of(ieee30, result))
