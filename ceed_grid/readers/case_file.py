@@ -78,12 +78,12 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{where}: not valid TOML ({error}){'; save it as UTF-8' if decoding else ''}") from None
     data = _lowered(data, where)
-    kinds: dict[str, type] = _KEYS | dict.fromkeys(_TEXTS, str)
+    kinds = _KEYS | dict.fromkeys(_TEXTS, str)
     for key, value in data.items():
         if key not in kinds:
             raise unknown("key", key, kinds, where)
         if not isinstance(value, kinds[key]):
-            wanted = {str: "text in quotes", dict: "a table"}[kinds[key]]
+            wanted = "text in quotes" if kinds[key] is str else "a table"
             raise InputError(f"{where}: {key} must be {wanted}")
     if number(f"{where}: format", data.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"{where}: this release reads case format {FORMAT} only; upgrade ceed_grid")

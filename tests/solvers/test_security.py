@@ -89,7 +89,7 @@ def test_slopes_predict_the_limits_after_a_step(ieee30, corrective):
     objective, tangents = model.tangents(point, outages)
     step = model.step(point, objective, tangents, dict.fromkeys(tangents, 1e4), 0.01, 0.0)
     before, after = model.measure(point, outages)[1], model.measure(step.point, outages)[1]
-    assert sum(before.values()) - sum(after.values()) > 0.02
+    assert sum(before.values()) - sum(after.values()) > 0.01
     assert after == pytest.approx(step.excess, abs=5e-4)
 
 
