@@ -70,6 +70,8 @@ class Security:
         Gives the most secure point so far.
         """
         assert problem.network is not None
+        if not problem.network.is_fast:  # slopes from `runpp` would take longer than they save
+            return intact
         best, broken = intact, Counter(contingency.period for contingency in self._broken(problem, [intact]))
         for period in (p for p, count in broken.items() if count * len(problem.network.grid.start) > _SMALL_BUSES):
             holds_alone = partial(self._holds_alone, problem, intact, period)
