@@ -1,13 +1,12 @@
 """`auto`: choose the strongest route that a problem allows."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ceed_grid.model.arrays import Array
-from ceed_grid.model.losses import LossFormula
-from ceed_grid.solvers import blackbox, bounding, evolution, ga, local, proofs, segments
+from ceed_grid.solvers import blackbox, bounding, evolution, ga, local, proofs, segments, surrogates
 from ceed_grid.solvers.encoding import Encoding
 from ceed_grid.solvers.problem import Problem, Solution
 from ceed_grid.solvers.run import Run
@@ -76,14 +75,29 @@ def _search_segments(
     # The MILP sees the whole combinatorial choice, though the network only through its prices.
     for reach in (np.inf, 1.0):
         near = best or smooth
-        choice = bounding.solve(_priced(problem, near, reach), run, seconds / 8)
+        choice = bounding.solve(surrogates.priced(problem, near, reach), run, seconds / 8)
         if choice.feasible:
             start = replace(near, points=replace(near.points, p_mw=choice.p_mw))
             found = segments.polish(problem, run, start)
             best = segments.better(problem, best, found)
             if found is not None and not search:
                 break
+    if problem.periods == 1 and search and not problem.corrective_mw:  # the cuts have no redispatch
+        best = _cut(problem, run, smooth, best, seconds / 4)
     return replace(smooth, feasible=False) if best is None else replace(best, history=history + best.history)
+
+
+def _cut(problem: Problem, run: Run, smooth: Solution, best: Solution | None, seconds: float) -> Solution | None:
+    """Let the MILP choose under tangents to the limits, from each polished choice in turn until one repeats."""
+    cuts, near = surrogates.Cuts(problem), best or smooth
+    deadline, tried = time.monotonic() + seconds, set()
+    while True:
+        p_mw = cuts.choose(near.points, problem.value(best.p_mw) if best else None, run, deadline)
+        if p_mw is None or (segment := segments.confine(problem, p_mw).low_mw.tobytes()) in tried:
+            return best
+        tried.add(segment)
+        near = segments.polish(problem, run, replace(near, points=replace(near.points, p_mw=p_mw))) or near
+        best = segments.better(problem, best, None if near is smooth else near)
 
 
 def _distinct(problem: Problem, pool: list[Solution]) -> list[Solution]:
@@ -97,23 +111,3 @@ def _distinct(problem: Problem, pool: list[Solution]) -> list[Solution]:
         if len(chosen) < _POLISHED:
             chosen.setdefault(segments.confine(problem, solution.p_mw).low_mw.tobytes(), solution)
     return list(chosen.values())
-
-
-def _priced(problem: Problem, near: Solution, reach: float) -> Problem:
-    """The problem without its network: outputs weighted by their bus prices keep the sum that they have at `near`.
-
-    Each unit moves by at most `reach` valve spacings, or quarters of its range.
-    """
-    assert problem.network is not None
-    fleet, formulas = problem.fleet, []
-    prices = np.ones(near.p_mw.shape) if near.prices is None else near.prices[:, problem.network.grid.unit_bus]
-    for p_mw, price, demand_mw in zip(near.p_mw, prices, problem.demand_mw, strict=True):
-        worth = np.clip(price / (np.median(price) or 1.0), 0.2, 5.0)
-        formulas.append(LossFormula(np.zeros((len(fleet), len(fleet))), 1 - worth, float(worth @ p_mw - demand_mw)))
-    cost = fleet.curves["cost"]
-    spacing_mw: Array = np.divide(
-        np.pi, np.abs(cost.valve_frequency), out=(fleet.p_max_mw - fleet.p_min_mw) / 4, where=cost.rippled
-    )
-    move_mw = reach * np.maximum(spacing_mw, 1e-9)
-    low, high = (fleet.nearest_allowed(near.p_mw + sign * move_mw, problem.low_mw, problem.high_mw) for sign in (-1, 1))
-    return replace(problem, network=None, contingencies=(), formulas=tuple(formulas), low_mw=low, high_mw=high)

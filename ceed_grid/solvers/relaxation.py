@@ -27,6 +27,7 @@ class Relaxed:
     bound: float | None
     p_mw: Array | None
     infeasible: bool
+    y: Array | None = None  # the other variables of the cuts
 
 
 class Matrix:
@@ -92,7 +93,9 @@ def underestimate(curve: Curves, knots: Array) -> Array:
 
 
 class Relaxation:
-    def __init__(self, problem: Problem, *, allow_surplus: bool = False) -> None:
+    def __init__(self, problem: Problem, *, allow_surplus: bool = False, cuts: list[Array] | None = None) -> None:
+        """`cuts` may grow between solves. Each is (a, c, b) of a @ p_mw + c @ y <= b, for some shared y in [0, 1]."""
+        self._cuts = cuts
         self.problem, fleet = problem, problem.fleet
         self._surplus_mw = np.inf if allow_surplus else 0.0
         self._curves = [
@@ -113,7 +116,7 @@ class Relaxation:
     def _twins(self) -> list[int]:
         """For each unit, the first that is interchangeable with it."""
         problem, first = self.problem, dict[tuple[object, ...], int]()
-        if problem.periods > 1 or problem.formulas[0].b.any():
+        if problem.periods > 1 or problem.formulas[0].b.any() or self._cuts is not None:
             return list(range(len(problem.fleet)))
         twins = []
         for unit, curves in enumerate(self._curves):
@@ -195,6 +198,9 @@ class Relaxation:
         for period in range(problem.periods):
             self._balance(matrix, period, p[period], partial(linear, _chords_of_square, range(period, period + 1)))
         self._couple(matrix, p)
+        y = matrix.add(np.zeros(len(self._cuts[0]) - p.size - 1 if self._cuts else 0), 1.0)
+        for cut in self._cuts or ():
+            matrix.row(np.append(p, y), cut[:-1], -np.inf, cut[-1])
         columns, slopes, constant = weighted(dict(problem.objective.weights))
         scale = _SCALED_OBJECTIVE / (abs(problem.value(self._visited[0])) or 1.0)
         cost = np.zeros(len(matrix.columns))
@@ -211,6 +217,7 @@ class Relaxation:
             None if answer.bound is None else answer.bound / scale,
             None if answer.p_mw is None else np.clip(answer.p_mw[p], problem.low_mw, problem.high_mw),
             answer.infeasible,
+            None if answer.p_mw is None else answer.p_mw[y],
         )
 
     def _pieces(self, matrix: Matrix, period: int, unit: int, p: int) -> tuple[Array, Array, Array]:

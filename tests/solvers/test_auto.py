@@ -136,6 +136,14 @@ def test_valve_points_and_zones_on_the_network():
     assert -1 < result.cost - batch.cost[batch.violation == 0].min() < 1e-3
 
 
+@pytest.mark.parametrize("seed", [2, 3])
+def test_segments_are_found_that_need_other_voltages(seed):
+    """The population search alone ends 0.6 % and 0.2 % above this best known cost."""
+    result = cg.solve(case := cg.load_case("ieee30-nox-valve"), seed=seed, time_limit=600)  # so no clock ends it
+    assert_holds(case, net := net_of(case, result))
+    assert curve(case.units, "cost", outputs(case, net)) < 620.5693 * (1 + 1e-6)
+
+
 def test_prices_are_the_slopes_of_the_optimum():
     rate_line((case := cg.load_case("ieee30")).net, 1, 2, 100)
     assert cg.solve(case).cost == pytest.approx(805.0214, rel=1e-5)
