@@ -93,7 +93,7 @@ def _cut(problem: Problem, run: Run, smooth: Solution, best: Solution | None, se
     deadline, tried = time.monotonic() + seconds, set()
     while True:
         p_mw = cuts.choose(near.points, problem.value(best.p_mw) if best else None, run, deadline)
-        if p_mw is None or (segment := segments.confine(problem, p_mw).low_mw.tobytes()) in tried:
+        if p_mw is None or (segment := segments.identify(problem, p_mw)) in tried:
             return best
         tried.add(segment)
         near = segments.polish(problem, run, replace(near, points=replace(near.points, p_mw=p_mw))) or near
@@ -109,5 +109,5 @@ def _distinct(problem: Problem, pool: list[Solution]) -> list[Solution]:
     chosen: dict[bytes, Solution] = {}
     for solution in sorted(pool, key=standing):
         if len(chosen) < _POLISHED:
-            chosen.setdefault(segments.confine(problem, solution.p_mw).low_mw.tobytes(), solution)
+            chosen.setdefault(segments.identify(problem, solution.p_mw), solution)
     return list(chosen.values())

@@ -78,7 +78,7 @@ class Encoding:
         return evaluate(self.problem, *self.decode(genes))[0]
 
     def sample(self, count: int, generator: np.random.Generator, around: Array | None = None) -> Array:
-        """Random genes whose outputs roughly meet the demand. The first is `around`, or else the net's own."""
+        """Random genes whose outputs roughly meet the demand. The first is `around`, or else `start`."""
         problem, centre = self.problem, self.start if around is None else around
         low, high = problem.low_mw[0], problem.high_mw[0]
         p_mw = generator.uniform(low, high, (count, len(low)))

@@ -14,7 +14,7 @@ from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.solvers.encoding import Encoding
-from ceed_grid.solvers.evaluation import evaluate, outage_flows
+from ceed_grid.solvers.evaluation import outage_flows
 from ceed_grid.solvers.margins import FAR, margins, outage_margins
 from ceed_grid.solvers.problem import Problem
 
@@ -55,17 +55,16 @@ class Linearised:
 
     def measure(self, point: Point, outages: Sequence[Outage]) -> tuple[float, dict[State, float]]:
         """The objective, and each state's greatest excess."""
-        problem, points = self.problem, self.encoding.decode(point.genes[None])[0]
+        problem = self.problem
         assert problem.network is not None
-        broken = []
+        solved, intact = self._intact(point.genes[None])
+        found: dict[State, Tangent] = {None: intact}
         if outages:
-            solved = replace(points, p_mw=evaluate(problem, points)[0].p_mw)
-            violation = outage_flows(problem, problem.network.engine, 0, solved, outages, self._shifts(point, outages))[
-                1
-            ]
-            broken = [outages[k] for k in np.flatnonzero(violation).tolist()]
-        objective, tangents = self._tangents(point, point.genes[None], broken, np.zeros((0, len(self._shifting))))
-        excess = {state: float(tangent.excess.max(initial=0.0)) for state, tangent in tangents.items()}
+            shifts_mw = self._shifts(point, outages)
+            violation = outage_flows(problem, problem.network.engine, 0, solved, outages, shifts_mw)[1]
+            found |= {o: self._after(point, solved, o) for o, broken in zip(outages, violation, strict=True) if broken}
+        excess = {state: float(tangent.excess.max(initial=0.0)) for state, tangent in found.items()}
+        objective = problem.objective.value(problem.fleet, solved.p_mw)
         return float(objective[0]), dict.fromkeys([None, *outages], 0.0) | excess
 
     def _shifts(self, point: Point, outages: Sequence[Outage]) -> Array | None:
@@ -79,31 +78,35 @@ class Linearised:
     def tangents(self, point: Point, outages: Sequence[Outage]) -> tuple[Tangent, dict[State, Tangent]]:
         """Of the objective, and of each state's limits."""
         nudges = np.where(point.genes > 0.5, -_NUDGE, _NUDGE)  # inwards
-        genes = np.vstack([point.genes, point.genes + np.diag(nudges)])
-        objective, found = self._tangents(point, genes, outages, _NUDGE * np.eye(len(self._shifting)))
+        solved, intact = self._intact(np.vstack([point.genes, point.genes + np.diag(nudges)]))
+        objective = self.problem.objective.value(self.problem.fleet, solved.p_mw)
+        # Each shift is nudged from the point itself.
+        solved = solved[np.append(np.arange(len(solved)), np.zeros(len(self._shifting), int))]
         steps = np.append(nudges, np.full(len(self._shifting), _NUDGE))
-        scaled = {state: Tangent(t.excess, t.slopes / steps[: t.slopes.shape[1]]) for state, t in found.items()}
-        return Tangent(objective[0], np.nan_to_num(objective[1:] - objective[0]) / nudges), scaled
+        found: dict[State, Tangent] = {None: Tangent(intact.excess, intact.slopes / nudges)}
+        for outage in outages:
+            excess, differences = self._after(point, solved, outage, nudge_shifts=True)
+            found[outage] = Tangent(excess, differences / steps)
+        return Tangent(objective[0], np.nan_to_num(objective[1:] - objective[0]) / nudges), found
 
-    def _tangents(
-        self, point: Point, genes: Array, outages: Sequence[Outage], shift_nudges: Array
-    ) -> tuple[Array, dict[State, Tangent]]:
+    def _intact(self, genes: Array) -> tuple[Setpoints, Tangent]:
+        """The set-points with the slack's solved output, and the intact limits' differences from the first row."""
         problem, points = self.problem, self.encoding.decode(genes)[0]
         flows, excess = margins(problem, points)
         if problem.caps:
-            caps = problem.cap_check(
-                {name: problem.fleet.curves[name](flows.p_mw).sum(axis=1) for name in problem.caps}
-            )
+            totals = {name: problem.fleet.curves[name](flows.p_mw).sum(axis=1) for name in problem.caps}
+            caps = problem.cap_check(totals)
             excess = np.hstack([excess, caps.excess / caps.scale])
-        found: dict[State, Tangent] = {None: _differences(excess, flows.converged)}
-        solved = replace(points, p_mw=flows.p_mw)[np.append(np.arange(len(genes)), np.zeros(len(shift_nudges), int))]
-        for outage in outages:
-            if (shifts_mw := self._shifts(point, [outage])) is not None:
-                shifts_mw = np.repeat(shifts_mw, len(solved), axis=0)
-                shifts_mw[len(genes) :, 0, self._shifting] += shift_nudges * problem.corrective_mw
-            after, excess = outage_margins(problem, solved, outage, shifts_mw)
-            found[outage] = _differences(excess, after.converged)
-        return problem.objective.value(problem.fleet, flows.p_mw), found
+        return replace(points, p_mw=flows.p_mw), _differences(excess, flows.converged)
+
+    def _after(self, point: Point, solved: Setpoints, outage: Outage, *, nudge_shifts: bool = False) -> Tangent:
+        """The differences after one outage. With `nudge_shifts`, each of the last rows moves one shift."""
+        if (shifts_mw := self._shifts(point, [outage])) is not None and nudge_shifts:
+            shifts_mw = np.repeat(shifts_mw, len(solved), axis=0)
+            last = np.arange(len(solved) - len(self._shifting), len(solved))
+            shifts_mw[last, 0, self._shifting] += _NUDGE * self.problem.corrective_mw
+        flows, excess = outage_margins(self.problem, solved, outage, shifts_mw)
+        return _differences(excess, flows.converged)
 
     def step(
         self,

@@ -114,16 +114,16 @@ def solve(
         model.watch.run = run
         scale = _SLOPE / (_typical_slope(problem) * problem.base_mw)
         arguments = _bounds(model.form, problem) | {"p": _weights(model.form, problem, scale)}
-        attempts: list[tuple[Style, dict[str, Any]]] = [("cold", {"x0": _first_point(model.form, problem, start)})]
+        x0 = _first_point(model.form, problem, start)
         if hold_setpoints and problem.network is not None:
             held = [state.vm[problem.network.grid.holds_voltage] for state in model.form.states[: problem.periods]]
             pinned = np.concatenate([*held, model.form.q.ravel()])
-            arguments["lbx"][pinned] = arguments["ubx"][pinned] = attempts[0][1]["x0"][pinned]
-        if start is not None and start.warm is not None and start.warm[0] is model:
-            attempts.insert(0, ("warm", start.warm[1]))
-        attempts.append(("careful", {"x0": _first_point(model.form, problem, None)}))
-        if brief:
-            attempts = [("brief", attempts[-2][1])]
+            arguments["lbx"][pinned] = arguments["ubx"][pinned] = x0[pinned]
+        attempts: list[tuple[Style, dict[str, Any]]] = [("brief", {"x0": x0})]
+        if not brief:
+            attempts = [("cold", {"x0": x0}), ("careful", {"x0": _first_point(model.form, problem, None)})]
+            if start is not None and start.warm is not None and start.warm[0] is model:
+                attempts.insert(0, ("warm", start.warm[1]))
         for style, first in attempts:
             answer = model.solver(style)(**arguments, **first)
             stats = model.solver(style).stats()

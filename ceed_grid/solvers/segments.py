@@ -33,6 +33,11 @@ def confine(problem: Problem, p_mw: Array, leaving: Problem | None = None) -> Pr
     return replace(problem, low_mw=low, high_mw=high)
 
 
+def identify(problem: Problem, p_mw: Array) -> bytes:
+    """Equal for dispatches that lie in the same segments."""
+    return confine(problem, p_mw).low_mw.tobytes()
+
+
 def better(problem: Problem, first: Solution | None, second: Solution | None) -> Solution | None:
     """The feasible one with the lower objective; the first on a tie, and None if neither is feasible."""
     feasible = [solution for solution in (first, second) if solution is not None and solution.feasible]
