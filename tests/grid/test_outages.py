@@ -18,6 +18,10 @@ def test_case118_agrees_with_a_runpp_loop():
     result = cg.validate(case, outputs(case, runpp(net)), outages="n-1")
     found, branches = result.outages.set_index("outage"), result.branches
     assert found["replayed"].sum() < 10  # so these are the kernel's figures
+    names = branches.set_index(["element", "element_index"])["name"]
+    elements = [(element, index) for element in ("line", "trafo") for index in net[element].index]
+    assert len(found) == len(elements) == 186
+    assert list(cg.Evaluator(case).branches) == names[elements].tolist()
     for name, element, index in branches[["name", "element", "element_index"]].itertuples(index=False):
         net[element].at[index, "in_service"] = False
         runpp(net)

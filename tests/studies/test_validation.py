@@ -38,30 +38,12 @@ def test_every_kind_of_limit_is_reported_worst_first():
     assert broken["excess"][broken["kind"] != "voltage"].is_monotonic_decreasing
 
 
-def test_the_least_cost_dispatch_overloads_when_1_2_trips(ieee30, least_cost):
+def test_each_outage_gets_a_row_with_its_own_status(ieee30, least_cost):
     result = cg.validate(ieee30, least_cost, outages="1-2,25-26")
     rows = result.outages.set_index("outage")
     assert rows.at["1-2", "max_loading_percent"] == pytest.approx(148, abs=0.5)
     assert rows.loc["25-26", ["status", "lost_mw"]].tolist() == ["islanded", 3.5]
     assert (result.status, result.verified, rows.at["1-2", "status"]) == ("infeasible", False, "violated")
-
-
-def test_case118_outage_loadings_match_a_runpp_loop():
-    net = pandapower.networks.case118()
-    net.line["max_i_ka"], net.trafo["max_loading_percent"] = 0.8, 100.0
-    case = cg.load_case(net)
-    rows = cg.validate(case, outputs(case, runpp(net)), outages="n-1").outages.set_index("outage")
-    names = cg.Evaluator(case).branches
-    elements = [(table, index) for table in (net.line, net.trafo) for index in table.index]
-    assert len(rows) == len(elements) == 186
-    for name, (table, index) in zip(names, elements, strict=True):
-        table.at[index, "in_service"] = False
-        runpp(net, init="results" if net.res_bus["vm_pu"].notna().all() else "dc")
-        table.at[index, "in_service"] = True
-        assert (rows.at[name, "status"] == "islanded") == net.res_bus["vm_pu"].isna().any()
-        if rows.at[name, "status"] != "islanded":
-            most = max(net.res_line["loading_percent"].max(), net.res_trafo["loading_percent"].max())
-            assert rows.at[name, "max_loading_percent"] == pytest.approx(most, abs=1e-3)
 
 
 def test_a_diverged_outage_is_not_harmless():
