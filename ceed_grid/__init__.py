@@ -7,18 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ceed_grid.model.errors import CeedError, CeedWarning, InputError
+from ceed_grid.model.options import Options
 
 if TYPE_CHECKING:
     from ceed_grid.model.case import Case
-    from ceed_grid.model.results import Front, Result, Schedule
     from ceed_grid.readers.load import load_case
-    from ceed_grid.readers.results import load_result
-    from ceed_grid.studies.coefficients import losses
-    from ceed_grid.studies.dispatch import schedule, solve
+    from ceed_grid.results.outcomes import Front, Result, Schedule
+    from ceed_grid.results.stored import load_result
     from ceed_grid.studies.evaluator import Evaluator
-    from ceed_grid.studies.pareto_front import front
-    from ceed_grid.studies.scenario_sweep import sweep
-    from ceed_grid.studies.validation import validate
+    from ceed_grid.studies.front import front
+    from ceed_grid.studies.losses import losses
+    from ceed_grid.studies.schedule import schedule
+    from ceed_grid.studies.solve import solve
+    from ceed_grid.studies.sweep.sweep import sweep
+    from ceed_grid.studies.validate import validate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,6 +30,7 @@ __all__ = [
     "Evaluator",
     "Front",
     "InputError",
+    "Options",
     "Result",
     "Schedule",
     "front",
@@ -42,37 +45,29 @@ __all__ = [
 _HOMES = {
     "Case": "model.case",
     "Evaluator": "studies.evaluator",
-    "Front": "model.results",
-    "Result": "model.results",
-    "Schedule": "model.results",
-    "front": "studies.pareto_front",
+    "Front": "results.outcomes",
+    "Result": "results.outcomes",
+    "Schedule": "results.outcomes",
+    "front": "studies.front",
     "load_case": "readers.load",
-    "load_result": "readers.results",
-    "losses": "studies.coefficients",
-    "schedule": "studies.dispatch",
-    "solve": "studies.dispatch",
-    "sweep": "studies.scenario_sweep",
-    "validate": "studies.validation",
+    "load_result": "results.stored",
+    "losses": "studies.losses",
+    "schedule": "studies.schedule",
+    "solve": "studies.solve",
+    "sweep": "studies.sweep.sweep",
+    "validate": "studies.validate",
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'ceed_grid' has no attribute {name!r}")
     return getattr(import_module(f"ceed_grid.{_HOMES[name]}"), name)
 
 
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+    __getattr__ = _load
+
+
 def __dir__() -> list[str]:
     return list(__all__)
-
-
-def _connect_views() -> None:
-    """Let results plot and save themselves, without the model layer importing the report layer."""
-    from ceed_grid.model import views
-
-    views.plot = lambda outcome: import_module("ceed_grid.report.plots").main_figure(outcome)
-    views.html = lambda outcome: import_module("ceed_grid.report.page").fragment(outcome)
-    views.save = lambda outcome, folder: import_module("ceed_grid.report.folder").save(outcome, folder)
-
-
-_connect_views()

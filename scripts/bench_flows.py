@@ -16,11 +16,11 @@ import pandapower as pp
 import pandapower.networks
 
 import ceed_grid as cg
-from ceed_grid.solvers import nsga2
-from ceed_grid.solvers.encoding import Encoding
-from ceed_grid.solvers.evaluation import outage_flows
+from ceed_grid.prepare.workbench import Workbench
+from ceed_grid.problem.flows import outage_flows
+from ceed_grid.solvers.candidates.encoding import Encoding
+from ceed_grid.solvers.published import nsga2
 from ceed_grid.solvers.run import Run
-from ceed_grid.studies.workbench import Workbench
 
 CANDIDATES, RUNPP_CANDIDATES, REPEATS = 1024, 20, 7
 STEPS, TOLERANCE = 15, 1e-8  # as in our kernel

@@ -12,9 +12,9 @@ from pathlib import Path
 from common import header, peak_memory_mb, row, timed
 
 import ceed_grid as cg
+from ceed_grid.prepare.workbench import Workbench
 from ceed_grid.solvers import auto
 from ceed_grid.solvers.run import Run
-from ceed_grid.studies.workbench import Workbench
 
 
 def folder() -> Path:

@@ -1,27 +1,91 @@
-"""Imports point down the layers, and each heavy library belongs to one of them."""
+"""Imports point down the layers, and each heavy library belongs to its packages."""
 
 import ast
+import subprocess
+import sys
 
 import pytest
 from samples import ROOT
 
-LAYERS = ["model", "grid", "readers", "solvers", "studies", "report", "cli"]
-OWNERS = {"typer": "cli", "rich": "cli", "matplotlib": "report", "distributed": "studies", "numba": "grid"}
-OWNERS |= dict.fromkeys(["deap", "casadi", "highspy"], "solvers")
+SOURCE = ROOT / "ceed_grid"
+# Each package, lowest first. One may import those before it, its own modules, and what MAY_ALSO gives it.
+PACKAGES = [
+    "model",
+    "grid",
+    "grid.flow",
+    "readers.tables",
+    "readers.units",
+    "readers.networks",
+    "readers",
+    "problem",
+    "prepare",
+    "results",
+    "results.report",
+    "verify",
+    "solvers.candidates",
+    "solvers.smooth",
+    "solvers.discrete",
+    "solvers.published",
+    "solvers.security",
+    "solvers",
+    "studies",
+    "studies.sweep",
+    "cli",
+]
+MAY_ALSO = {
+    "grid": "grid.flow.batch",  # a network starts its engine
+    "readers.": "readers.source",
+    "results": "results.report",  # a result draws itself
+    "solvers.": "solvers.run",
+}
+MUST_NOT = {
+    "solvers": ("readers", "prepare", "results", "verify"),  # a method sees only its problem
+    "solvers.published": ("solvers.smooth", "solvers.discrete"),  # no other solver inside a paper's method
+}
+OWNERS = {
+    "typer": ["cli"],
+    "rich": ["cli"],
+    "matplotlib": ["results.report"],
+    "distributed": ["studies.sweep"],
+    "numba": ["grid.flow"],
+    "deap": ["solvers.published"],
+    "casadi": ["solvers.smooth"],
+    "highspy": ["solvers.discrete", "solvers.candidates"],
+}
 
 
 def imports(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             for alias in node.names:
-                yield (f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name).split(".")
+                yield f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports(layer):
-    found = [(path.name, parts) for path in (ROOT / "ceed_grid" / layer).glob("*.py") for parts in imports(path)]
-    assert found
-    for name, (package, *inner) in found:
-        assert OWNERS.get(package, layer) == layer, name
-        if package == "ceed_grid":
-            assert LAYERS.index(inner[0] if inner else "cli") <= LAYERS.index(layer), name
+def package_of(name):
+    return max((package for package in PACKAGES if f"{name}.".startswith(f"{package}.")), key=len, default="cli")
+
+
+def test_every_package_is_listed_and_states_its_job():
+    found = {path.parent for path in SOURCE.glob("*/**/*.py")}
+    assert found == {SOURCE.joinpath(*package.split(".")) for package in PACKAGES}
+    for folder in found:
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text(encoding="utf-8")))
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_imports(package):
+    allowed = tuple(name for owner, name in MAY_ALSO.items() if package.startswith(owner))
+    barred = tuple(name for owner, names in MUST_NOT.items() if package.startswith(owner) for name in names)
+    for path in SOURCE.joinpath(*package.split(".")).glob("*.py"):
+        for imported in imports(path):
+            library, _, inner = imported.partition(".")
+            assert package in OWNERS.get(library, [package]), (path.name, imported)
+            if library == "ceed_grid":
+                is_below = PACKAGES.index(package_of(inner)) <= PACKAGES.index(package)
+                assert (is_below or inner.startswith(allowed)) and not inner.startswith(barred), (path.name, imported)
+
+
+def test_the_command_line_starts_without_a_heavy_library():
+    code = "import sys, ceed_grid.cli.main; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert not {"numpy", "pandas", "pandapower", "numba", "casadi", "highspy", "deap"} & set(loaded.split())

@@ -1,4 +1,4 @@
-"""The flags that commands share, declared once."""
+"""The shared options as flags."""
 
 import inspect
 from collections.abc import Callable, Iterable
@@ -6,56 +6,34 @@ from typing import Annotated, Any
 
 import typer
 
+from ceed_grid.model import options as declarations
 from ceed_grid.model.errors import InputError
-from ceed_grid.model.options import CHOICES, flag
+from ceed_grid.model.options import OPTIONS, Option, declared, flag
+from ceed_grid.model.values import Amounts, Count, Items, Kind, Number, Switch
 
 Command = Callable[..., int]
-# Help panel: {option: (type, value's name, help)}
-PANELS: dict[str, dict[str, tuple[Any, str, str]]] = {
-    "Input": {
-        "units": (str, "FILE", "Units table laid over the case's."),
-        "coefficient_order": (str, "ORDER", "Of columns a,b,c: ascending (a is the constant) or descending."),
-        "per_unit": (float, "BASE", "The units table is in per unit of BASE MVA."),
-        "demand": (float, "MW", "Total demand; on a network it scales every load's P and Q."),
-    },
-    "Objective": {
-        "objective": (str, "NAME", "cost (default), a pollutant, or combined: cost + h x emission."),
-        "penalty_factor": (str, "RULE", "h: max/max (default), min/max, max/min, min/min, system or a number."),
-        "weight": (float, "W", "Makes combined W x cost + (1 - W) x h x emission."),
-        "w1": (float, "X", "Weight of cost in combined, with --w2."),
-        "w2": (float, "X", "Weight of h x emission in combined, with --w1."),
-        "price": (list[str], "POLLUTANT=X", "Emission price, added to the objective. Repeatable."),
-        "cap": (list[str], "NAME=X", "Upper limit on a pollutant or on cost. Repeatable."),
-    },
-    "Model": {
-        "losses": (str, "MODEL", "none, fixed, b or ac. Default: ac with a network, else b if given, else none."),
-        "ignore": (list[str], "LIST", "Drop any of valve-points,zones,ramps."),
-        "flow_limit": (str, "KIND", "current or mva. Default: mva for MATPOWER data, else current."),
-        "fixed_voltages": (bool, " ", "Hold the net's voltage set-points."),
-        "engine": (str, "NAME", "Who solves each candidate's power flow: batch (default) or pandapower."),
-    },
-    "Security": {
-        "outages": (list[str], "n-1|LIST|FILE", "Outages to survive, such as 1-2,1-2#2,line:3,trafo:0,unit:G2."),
-        "emergency_rating": (float, "X", "Factor on branch ratings after an outage."),
-        "corrective": (float, "MW", "Redispatch allowed for each unit after an outage."),
-        "verify": (str, "WHICH", "Outages to replay in runpp: binding (default; the worst too) or all."),
-    },
-    "Search": {
-        "method": (str, "NAME", f"{', '.join(CHOICES['method'])}. Default: auto."),
-        "seed": (int, "N", "The same seed gives the same result. Default: 1."),
-        "time_limit": (float, "S", "Stop with the best so far, as Ctrl-C does."),
-        "gap": (float, "X", "Relative gap under which a bounded result is optimal. Default: 1e-6."),
-        "population": (int, "N", "Candidates in each generation."),
-        "generations": (int, "N", "Generations or iterations."),
-        "jobs": (int, "N", "Threads, or a sweep's processes. Default: every core."),
-    },
+PANELS = {
+    "Input": declared(declarations.InputOptions),
+    "Objective": declared(declarations.ObjectiveOptions),
+    "Model": declared(declarations.ModelOptions),
+    "Security": declared(declarations.SecurityOptions),
+    "Search": declared(declarations.SearchOptions),
     "Output": {
-        "json": (bool, " ", "Print the result as JSON, alone on stdout."),
-        "out": (str, "DIR", "Write the result files into this folder."),
+        "json": Option(Switch(), " ", "Print the result as JSON, alone on stdout."),
+        "out": Option(Kind(), "DIR", "Write the result files into this folder."),
     },
 }
-EVERY = [name for options in PANELS.values() for name in options]
+EVERY = [name for options in PANELS.values() for name, option in options.items() if option.has_flag]
 WEIGHTS = ("objective", "penalty_factor", "weight", "w1", "w2")
+_TYPED_AS = {Number: float, Count: int, Switch: bool, Amounts: list[str], Items: list[str], Kind: str}
+
+
+def _parameter(name: str, option: Option, panel: str) -> inspect.Parameter:
+    typed_as: Any = next(typed_as for kind, typed_as in _TYPED_AS.items() if isinstance(option.kind, kind))
+    shown = typer.Option(flag(name), metavar=option.placeholder, help=option.help, rich_help_panel=panel)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[typed_as | None, shown]
+    )
 
 
 def shared_flags(names: Iterable[str] = EVERY, *, but: Iterable[str] = ()) -> Callable[[Command], Command]:
@@ -65,12 +43,7 @@ def shared_flags(names: Iterable[str] = EVERY, *, but: Iterable[str] = ()) -> Ca
     def decorate(command: Command) -> Command:
         parameters = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
         for panel, options in PANELS.items():
-            for name, (kind, value, text) in options.items():
-                if name in chosen:
-                    option = typer.Option(flag(name), metavar=value, help=text, rich_help_panel=panel)
-                    annotation, default = Annotated[kind | None, option], None
-                    only = inspect.Parameter.KEYWORD_ONLY
-                    parameters.append(inspect.Parameter(name, only, default=default, annotation=annotation))
+            parameters += [_parameter(name, option, panel) for name, option in options.items() if name in chosen]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return command
@@ -94,8 +67,9 @@ def assignments(name: str, given: Iterable[str] | None) -> dict[str, str]:
 def as_keywords(options: dict[str, Any]) -> dict[str, Any]:
     """The flags that were given, as the Python interface spells them."""
     given = {name: value for name, value in options.items() if value is not None and value != []}
-    for name in given.keys() & {"price", "cap"}:
-        given[f"{name}s"] = assignments(name, given.pop(name))
-    for name in given.keys() & {"ignore", "outages"}:
-        given[name] = ",".join(given[name])
+    for name, value in given.items():
+        if isinstance(OPTIONS[name].kind, Amounts):
+            given[name] = assignments(name, value)
+        elif isinstance(OPTIONS[name].kind, Items):
+            given[name] = ",".join(value)
     return given

@@ -76,7 +76,7 @@ def _working(label: str, options: dict[str, Any], notes: terminal.Notes) -> Iter
 
 
 def _study(label: str, study: Callable[..., Any], options: dict[str, Any]) -> int:
-    from ceed_grid.report import tables
+    from ceed_grid.results.report import tables
 
     notes = terminal.Notes()
     with _working(label, options, notes) as keywords:
@@ -132,7 +132,7 @@ def init(
     case: CaseName, folder: Annotated[str, typer.Argument(metavar="DIR", help="Where to write.")], **options: Any
 ) -> int:
     """Write an editable case.toml and units.csv for a network."""
-    from ceed_grid.readers.template import BLANK_POLLUTANT, write_case
+    from ceed_grid.studies.init import BLANK_POLLUTANT, write_case
 
     with terminal.Notes().from_warnings():
         loaded = cg.load_case(case, **options)
@@ -174,7 +174,7 @@ def front(
 
 
 @_command("validate ieee30 dispatch.csv --outages n-1")
-@shared_flags(but=[*WEIGHTS, "price", "gap"])
+@shared_flags(but=[*WEIGHTS, "prices", "gap"])
 def validate(
     case: CaseName,
     dispatch: Annotated[
@@ -203,11 +203,11 @@ def losses(
     **options: Any,
 ) -> int:
     """Derive B-coefficients from load flows. --out writes a whole case that has them."""
-    from ceed_grid.readers.template import losses_text, write_case
-    from ceed_grid.studies.workbench import take_case
+    from ceed_grid.prepare.workbench import take_case
+    from ceed_grid.studies.init import losses_text, write_case
 
     with _working("running load flows", options, terminal.Notes()) as keywords:
-        loaded = take_case(case, keywords)
+        loaded, keywords = take_case(case, keywords)
         found = cg.losses(loaded, formula=formula, at=at, **keywords)
     if options["json"]:
         _print_json(found.to_dict())
@@ -250,8 +250,9 @@ def sweep(
     **options: Any,
 ) -> int:
     """Solve many independent scenarios. With --out, the same command resumes."""
-    from ceed_grid.model.results import FORMAT, plain
-    from ceed_grid.report import tables
+    from ceed_grid.model.plain import plain
+    from ceed_grid.results.outcomes import FORMAT
+    from ceed_grid.results.report import tables
 
     with _working("sweeping", options, terminal.Notes()) as keywords:
         grids = assignments("vary", vary)

@@ -14,7 +14,7 @@ from rich.text import Text
 from ceed_grid.model.errors import CeedWarning
 
 if TYPE_CHECKING:
-    from ceed_grid.report.tables import Section
+    from ceed_grid.results.report.tables import Section
 
 _PIPED_WIDTH = 240
 

@@ -26,17 +26,19 @@ class Engine(Protocol):
 
 
 class Network:
-    # The options that a compiled network depends on.
-    OPTIONS = ("flow_limit", "emergency_rating", "fixed_voltages", "engine", "jobs")
+    @staticmethod
+    def settings(options: Options) -> tuple[object, ...]:
+        """The options that a compiled network depends on."""
+        return tuple(map(options.get, ("flow_limit", "emergency_rating", "fixed_voltages", "engine", "jobs")))
 
     def __init__(self, case: Case, options: Options) -> None:
         net = working_copy(case.net)
         compiled = compile_net(
             net,
             case.table,
-            flow_limit=options.flow_limit or net.get(FLOW_LIMIT_KEY, "current"),
-            emergency_rating=options.emergency_rating,
-            fixed_voltages=options.fixed_voltages,
+            flow_limit=options["flow_limit"] or net.get(FLOW_LIMIT_KEY, "current"),
+            emergency_rating=options["emergency_rating"],
+            fixed_voltages=options["fixed_voltages"],
         )
         self.grid = compiled.grid
         self.notes = compiled.notes
@@ -46,16 +48,16 @@ class Network:
                 f"the batch engine cannot model {listing(compiled.unmodelled)}; "
                 "using the much slower pandapower engine instead"
             )
-        self.is_fast = self.is_modelled and options.engine == "batch"
+        self.is_fast = self.is_modelled and options["engine"] == "batch"
         self.replay = Replay(net, case.table, self.grid, compiled.groups)
         self.outages = OutageCatalogue(self.grid, case.fleet)
-        self._jobs = options.jobs
+        self._jobs = options["jobs"]
 
     @cached_property
     def engine(self) -> Engine:
         if not self.is_fast:
             return self.replay
-        from ceed_grid.grid.batch import BatchEngine
+        from ceed_grid.grid.flow.batch import BatchEngine
 
         return BatchEngine(self.grid, self._jobs)
 

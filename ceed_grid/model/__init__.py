@@ -1,1 +1,1 @@
-"""Units, curves, objectives, limits, results and errors: arrays and plain data."""
+"""Units, curves, objectives, limits, options and errors: arrays and plain data."""

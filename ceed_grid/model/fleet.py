@@ -42,6 +42,11 @@ class Fleet:
             fleet = replace(fleet, ramp_up_mw=np.full(len(self), np.inf), ramp_down_mw=np.full(len(self), np.inf))
         return fleet
 
+    @cached_property
+    def smooth(self) -> "Fleet":
+        """Without valve ripple and zones. It is one object, so that programs built for it are found again."""
+        return self.ignoring(["valve-points", "zones"])
+
     def allowed(self, unit: int, low_mw: float, high_mw: float) -> list[Interval]:
         """The closed intervals of [low, high] outside the unit's zones. One may be a single point."""
         intervals = []

@@ -8,7 +8,7 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, listing, unknown
 from ceed_grid.model.fleet import COST, Fleet
-from ceed_grid.model.options import Options
+from ceed_grid.model.options import Options, cost_and_emission_weights
 
 _NO_EMISSIONS = "the case has no emission data; give each unit a curve (such as co2_c1 or co2_rate) with --units"
 
@@ -72,17 +72,19 @@ def penalty_factors(fleet: Fleet, pollutant: str, rule: str | float, demand_mw: 
 
 
 def build_objective(fleet: Fleet, options: Options, demand_mw: float) -> Objective:
-    if options.objective == "combined":
+    if options["objective"] == "combined":
         if not fleet.pollutants:
             raise InputError(f"the combined objective cannot be used: {_NO_EMISSIONS}")
-        cost_weight, emission_weight = options.cost_and_emission_weights
-        factors = {name: penalty_factors(fleet, name, options.penalty_factor, demand_mw) for name in fleet.pollutants}
+        cost_weight, emission_weight = cost_and_emission_weights(options)
+        factors = {
+            name: penalty_factors(fleet, name, options["penalty_factor"], demand_mw) for name in fleet.pollutants
+        }
         objective = Objective.of(fleet, COST) * cost_weight + Objective(factors) * emission_weight
-    elif fleet.pollutants and options.objective not in fleet.curves:
-        raise unknown("objective", options.objective, [*fleet.curves, "combined"])
+    elif fleet.pollutants and options["objective"] not in fleet.curves:
+        raise unknown("objective", options["objective"], [*fleet.curves, "combined"])
     else:
-        objective = Objective.of(fleet, options.objective)
-    for name, price in options.prices.items():
+        objective = Objective.of(fleet, options["objective"])
+    for name, price in options["prices"].items():
         objective += Objective.of(fleet, name) * price
     return objective
 

@@ -1,170 +1,196 @@
-"""The options that every study shares, checked once."""
+"""The options that the studies share, each declared once.
 
-import math
-import numbers
+The type serves editors and mypy. The `Option` beside it gives the default, the check, the flag and its help, and the
+column of a scenario table.
+"""
+
+import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any, TypedDict, cast
 
 from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.model.values import Amounts, Choice, Choices, Count, Items, Kind, Name, Number, RuleOrNumber, Switch
 
-CHOICES = {
-    "losses": ("none", "fixed", "b", "ac"),
-    "method": ("auto", "ga", "nsga2", "gaeed", "ga-ps", "ps", "pceed"),
-    "flow_limit": ("current", "mva"),
-    "engine": ("batch", "pandapower"),
-    "verify": ("binding", "all"),
-}
+METHODS = ("auto", "ga", "nsga2", "gaeed", "ga-ps", "ps", "pceed")
 FEATURES = ("valve-points", "zones", "ramps")
 PENALTY_RULES = ("max/max", "min/max", "max/min", "min/min", "system")
-# name: (least, most)
-NUMBERS = {
-    "weight": (0.0, 1.0),
-    "w1": (0.0, math.inf),
-    "w2": (0.0, math.inf),
-    "demand": (0.0, math.inf),
-    "emergency_rating": (1e-3, math.inf),
-    "corrective": (0.0, math.inf),
-    "time_limit": (0.0, math.inf),
-    "gap": (0.0, 1.0),
-}
-COUNTS = {"seed": (0, 2**63), "population": (2, 100_000), "generations": (1, 10**8), "jobs": (1, 4096)}
-_NOT_STORED = ("operators", "progress")
+Source = str | os.PathLike[str] | Iterable[Any]  # a file, or what it would hold
 
 
 @dataclass(frozen=True)
-class Options:
-    objective: str = "cost"
-    weight: float | None = None
-    w1: float | None = None
-    w2: float | None = None
-    penalty_factor: str | float = "max/max"
-    prices: Mapping[str, float] = field(default_factory=dict)
-    caps: Mapping[str, float] = field(default_factory=dict)
-    losses: str | None = None
-    method: str = "auto"
-    demand: float | None = None
-    ignore: tuple[str, ...] = ()
-    flow_limit: str | None = None
-    fixed_voltages: bool = False
-    engine: str = "batch"
-    outages: Any = None
-    emergency_rating: float | None = None
-    corrective: float | None = None
-    verify: str = "binding"
-    gap: float = 1e-6
-    seed: int = 1
-    time_limit: float | None = None
-    population: int | None = None
-    generations: int | None = None
-    jobs: int | None = None
-    operators: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
-    progress: Callable[[float], None] | None = None
+class Option:
+    kind: Kind
+    placeholder: str  # stands for the value in --help
+    help: str
+    default: Any = None
+    has_flag: bool = True
+    in_scenarios: bool = True
 
-    @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> "Options":
-        """Check keyword options. None stands for the default."""
-        known = [option.name for option in fields(cls)]
-        for name in given:
-            if name not in known:
-                raise unknown("option", name, known)
-        options = cls(**{name: _checked(name, value) for name, value in given.items() if value is not None})
-        options._check_together()
-        return options
 
-    def _check_together(self) -> None:
-        paired = self.w1 is not None or self.w2 is not None
-        if (paired or self.weight is not None or self.penalty_factor != "max/max") and self.objective != "combined":
-            raise InputError("--weight, --w1, --w2 and --penalty-factor apply only to --objective combined")
-        if paired and self.weight is not None:
-            raise InputError("give either --weight, or --w1 and --w2")
-        if not any(self.cost_and_emission_weights):
-            raise InputError("--w1 and --w2 cannot both be zero")
-        if "cost" in self.prices:
-            raise InputError("--price applies to a pollutant, not to cost")
-        if self.operators and self.method not in ("ga", "nsga2", "ga-ps"):
-            raise InputError("operators apply only to the methods ga, nsga2 and ga-ps")
+class CaseOptions(TypedDict, total=False):
+    """How to load the case. These go to `load_case`."""
 
-    @property
-    def cost_and_emission_weights(self) -> tuple[float, float]:
-        if self.weight is not None:
-            return self.weight, 1 - self.weight
-        return 1.0 if self.w1 is None else self.w1, 1.0 if self.w2 is None else self.w2
+    units: Annotated[Source | None, Option(Kind(), "FILE", "Units table laid over the case's.")]
+    coefficient_order: Annotated[
+        str | None, Option(Kind(), "ORDER", "Of columns a,b,c: ascending (a is the constant) or descending.")
+    ]
+    per_unit: Annotated[float | None, Option(Number(1e-9), "BASE", "The units table is in per unit of BASE MVA.")]
 
-    def stored(self) -> dict[str, Any]:
-        """The options that differ from their defaults, as plain data."""
-        default = vars(Options())
-        chosen = {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
-        return {
-            name: list(value) if isinstance(value, tuple) else value
-            for name, value in chosen.items()
-            if value != default[name]
-        }
+
+class InputOptions(CaseOptions, total=False):
+    demand: Annotated[
+        float | None, Option(Number(), "MW", "Total demand; on a network it scales every load's P and Q.")
+    ]
+
+
+class ObjectiveOptions(TypedDict, total=False):
+    objective: Annotated[
+        str, Option(Name(), "NAME", "cost (default), a pollutant, or combined: cost + h x emission.", "cost")
+    ]
+    penalty_factor: Annotated[
+        str | float,
+        Option(
+            RuleOrNumber(PENALTY_RULES),
+            "RULE",
+            "h: max/max (default), min/max, max/min, min/min, system or a number.",
+            "max/max",
+        ),
+    ]
+    weight: Annotated[float | None, Option(Number(0, 1), "W", "Makes combined W x cost + (1 - W) x h x emission.")]
+    w1: Annotated[float | None, Option(Number(), "X", "Weight of cost in combined, with --w2.")]
+    w2: Annotated[float | None, Option(Number(), "X", "Weight of h x emission in combined, with --w1.")]
+    prices: Annotated[
+        Mapping[str, float],
+        Option(Amounts(0), "POLLUTANT=X", "Emission price, added to the objective. Repeatable.", {}),
+    ]
+    caps: Annotated[
+        Mapping[str, float], Option(Amounts(), "NAME=X", "Upper limit on a pollutant or on cost. Repeatable.", {})
+    ]
+
+
+class ModelOptions(TypedDict, total=False):
+    losses: Annotated[
+        str | None,
+        Option(
+            Choice(("none", "fixed", "b", "ac")),
+            "MODEL",
+            "none, fixed, b or ac. Default: ac with a network, else b if given, else none.",
+        ),
+    ]
+    ignore: Annotated[Iterable[str], Option(Choices(FEATURES), "LIST", f"Drop any of {','.join(FEATURES)}.", ())]
+    flow_limit: Annotated[
+        str | None,
+        Option(Choice(("current", "mva")), "KIND", "current or mva. Default: mva for MATPOWER data, else current."),
+    ]
+    fixed_voltages: Annotated[bool, Option(Switch(), " ", "Hold the net's voltage set-points.", False)]
+    engine: Annotated[
+        str,
+        Option(
+            Choice(("batch", "pandapower")),
+            "NAME",
+            "Who solves each candidate's power flow: batch (default) or pandapower.",
+            "batch",
+        ),
+    ]
+
+
+class SecurityOptions(TypedDict, total=False):
+    outages: Annotated[
+        Source | None, Option(Items(), "n-1|LIST|FILE", "Outages to survive, such as 1-2,1-2#2,line:3,trafo:0,unit:G2.")
+    ]
+    emergency_rating: Annotated[float | None, Option(Number(1e-3), "X", "Factor on branch ratings after an outage.")]
+    corrective: Annotated[float | None, Option(Number(), "MW", "Redispatch allowed for each unit after an outage.")]
+    verify: Annotated[
+        str,
+        Option(
+            Choice(("binding", "all")),
+            "WHICH",
+            "Outages to replay in runpp: binding (default; the worst too) or all.",
+            "binding",
+        ),
+    ]
+
+
+class SearchOptions(TypedDict, total=False):
+    method: Annotated[str, Option(Choice(METHODS), "NAME", f"{', '.join(METHODS)}. Default: auto.", "auto")]
+    seed: Annotated[int, Option(Count(0, 2**63), "N", "The same seed gives the same result. Default: 1.", 1)]
+    time_limit: Annotated[float | None, Option(Number(), "S", "Stop with the best so far, as Ctrl-C does.")]
+    gap: Annotated[
+        float, Option(Number(0, 1), "X", "Relative gap under which a bounded result is optimal. Default: 1e-6.", 1e-6)
+    ]
+    population: Annotated[int | None, Option(Count(2, 100_000), "N", "Candidates in each generation.")]
+    generations: Annotated[int | None, Option(Count(1, 10**8), "N", "Generations or iterations.")]
+    jobs: Annotated[
+        int | None,
+        Option(Count(1, 4096), "N", "Threads, or a sweep's processes. Default: every core.", in_scenarios=False),
+    ]
+    operators: Annotated[
+        Mapping[str, Callable[..., Any]],
+        Option(Kind(), "", "DEAP operators in place of a method's own.", {}, has_flag=False, in_scenarios=False),
+    ]
+    progress: Annotated[
+        Callable[[float], object] | None,
+        Option(Kind(), "", "Called with the fraction done.", has_flag=False, in_scenarios=False),
+    ]
+
+
+class Options(InputOptions, ObjectiveOptions, ModelOptions, SecurityOptions, SearchOptions, total=False):
+    """The keywords of every study. After `parse`, each is present and checked."""
+
+
+def declared(group: type) -> dict[str, Option]:
+    return {name: hint.__metadata__[0] for name, hint in group.__annotations__.items()}
+
+
+OPTIONS = declared(Options)
 
 
 def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    """A mapping's flag takes one entry, so it is singular."""
+    is_mapping = name in OPTIONS and isinstance(OPTIONS[name].kind, Amounts)
+    return "--" + (name.removesuffix("s") if is_mapping else name).replace("_", "-")
 
 
-def number(what: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
-    """`value` as a finite number in [least, most], or an error that calls it `what`."""
-    try:
-        parsed = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        parsed = math.nan
-    if not math.isfinite(parsed):
-        raise InputError(f"{what} must be a finite number, not {value!r}")
-    if not least <= parsed <= most:
-        span = f"at least {least:g}" if math.isinf(most) else f"between {least:g} and {most:g}"
-        raise InputError(f"{what} must be {span}, not {parsed:g}")
-    return parsed
+def parse(given: Mapping[str, Any]) -> Options:
+    """Check keyword options, and add the defaults. None stands for the default."""
+    for name in given:
+        if name not in OPTIONS:
+            raise unknown("option", name, OPTIONS)
+    checked = {
+        name: option.default if given.get(name) is None else option.kind.check(flag(name), given[name])
+        for name, option in OPTIONS.items()
+    }
+    options = cast(Options, checked)
+    _check_together(options)
+    return options
 
 
-def count(what: str, value: Any, least: int, most: int) -> int:
-    parsed = number(what, value, least, most)
-    if parsed != int(parsed):
-        raise InputError(f"{what} must be a whole number, not {value!r}")
-    return int(value) if isinstance(value, numbers.Integral) else int(parsed)
+def cost_and_emission_weights(options: Options) -> tuple[float, float]:
+    weight, w1, w2 = options["weight"], options["w1"], options["w2"]
+    if weight is not None:
+        return weight, 1 - weight
+    return 1.0 if w1 is None else w1, 1.0 if w2 is None else w2
 
 
-def words(value: str | Iterable[str]) -> tuple[str, ...]:
-    """A list of names, given as such or as one text with commas or semicolons."""
-    if not isinstance(value, Iterable):
-        raise InputError(f"expected a list of names, not {value!r}")
-    parts = value.replace(";", ",").split(",") if isinstance(value, str) else value
-    return tuple(name for part in parts if (name := str(part).strip()))
+def stored(options: Options) -> dict[str, Any]:
+    """The options that have a flag and differ from their defaults, as plain data."""
+    return {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in options.items()
+        if OPTIONS[name].has_flag and value != OPTIONS[name].default
+    }
 
 
-def _checked(name: str, value: Any) -> Any:
-    if name in CHOICES:
-        if (choice := str(value).strip().lower()) not in CHOICES[name]:
-            raise unknown(flag(name), value, CHOICES[name])
-        return choice
-    if name in NUMBERS:
-        return number(flag(name), value, *NUMBERS[name])
-    if name in COUNTS:
-        return count(flag(name), value, *COUNTS[name])
-    if name in ("prices", "caps"):
-        if not isinstance(value, Mapping):
-            raise InputError(f"{name} must map names to numbers, such as {{'nox': 0.2}}")
-        least = 0.0 if name == "prices" else -math.inf
-        return {str(key).lower(): number(f"{flag(name[:-1])} {key}", x, least) for key, x in value.items()}
-    if name == "ignore":
-        features = tuple(word.lower().replace("_", "-") for word in words(value))
-        for feature in features:
-            if feature not in FEATURES:
-                raise unknown("feature to --ignore", feature, FEATURES)
-        return features
-    if name == "penalty_factor":
-        return _penalty_rule(value)
-    if name == "objective":
-        return str(value).strip().lower()
-    return value
-
-
-def _penalty_rule(value: Any) -> str | float:
-    if (rule := str(value).strip().lower().replace("-", "/").replace("_", "/")) in PENALTY_RULES:
-        return rule
-    if str(value)[:1].isalpha():
-        raise unknown("--penalty-factor", value, PENALTY_RULES)
-    return number("--penalty-factor", value, 0.0)
+def _check_together(options: Options) -> None:
+    paired, weighted = options["w1"] is not None or options["w2"] is not None, options["weight"] is not None
+    if (paired or weighted or options["penalty_factor"] != "max/max") and options["objective"] != "combined":
+        raise InputError("--weight, --w1, --w2 and --penalty-factor apply only to --objective combined")
+    if paired and weighted:
+        raise InputError("give either --weight, or --w1 and --w2")
+    if not any(cost_and_emission_weights(options)):
+        raise InputError("--w1 and --w2 cannot both be zero")
+    if "cost" in options["prices"]:
+        raise InputError("--price applies to a pollutant, not to cost")
+    if options["operators"] and options["method"] not in ("ga", "nsga2", "ga-ps"):
+        raise InputError("operators apply only to the methods ga, nsga2 and ga-ps")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.losses import LossFormula
-from ceed_grid.model.options import number
+from ceed_grid.model.values import number
 from ceed_grid.readers import source
 
 FORMAT = 1

@@ -11,12 +11,12 @@ import pandas as pd
 from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
-from ceed_grid.model.results import Front, Result, Schedule
-from ceed_grid.readers import columns, source
-from ceed_grid.readers.net_units import Generator
-from ceed_grid.readers.overlay import Finder
-from ceed_grid.readers.table import aliases, read_table
-from ceed_grid.readers.unit_rows import UnitRow, parse_cell
+from ceed_grid.readers import source
+from ceed_grid.readers.tables.table import aliases, read_table
+from ceed_grid.readers.units import columns
+from ceed_grid.readers.units.from_net import Generator
+from ceed_grid.readers.units.overlay import Finder
+from ceed_grid.readers.units.rows import UnitRow, parse_cell
 
 _VALUES = {
     "p_mw": "p pg pg_mw mw output output_mw power power_mw dispatch dispatch_mw",
@@ -62,7 +62,7 @@ def _as_table(given: Any, case: Case, notes: list[str]) -> Any:
             return given
         where = str(given)
         given = source.parse_json(source.read_text(given, notes), where)
-    if isinstance(given, Result | Schedule | Front):
+    if hasattr(given, "to_dict") and not isinstance(given, pd.DataFrame | pd.Series):  # a result of ours
         given = given.to_dict()
     if isinstance(given, Mapping) and "points" in given:
         notes.append(f"{where} is a front; took its compromise")

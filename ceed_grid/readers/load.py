@@ -11,13 +11,15 @@ import pandas as pd
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError, listing, unknown, warn
 from ceed_grid.model.files import as_input
-from ceed_grid.model.options import number
-from ceed_grid.readers import columns, networks, source
+from ceed_grid.model.values import number
+from ceed_grid.readers import source
 from ceed_grid.readers.case_file import FILE_NAME, CaseFile, bundled_folders, read_case_file
-from ceed_grid.readers.fleet import build_fleet, units_table
-from ceed_grid.readers.net_units import Generator, assume_missing, net_generators
-from ceed_grid.readers.overlay import overlay, standalone
-from ceed_grid.readers.unit_rows import UnitRow, read_unit_rows
+from ceed_grid.readers.networks import formats
+from ceed_grid.readers.units import columns
+from ceed_grid.readers.units.fleet import build_fleet, units_table
+from ceed_grid.readers.units.from_net import Generator, assume_missing, net_generators
+from ceed_grid.readers.units.overlay import overlay, standalone
+from ceed_grid.readers.units.rows import UnitRow, read_unit_rows
 
 
 def load_case(
@@ -75,15 +77,15 @@ def _describe(case: Any, notes: list[str]) -> CaseFile:
     """Every kind of CASE, as the case file that would say the same."""
     if isinstance(case, Case):
         return as_case_file(case)
-    if networks.is_net(case):
+    if formats.is_net(case):
         return CaseFile("the network", str(case.get("name") or "network"), network=case)
     if isinstance(case, pd.DataFrame):
         return CaseFile("the units table", "units", units=case)
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"a case is a name, a path, a pandapowerNet or a DataFrame, not {type(case).__name__}")
     name, bundled = os.fspath(case), bundled_folders()
-    if name.startswith(networks.PREFIX):
-        return CaseFile(name, name.removeprefix(networks.PREFIX), network=name)
+    if name.startswith(formats.PREFIX):
+        return CaseFile(name, name.removeprefix(formats.PREFIX), network=name)
     path = Path(name)
     if source.is_file(path / FILE_NAME):
         if name in bundled and path.resolve() != bundled[name]:
@@ -97,7 +99,7 @@ def _describe(case: Any, notes: list[str]) -> CaseFile:
         raise unknown("case", name, bundled)
     if path.suffix.lower() == ".toml":
         return read_case_file(path, notes)
-    return CaseFile(name, path.stem, **{"network" if networks.is_network_file(path) else "units": path})  # type: ignore[arg-type]
+    return CaseFile(name, path.stem, **{"network" if formats.is_network_file(path) else "units": path})  # type: ignore[arg-type]
 
 
 def as_case_file(case: Case) -> CaseFile:
@@ -118,9 +120,9 @@ def as_case_file(case: Case) -> CaseFile:
 
 def _network(spec: CaseFile, notes: list[str]) -> Any:
     if isinstance(spec.network, str):
-        return networks.named_network(spec.network.removeprefix(networks.PREFIX))
+        return formats.named_network(spec.network.removeprefix(formats.PREFIX))
     if isinstance(spec.network, Path):
-        return networks.read_network(spec.network, notes)
+        return formats.read_network(spec.network, notes)
     return copy.deepcopy(spec.network)
 
 

@@ -12,9 +12,9 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Profile
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.fleet import Fleet
-from ceed_grid.readers import columns
 from ceed_grid.readers.source import MAX_PERIODS, MAX_SCENARIOS
-from ceed_grid.readers.table import Row, Table, aliases, read_table, slug
+from ceed_grid.readers.tables.table import Row, Table, aliases, read_table, slug
+from ceed_grid.readers.units import columns
 
 _COLUMNS = {
     "hour": "hours h hr period t interval hour_ending",

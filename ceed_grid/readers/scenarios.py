@@ -7,19 +7,23 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ceed_grid.model import options
 from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.model.options import OPTIONS, CaseOptions, declared, flag
+from ceed_grid.model.values import Amounts, Count, Number, number, words
 from ceed_grid.readers import source
-from ceed_grid.readers.table import Row, aliases, read_table, slug
+from ceed_grid.readers.tables.table import Row, aliases, read_table, slug
 
 Scenario = dict[str, Any]  # flat: `price_nox`, not `prices`
 LABEL = "scenario"
-_NUMERIC = (*options.NUMBERS, *options.COUNTS)
-_TEXT = (*options.CHOICES, "objective", "penalty_factor", "ignore", "outages", "fixed_voltages")
-_KNOWN = aliases(dict.fromkeys((*_NUMERIC, *_TEXT), "") | {LABEL: "name label id hour period timestamp time"})
+_BY_QUANTITY = {flag(name).lstrip("-"): name for name, option in OPTIONS.items() if isinstance(option.kind, Amounts)}
+_COLUMNS = {
+    name: option.kind
+    for name, option in OPTIONS.items()
+    if option.in_scenarios and name not in (*declared(CaseOptions), *_BY_QUANTITY.values())
+}
+_TEXT = (LABEL, *(name for name, kind in _COLUMNS.items() if not isinstance(kind, Number | Count)))
+_KNOWN = aliases(dict.fromkeys(_COLUMNS, "") | {LABEL: "name label id hour period timestamp time"})
 _KNOWN |= aliases({"demand": "demand_mw load load_mw", "outages": "outage", "corrective": "corrective_mw"})
-del _KNOWN["jobs"]
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def _recognise(header: str) -> str | None:
@@ -64,12 +68,8 @@ def as_options(scenario: Scenario, shared: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(shared)
     for name, value in scenario.items():
         kind, _, quantity = name.partition("_")
-        if kind in ("price", "cap"):
-            merged[f"{kind}s"] = {**(merged.get(f"{kind}s") or {}), quantity: value}
-        elif name == "fixed_voltages":
-            if str(value).lower() not in _TRUTH:
-                raise InputError(f"fixed_voltages must be true or false, not {value!r}")
-            merged[name] = _TRUTH[str(value).lower()]
+        if option := _BY_QUANTITY.get(kind):
+            merged[option] = {**(merged.get(option) or {}), quantity: value}
         elif name != LABEL:
             merged[name] = value
     return merged
@@ -78,7 +78,7 @@ def as_options(scenario: Scenario, shared: Mapping[str, Any]) -> dict[str, Any]:
 def _cell(row: Row, name: str) -> Any:
     if isinstance(row.cells[name], list | tuple):
         return ",".join(map(str, row.cells[name]))
-    if name in (*_TEXT, LABEL):
+    if name in _TEXT:
         return row.text(name)
     try:
         return row.number(name)
@@ -91,7 +91,7 @@ def _cell(row: Row, name: str) -> Any:
 def _grid(name: str, values: Any) -> list[Any]:
     """A list of values, 'a,b,c', or 'first:last:step' with both ends included."""
     if isinstance(values, str) and re.fullmatch(r"[\d\s.eE+-]*(:[\d\s.eE+-]*)+", values):
-        if len(parts := [options.number(f"--vary {name}", part) for part in values.split(":")]) != 3:
+        if len(parts := [number(f"--vary {name}", part) for part in values.split(":")]) != 3:
             raise InputError(f"--vary {name}={values}: a range is first:last:step")
         first, last, step = parts
         if step == 0 or not 0 <= (steps := (last - first) / step) < source.MAX_SCENARIOS:
@@ -117,12 +117,12 @@ def read_outages(given: Any, notes: list[str]) -> tuple[str, ...]:
         isinstance(given, str) and (source.is_file(given) or given.lower().endswith((".csv", ".txt", ".xlsx")))
     )
     if not is_path and not hasattr(given, "columns"):
-        return options.words(given)
+        return words(given)
     known = aliases({"outage": "outages contingency contingencies", "name": "", "from_bus": "from", "to_bus": "to"})
     known |= aliases({"element": "et", "element_index": "index"})
     if is_path and not source.is_workbook(data := source.read_bytes(given)):
         lines = [line for line in source.decode(data, str(given), notes).splitlines() if not line.startswith("#")]
-        names = options.words(",".join(lines).replace('"', "").replace("\t", ","))
+        names = words(",".join(lines).replace('"', "").replace("\t", ","))
         if not any(slug(name).replace("_", "") in known for name in names):
             if not names:
                 raise InputError(f"{given}: lists no outage")

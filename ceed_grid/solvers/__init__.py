@@ -1,1 +1,1 @@
-"""One module a method. All take a `Problem` and a `Run`, and give `Solution`s."""
+"""The methods. Each takes a `Problem` and a `Run`, and gives `Solution`s."""

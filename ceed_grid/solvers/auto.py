@@ -6,10 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ceed_grid.solvers import blackbox, bounding, evolution, ga, local, proofs, segments, surrogates
-from ceed_grid.solvers.encoding import Encoding
-from ceed_grid.solvers.problem import Problem, Solution
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import Solution
+from ceed_grid.solvers.candidates.encoding import Encoding
+from ceed_grid.solvers.discrete import infeasibility, lower_bound, network_stand_ins, segments
+from ceed_grid.solvers.published import evolution, ga
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.smooth import ipopt, slsqp
 
 # How long a proof is pursued when there is no --time-limit.
 PROOF_SECONDS = 40.0
@@ -26,35 +29,34 @@ def solve(
 ) -> Solution:
     """`pool` holds candidates from an earlier population search, which then replaces a new one."""
     if seconds is None:
-        seconds = PROOF_SECONDS if run.options.time_limit is None else run.seconds_left
+        seconds = PROOF_SECONDS if run.options["time_limit"] is None else run.seconds_left
     if problem.network is None:
-        found = bounding.solve(problem, run, seconds, start)
+        found = lower_bound.solve(problem, run, seconds, start)
     elif not problem.network.is_modelled:
         return _without_equations(problem, run, start)
     else:
-        found = local.solve(problem.smoothed(), run, start)
+        found = ipopt.solve(problem.smoothed(), run, start)
         if problem.nonconvex:
-            found = _search_segments(
-                problem, run, found, seconds, [*pool, *([start] if start else [])], search=not pool
-            )
+            candidates = list(pool) if start is None else [*pool, start]
+            found = _search_segments(problem, run, found, seconds, candidates, search=not pool)
     return found if found.feasible or run.should_stop() else _least_violating(problem, run, found)
 
 
 def _without_equations(problem: Problem, run: Run, start: Solution | None) -> Solution:
     if not problem.nonconvex:
-        return blackbox.solve(problem, run, start)
+        return slsqp.solve(problem, run, start)
     found = ga.solve(problem, run) if problem.periods == 1 and start is None else start
-    polished = blackbox.solve(segments.confine(problem, found.p_mw) if found else problem, run, found)
+    polished = slsqp.solve(segments.confine(problem, found.p_mw) if found else problem, run, found)
     return segments.better(problem, polished, None if start else found) or polished
 
 
 def _least_violating(problem: Problem, run: Run, failed: Solution) -> Solution:
-    found = local.solve(problem.smoothed(), run, elastic="all")
+    found = ipopt.solve(problem.smoothed(), run, elastic="all")
     if problem.nonconvex and not found.diverges:
-        found = local.solve(segments.confine(problem, found.p_mw), run, found, elastic="all")
+        found = ipopt.solve(segments.confine(problem, found.p_mw), run, found, elastic="all")
     if found.feasible:  # the first failure was numerical
         return segments.polish(problem, run, found) or found
-    proof = failed.proof if problem.network is None else proofs.prove_infeasible(problem, run)
+    proof = failed.proof if problem.network is None else infeasibility.prove_infeasible(problem, run)
     return replace(found, proof=proof, diverges=found.diverges and problem.network is not None)
 
 
@@ -75,7 +77,7 @@ def _search_segments(
     # The MILP sees the whole combinatorial choice, though the network only through its prices.
     for reach in (np.inf, 1.0):
         near = best or smooth
-        choice = bounding.solve(surrogates.priced(problem, near, reach), run, seconds / 8)
+        choice = lower_bound.solve(network_stand_ins.priced(problem, near, reach), run, seconds / 8)
         if choice.feasible:
             start = replace(near, points=replace(near.points, p_mw=choice.p_mw))
             found = segments.polish(problem, run, start)
@@ -89,7 +91,7 @@ def _search_segments(
 
 def _cut(problem: Problem, run: Run, smooth: Solution, best: Solution | None, seconds: float) -> Solution | None:
     """Let the MILP choose under tangents to the limits, from each polished choice in turn until one repeats."""
-    cuts, near = surrogates.Cuts(problem), best or smooth
+    cuts, near = network_stand_ins.Cuts(problem), best or smooth
     deadline, tried = time.monotonic() + seconds, set()
     while True:
         p_mw = cuts.choose(near.points, problem.value(best.p_mw) if best else None, run, deadline)

@@ -13,7 +13,8 @@ from scipy.interpolate import PchipInterpolator
 from ceed_grid.model import pareto
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.objective import Objective
-from ceed_grid.solvers.problem import Problem, Solution
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.run import Run
 
 Point = tuple[Problem, Solution]  # with the problem that it solves

@@ -1,21 +1,65 @@
-"""The methods by name. Each is imported when it is used, since CasADi, HiGHS and DEAP take time to load."""
+"""The table of methods. Each entry imports its module when it is used, since CasADi, HiGHS and DEAP load slowly."""
 
-from collections.abc import Sequence
-from importlib import import_module
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 from ceed_grid.model.objective import Objective
-from ceed_grid.solvers.problem import Problem, Solution
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.run import Run
 
-POPULATION_FRONTS = ("nsga2", "gaeed")
-_HOMES = {"ps": ("pattern_search", "solve"), "ga-ps": ("pattern_search", "solve_hybrid")}
+
+@dataclass(frozen=True)
+class Method:
+    solve: Callable[[Problem, Run], Solution]
+    # For a method whose one population spans a whole front.
+    front: Callable[[Problem, Sequence[Objective], Run], list[Solution]] | None = None
 
 
-def solve(method: str, problem: Problem, run: Run) -> Solution:
-    module, function = _HOMES.get(method, (method, "solve"))
-    return getattr(import_module(f"ceed_grid.solvers.{module}"), function)(problem, run)
+def auto() -> Method:
+    from ceed_grid.solvers.auto import solve
+
+    return Method(solve)
 
 
-def front(method: str, problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
-    """For the methods of `POPULATION_FRONTS`."""
-    return import_module(f"ceed_grid.solvers.{method}").front(problem, objectives, run)
+def ga() -> Method:
+    from ceed_grid.solvers.published.ga import solve
+
+    return Method(solve)
+
+
+def nsga2() -> Method:
+    from ceed_grid.solvers.published.nsga2 import front, solve
+
+    return Method(solve, front)
+
+
+def gaeed() -> Method:
+    from ceed_grid.solvers.published.gaeed import front, solve
+
+    return Method(solve, front)
+
+
+def ga_ps() -> Method:
+    from ceed_grid.solvers.published.pattern_search import solve_hybrid
+
+    return Method(solve_hybrid)
+
+
+def ps() -> Method:
+    from ceed_grid.solvers.published.pattern_search import solve
+
+    return Method(solve)
+
+
+def pceed() -> Method:
+    from ceed_grid.solvers.published.pceed import solve
+
+    return Method(solve)
+
+
+METHODS = {"auto": auto, "ga": ga, "nsga2": nsga2, "gaeed": gaeed, "ga-ps": ga_ps, "ps": ps, "pceed": pceed}
+
+
+def chosen(run: Run) -> Method:
+    return METHODS[run.options["method"]]()

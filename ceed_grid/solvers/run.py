@@ -1,4 +1,4 @@
-"""One run of a method: its settings, its clock, and Ctrl-C."""
+"""One run of a method: its settings, its clock, the programs that it has built, and Ctrl-C."""
 
 import math
 import signal
@@ -6,16 +6,26 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from ceed_grid.model.options import Options
+from ceed_grid.model.recent import Recent
+
+if TYPE_CHECKING:
+    from ceed_grid.solvers.smooth.ipopt import Model
+
+_KEPT_MODELS = 6
 
 
 class Run:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, after: "Run | None" = None) -> None:
+        """A run `after` another on the same case takes over its models."""
         self.options = options
+        self.models: Recent[Model] = after.models if after else Recent(_KEPT_MODELS)
         self.notes: list[str] = []
         self.stopped_by: str | None = None
-        self._deadline = math.inf if options.time_limit is None else time.monotonic() + options.time_limit
+        seconds = options["time_limit"]
+        self._deadline = math.inf if seconds is None else time.monotonic() + seconds
         self._window = 0.0, 1.0
 
     @property
@@ -33,8 +43,8 @@ class Run:
 
     def report(self, fraction: float) -> None:
         """Tell the progress callback how much of the current step is done."""
-        if self.options.progress:
-            self.options.progress(self._window[0] + self._window[1] * fraction)
+        if self.options["progress"]:
+            self.options["progress"](self._window[0] + self._window[1] * fraction)
 
     @contextmanager
     def step(self, position: int, count: int) -> Iterator[None]:
@@ -48,11 +58,11 @@ class Run:
             self._window = start, width
 
     @contextmanager
-    def interruptible(self) -> Iterator[None]:
+    def interruptible(self) -> Iterator["Run"]:
         """Let a first Ctrl-C end the search with the best so far. A second one interrupts as usual."""
         in_main_thread = threading.current_thread() is threading.main_thread()
         if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
+            yield self
             return
 
         def stop(*_: object) -> None:
@@ -61,6 +71,6 @@ class Run:
 
         signal.signal(signal.SIGINT, stop)
         try:
-            yield
+            yield self
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)

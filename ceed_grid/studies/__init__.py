@@ -1,1 +1,1 @@
-"""The studies: solve, front, validate, schedule, sweep and loss coefficients."""
+"""The commands, one module each, and the search that they share."""

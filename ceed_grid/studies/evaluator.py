@@ -1,18 +1,19 @@
 """`Evaluator`, for users who bring their own optimiser."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError
-from ceed_grid.solvers.evaluation import Batch, evaluate
-from ceed_grid.solvers.problem import Contingency
+from ceed_grid.model.options import Options
+from ceed_grid.prepare.workbench import prepare
+from ceed_grid.problem.problem import Contingency
+from ceed_grid.solvers.candidates.evaluation import Batch, evaluate
 from ceed_grid.solvers.run import Run
-from ceed_grid.studies.coefficients import fitted_formula
-from ceed_grid.studies.workbench import prepare
+from ceed_grid.studies.losses import fitted_formula
 
 
 class Evaluator:
@@ -22,7 +23,7 @@ class Evaluator:
     no voltage) and `is_slack`. `buses` and `branches` name the columns of the flows.
     """
 
-    def __init__(self, case: Any, **options: Any) -> None:
+    def __init__(self, case: Any, **options: Unpack[Options]) -> None:
         study = prepare(case, options)
         problem = study.problem
         if problem.corrective_mw:

@@ -9,14 +9,16 @@ import numpy as np
 
 from ceed_grid.grid import coefficients
 from ceed_grid.model.losses import LossFormula
+from ceed_grid.prepare.workbench import Study
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import Solution
+from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.solvers import methods
-from ceed_grid.solvers.problem import Problem, Solution
 from ceed_grid.solvers.run import Run
-from ceed_grid.studies.verdict import Context
-from ceed_grid.studies.workbench import Study
+from ceed_grid.verify.verdict import Context, judge
 
 if TYPE_CHECKING:
-    from ceed_grid.solvers.security import Security
+    from ceed_grid.solvers.security.active_set import Security
 
 Method = Callable[[Problem], list[Solution]]
 SETTLED_MW = 1e-3
@@ -30,17 +32,18 @@ class Search:
         self.start: Solution | None = None  # the smooth secure optimum, once known
         self._formulas: tuple[LossFormula, ...] = ()
         if study.outages.solvable:
-            from ceed_grid.solvers import security
+            from ceed_grid.solvers import auto
+            from ceed_grid.solvers.security import active_set
 
-            self.security = security.Security(study.outages.solvable, run)
+            self.security = active_set.Security(study.outages.solvable, run, auto.solve)
             self.start = self.security.diagnose(study.problem)
 
     def solve(self) -> Solution:
         """The study's own problem, by its own method."""
-        problem, method = self.study.problem, self.study.options.method
+        problem, method = self.study.problem, self.study.options["method"]
         if self.start is not None and self.start.feasible and method == "auto" and not problem.nonconvex:
             return self.start
-        found = self.wrapped(problem, lambda p: [methods.solve(method, p, self.run)])[0]
+        found = self.wrapped(problem, lambda p: [methods.chosen(self.run).solve(p, self.run)])[0]
         cut_short = self.run.stopped_by and not found.feasible and method == "auto"
         return self.start if cut_short and self.start is not None else found
 
@@ -50,14 +53,15 @@ class Search:
         return self._settled(problem, method) if self.study.derives_losses else method(problem)
 
     def context(self, *, priced: bool) -> Context:
-        method = self.study.options.method
+        context = Context(self.study.options["method"], self.run.notes, self.run.stopped_by)
         if self.security is None:
-            return Context(method)
-        return Context(method, self.security.active, self.security.given_up, self._unsecured if priced else None)
+            return context
+        unsecured = self._unsecured if priced else None
+        return replace(context, active=self.security.active, given_up=self.security.given_up, unsecured=unsecured)
 
     @cached_property
     def _unsecured(self) -> Solution | None:
-        return None if self.run.should_stop() else methods.solve("auto", self.study.problem, self.run)
+        return None if self.run.should_stop() else methods.auto().solve(self.study.problem, self.run)
 
     def _settled(self, problem: Problem, method: Method) -> list[Solution]:
         """Derive Kron's formula at the solution and solve again, until the formula gives the solution's AC loss."""
@@ -81,3 +85,9 @@ class Search:
                 return [solution]
         self.run.note(f"the derived loss coefficients had not settled after {_DERIVATIONS} rounds")
         return [solution]
+
+
+def solve_study(study: Study, run: Run) -> Result | Schedule:
+    """The study's own problem, solved by its own method and then verified."""
+    search = Search(study, run)
+    return judge(study, search.solve(), search.context(priced=True))

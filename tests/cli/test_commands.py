@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 import ceed_grid as cg
 from ceed_grid.cli.main import app
-from ceed_grid.report.facts import provenance
+from ceed_grid.results.report.facts import provenance
 
 COMMANDS = ["cases", "init", "solve", "front", "validate", "losses", "schedule", "sweep"]
 

@@ -1,0 +1,1 @@
+"""The batch power flow: many candidates at once, in compiled code."""

@@ -1,0 +1,129 @@
+"""The kinds of value that an option can take. Each checks what a user gave, and returns it in one spelling."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ceed_grid.model.errors import InputError, unknown
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def number(what: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
+    """`value` as a finite number in [least, most], or an error that calls it `what`."""
+    try:
+        parsed = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        parsed = math.nan
+    if not math.isfinite(parsed):
+        raise InputError(f"{what} must be a finite number, not {value!r}")
+    if not least <= parsed <= most:
+        span = f"at least {least:g}" if math.isinf(most) else f"between {least:g} and {most:g}"
+        raise InputError(f"{what} must be {span}, not {parsed:g}")
+    return parsed
+
+
+def count(what: str, value: Any, least: int, most: int) -> int:
+    parsed = number(what, value, least, most)
+    if parsed != int(parsed):
+        raise InputError(f"{what} must be a whole number, not {value!r}")
+    return int(value) if isinstance(value, numbers.Integral) else int(parsed)
+
+
+def words(value: str | Iterable[str]) -> tuple[str, ...]:
+    """A list of names, given as such or as one text with commas or semicolons."""
+    if not isinstance(value, Iterable):
+        raise InputError(f"expected a list of names, not {value!r}")
+    parts = value.replace(";", ",").split(",") if isinstance(value, str) else value
+    return tuple(name for part in parts if (name := str(part).strip()))
+
+
+class Kind:
+    """A value that is passed on as it is, such as a file for a reader to check."""
+
+    def check(self, what: str, value: Any) -> Any:
+        return value
+
+
+class Items(Kind):
+    """A file or a list of names, which a reader checks. Its flag may be repeated."""
+
+
+class Name(Kind):
+    def check(self, what: str, value: Any) -> str:
+        return str(value).strip().lower()
+
+
+class Switch(Kind):
+    def check(self, what: str, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if value.lower() not in _TRUTH:
+            raise InputError(f"{what} must be true or false, not {value!r}")
+        return _TRUTH[value.lower()]
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    least: float = 0.0
+    most: float = math.inf
+
+    def check(self, what: str, value: Any) -> float:
+        return number(what, value, self.least, self.most)
+
+
+@dataclass(frozen=True)
+class Count(Kind):
+    least: int
+    most: int
+
+    def check(self, what: str, value: Any) -> int:
+        return count(what, value, self.least, self.most)
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    choices: tuple[str, ...]
+
+    def check(self, what: str, value: Any) -> str:
+        if (choice := str(value).strip().lower()) not in self.choices:
+            raise unknown(what, value, self.choices)
+        return choice
+
+
+@dataclass(frozen=True)
+class Choices(Items):
+    choices: tuple[str, ...]
+
+    def check(self, what: str, value: Any) -> tuple[str, ...]:
+        chosen = tuple(word.lower().replace("_", "-") for word in words(value))
+        for word in chosen:
+            if word not in self.choices:
+                raise unknown(f"feature to {what}", word, self.choices)
+        return chosen
+
+
+@dataclass(frozen=True)
+class Amounts(Kind):
+    """Numbers by name: a mapping, or a flag repeated as NAME=X."""
+
+    least: float = -math.inf
+
+    def check(self, what: str, value: Any) -> dict[str, float]:
+        if not isinstance(value, Mapping):
+            raise InputError(f"{what.removeprefix('--')}s must map names to numbers, such as {{'nox': 0.2}}")
+        return {str(name).lower(): number(f"{what} {name}", amount, self.least) for name, amount in value.items()}
+
+
+@dataclass(frozen=True)
+class RuleOrNumber(Kind):
+    rules: tuple[str, ...]
+
+    def check(self, what: str, value: Any) -> str | float:
+        if (rule := str(value).strip().lower().replace("-", "/").replace("_", "/")) in self.rules:
+            return rule
+        if str(value)[:1].isalpha():
+            raise unknown(what, value, self.rules)
+        return number(what, value, 0.0)

@@ -1,0 +1,1 @@
+"""A case, options and a profile into a `Study` and its `Problem`."""

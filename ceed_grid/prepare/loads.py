@@ -1,0 +1,59 @@
+"""How a demand or a profile scales each load of a network."""
+
+import numpy as np
+
+from ceed_grid.grid.network import Network
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.case import Case, Profile
+from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.readers.tables.table import slug
+
+
+def load_scales(
+    case: Case, network: Network | None, profile: Profile, demand_mw: float | None
+) -> tuple[Array, Array, Array]:
+    """For each period: every load's factor, the demand, and what the units must cover before losses."""
+    periods, placed = len(profile.hours), bool(profile.bus_load_mw or profile.area_load_mw)
+    total_mw = profile.demand_mw
+    if total_mw is None and demand_mw is not None and not placed:
+        total_mw = np.full(periods, demand_mw)
+    if network is None:
+        if placed:
+            raise InputError(f"load by bus or area needs a network, and {case.name} has none")
+        if total_mw is None:
+            raise InputError(f"{case.name} has no network, so it needs a demand: give --demand MW")
+        return np.ones((periods, 0)), total_mw, total_mw
+    own_mw = network.grid.load_mva.real
+    scale, given = np.ones((periods, len(own_mw))), np.zeros(len(own_mw), dtype=bool)
+    for what, mine, load_mw in _places(case, profile):
+        # A bus's own column goes before its area's, which then covers the rest of the area.
+        _spread(scale, own_mw, mine & ~given, load_mw - scale[:, mine & given] @ own_mw[mine & given], what)
+        given |= mine
+    if total_mw is not None:
+        rest_mw = total_mw - scale[:, given] @ own_mw[given]
+        if not own_mw[~given].any() and placed and np.abs(rest_mw).max() > 1e-3 * total_mw.max():
+            raise InputError("the profile's demand_mw differs from the sum of its loads by bus and area")
+        if own_mw[~given].any() or not placed:
+            _spread(scale, own_mw, ~given, rest_mw, "the rest of the network" if placed else "the network")
+    return scale, scale @ own_mw, np.array([network.grid.consumption_mva(row).real.sum() for row in scale])
+
+
+def _places(case: Case, profile: Profile) -> list[tuple[str, Array, Array]]:
+    bus, load_bus = case.net.bus, case.net.load["bus"].to_numpy()
+    places = [(f"bus {label}", load_bus == label, load_mw) for label, load_mw in profile.bus_load_mw.items()]
+    if profile.area_load_mw:
+        written = bus["area" if "area" in bus else "zone"].loc[load_bus]
+        areas = np.array([slug(str(area).removesuffix(".0")) for area in written])
+        for area, load_mw in profile.area_load_mw.items():
+            if area not in areas:
+                raise unknown("area", area, sorted(set(areas) - {"none", "nan"}), "the profile")
+            places.append((f"area {area}", areas == area, load_mw))
+    return places
+
+
+def _spread(scale: Array, own_mw: Array, mine: Array, load_mw: Array, what: str) -> None:
+    if own_mw[mine].sum() == 0:
+        raise InputError(f"{what} has no load to scale")
+    if mine.sum() > 1 and (load_mw / own_mw[mine].sum() < 0).any():
+        raise InputError(f"the profile leaves {what} a negative load")
+    scale[:, mine] = (load_mw / own_mw[mine].sum())[:, None]

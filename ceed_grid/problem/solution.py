@@ -1,0 +1,55 @@
+"""The solution that every method gives."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ceed_grid.grid.arrays import Setpoints
+from ceed_grid.grid.outages import Outage
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.losses import LossFormula
+from ceed_grid.problem.problem import Contingency
+
+History = list[dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """An optimum of a nonlinear program with its multipliers. It fits only the program with this serial number."""
+
+    serial: int
+    variables: Array
+    bound_multipliers: Array
+    row_multipliers: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A method's answer, before the replay. `feasible` is only the method's own belief."""
+
+    points: Setpoints  # one row a period
+    feasible: bool
+    history: History = field(default_factory=list)
+    lower_bound: float | None = None
+    proof: str | None = None  # why no feasible dispatch exists
+    diverges: bool = False  # no AC solution was found even with every limit relaxed
+    voltage: Array | None = None  # (periods, 2, buses): magnitudes and angles, for later solves to start from
+    prices: Array | None = None  # (periods, buses), or one column without a network
+    abatement: Mapping[str, float] = field(default_factory=dict)
+    shifts_mw: Mapping[Contingency, Array] = field(default_factory=dict)  # corrective redispatch
+    excess: Mapping[Contingency | None, float] = field(default_factory=dict)  # used of each state's elastic limits
+    formulas: tuple[LossFormula, ...] = ()  # where they were derived for this solution
+    warm: WarmStart | None = None
+
+    @property
+    def p_mw(self) -> Array:
+        return self.points.p_mw
+
+    def shifts(self, period: int, outages: Sequence[Outage]) -> Array | None:
+        """The corrective redispatch for these outages, shaped (1, outages, units)."""
+        if not self.shifts_mw:
+            return None
+        none = np.zeros(self.p_mw.shape[1])
+        return np.array([[self.shifts_mw.get(Contingency(period, outage), none) for outage in outages]])

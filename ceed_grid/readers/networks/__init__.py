@@ -1,0 +1,1 @@
+"""Network formats into pandapower nets."""

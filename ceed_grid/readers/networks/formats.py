@@ -1,0 +1,121 @@
+"""Network files and names into pandapower nets. A file is screened before pandapower sees it."""
+
+import inspect
+import io
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from ceed_grid.grid.tables import quiet
+from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.readers import source
+from ceed_grid.readers.networks.matpower import read_matpower
+
+PREFIX = "pandapower:"
+# "module.class" of the objects that pandapower writes into a net. It imports whichever module a file names.
+_ALLOWED = re.compile(
+    r"pandapower\.auxiliary\.pandapowerNet"
+    r"|pandas(\.core\.(frame|series|indexes\.\w+))?\.(DataFrame|Series|\w*Index)"
+    r"|numpy\.(array|bool_?|u?int\d+|float\d+|complex\d+)"
+    r"|builtins\.(tuple|set|frozenset|complex)"
+    r"|pandapower\.(control|timeseries|protection)(\.[a-zA-Z]\w*)*\.[A-Z]\w*"
+)
+# Whatever else stands beside a table goes to `pandas.read_json` as an argument.
+_TABLE_KEYS = {"_module", "_class", "_object", "orient", "dtype", "typ", "is_multiindex", "is_multicolumn"}
+_TABLE_KEYS |= {"index_name", "index_names", "column_name", "column_names"}
+
+
+def is_network_file(path: Path) -> bool:
+    if path.suffix.lower() == ".xlsx":
+        return {"bus", "parameters"} <= source.read_sheets(source.read_bytes(path), str(path)).keys()
+    return path.suffix.lower() in (".m", ".mat", ".json")
+
+
+def named_network(name: str) -> Any:
+    import pandapower.networks as library
+
+    builders = {
+        key: function
+        for key, function in vars(library).items()
+        if inspect.isfunction(function) and function.__module__.startswith("pandapower.networks")
+        if all(
+            parameter.default is not parameter.empty or parameter.kind is parameter.VAR_KEYWORD
+            for parameter in inspect.signature(function).parameters.values()
+        )
+    }
+    if name not in builders:
+        raise unknown("pandapower network", name, builders)
+    with quiet():
+        return _checked(builders[name](), PREFIX + name)
+
+
+def read_network(path: Path, notes: list[str]) -> Any:
+    suffix, where = path.suffix.lower(), str(path)
+    if suffix in (".m", ".mat"):
+        return read_matpower(path, notes)
+    data = source.read_bytes(path)
+    if suffix == ".json":
+        text = source.decode(data, where, notes)
+        source.parse_json(text, where, _Screen(where).object)
+    elif suffix == ".xlsx":
+        _Screen(where).value(list(source.read_sheets(data, where).values()))
+    else:
+        raise InputError(f"{where}: a network must be pandapower .json or .xlsx, or MATPOWER .m or .mat")
+
+    import pandapower as pp
+
+    try:
+        with quiet():
+            net = pp.from_json(io.StringIO(text)) if suffix == ".json" else pp.from_excel(where)
+    except Exception as error:  # pandapower lets through whatever a malformed table raises
+        raise InputError(f"{where}: not a pandapower network ({error})") from None
+    return _checked(net, where)
+
+
+def is_net(value: object) -> bool:
+    return any(kind.__name__ == "pandapowerNet" for kind in type(value).__mro__)
+
+
+def _checked(net: Any, where: str) -> Any:
+    if not is_net(net):
+        raise InputError(f"{where}: not a pandapower network")
+    return net
+
+
+class _Screen:
+    """Refuses JSON that would make pandapower import, call or read anything. Texts may hold more JSON."""
+
+    def __init__(self, where: str, depth: int = 0) -> None:
+        if depth > 8:
+            raise InputError(f"{where}: JSON is nested inside text too many times")
+        self.where, self.depth = where, depth
+
+    def object(self, pairs: list[tuple[str, Any]]) -> None:
+        entries = dict(pairs)
+        if "_module" in entries or "_class" in entries:
+            kind = f"{entries.get('_module')}.{entries.get('_class')}"
+            if not _ALLOWED.fullmatch(kind) or "." in str(entries["_class"]):
+                raise InputError(
+                    f"{self.where}: refused, because loading it would import or call '{kind[:80]}'; "
+                    "save the net without that object"
+                )
+            if kind.endswith(("DataFrame", "Series")):
+                body = entries.get("_object")
+                if entries.keys() - _TABLE_KEYS or not (isinstance(body, str) and body.lstrip().startswith("{")):
+                    raise InputError(f"{self.where}: refused, because a table is not stored in the file itself")
+                # pandas reads more than strict JSON, so what cannot be screened is refused.
+                source.parse_json(body, self.where, _Screen(self.where, self.depth + 1).object)
+                return
+        self.value([value for _, value in pairs])
+
+    def value(self, value: Any) -> None:
+        if isinstance(value, list | tuple):
+            for item in value:
+                self.value(item)
+        elif isinstance(value, str) and "{" in value:
+            source.check_nesting(value, self.where)
+            try:
+                self.value(json.loads(value, object_pairs_hook=_Screen(self.where, self.depth + 1).object))
+            except json.JSONDecodeError:
+                return  # ordinary text; every object before the fault has been screened

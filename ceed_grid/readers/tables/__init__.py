@@ -1,0 +1,1 @@
+"""Cells out of CSV files, workbooks and DataFrames, whatever they are about."""

@@ -1,0 +1,1 @@
+"""Generator data, from a net and from tables, into a `Fleet`."""

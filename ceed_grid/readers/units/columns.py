@@ -1,0 +1,88 @@
+"""The columns of a units table, declared once."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+from ceed_grid.model.errors import listing, unknown
+from ceed_grid.readers.tables.table import Table, aliases, slug
+
+IDENTITY = {
+    "name": "unit unit_name unit_id gen generator gen_name generator_name id",
+    "bus": "bus_id bus_no bus_number bus_i node",
+    "element": "et element_type",
+    "element_index": "",
+}
+POWER = {
+    "p_min_mw": "p_min min_p min_p_mw min_mw pg_min min minimum min_output",
+    "p_max_mw": "p_max max_p max_p_mw max_mw pg_max max maximum max_output capacity capacity_mw",
+    "q_min_mvar": "q_min min_q min_q_mvar",
+    "q_max_mvar": "q_max max_q max_q_mvar",
+    "ramp_up_mw": "ramp_up ru ur up_ramp",
+    "ramp_down_mw": "ramp_down rd dr down_ramp",
+    "p_prev_mw": "p_prev p0 p0_mw p_previous p_initial",
+    "valve_origin_mw": "valve_origin",
+}
+OTHER = {
+    "valve_amplitude": "",
+    "valve_frequency": "",
+    "zones": "zone zones_mw poz prohibited_zones prohibited_operating_zones",
+    "participation": "participation_factor",
+    "heat_rate_points": "",
+    "fuel_price": "",
+}
+POLYNOMIAL = ("c0", "c1", "c2")
+# The ways to give a curve. A table that uses one replaces whichever the case had.
+FORMS = (POLYNOMIAL, ("points",), ("rate",), ("factor",))
+SUFFIXES = ("exp_scale", "exp_rate", *(suffix for form in FORMS for suffix in form))
+LETTERS = {"cost": ("a", "b", "c"), "emission": ("alpha", "beta", "gamma")}
+
+_FIXED = aliases(IDENTITY | POWER | OTHER | {"a": "ai", "b": "bi", "c": "ci"})
+_FIXED |= aliases({"alpha": "α", "beta": "β", "gamma": "γ", "cost_c0": "c0", "cost_c1": "c1", "cost_c2": "c2"})
+_CURVE = re.compile(rf"(.+?)_?({'|'.join(suffix.replace('_', '_?') for suffix in SUFFIXES)})")
+_SUFFIX_OF = {suffix.replace("_", ""): suffix for suffix in SUFFIXES}
+# Beginnings that would otherwise turn a column such as `ramp_rate` into a pollutant.
+_NOT_POLLUTANTS = {
+    "heat",
+    "ramp",
+    "capacity",
+    "power",
+    "load",
+    "penalty",
+    "outage",
+    "forced_outage",
+    "valve",
+    "combined",
+}
+
+
+def recognise(header: str) -> str | None:
+    if (fixed := _FIXED.get(header.replace("_", ""))) is not None:
+        return fixed
+    match = _CURVE.fullmatch(header)
+    if not match or match[1] in _NOT_POLLUTANTS or (match[1] != "cost" and _near("cost", [match[1]], 0.74)):
+        return None
+    return f"{match[1]}_{_SUFFIX_OF[match[2].replace('_', '')]}"
+
+
+def curve_of(column: str) -> tuple[str, str] | None:
+    """(quantity, suffix) for a curve's column."""
+    for suffix in () if column in OTHER else SUFFIXES:
+        if column.endswith(f"_{suffix}"):
+            return column.removesuffix(f"_{suffix}"), suffix
+    return None
+
+
+def report_unknown(table: Table, known: Iterable[str], notes: list[str]) -> None:
+    """A header that looks like a slip for a real column is an error; any other is left out with a note."""
+    known = list(known)
+    for header in table.others:
+        if _near(slug(header), [name for name in known if name not in table.columns], 0.8):
+            raise unknown("column", slug(header), known, table.where)
+    if table.others:
+        hints = [f"'{name}'" + "".join(f" (near {x})" for x in _near(slug(name), known, 0.6)) for name in table.others]
+        notes.append(f"{table.where}: left out the unknown columns {listing(hints)}")
+
+
+def _near(word: str, choices: list[str], cutoff: float) -> list[str]:
+    return difflib.get_close_matches(word, choices, n=1, cutoff=cutoff)

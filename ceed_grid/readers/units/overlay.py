@@ -1,0 +1,107 @@
+"""Lay the rows of a units table over a case's generators."""
+
+from typing import Any
+
+from ceed_grid.model.errors import listing, unknown
+from ceed_grid.readers.units import columns
+from ceed_grid.readers.units.from_net import Generator
+from ceed_grid.readers.units.rows import UnitRow
+
+
+class Finder:
+    """Finds the generator that a row means: by element and index, by name, or by bus."""
+
+    def __init__(self, generators: list[Generator]) -> None:
+        self._by: dict[tuple[Any, ...], list[Generator]] = {}
+        self._names = [generator.row.values["name"] for generator in generators]
+        self._taken: dict[int, str] = {}
+        for generator in generators:
+            values = generator.row.values
+            keys = [("name", values["name"]), ("loose", values["name"].lower()), ("bus", values.get("bus"))]
+            for key in [*keys, ("element", values.get("element"), values.get("element_index"))]:
+                self._by.setdefault(key, []).append(generator)
+        self._on_network = any("element" in generator.row.values for generator in generators)
+
+    def claim(self, row: UnitRow) -> Generator:
+        generator = self._find(row)
+        if id(generator) in self._taken:
+            raise row.error(f"means the same generator as {self._taken[id(generator)]}")
+        self._taken[id(generator)] = row.where
+        return generator
+
+    def _find(self, row: UnitRow) -> Generator:
+        values = row.values
+        name, bus = values.get("name"), values.get("bus") if self._on_network else None
+        named = self._by.get(("name", name)) or self._by.get(("loose", str(name).lower()), [])
+        if self._on_network and "element_index" in values:
+            if "element" not in values:
+                raise row.error("element_index needs element (ext_grid, gen or sgen)")
+            found = self._by.get(("element", values["element"], values["element_index"]))
+            if not found:
+                raise row.error(f"the network has no generator {values['element']} {values['element_index']}")
+            return self._at_bus(found[0], bus, row)
+        # Our own numbering of unnamed generators gives way to the row's bus.
+        if len(named) == 1 and (bus is None or named[0].is_named or named[0].row.values["bus"] == bus):
+            return self._at_bus(named[0], bus, row)
+        if bus is None:
+            if name is None:
+                raise row.error("needs a name, a bus, or element and element_index")
+            raise unknown("unit", name, self._names, row.where)
+        there = self._by.get(("bus", bus), [])
+        there = [g for g in there if values.get("element") in (None, g.row.values["element"])]
+        there = [g for g in there if g.is_running and g.is_unit] or [g for g in there if g.is_running] or there
+        if not there:
+            raise row.error(f"there is no generator at bus {bus}")
+        if len(there) > 1:
+            options = (f"{g.row.values['element']} {g.row.values['element_index']}" for g in there)
+            raise row.error(f"bus {bus} has several generators ({listing(options)}); give element and element_index")
+        return there[0]
+
+    @staticmethod
+    def _at_bus(generator: Generator, bus: int | None, row: UnitRow) -> Generator:
+        if bus is not None and bus != generator.row.values["bus"]:
+            raise row.error(f"that generator is at bus {generator.row.values['bus']}, not at bus {bus}")
+        return generator
+
+
+def overlay(generators: list[Generator], rows: list[UnitRow], notes: list[str], *, reorder: bool) -> list[Generator]:
+    """With `reorder`, the table's units come first and in its order."""
+    finder = Finder(generators)
+    matched = [finder.claim(row) for row in rows]
+    if idle := [g.row.values["name"] for g in matched if not g.is_running]:
+        notes.append(f"left out the table's rows for generators that are out of service: {listing(idle)}")
+    for generator, row in zip(matched, rows, strict=True):
+        old = generator.row.values
+        new = {name: value for name, value in row.values.items() if name not in ("bus", "element", "element_index")}
+        if str(new.get("name")).lower() == old["name"].lower() and generator.is_named:
+            del new["name"]
+        replaced = {_form(name)[0]: _form(name)[1] for name in new if _form(name)[1] is not None}
+        kept = {name: value for name, value in old.items() if replaced.get(_form(name)[0]) in (None, _form(name)[1])}
+        generator.row = UnitRow(row.where, kept | new)
+        generator.is_unit, generator.is_named = True, generator.is_named or "name" in new
+    _renumber(generators)
+    first = {id(generator) for generator in matched}
+    return matched + [generator for generator in generators if id(generator) not in first] if reorder else generators
+
+
+def _form(column: str) -> tuple[str | None, tuple[str, ...] | None]:
+    """The quantity of a column, and which way of giving a curve it belongs to."""
+    quantity, suffix = ("cost", "factor") if column == "fuel_price" else columns.curve_of(column) or (None, "")
+    return quantity, next((form for form in columns.FORMS if suffix in form), None)
+
+
+def _renumber(generators: list[Generator]) -> None:
+    """Move our own numbering out of the way of names that a table has given."""
+    given = {generator.row.values["name"] for generator in generators if generator.is_named}
+    for values in (generator.row.values for generator in generators if not generator.is_named):
+        if values["name"] in given:
+            values["name"] = f"{values['element']}_{values['element_index']}"
+
+
+def standalone(rows: list[UnitRow]) -> list[Generator]:
+    """The units of a case without a network."""
+    if 0 < len(nameless := [row for row in rows if "name" not in row.values]) < len(rows):
+        raise nameless[0].error("name is blank")
+    for number, row in enumerate(rows, 1):
+        row.values = {"name": f"G{number}"} | {k: v for k, v in row.values.items() if not k.startswith("element")}
+    return [Generator(row) for row in rows]

@@ -1,0 +1,122 @@
+"""A units table into rows with our column names, in MW."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.readers.source import MAX_UNITS
+from ceed_grid.readers.tables.numerals import Numerals, tidy
+from ceed_grid.readers.tables.table import Row, Table, read_table, slug
+from ceed_grid.readers.units import columns, rts_gmlc
+
+Pairs = tuple[tuple[float, float], ...]
+ORDERS = {"ascending": columns.POLYNOMIAL, "descending": columns.POLYNOMIAL[::-1]}
+# How many times a value carries the power base, when a table is in per unit.
+_POWER_OF_BASE = {"c1": -1, "c2": -2, "exp_rate": -1, "rate": -1}
+
+
+@dataclass
+class UnitRow:
+    """One unit's values by column, blanks left out. Zones and points are pairs."""
+
+    where: str
+    values: dict[str, Any] = field(default_factory=dict)
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.where}{f' ({name})' if (name := self.values.get('name')) else ''}: {cause}")
+
+
+def read_unit_rows(
+    given: Any, notes: list[str], *, pollutants: Sequence[str], coefficient_order: str | None, per_unit: float | None
+) -> list[UnitRow]:
+    if (converted := rts_gmlc.as_units_table(given, notes)) is not None:
+        given = converted
+    table = read_table(given, "units", columns.recognise, notes, MAX_UNITS)
+    quantities = {"cost", *pollutants, *(curve[0] for name in table.columns if (curve := columns.curve_of(name)))}
+    known = [*columns.IDENTITY, *columns.POWER, *columns.OTHER]
+    columns.report_unknown(table, known + [f"{q}_{suffix}" for q in quantities for suffix in columns.SUFFIXES], notes)
+    renamed = _letter_columns(table, coefficient_order, pollutants[0] if len(pollutants) == 1 else "emission")
+    for name in table.columns.keys() & {*columns.POWER, "zones"}:
+        table.require_measure(name, *(("pu",) if per_unit else ("mw",)))
+    rows = [
+        UnitRow(row.where, {renamed.get(name, name): parse_cell(row, name) for name in row.cells}) for row in table.rows
+    ]
+    for row in rows if per_unit else ():
+        row.values = {name: _from_per_unit(name, value, per_unit or 1.0) for name, value in row.values.items()}
+    notes += table.closing_notes()
+    return rows
+
+
+def parse_cell(row: Row, name: str) -> Any:
+    if name == "name":
+        return row.text(name)
+    if name == "element":
+        return slug(row.text(name))
+    if name in ("bus", "element_index"):
+        return row.integer(name)
+    if name == "zones":
+        return _pairs(row, name, r"(?<=[\d.])\s*(?:-|to\b|\.\.)\s*", "10-20;30-40")
+    if name.endswith("_points"):
+        return _pairs(row, name, ":", "MW:value;MW:value")
+    return row.number(name)
+
+
+def parse_zones(text: str) -> Pairs:
+    """Zones as `format_pairs` wrote them."""
+    return parse_cell(Row("zones", {"zones": text}, Numerals([])), "zones")
+
+
+def format_pairs(pairs: Iterable[Iterable[float]], mark: str) -> str:
+    return ";".join(mark.join(repr(float(x)).removesuffix(".0") for x in pair) for pair in pairs)
+
+
+def _pairs(row: Row, name: str, mark: str, example: str) -> Pairs:
+    where, text = f"{row.where}, {name}", tidy(row.text(name))
+    if text.lower() in ("-", "none"):
+        return ()
+    pairs = [re.split(mark, part.strip(" []()"), maxsplit=1) for part in re.split(r"[;|\n]", text) if part.strip()]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"{where}: expected the form {example}, not {text[:40]!r}")
+    return tuple((row.numerals.read(low, where), row.numerals.read(high, where)) for low, high in pairs)
+
+
+def _letter_columns(table: Table, order: str | None, pollutant: str) -> dict[str, str]:
+    orders = [word.strip().lower() for word in str(order).split(",")] if order else []
+    for word in orders:
+        if word not in ORDERS:
+            raise unknown("--coefficient-order", word, ORDERS)
+    renamed = {}
+    for position, (kind, letters) in enumerate(columns.LETTERS.items()):
+        if not table.columns.keys() & set(letters):
+            continue
+        first, listed = letters[0], ",".join(letters)
+        if not orders:
+            raise InputError(
+                f"{table.where}: columns {listed} are ambiguous, since papers order them both ways; pass "
+                f"--coefficient-order ascending if {first} is the constant, or descending if it multiplies P squared"
+            )
+        if not table.columns.keys() >= set(letters):
+            raise InputError(f"{table.where}: columns {listed} must come together")
+        for letter, suffix in zip(letters, ORDERS[orders[min(position, len(orders) - 1)]], strict=True):
+            renamed[letter] = f"{'cost' if kind == 'cost' else pollutant}_{suffix}"
+            if renamed[letter] in table.columns:
+                raise InputError(f"{table.where}: columns '{letter}' and '{renamed[letter]}' give the same coefficient")
+    if renamed and (rest := {slug(name) for name in table.others} & {*"def", "xi", "zeta", "eta", "lambda", "delta"}):
+        raise InputError(
+            f"{table.where}: papers differ on the columns {', '.join(sorted(rest))}; name them valve_amplitude, "
+            f"valve_frequency, {pollutant}_exp_scale or {pollutant}_exp_rate"
+        )
+    return renamed
+
+
+def _from_per_unit(name: str, value: Any, base_mva: float) -> Any:
+    if name == "zones":
+        return tuple((low * base_mva, high * base_mva) for low, high in value)
+    if name.endswith("_points"):
+        return tuple((p * base_mva, y) for p, y in value)
+    if name in columns.POWER:
+        return value * base_mva
+    power = -1 if name == "valve_frequency" else _POWER_OF_BASE.get((columns.curve_of(name) or ("", ""))[1], 0)
+    return value * base_mva**power if power else value

@@ -1,1 +1,0 @@
-"""Tables, plots, the HTML page and the `--out` folder."""

@@ -1,0 +1,212 @@
+"""What the studies return, and its JSON form."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ceed_grid.model.plain import plain
+from ceed_grid.model.errors import InputError
+from ceed_grid.model.files import write_atomic
+from ceed_grid.model.limits import Violation
+
+FORMAT = 1
+LIMIT_COLUMNS = ["kind", "element", "outage", "value", "limit", "excess"]
+_LIMIT_TABLES = ("violations", "binding")
+_TABLES = ("units", *_LIMIT_TABLES, "branches", "buses", "outages", "history")
+
+
+def limit_table(records: list[Violation]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [[getattr(record, name) for name in LIMIT_COLUMNS] for record in records], columns=LIMIT_COLUMNS
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Outcome:
+    """What results, schedules and fronts share."""
+
+    notes: list[str] = field(default_factory=list)
+    inputs: dict[str, Any] = field(default_factory=dict)
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def to_dict(self) -> dict[str, Any]:
+        own = [item.name for item in fields(self) if not item.name.startswith("_")]
+        shared = len(fields(Outcome))
+        return {"format": FORMAT} | {name: plain(getattr(self, name)) for name in own[shared:] + own[:shared]}
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The JSON text, also written to `path` if one is given."""
+        text = json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
+        if path is not None:
+            write_atomic(path, text)
+        return text
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        known = {item.name for item in fields(cls) if not item.name.startswith("_")}
+        values = {name: value for name, value in data.items() if name in known}
+        for name in values.keys() & _TABLES:
+            values[name] = pd.DataFrame(
+                values[name], columns=LIMIT_COLUMNS if name in _LIMIT_TABLES and not values[name] else None
+            )
+        for name in values.keys() & {"periods", "points"}:
+            values[name] = [outcome_from_dict(item) for item in values[name]]
+        return cls(**values)
+
+    def plot(self) -> Any:
+        """A matplotlib figure: the dispatch, the schedule's stack or the front."""
+        from ceed_grid.results.report.plots import main_figure  # matplotlib loads slowly
+
+        return main_figure(self)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write what `--out` writes: JSON, CSV, a workbook, the dispatched net and report.html."""
+        from ceed_grid.results.folder import save
+
+        save(self, folder)
+
+    def _repr_html_(self) -> str:
+        from ceed_grid.results.report.page import fragment
+
+        return fragment(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Totals(Outcome):
+    """The verdict and totals of one dispatch, or of a whole schedule."""
+
+    status: str
+    reason: str | None = None
+    method: str | None = None
+    seed: int | None = None
+    objective: float | None = None
+    lower_bound: float | None = None
+    cost: float | None
+    emissions: dict[str, float]
+    abatement: dict[str, float] = field(default_factory=dict)
+    security: dict[str, Any] | None = None
+    verified: bool = False
+    violations: pd.DataFrame = field(default_factory=lambda: limit_table([]))
+    binding: pd.DataFrame = field(default_factory=lambda: limit_table([]))
+
+    @property
+    def ok(self) -> bool:
+        """Whether every limit holds: the command line's exit code 0."""
+        return self.status in ("optimal", "feasible") and self.violations.empty
+
+    def total(self, quantity: str) -> float:
+        value = self.cost if quantity == "cost" else self.emissions[quantity]
+        return math.nan if value is None else value
+
+    def __repr__(self) -> str:
+        totals = ", ".join(f"{name} {self.total(name):.8g}" for name in ["cost", *self.emissions])
+        return f"<{type(self).__name__} {self.status}: {totals}, {len(self.violations)} violations>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Totals):
+    """One dispatch. docs/formats.md describes each field."""
+
+    demand_mw: float
+    loss_mw: float | None
+    marginal_price: float | None = None
+    ac: dict[str, Any] | None = None
+    repair: dict[str, Any] | None = None
+    period: str | None = None
+    hours: float = 1.0
+    units: pd.DataFrame
+    branches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    buses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outages: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _make_net: Callable[[], Any] | None = None
+
+    @property
+    def has_net(self) -> bool:
+        return self._make_net is not None
+
+    def to_pandapower(self) -> Any:
+        """A copy of the net, dispatched and solved."""
+        if self._make_net is None:
+            raise InputError(
+                "this result holds no network: its case has none, or it was loaded from JSON "
+                "(then use validate(case, result).to_pandapower())"
+            )
+        return self._make_net()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Schedule(Totals):
+    """Several periods. Totals are summed over the horizon; each period's figures are per hour."""
+
+    periods: list[Result]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row a period."""
+        return pd.DataFrame([{"period": result.period} | summary_row(result) for result in self.periods])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Front(Outcome):
+    """Non-dominated results (or schedules), ordered by the first objective."""
+
+    objectives: list[str] = field(default_factory=list)
+    compromise_index: int
+    points: list[Result | Schedule]
+
+    @property
+    def compromise(self) -> Result | Schedule:
+        """The fuzzy best compromise."""
+        return self.points[self.compromise_index]
+
+    @property
+    def ok(self) -> bool:
+        return all(point.ok for point in self.points)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row a point."""
+        return pd.DataFrame(
+            {"point": k, "compromise": k == self.compromise_index} | summary_row(point)
+            for k, point in enumerate(self.points)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"compromise" if key == "compromise_index" else key: item for key, item in super().to_dict().items()}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        front = super().from_dict({**data, "compromise_index": data["compromise"]})
+        if front.compromise_index not in range(len(front.points)):
+            raise ValueError("the compromise is not one of the points")
+        return front
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __iter__(self) -> Iterator[Result | Schedule]:
+        return iter(self.points)
+
+    def __repr__(self) -> str:
+        return f"<Front of {', '.join(self.objectives)}: {len(self)} points, compromise {self.compromise!r}>"
+
+
+def summary_row(outcome: Result | Schedule) -> dict[str, Any]:
+    """The figures that stand for a result in a table of many."""
+    row = {"status": outcome.status, "verified": outcome.verified, "cost": outcome.cost, **outcome.emissions}
+    if isinstance(outcome, Result):
+        row |= {"demand_mw": outcome.demand_mw, "loss_mw": outcome.loss_mw}
+        row |= {f"p_mw_{name}": p for name, p in zip(outcome.units["name"], outcome.units["p_mw"], strict=True)}
+    return row
+
+
+def outcome_from_dict(data: Mapping[str, Any]) -> Result | Schedule | Front:
+    if "points" in data:
+        return Front.from_dict(data)
+    return Schedule.from_dict(data) if "periods" in data else Result.from_dict(data)

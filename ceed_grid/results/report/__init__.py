@@ -1,0 +1,1 @@
+"""A result for people to read: its facts, tables, charts and HTML page."""

@@ -1,0 +1,111 @@
+"""A result in words and figures, each with its unit."""
+
+import math
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from ceed_grid.model.errors import listing
+from ceed_grid.model.fleet import COST
+from ceed_grid.model.options import OPTIONS, flag
+from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+
+Facts = list[tuple[str, str]]
+_MEANINGS = {
+    "optimal": "every limit holds, and the lower bound proves it best within the gap",
+    "feasible": "every limit holds; not proved to be the best",
+}
+
+
+def figure(value: float | None, sign: str = "") -> str:
+    if value is None or not math.isfinite(value):
+        return "unknown"
+    return f"{value:{sign}.2f}" if abs(value) >= 1e5 else f"{value:{sign}z.7g}"
+
+
+def measure(quantity: str, inputs: Mapping[str, Any], *, hourly: bool) -> str:
+    """The unit of a total: of one hour, or of a whole horizon. Money is in the case's own currency."""
+    unit = "" if quantity == COST else inputs.get("pollutants", {}).get(quantity, "")
+    return (unit or "per hour") if hourly else unit.removesuffix("/h")
+
+
+def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
+    """`inputs` are the outcome's own, or its front's."""
+    hourly, options = isinstance(outcome, Result), inputs.get("options", {})
+
+    def amounts(values: Mapping[str, float | None], sign: str = "") -> str:
+        parts = (f"{name} {figure(x, sign)} {measure(name, inputs, hourly=hourly)}" for name, x in values.items())
+        return ", ".join(part.strip() for part in parts)
+
+    meaning = outcome.reason or (_MEANINGS.get(outcome.status) if outcome.method else "every limit holds")
+    facts = [("Status", f"{outcome.status}: {meaning}"), ("Verified", _verified(outcome))]
+    method = f"{outcome.method}, seed {outcome.seed}" if outcome.method else "none: the dispatch was given"
+    facts.append(("Method", f"{method}; losses {inputs.get('losses', 'unknown')}"))
+    for name in (COST, *outcome.emissions):
+        label = "Cost" if name == COST else name
+        facts.append((label, f"{figure(outcome.total(name))} {measure(name, inputs, hourly=hourly)}".strip()))
+    goal = options.get("objective", inputs.get("objectives", [COST])[0])
+    if goal == "combined" or options.get("prices"):
+        facts.append(("Objective", figure(outcome.objective)))
+    if outcome.lower_bound is not None and outcome.objective:
+        gap = (outcome.objective - outcome.lower_bound) / abs(outcome.objective)
+        facts.append(("Lower bound", f"{figure(outcome.lower_bound)} (gap {gap:.1e})"))
+    if isinstance(outcome, Result):
+        facts += _period(outcome, goal)
+    for name, price in outcome.abatement.items():
+        unit = measure(name, inputs, hourly=False) or "unit"
+        facts.append(("Abatement cost", f"{goal} rises by {figure(price)} for each {unit} less of {name} allowed"))
+    if security := outcome.security:
+        facts.append(("Outages", f"{security['secured']} of {security['outages']} secured"))
+        if cut := [f"{row['outage']} ({figure(row['lost_mw'])} MW lost)" for row in security["islanding"]]:
+            facts.append(("Islanding outages", listing(cut, 20)))
+        if "price" in security:
+            facts.append(("Price of security", f"{amounts(security['price'], '+')}, against the unsecured optimum"))
+        if binding := [f"{row['kind']} {row['element']} after {row['outage']}" for row in security["binding"]]:
+            facts.append(("Security binds at", listing(binding)))
+    if isinstance(outcome, Result) and (repair := outcome.repair):
+        before = f"was {repair['original']['status']}, with {len(repair['original']['violations'])} broken limits"
+        facts.append(("Given dispatch", before))
+        facts.append(("Repair", f"moves it by {figure(repair['distance_mw'])} MW; {amounts(repair['extra'], '+')}"))
+    return facts
+
+
+def _verified(outcome: Result | Schedule) -> str:
+    if outcome.verified:
+        return "yes: the replay in pandapower.runpp holds every limit"
+    first = outcome if isinstance(outcome, Result) else outcome.periods[0]
+    return "no: the case has no network to replay on" if first.units["bus"].isna().all() else "no"
+
+
+def _period(result: Result, goal: str) -> Facts:
+    facts = [("Demand", f"{figure(result.demand_mw)} MW"), ("Loss", f"{figure(result.loss_mw)} MW")]
+    if result.marginal_price is not None:
+        place = "" if result.buses.empty or result.ac else " at the slack bus"
+        facts.append(("Marginal price", f"{figure(result.marginal_price, '+')} {goal} for each MWh more load{place}"))
+    if ac := result.ac:
+        facts.append(
+            ("AC loss", f"{figure(ac['loss_mw'])} MW; the loss model is off by {figure(ac['loss_error_mw'], '+')} MW")
+        )
+        facts.append(
+            ("AC slack", f"{ac['slack']} gives {figure(ac['slack_p_mw'])} MW; cost {figure(ac['cost'])} per hour")
+        )
+    return facts
+
+
+def provenance(outcome: Outcome) -> Facts:
+    """What it takes to repeat the run."""
+    inputs = outcome.inputs
+    if "case" not in inputs:
+        return []
+    options = {"seed": OPTIONS["seed"].default} | inputs.get("options", {})
+    study = "validate" if "dispatch" in inputs else {Front: "front", Schedule: "schedule"}.get(type(outcome), "solve")
+    words = ["ceed-grid", study, *(str(inputs[name]) for name in ("case", "dispatch") if name in inputs)]
+    listed = ("case", "dispatch", "options", "losses", "pollutants", "versions")
+    for name, value in ({key: x for key, x in inputs.items() if key not in listed} | options).items():
+        if isinstance(value, Mapping):
+            words += [word for key, x in value.items() for word in (flag(name), f"{key}={x}")]
+        else:
+            text = ",".join(value) if isinstance(value, list) else str(value)
+            words += [flag(name)] if value is True else [flag(name), text]
+    versions = ", ".join(f"{name} {version}" for name, version in inputs.get("versions", {}).items())
+    return [("Command", shlex.join(words)), ("Seed", str(options["seed"])), ("Versions", versions)]

@@ -1,0 +1,114 @@
+"""The sections of a report, which the terminal and the HTML page both show."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+from ceed_grid.results.report.facts import Facts, totals
+
+_UNITS_IN_A_ROW = 8  # beyond this, a table of many results leaves the outputs to the files
+_LIMIT_UNITS = {"branch": "%", "voltage": "pu", "unit_q": "Mvar", "angle": "degree", "cap": "", "diverged": ""}
+_DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3}
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    brief: int = 0  # rows that the terminal shows; with none, it skips the section
+    facts: Facts = field(default_factory=list)
+    leads: bool = False  # stands above the charts
+
+    def cells(self, most: int) -> tuple[list[str], list[list[str]], list[bool]]:
+        """The header, the first rows as text, and which columns hold numbers. Empty columns are left out."""
+        table = self.table.dropna(axis="columns", how="all").head(most)
+        columns = [_column(str(name), values) for name, values in table.items()]
+        rows = [list(row) for row in zip(*columns, strict=True)]
+        return [str(name) for name in table], rows, [kind.kind in "iuf" for kind in table.dtypes]
+
+
+def _column(name: str, values: pd.Series) -> list[str]:
+    """Numbers get the decimals of their unit, or else enough for seven digits in the largest."""
+    decimals = _DECIMALS.get("mw" if name.startswith("p_mw_") else name.rpartition("_")[2])
+    if decimals is None and values.dtype.kind == "f":
+        size = values.abs().replace(np.inf, 0.0).max()
+        decimals = int(np.clip(6 - np.floor(np.log10(size if size > 0 else 1.0)), 2, 12))
+        decimals *= not (values.dropna() % 1 == 0).all()
+
+    def cell(value: Any) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if pd.isna(value):
+            return ""
+        return f"{value:z.{decimals}f}" if isinstance(value, float) and decimals is not None else str(value)
+
+    return [cell(value) for value in values]
+
+
+def chosen(outcome: Outcome) -> Result | Schedule:
+    """What a report describes in full: the outcome itself, or a front's compromise."""
+    picked = outcome.compromise if isinstance(outcome, Front) else outcome
+    assert isinstance(picked, Result | Schedule)
+    return picked
+
+
+def one_period(outcome: Outcome) -> Result:
+    """The dispatch whose network a report shows: of a schedule, the peak's."""
+    picked = chosen(outcome)
+    return picked if isinstance(picked, Result) else max(picked.periods, key=lambda period: period.demand_mw)
+
+
+def sections(outcome: Outcome) -> list[Section]:
+    picked, result, found = chosen(outcome), one_period(outcome), []
+    title = "Result"
+    if isinstance(outcome, Front):
+        points = outcome.table.assign(compromise=lambda table: table["compromise"].map({True: "*", False: ""}))
+        found.append(Section("Front", _narrow(points.drop(columns="demand_mw", errors="ignore")), 200))
+        title = f"Best compromise: point {outcome.compromise_index}"
+    found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs), leads=True))
+    found.append(Section("Broken limits, worst first", _with_units(picked.violations), 25, leads=True))
+    security: Mapping[str, Any] = picked.security or {}
+    if picked.method:
+        found.append(Section("Outages not secured", pd.DataFrame(security.get("unsecured")), 60, leads=True))
+    at, own = ("", 1) if result is picked else (f" in the peak period, {result.period}", 0)
+    if isinstance(picked, Schedule):
+        found.append(Section("Schedule", _narrow(picked.table), 100))
+    units = result.units
+    if result.repair:
+        units = units.assign(change_mw=units["name"].map(result.repair["change_mw"]))
+    found += [
+        Section(f"Dispatch{at}", units, 200 * own),
+        Section("Corrective redispatch", pd.DataFrame(security.get("redispatch")), 25),
+        Section("Binding limits", _with_units(picked.binding).drop(columns="excess"), 15),
+        Section(
+            f"Outages{at}",
+            result.outages.drop(columns="violations", errors="ignore"),
+            (10 if picked.method else 60) * own,
+        ),
+        Section(f"Branches{at}", _most_loaded_first(result.branches)),
+        Section(f"Buses{at}", result.buses),
+    ]
+    return [section for section in found if section.facts or not section.table.empty]
+
+
+def sweep_section(table: pd.DataFrame) -> Section:
+    counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
+    shown = table.drop(columns=["objective_value", "lower_bound", "demand_mw", "violations"])
+    return Section(f"Sweep: {counts}", _narrow(shown), 100)
+
+
+def _narrow(table: pd.DataFrame) -> pd.DataFrame:
+    outputs = [name for name in table if name.startswith("p_mw_")]
+    return table.drop(columns=outputs) if len(outputs) > _UNITS_IN_A_ROW else table
+
+
+def _with_units(limits: pd.DataFrame) -> pd.DataFrame:
+    return limits.assign(unit=[_LIMIT_UNITS.get(kind, "MW") for kind in limits["kind"]])
+
+
+def _most_loaded_first(branches: pd.DataFrame) -> pd.DataFrame:
+    return branches if branches.empty else branches.sort_values("loading_percent", ascending=False, kind="stable")

@@ -1,0 +1,1 @@
+"""Decisions as vectors, evaluated in batches."""

@@ -1,0 +1,113 @@
+"""Decisions as genes between 0 and 1, for the methods that search by evaluating."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ceed_grid.grid.arrays import Setpoints
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import History, Solution
+from ceed_grid.solvers.candidates.evaluation import Batch, evaluate
+
+
+class Encoding:
+    """Genes: outputs, voltage set-points, sgens' Q, then each contingency's redispatch. Fixed ones are left out.
+
+    The slack's output follows from the balance, so it has no gene unless `with_slack`.
+    """
+
+    def __init__(self, problem: Problem, *, with_slack: bool = False) -> None:
+        self.problem, self.evaluations = problem, 0
+        units = len(problem.fleet)
+        self.is_slack = np.arange(units) == problem.slack
+        own = problem.setpoints(problem.shared_evenly())
+        low = np.vstack([problem.low_mw, own.vm_pu, own.q_mvar])
+        high = np.vstack([problem.high_mw, own.vm_pu, own.q_mvar])
+        if problem.network is not None:
+            grid = problem.network.grid
+            self.is_slack = grid.slack_share > 0
+            low[1, grid.leaders], high[1, grid.leaders] = grid.setpoint_pu[grid.unit_bus[grid.leaders]].T
+            low[2], high[2] = np.where(grid.controls_voltage[:, None], 0.0, grid.unit_q_mvar).T
+        moves = problem.corrective_mw * (problem.p_max_mw > problem.p_min_mw) * ~self.is_slack
+        moves = np.repeat(moves, len(problem.contingencies) if problem.corrective_mw else 0, axis=0)
+        self._low, self._span = np.vstack([low, -moves]), np.vstack([high - low, 2 * moves])
+        free = self._span > 0
+        free[0] &= with_slack | ~self.is_slack
+        self._free = np.flatnonzero(free)
+        self.kind, self.unit = np.divmod(self._free, units)  # kind 0 is an output, 1 a voltage, 2 a Q
+        self.span = self._span.flat[self._free]
+        self.size = len(self._free)
+        self.own = self.encode(own)[0]
+
+    @cached_property
+    def start(self) -> Array:
+        """The net's own genes, with each voltage that its units' Q cannot hold moved to one that it can."""
+        problem, network = self.problem, self.problem.network
+        if network is None or not (self.kind == 1).any():
+            return self.own
+        points = self.decode(self.own[None])[0]
+        with network.replay.q_limits_enforced(True):
+            flows = network.replay.solve(points, problem.load_scale[0])
+        vm_pu = network.grid.unit_voltages(np.abs(flows.voltage))
+        moved = np.abs(vm_pu - points.vm_pu) > VOLTAGE_TOLERANCE_PU
+        return self.encode(replace(points, vm_pu=np.where(moved, vm_pu, points.vm_pu)))[0] if moved.any() else self.own
+
+    def encode(self, points: Setpoints) -> Array:
+        values = np.zeros((len(points), *self._low.shape))
+        values[:, 0], values[:, 1], values[:, 2] = points.p_mw, points.vm_pu, points.q_mvar
+        return np.clip((values.reshape(len(points), -1)[:, self._free] - self._low.flat[self._free]) / self.span, 0, 1)
+
+    def decode(self, genes: Array) -> tuple[Setpoints, Array | None]:
+        """The set-points, moved out of zones, and the corrective redispatch if there is any."""
+        problem = self.problem
+        flat = np.tile(self._low.ravel(), (len(genes), 1))
+        flat[:, self._free] += genes * self.span
+        values = flat.reshape(len(genes), *self._low.shape)
+        p_mw = problem.fleet.nearest_allowed(values[:, 0], problem.low_mw[0], problem.high_mw[0])
+        shifts_mw = None
+        if values.shape[1] > 3:
+            after = np.stack([contingency.outage.outputs(p_mw) for contingency in problem.contingencies], axis=1)
+            inside = np.clip(after + values[:, 3:], problem.p_min_mw[0], problem.p_max_mw[0]) - after
+            shifts_mw = np.clip(inside, -problem.corrective_mw, problem.corrective_mw) * ~self.is_slack
+        return Setpoints(p_mw, values[:, 1], values[:, 2]), shifts_mw
+
+    def evaluate(self, genes: Array) -> Batch:
+        self.evaluations += len(genes)
+        return evaluate(self.problem, *self.decode(genes))[0]
+
+    def sample(self, count: int, generator: np.random.Generator, around: Array | None = None) -> Array:
+        """Random genes whose outputs roughly meet the demand. The first is `around`, or else `start`."""
+        problem, centre = self.problem, self.start if around is None else around
+        low, high = problem.low_mw[0], problem.high_mw[0]
+        p_mw = generator.uniform(low, high, (count, len(low)))
+        shortfall = problem.demand_mw[0] - p_mw.sum(axis=1, keepdims=True)
+        room = np.where(shortfall > 0, high - p_mw, p_mw - low)
+        p_mw += room * shortfall / np.maximum(room.sum(axis=1, keepdims=True), 1e-9)
+        # Neighbouring voltages must stay close, so they move together much more than apart.
+        genes = centre + generator.normal(0, 0.1, (count, 1)) * (self.kind == 1)
+        genes += generator.normal(0, 0.1, (count, self.size)) * generator.random((count, 1))
+        genes[:, self.kind == 0] = self.encode(problem.setpoints(p_mw))[:, self.kind == 0]
+        genes[0] = centre
+        return np.clip(genes, 0.0, 1.0)
+
+    def solutions(self, genes: Array, history: History) -> list[Solution]:
+        problem, (points, shifts_mw) = self.problem, self.decode(genes)
+        batch = evaluate(problem, points, shifts_mw)[0]
+        p_mw, vm_pu = np.where(np.isnan(batch.p_mw), points.p_mw, batch.p_mw), points.vm_pu
+        if problem.network is not None:
+            grid = problem.network.grid
+            by_bus = np.zeros((len(genes), len(grid.start)))
+            by_bus[:, grid.unit_bus[grid.leaders]] = vm_pu[:, grid.leaders]
+            vm_pu = grid.unit_voltages(by_bus)
+        return [
+            Solution(
+                Setpoints(p_mw, vm_pu, points.q_mvar)[[row]],
+                feasible=bool(batch.violation[row] == 0),
+                history=history,
+                shifts_mw={} if shifts_mw is None else dict(zip(problem.contingencies, shifts_mw[row], strict=True)),
+            )
+            for row in range(len(genes))
+        ]

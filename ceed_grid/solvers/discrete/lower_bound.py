@@ -1,0 +1,57 @@
+"""Without an AC network: close the gap between polished dispatches and the relaxation's lower bound."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ceed_grid.model.limits import gap_closed
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import History, Solution
+from ceed_grid.solvers.discrete import segments
+from ceed_grid.solvers.discrete.relaxation import Relaxation
+from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.smooth import ipopt
+
+PROOF = "no dispatch meets the balance together with the unit limits, zones, ramps and caps"
+
+
+def solve(problem: Problem, run: Run, seconds: float, start: Solution | None = None) -> Solution:
+    """Search for at most about `seconds` once a feasible dispatch is in hand."""
+    deadline = time.monotonic() + min(seconds, run.seconds_left)
+    smooth = ipopt.solve(problem.smoothed(), run, start)
+    best = segments.dive(problem, run, smooth) if problem.nonconvex else segments.better(problem, smooth, None)
+    if problem.nonconvex and start is not None:
+        best = segments.better(problem, best, segments.polish(problem, run, start))
+    relaxation, bound, gap = Relaxation(problem), -np.inf, run.options["gap"]
+    if best is not None:
+        relaxation.refine(best.p_mw)
+    history: History = [] if problem.nonconvex else list(smooth.history)
+    open_gap = 1.0
+    while not run.should_stop() and ((left := deadline - time.monotonic()) > 0 or bound == -np.inf):
+        # Early rounds only find where knots are needed, so they need not be solved to the end.
+        round_gap = max(gap / 2, min(open_gap / 10, 1e-4))
+        share = max(left, min(seconds, run.seconds_left) / 4) / (1 if problem.periods == 1 else 2)
+        relaxed = relaxation.solve(run, share, round_gap, None if best is None else best.p_mw)
+        if relaxed.infeasible and best is None:
+            return replace(smooth, feasible=False, proof=PROOF)
+        if relaxed.p_mw is None:
+            break
+        found = Solution(problem.setpoints(relaxed.p_mw), problem.admits(relaxed.p_mw))
+        # The polished one is preferred even at a hair more, since only it is exactly balanced and has prices.
+        found = (segments.polish(problem, run, found) if problem.nonconvex or best is None else best) or found
+        best = segments.better(problem, best, found)
+        objective = np.inf if best is None else problem.value(best.p_mw)
+        bound = min(max(bound, -np.inf if relaxed.bound is None else relaxed.bound), objective)
+        history.append({"stage": "milp", "iteration": len(history), "objective": objective, "lower_bound": bound})
+        if best is not None and gap_closed(objective, bound, gap):
+            break
+        open_gap = 1.0 if best is None else (objective - bound) / (abs(objective) or 1.0)
+        changed = [relaxation.refine(relaxed.p_mw), relaxation.refine(found.p_mw)]
+        changed.append(problem.periods == 1 and len(history) > 1 and relaxation.tighten_losses(relaxed.p_mw))
+        if (not any(changed) and round_gap <= gap / 2) or time.monotonic() > deadline:
+            break
+        open_gap *= 1.0 if any(changed) else 0.0
+    if best is None:
+        return replace(smooth, feasible=False)
+    return replace(best, lower_bound=float(bound) if np.isfinite(bound) else None, history=history or best.history)

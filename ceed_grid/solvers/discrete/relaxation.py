@@ -1,0 +1,281 @@
+"""A piecewise-linear relaxation on HiGHS, whose optimum is a true lower bound on a problem with a loss formula.
+
+Between two knots, a curve's convex part lies above its tangents and the rest above its chord. The relaxation follows
+those, so it is exact at every knot, and adding a knot at each solution closes the gap.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise, product
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.curves import Curves
+from ceed_grid.problem.problem import Problem
+from ceed_grid.solvers.run import Run
+
+_CONVEX_KNOTS = 5
+_SCALED_OBJECTIVE = 1e4  # keeps HiGHS's absolute tolerances far below the gap
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    bound: float | None
+    p_mw: Array | None
+    infeasible: bool
+    y: Array | None = None  # the other variables of the cuts
+
+
+class Matrix:
+    """A mixed-integer linear program under construction."""
+
+    def __init__(self) -> None:
+        self.columns: list[tuple[float, float, bool]] = []
+        self.rows: list[tuple[Array, Array, float, float]] = []
+
+    def add(self, low: Array | float, high: Array | float, *, binary: bool = False) -> Array:
+        first = len(self.columns)
+        self.columns += [(a, b, binary) for a, b in np.broadcast(low, high)]
+        return np.arange(first, len(self.columns))
+
+    def row(self, columns: Array | list[int], values: Array | list[float], low: float, high: float) -> None:
+        self.rows.append((np.asarray(columns), np.asarray(values, dtype=float), low, high))
+
+    def minimise(
+        self, cost: Array, offset: float, run: Run, seconds: float, gap: float, start: Array | None
+    ) -> Relaxed:
+        """`p_mw` of the answer holds every column."""
+        columns, values, low, high = zip(*self.rows, strict=True)
+        starts = np.cumsum([0, *map(len, columns)])
+        matrix = sparse.csr_array(
+            (np.concatenate(values), np.concatenate(columns), starts), (len(low), len(self.columns))
+        )
+        matrix = matrix.tocsc()
+        matrix.sum_duplicates()
+        lp, bounds = highspy.HighsLp(), np.array(self.columns, dtype=float)
+        lp.num_row_, lp.num_col_ = matrix.shape
+        lp.col_cost_, lp.offset_, lp.col_lower_, lp.col_upper_ = cost, offset, bounds[:, 0], bounds[:, 1]
+        lp.row_lower_, lp.row_upper_ = np.array(low), np.array(high)
+        lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+        binaries = np.flatnonzero(bounds[:, 2])
+        if len(binaries):
+            lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in bounds[:, 2]]
+        highs = highspy.Highs()
+        options = {"output_flag": False, "time_limit": max(seconds, 0.01), "mip_rel_gap": gap, "mip_abs_gap": 0.0}
+        for name, value in (options | {"mip_feasibility_tolerance": 1e-7, "small_matrix_value": 1e-12}).items():
+            highs.setOptionValue(name, value)
+        highs.passModel(lp)
+        if start is not None and len(binaries):
+            highs.setSolution(len(binaries), binaries.astype(np.int32), start)
+        highs.cbMipInterrupt += lambda event: event.interrupt(run.should_stop())
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        solved = status == highspy.HighsModelStatus.kOptimal
+        bound = info.mip_dual_bound if len(binaries) else info.objective_function_value if solved else -np.inf
+        x = np.array(highs.getSolution().col_value) if info.primal_solution_status == 2 else None
+        infeasible = status == highspy.HighsModelStatus.kInfeasible
+        return Relaxed(bound if np.isfinite(bound) and not infeasible else None, x, infeasible)
+
+
+def underestimate(curve: Curves, knots: Array) -> Array:
+    """Values at the knots and the midpoints between them, such that the line through them never exceeds the curve."""
+    convex, half = curve.convex_part(), np.diff(knots) / 2
+    whole, part = curve(knots), convex(knots)
+    left = part[:-1] + convex.slope(knots[:-1]) * half
+    right = part[1:] - convex.slope(knots[1:], left=True) * half
+    values = np.repeat(whole, 2)[:-1]
+    values[1::2] = np.minimum(left, right) + ((whole - part)[:-1] + (whole - part)[1:]) / 2
+    return values
+
+
+class Relaxation:
+    def __init__(self, problem: Problem, *, allow_surplus: bool = False, cuts: list[Array] | None = None) -> None:
+        """`cuts` may grow between solves. Each is (a, c, b) of a @ p_mw + c @ y <= b, for some shared y in [0, 1]."""
+        self._cuts = cuts
+        self.problem, fleet = problem, problem.fleet
+        self._surplus_mw = np.inf if allow_surplus else 0.0
+        self._curves = [
+            {name: fleet.curves[name].take(unit) for name in problem.quantities} for unit in range(len(fleet))
+        ]
+        self._bent = np.any([fleet.curves[name].nonconvex for name in problem.quantities], axis=0)
+        self._twin = self._twins()
+        self._knots = {
+            (period, unit): self._first_knots(period, unit)
+            for period in range(problem.periods)
+            for unit in set(self._twin)
+        }
+        self._visited = [problem.shared_evenly()]
+        self._spectra = {formula: np.linalg.eigvalsh(formula.b)[[0, -1]] for formula in problem.formulas}
+        # Chords of P squared bound the loss tightly only if every unit's pieces fill in order, which takes binaries.
+        self._all_ordered = False
+
+    def _twins(self) -> list[int]:
+        """For each unit, the first that is interchangeable with it."""
+        problem, first = self.problem, dict[tuple[object, ...], int]()
+        if problem.periods > 1 or problem.formulas[0].b.any() or self._cuts is not None:
+            return list(range(len(problem.fleet)))
+        twins = []
+        for unit, curves in enumerate(self._curves):
+            shape = [value for curve in curves.values() for name, value in vars(curve).items() if name != "c0"]
+            shape += [weight[unit] for weight in problem.objective.weights.values()]
+            shape += [problem.low_mw[0, unit], problem.high_mw[0, unit], problem.formulas[0].b0[unit]]
+            twins.append(first.setdefault((*(x.tobytes() for x in shape), problem.fleet.zones[unit]), unit))
+        return twins
+
+    def _first_knots(self, period: int, unit: int) -> Array:
+        low, high = self.problem.low_mw[period, unit], self.problem.high_mw[period, unit]
+        curves = self._curves[unit].values()
+        knots = np.concatenate(
+            [np.ravel(self.problem.fleet.allowed(unit, low, high))]
+            + [curve.valve_points(0, low, high) for curve in curves]
+            + [curve.hinge_mw[curve.hinge_slope != 0] for curve in curves]
+        )
+        knots = np.unique(np.clip(knots, low, high))
+        knots = knots[np.diff(knots, prepend=-np.inf) > 1e-9]
+        more = (knots[:-1] + knots[1:]) / 2 if self._bent[unit] else np.linspace(low, high, _CONVEX_KNOTS)
+        return self._with(knots, more)
+
+    @staticmethod
+    def _with(knots: Array, more: Array) -> Array:
+        for knot in more:
+            if np.abs(knots - knot).min() > 1e-6 * (knots[-1] - knots[0]) and knots[0] < knot < knots[-1]:
+                knots = np.sort(np.append(knots, knot))
+        return knots
+
+    def refine(self, p_mw: Array) -> bool:
+        """Make the relaxation exact at this dispatch. Says whether anything changed."""
+        before = sum(map(len, self._knots.values()))
+        for (period, unit), p in np.ndenumerate(p_mw):
+            self._knots[period, self._twin[unit]] = self._with(self._knots[period, self._twin[unit]], np.array([p]))
+        new = any(formula.b.any() for formula in self._spectra) and all(
+            np.abs(p_mw - seen).max() > 1e-6 for seen in self._visited
+        )
+        if new:
+            self._visited.append(p_mw)
+        return new or sum(map(len, self._knots.values())) > before
+
+    def tighten_losses(self, p_mw: Array) -> bool:
+        """Order every unit's pieces, if the relaxed dispatch is off balance in a way that tangents cannot mend."""
+        problem, before = self.problem, self._all_ordered
+        for formula, p, demand_mw in zip(problem.formulas, p_mw, problem.demand_mw, strict=True):
+            surplus_mw = p.sum() - demand_mw - formula(p)
+            self._all_ordered |= bool(surplus_mw > 1e-5 or (surplus_mw < -1e-5 and self._spectra[formula][0] < -1e-12))
+        return self._all_ordered != before
+
+    def solve(self, run: Run, seconds: float, gap: float, start_mw: Array | None) -> Relaxed:
+        problem, matrix = self.problem, Matrix()
+        p = matrix.add(problem.low_mw, problem.high_mw).reshape(problem.low_mw.shape)
+        places = product(range(problem.periods), range(len(problem.fleet)))
+        pieces = {(t, i): self._pieces(matrix, t, i, int(p[t, i])) for t, i in places}
+
+        def linear(value: Callable[[int, int, Array], Array], periods: range) -> tuple[Array, Array, float]:
+            """Columns, slopes and the constant of the sum of piecewise-linear functions, one a unit and period."""
+            parts = [
+                (pieces[t, i], value(t, i, pieces[t, i][1][::2])) for t in periods for i in range(len(problem.fleet))
+            ]
+            slopes = [np.diff(values) / np.diff(points) for (_, points, _), values in parts]
+            return (
+                np.concatenate([x[0] for x, _ in parts]),
+                np.concatenate(slopes),
+                sum(values[0] for _, values in parts),
+            )
+
+        def weighted(weights: dict[str, Array]) -> tuple[Array, Array, float]:
+            def value(t: int, i: int, knots: Array) -> Array:
+                parts = [weight[i] * underestimate(self._curves[i][name], knots) for name, weight in weights.items()]
+                return problem.hours[t] * np.sum(parts, axis=0)
+
+            return linear(value, range(problem.periods))
+
+        for name, cap in problem.caps.items():
+            columns, slopes, constant = weighted({name: np.ones(len(problem.fleet))})
+            scale = _SCALED_OBJECTIVE / max(abs(cap), 1e-3)
+            matrix.row(columns, slopes * scale, -np.inf, (cap - constant) * scale)
+        for period in range(problem.periods):
+            self._balance(matrix, period, p[period], partial(linear, _chords_of_square, range(period, period + 1)))
+        self._couple(matrix, p)
+        y = matrix.add(np.zeros(len(self._cuts[0]) - p.size - 1 if self._cuts else 0), 1.0)
+        for cut in self._cuts or ():
+            matrix.row(np.append(p, y), cut[:-1], -np.inf, cut[-1])
+        columns, slopes, constant = weighted(dict(problem.objective.weights))
+        scale = _SCALED_OBJECTIVE / (abs(problem.value(self._visited[0])) or 1.0)
+        cost = np.zeros(len(matrix.columns))
+        cost[columns] = slopes * scale
+        start = None
+        if start_mw is not None:
+            ordered = start_mw.copy()
+            for first in set(self._twin):
+                twins = np.flatnonzero(np.array(self._twin) == first)
+                ordered[:, twins] = -np.sort(-start_mw[:, twins], axis=1)
+            start = np.concatenate([ordered[key] >= gates for key, (_, _, gates) in pieces.items()]).astype(float)
+        answer = matrix.minimise(cost, constant * scale, run, seconds, gap, start)
+        return Relaxed(
+            None if answer.bound is None else answer.bound / scale,
+            None if answer.p_mw is None else np.clip(answer.p_mw[p], problem.low_mw, problem.high_mw),
+            answer.infeasible,
+            None if answer.p_mw is None else answer.p_mw[y],
+        )
+
+    def _pieces(self, matrix: Matrix, period: int, unit: int, p: int) -> tuple[Array, Array, Array]:
+        """The unit's output as filled pieces. Gives their columns, their ends, and the output that sets each binary."""
+        knots, zones = self._knots[period, self._twin[unit]], self.problem.fleet.zones[unit]
+        for low, high in zones:
+            knots = knots[(knots <= low + 1e-9) | (knots >= high - 1e-9)]
+        points = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots)
+        lengths = np.diff(points)
+        filled = matrix.add(0.0, lengths)
+        matrix.row([p, *filled], [1.0, *-np.ones(len(filled))], knots[0], knots[0])
+        in_zone = np.array([any(low < middle < high for low, high in zones) for middle in points[1::2]], dtype=bool)
+        ordered = self._bent[unit] or self._all_ordered
+        # A binary stands for each zone, and between spans whose order the objective alone would not keep.
+        gated = [k for k in range(len(in_zone)) if in_zone[k] or (ordered and k and not in_zone[k - 1])]
+        gates = matrix.add(np.zeros(len(gated)), 1.0, binary=True)
+        for n, (k, gate) in enumerate(zip(gated, gates, strict=True)):
+            before = range(2 * gated[n - 1] if n else 0, 2 * (k + in_zone[k]))
+            after = range(2 * k, 2 * gated[n + 1] if n + 1 < len(gated) else len(filled))
+            for piece in before:
+                matrix.row([filled[piece], gate], [1.0, -lengths[piece]], 0.0, np.inf)
+            for piece in after:
+                matrix.row([filled[piece], gate], [1.0, -lengths[piece]], -np.inf, 0.0)
+        return filled, points, np.array([points[2 * k + in_zone[k]] for k in gated])
+
+    def _balance(self, matrix: Matrix, period: int, p: Array, chords: Callable[[], tuple[Array, Array, float]]) -> None:
+        """Generation minus loss meets the demand, with the loss bounded from both sides.
+
+        With s an eigenvalue bound of B, loss - s |P|^2 is convex (least) or concave (greatest), so its tangents bound
+        it, and chords bound |P|^2 from above.
+        """
+        formula, demand_mw = self.problem.formulas[period], self.problem.demand_mw[period]
+        if not formula.b.any():
+            matrix.row(p, 1 - formula.b0, demand_mw + formula.b00, demand_mw + formula.b00 + self._surplus_mw)
+            return
+        columns, slopes, constant = chords()
+        square = matrix.add(-np.inf, np.inf)[0]
+        unit = np.abs(self._spectra[formula]).max()  # makes the column a loss in MW
+        matrix.row([square, *columns], [1.0, *(-unit * slopes)], unit * constant, unit * constant)
+        least, greatest = self._spectra[formula]
+        for shift, is_lower in ((min(least, 0.0), True), (max(greatest, 0.0), False)):
+            for at in (visited[period] for visited in self._visited):
+                slope = formula.incremental(at) - 2 * shift * at
+                level = demand_mw + formula(at) - shift * at @ at - slope @ at
+                bounds = (level, np.inf) if is_lower else (-np.inf, level)
+                matrix.row([*p, square], [*(1 - slope), -shift / unit], *bounds)
+
+    def _couple(self, matrix: Matrix, p: Array) -> None:
+        fleet = self.problem.fleet
+        for (period, unit), column in np.ndenumerate(p[1:]):
+            hours = self.problem.hours[period + 1]
+            up, down = fleet.ramp_up_mw[unit] * hours, fleet.ramp_down_mw[unit] * hours
+            if np.isfinite(min(up, down)):
+                matrix.row(np.array([column, p[period, unit]]), [1.0, -1.0], -down, up)
+        for first in set(self._twin):  # ordering twins spares the search their permutations
+            for a, b in pairwise(np.flatnonzero(np.array(self._twin) == first)):
+                matrix.row([p[0, a], p[0, b]], [1.0, -1.0], 0.0, np.inf)
+
+
+def _chords_of_square(_period: int, _unit: int, knots: Array) -> Array:
+    return np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots**2)

@@ -1,0 +1,151 @@
+"""What the DEAP methods share: individuals, seeding, toolboxes and the logbook."""
+
+import random
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from deap import base, tools
+
+from ceed_grid.model import pareto
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.errors import unknown
+from ceed_grid.model.objective import Objective
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import Solution
+from ceed_grid.solvers.candidates.encoding import Encoding
+from ceed_grid.solvers.run import Run
+
+# DEAP's operators draw from the global generators, so seeded runs take turns.
+_GLOBAL_RANDOM = threading.RLock()
+WORST = 1e300  # stands in for an infinite objective, which would turn distances into NaN
+
+
+class Fitness(base.Fitness):
+    """Objectives to minimise, with constrained domination: feasible first, then the smaller violation."""
+
+    weights = (-1.0,)
+    violation = 0.0
+    crowding_dist = 0.0
+
+    def __init__(self) -> None:
+        """DEAP's own checks its weights for every individual, which costs more than an evaluation."""
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        return tuple([-value for value in self.wvalues])
+
+    @values.setter
+    def values(self, values: Iterable[float]) -> None:
+        self.wvalues = tuple([-value for value in values])
+
+    @values.deleter
+    def values(self) -> None:
+        self.wvalues = ()
+
+    def dominates(self, other: "Fitness", obj: slice = slice(None)) -> bool:
+        if self.violation or other.violation:
+            return self.violation < other.violation
+        return bool(super().dominates(other, obj))
+
+
+class Individual(list[float]):
+    """Genes between 0 and 1. `Individual(other)` is a clone without a fitness."""
+
+    __slots__ = ("fitness",)
+
+    def __init__(self, genes: Iterable[float]) -> None:
+        super().__init__(genes)
+        self.fitness = Fitness()
+
+
+@contextmanager
+def seeded(run: Run) -> Iterator[np.random.Generator]:
+    """Seed the global generators for DEAP, and give the caller's states back afterwards."""
+    with _GLOBAL_RANDOM:
+        states = random.getstate(), np.random.get_state()
+        random.seed(run.options["seed"])
+        np.random.seed(run.options["seed"] % 2**32)
+        try:
+            yield np.random.default_rng(run.options["seed"])
+        finally:
+            random.setstate(states[0])
+            np.random.set_state(states[1])
+
+
+def toolbox_for(run: Run, **defaults: Callable[..., Any]) -> Any:
+    """A DEAP toolbox with the method's operators, or the user's where given."""
+    toolbox = base.Toolbox()
+    for name, operator in (defaults | dict(run.options["operators"])).items():
+        if name not in defaults:
+            raise unknown("operator", name, defaults)
+        toolbox.register(name, operator)
+    return toolbox
+
+
+def search_size(problem: Problem, run: Run, population: int, generations: int) -> tuple[int, int]:
+    """The user's sizes, else the method's; far smaller where each candidate costs a `runpp`."""
+    if problem.network is not None and not problem.network.is_fast:
+        population, generations = 20, 25
+    return run.options["population"] or population, run.options["generations"] or generations
+
+
+def generations(run: Run, count: int) -> Iterator[int]:
+    for generation in range(1, count + 1):
+        if run.should_stop():
+            return
+        yield generation
+        run.report(generation / count)
+
+
+def gene_matrix(individuals: Sequence[Individual]) -> Array:
+    """The genes as an array, after pulling any that an operator pushed out of bounds back in."""
+    size = len(individuals[0])
+    genes = np.fromiter(chain.from_iterable(individuals), float, len(individuals) * size).reshape(
+        len(individuals), size
+    )
+    inside = np.fmin(np.fmax(genes, 0.0), 1.0)
+    for row in np.flatnonzero((inside != genes).any(axis=1)).tolist():
+        individuals[row][:] = inside[row].tolist()
+    return inside
+
+
+def set_fitness(individuals: Sequence[Individual], values: Array, violation: Array) -> None:
+    weighted = (-np.fmin(values, WORST)).tolist()
+    for individual, wvalues, excess in zip(individuals, weighted, violation.tolist(), strict=True):
+        individual.fitness.wvalues, individual.fitness.violation = tuple(wvalues), excess
+
+
+def measure(encoding: Encoding, objectives: Sequence[Objective], genes: Array) -> tuple[Array, Array]:
+    """Objective values (candidates, objectives) and violations."""
+    batch = encoding.evaluate(genes)
+    values = np.column_stack([objective.value(encoding.problem.fleet, batch.p_mw) for objective in objectives])
+    return np.fmin(values, WORST), batch.violation
+
+
+class Log:
+    """A DEAP logbook with one row a generation: the least violation, and the best objectives at that violation."""
+
+    def __init__(self, encoding: Encoding, stage: str) -> None:
+        self.book, self._encoding, self._stage = tools.Logbook(), encoding, stage
+
+    def record(self, values: Array, violation: Array, **more: float) -> None:
+        best = values[violation == violation.min()].reshape(-1, values[0].size).min(axis=0).tolist()
+        self.book.record(
+            stage=self._stage,
+            iteration=len(self.book),
+            evaluations=self._encoding.evaluations,
+            **{"objective" + (f"_{k + 1}" if k else ""): value for k, value in enumerate(best)},
+            violation=float(violation.min()),
+            **more,
+        )
+
+
+def final_front(encoding: Encoding, genes: Array, values: Array, violation: Array, log: Log) -> list[Solution]:
+    """The non-dominated feasible members, or the least-violating one."""
+    feasible = np.flatnonzero(violation == 0)
+    chosen = feasible[pareto.nondominated(values[feasible])] if len(feasible) else [violation.argmin()]
+    return encoding.solutions(genes[chosen], list(log.book))

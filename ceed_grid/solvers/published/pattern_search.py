@@ -1,0 +1,70 @@
+"""`ps`: pattern search on an expanding and contracting mesh. `ga-ps`: the same between two GA passes."""
+
+import numpy as np
+
+from ceed_grid.model.arrays import Array
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import Solution
+from ceed_grid.solvers.candidates.encoding import Encoding
+from ceed_grid.solvers.published import evolution, ga
+from ceed_grid.solvers.run import Run
+
+FIRST_MESH = 1.0  # in MW; other genes move by that many hundredths of their range
+LAST_MESH = 1e-6
+EXPANSION, CONTRACTION = 2.0, 0.5
+MAX_EXCHANGE_UNITS = 60
+
+
+def directions(encoding: Encoding) -> Array:
+    """The poll in genes for a mesh of one: each gene up and down, and the moves that leave the slack where it is."""
+    axes = np.diag(np.where(encoding.kind == 0, 1 / encoding.span, 0.01))
+    outputs = axes[encoding.kind == 0]
+    first, second = np.triu_indices(len(outputs), 1)
+    near = (second - first <= 2) | (len(outputs) <= MAX_EXCHANGE_UNITS)
+    level = axes[encoding.kind == 1].sum(axis=0, keepdims=True)  # all voltages together
+    half = np.vstack([axes, outputs[first[near]] - outputs[second[near]], level[level.any(axis=1)]])
+    return np.vstack([half, -half])
+
+
+def search(encoding: Encoding, run: Run, genes: Array) -> tuple[Array, evolution.Log]:
+    """Poll around the best point. The mesh doubles after a success and halves after a failure."""
+    poll, mesh, log = directions(encoding), FIRST_MESH, evolution.Log(encoding, "ps")
+    start = encoding.evaluate(genes[None])
+    violation, objective = start.violation, start.objective
+    log.record(objective, violation, mesh_size=mesh)
+    iterations = evolution.search_size(encoding.problem, run, 0, 500 * (encoding.size + 1))[1]
+    for _ in evolution.generations(run, iterations if encoding.size else 0):
+        trials = np.clip(genes + mesh * poll, 0.0, 1.0)
+        batch = encoding.evaluate(trials)
+        best = np.lexsort((batch.objective, batch.violation))[:1]
+        if (batch.violation[best[0]], batch.objective[best[0]]) < (
+            violation[0],
+            objective[0] - 1e-13 * abs(objective[0]),
+        ):
+            genes, violation, objective = trials[best[0]], batch.violation[best], batch.objective[best]
+            mesh *= EXPANSION
+        else:
+            mesh *= CONTRACTION
+        log.record(objective, violation, mesh_size=mesh)
+        if mesh < LAST_MESH:
+            break
+    return genes, log
+
+
+def solve(problem: Problem, run: Run) -> Solution:
+    encoding = Encoding(problem)
+    genes, log = search(encoding, run, encoding.own)
+    return encoding.solutions(genes[None], list(log.book))[0]
+
+
+def solve_hybrid(problem: Problem, run: Run) -> Solution:
+    """The GA finds a start, pattern search refines it, and a last GA pass that includes it tries to beat it."""
+    encoding = Encoding(problem)
+    size = evolution.search_size(problem, run, 100, int(np.clip(20 * encoding.size, 100, 600)))
+    with run.step(0, 3):
+        genes, _, seeding = ga.evolve(encoding, run, size)
+    with run.step(1, 3):
+        genes, refining = search(encoding, run, genes)
+    with run.step(2, 3):
+        genes, _, validating = ga.evolve(encoding, run, size, genes, "validation")
+    return encoding.solutions(genes[None], [*seeding.book, *refining.book, *validating.book])[0]

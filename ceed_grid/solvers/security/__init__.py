@@ -1,0 +1,1 @@
+"""Which outages bind, and which are given up. It is handed its solver."""

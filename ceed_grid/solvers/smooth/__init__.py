@@ -1,0 +1,1 @@
+"""The nonlinear program, and the local solvers for it."""

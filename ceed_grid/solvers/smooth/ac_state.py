@@ -1,0 +1,126 @@
+"""The polar AC equations and limits of one network state: a period, intact or after an outage. All in per unit."""
+
+import numpy as np
+
+from ceed_grid.grid.arrays import Grid
+from ceed_grid.model.arrays import Array
+from ceed_grid.problem.problem import Contingency
+from ceed_grid.solvers.smooth import elements
+from ceed_grid.solvers.smooth.elastic import ElasticProgram
+
+_VOLTAGE_RANGE_PU = (0.3, 2.0)  # keeps elastic voltages on the physical side of the equations
+
+
+class AcState:
+    """Attributes hold positions in the program; -1 stands for none.
+
+    `p` is each unit's output and `fixed_q` the Q of the units that hold no voltage. After an outage, the held voltages
+    are those of the `intact` state. No flow can exceed `most_flow_pu`.
+    """
+
+    def __init__(
+        self,
+        program: ElasticProgram,
+        grid: Grid,
+        period: int,
+        p: Array,
+        fixed_q: Array,
+        most_flow_pu: float,
+        contingency: Contingency | None = None,
+        intact: "AcState | None" = None,
+    ) -> None:
+        self._program, self.grid, self.period, self.contingency = program, grid, period, contingency
+        self.p, self.fixed_q = p, fixed_q
+        # A hidden bus that an outage leaves dead is a reference with no unit, and has no balance.
+        self._live = ~grid.is_reference | (np.bincount(grid.unit_bus, grid.slack_share, len(grid.start)) > 0)
+
+        self.va = self._variable_angles()
+        self.vm = self._variable_magnitudes(intact)
+        self.source_q = self._variable_source_q()
+
+        self.balance = self._constraint_power_balance()
+        self._constraint_branch_flows(most_flow_pu)
+        self._constraint_angle_differences()
+        self._constraint_slack_outputs()
+
+    def _variable_angles(self) -> Array:
+        """va, fixed at the references."""
+        is_reference, angle = self.grid.is_reference, self.grid.idle_angle
+        return self._program.variables.add(
+            np.where(is_reference, angle, -np.inf), np.where(is_reference, angle, np.inf)
+        )
+
+    def _variable_magnitudes(self, intact: "AcState | None") -> Array:
+        """vm_min <= vm <= vm_max. A held voltage is a decision, which an outage cannot move."""
+        grid, held = self.grid, self.grid.holds_voltage
+        vm = np.empty(len(held), dtype=int)
+        vm[held] = intact.vm[held] if intact else self._program.variables.add(*grid.setpoint_pu[held].T)
+        low, high = grid.limits.vm_min_pu[~held], grid.limits.vm_max_pu[~held]
+        vm[~held] = self._program.limited_variables(low, high, self.contingency, _VOLTAGE_RANGE_PU)
+        return vm
+
+    def _variable_source_q(self) -> Array:
+        """q_min <= q <= q_max, by bus, for the sources that hold its voltage together."""
+        has_sources = self.grid.holds_voltage & self._live
+        low, high = self.grid.bus_q_mvar[has_sources].T / self.grid.base_mva
+        q = np.full(len(has_sources), -1)
+        q[has_sources] = self._program.limited_variables(low, high, self.contingency)
+        return q
+
+    def _constraint_power_balance(self) -> Array:
+        """Branch flows + shunts - generation = -load, as P and Q rows by bus. Each solve sets the load."""
+        grid, constraints = self.grid, self._program.constraints
+        zeros = np.zeros((2, self._live.sum()))
+        balance = np.full((2, len(self._live)), -1)
+        balance[:, self._live] = constraints.add(zeros, zeros)
+        p_rows, q_rows = balance
+        runs = self.p >= 0
+        injects_q = runs & (self.fixed_q >= 0)
+        has_sources = self.source_q >= 0
+        constraints.linear(p_rows[grid.unit_bus[runs]], self.p[runs], -1.0)
+        constraints.linear(q_rows[grid.unit_bus[injects_q]], self.fixed_q[injects_q], -1.0)
+        constraints.linear(q_rows[has_sources], self.source_q[has_sources], -1.0)
+        at = np.flatnonzero(grid.shunt)
+        constraints.terms(
+            elements.SHUNT, [p_rows[at], q_rows[at]], [self.vm[at]], [grid.shunt[at].real, grid.shunt[at].imag]
+        )
+        return balance
+
+    def _constraint_branch_flows(self, most_flow_pu: float) -> None:
+        """Each branch's flows enter the balances at its ends, and (flow / limit)² / 2 <= 1 / 2 at each end."""
+        grid, f, t = self.grid, self.grid.from_bus, self.grid.to_bus
+        limit_pu = grid.rating_pu * grid.limits.loading_percent[:, None] / 100
+        # A rating beyond any flow that the admittances or the whole fleet could drive needs no row.
+        drivable_pu = _VOLTAGE_RANGE_PU[1] ** 2 * np.abs(grid.admittance).reshape(-1, 2, 2).sum(axis=2)
+        rated = limit_pu < np.minimum(drivable_pu, most_flow_pu)
+        loading = np.full(rated.shape, -1)
+        loading[rated] = self._program.limit(np.full(rated.sum(), -np.inf), np.full(rated.sum(), 0.5), self.contingency)
+        g_and_b = np.ascontiguousarray(grid.admittance).view(float).T
+        self._program.constraints.terms(
+            elements.BRANCH,
+            rows=[*self.balance[:, f], *self.balance[:, t], *loading.T],
+            variables=[self.vm[f], self.vm[t], self.va[f], self.va[t]],
+            parameters=[*g_and_b, *limit_pu.T**-2.0, grid.by_current],
+        )
+
+    def _constraint_angle_differences(self) -> None:
+        """least <= va_from - va_to <= greatest."""
+        grid, constraints = self.grid, self._program.constraints
+        limited = np.isfinite(grid.angle_degree).any(axis=1)
+        least, greatest = np.radians(grid.angle_degree[limited].T)
+        rows = self._program.limit(least, greatest, self.contingency)
+        constraints.linear(rows, self.va[grid.from_bus[limited]], 1.0)
+        constraints.linear(rows, self.va[grid.to_bus[limited]], -1.0)
+
+    def _constraint_slack_outputs(self) -> None:
+        """Slacks on one bus keep their shares. Where the intact limits are elastic, a slack may pass its own."""
+        grid, program = self.grid, self._program
+        slacks = np.flatnonzero(grid.slack_share)
+        for bus in np.unique(grid.unit_bus[slacks]):
+            first, *others = slacks[grid.unit_bus[slacks] == bus]
+            rows = program.constraints.add(np.zeros(len(others)), np.zeros(len(others)))
+            program.constraints.linear(rows, self.p[others], grid.slack_share[first])
+            program.constraints.linear(rows, self.p[first], -grid.slack_share[others])
+            if self.contingency is None and program.is_elastic(None):
+                program.loosen(self.balance[0, [bus]], 1.0, None)
+                program.loosen(self.balance[0, [bus]], -1.0, None)

@@ -1,0 +1,123 @@
+"""`front`."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from ceed_grid.model import pareto
+from ceed_grid.model.errors import InputError
+from ceed_grid.model.fleet import COST
+from ceed_grid.model.objective import Objective, default_objectives
+from ceed_grid.model.options import Options
+from ceed_grid.model.values import count, words
+from ceed_grid.prepare.workbench import Study, prepare
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import Solution
+from ceed_grid.results.outcomes import Front
+from ceed_grid.solvers import methods
+from ceed_grid.solvers.fronts import Point, Tracer
+from ceed_grid.solvers.run import Run
+from ceed_grid.studies.losses import fitted_formula
+from ceed_grid.studies.search import Search
+from ceed_grid.verify.verdict import closing, judge
+
+DEFAULT_POINTS = {"auto": 50, "weighted": 11, "schedule": 10}
+# How long each point of a non-convex front pursues its proof: in one period, and over a horizon.
+_POINT_SECONDS = (1.5, 8.0)
+
+
+def front(
+    case: Any,
+    *,
+    objectives: str | Iterable[str] | None = None,
+    points: int | None = None,
+    profile: Any = None,
+    day: str | None = None,
+    **options: Unpack[Options],
+) -> Front:
+    """Trace the Pareto front of two or more `objectives` (default: cost and the first pollutant).
+
+    `points` is the most points wanted. With a `profile` each point is a schedule. Options are those of `solve`.
+    """
+    study = prepare(case, options, profile, day)
+    names, goals = _objectives(study, objectives)
+    most = None if points is None else count("--points", points, len(names), 10_000)
+    study = replace(study, problem=replace(study.problem, objective=goals[0]))
+    study.inputs.update({"objectives": names} if most is None else {"objectives": names, "points": most})
+    run = Run(study.options)
+    with run.interruptible():
+        search = Search(study, run)
+        with run.step(0, 2):
+            traced = _trace(study, search, names, goals, most)
+        shared = methods.chosen(run).front is not None  # one search, and so one history, for all points
+        results = []
+        for k, (problem, solution) in enumerate(traced):
+            if problem.objective is not goals[0]:  # its bound and prices are in another objective's units
+                solution = replace(solution, lower_bound=None, prices=None, abatement={})
+            solution = replace(solution, history=[]) if shared else solution
+            results.append(replace(judge(study, solution, search.context(priced=k == 0)), notes=[], inputs={}))
+            run.report(0.5 + 0.5 * (k + 1) / len(traced))
+    if most is not None and len(results) < most and traced[0][1].feasible:
+        run.note(f"found {len(results)} distinct non-dominated points, of the {most} asked for")
+    values = np.array([[study.problem.value(solution.p_mw, goal) for goal in goals] for _, solution in traced])
+    # The compromise is taken among the points that hold every limit, if any does.
+    able = np.flatnonzero([result.ok for result in results] if any(r.ok for r in results) else np.ones(len(results)))
+    return Front(
+        objectives=names,
+        compromise_index=int(able[pareto.fuzzy_compromise(values[able])]),
+        points=results,
+        history=pd.DataFrame(traced[0][1].history if shared else []),
+        **closing(study, search.context(priced=False)),
+    )
+
+
+def _objectives(study: Study, given: str | Iterable[str] | None) -> tuple[list[str], list[Objective]]:
+    fleet, options = study.problem.fleet, study.options
+    if options["objective"] != COST:
+        raise InputError("a front takes --objectives, not --objective")
+    names = default_objectives(fleet) if given is None else [name.lower() for name in words(given)]
+    if len(set(names)) < max(len(names), 2):
+        raise InputError("--objectives needs two or more different names, such as cost,nox")
+    goals = [Objective.of(fleet, name) for name in names]
+    if options["prices"]:
+        if names[0] != COST:
+            raise InputError("--price adds to cost, so cost must be the first of --objectives")
+        goals[0] = study.problem.objective
+    return names, goals
+
+
+def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objective], most: int | None) -> list[Point]:
+    problem, method, run = study.problem, study.options["method"], search.run
+    pool: list[Solution] = []
+
+    def population(evolve: methods.Method) -> list[Solution]:
+        search_front = evolve.front
+        assert search_front is not None
+        if study.derives_losses:  # one search spans the whole front, so it gets one formula that does too
+            formulas = (fitted_formula(study, run),)
+            return [
+                replace(s, formulas=formulas) for s in search_front(replace(problem, formulas=formulas), goals, run)
+            ]
+        return search.wrapped(problem, lambda secured: search_front(secured, goals, run))
+
+    def solve(point: Problem, start: Solution | None) -> Solution:
+        if method != "auto":
+            return search.wrapped(point, lambda p: [methods.chosen(run).solve(p, run)])[0]
+        from ceed_grid.solvers import auto
+
+        # The ends are worth more time than the points between them.
+        seconds = _POINT_SECONDS[problem.periods > 1] * (4 if start is None else 1)
+        start = start or search.start
+        return search.wrapped(point, lambda p: [auto.solve(p, run, start, seconds=seconds, pool=pool)])[0]
+
+    tracer = Tracer(problem, names, goals, solve, run)
+    if methods.chosen(run).front:
+        return tracer.best_of([(problem, solution) for solution in population(methods.chosen(run))], most)
+    if method != "auto":
+        return tracer.by_weights(most or DEFAULT_POINTS["weighted"])
+    if problem.nonconvex and problem.periods == 1 and (problem.network is not None or len(names) > 2):
+        pool += [solution for solution in population(methods.nsga2()) if solution.feasible]
+    return tracer.by_caps(most or DEFAULT_POINTS["auto" if study.labels is None else "schedule"], pool)

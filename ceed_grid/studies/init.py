@@ -1,0 +1,47 @@
+"""`init`: write a case out as files to edit."""
+
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ceed_grid.model.case import Case
+from ceed_grid.model.errors import InputError
+from ceed_grid.model.files import write_atomic, write_csv
+from ceed_grid.readers.case_file import FILE_NAME, FORMAT
+from ceed_grid.readers.load import as_case_file
+from ceed_grid.readers.units.columns import POLYNOMIAL
+
+BLANK_POLLUTANT = "emission"
+
+
+def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
+    """Write the case into `folder`, with blank emission columns if it has none. Nothing is overwritten."""
+    paths = [folder / name for name in (FILE_NAME, "units.csv", "network.json")][: 2 if case.net is None else 3]
+    for path in paths:
+        if path.exists():
+            raise InputError(f"{path} already exists; choose another folder")
+    if case.net is not None:
+        import pandapower as pp
+
+        write_atomic(paths[2], pp.to_json(case.net))
+    blank = {} if case.pollutants else {f"{BLANK_POLLUTANT}_{suffix}": None for suffix in POLYNOMIAL}
+    write_csv(paths[1], case.table.assign(**blank))
+    entries: dict[str, Any] = {"format": FORMAT, "name": case.name, "description": case.description}
+    entries |= {"source": case.source, "units": paths[1].name, "demand_mw": case.demand_mw}
+    entries |= {"network": None if case.net is None else paths[2].name}
+    entries |= {"pollutants": dict(case.pollutants), "assumed": dict(case.assumed)}
+    text = tomli_w.dumps({key: value for key, value in entries.items() if value not in (None, "", {})})
+    if not case.pollutants:
+        text += f'\n# Each pollutant\'s unit, for reports.\n[pollutants]\n{BLANK_POLLUTANT} = "kg/h"\n'
+    losses = as_case_file(case).losses | (case.formula.per_unit(base_mva) if case.formula else {})
+    write_atomic(paths[0], f"{text}\n{losses_text(losses)}" if losses else text)
+    return paths
+
+
+def losses_text(losses: dict[str, Any]) -> str:
+    """The `[losses]` table, with one row of `b` a line."""
+    lines = ["[losses]"]
+    for key, value in losses.items():
+        lines += ["b = [", *(f"  {row}," for row in value), "]"] if key == "b" else [f"{key} = {value}"]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,22 @@
+"""`schedule`."""
+
+from typing import Any, Unpack, cast
+
+from ceed_grid.model.errors import InputError
+from ceed_grid.model.options import Options
+from ceed_grid.prepare.workbench import prepare
+from ceed_grid.results.outcomes import Schedule
+from ceed_grid.solvers.run import Run
+from ceed_grid.studies.search import solve_study
+
+
+def schedule(case: Any, profile: Any, *, day: str | None = None, **options: Unpack[Options]) -> Schedule:
+    """Dispatch every period of `profile` (a path, a DataFrame or a list of MW), coupled by ramps and caps.
+
+    `day` picks one date out of a longer profile. Options are those of `solve`; caps apply to the whole horizon.
+    """
+    if profile is None:
+        raise InputError("a schedule needs a profile")
+    study = prepare(case, options, profile, day)
+    with Run(study.options).interruptible() as run:
+        return cast(Schedule, solve_study(study, run))

@@ -1,0 +1,135 @@
+"""`sweep`."""
+
+import os
+import pickle
+import uuid
+from collections.abc import Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from typing import Any, Unpack
+
+import pandas as pd
+
+from ceed_grid.model.case import Case
+from ceed_grid.model.errors import CeedError, InputError, warn
+from ceed_grid.model.files import make_folder, write_csv
+from ceed_grid.model.objective import check_quantity
+from ceed_grid.model.options import Options, parse, stored
+from ceed_grid.prepare.workbench import take_case
+from ceed_grid.readers.scenarios import LABEL, Scenario, as_options, read_outages, read_scenarios
+from ceed_grid.studies.sweep.journal import Journal, case_digest, digest
+from ceed_grid.studies.sweep.workers import failed_row, open_executor, run_scenario
+
+_RECOUNT = 50  # scenarios between looks at how many workers there are
+
+
+def sweep(
+    case: Any,
+    scenarios: Any = None,
+    *,
+    vary: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    **options: Unpack[Options],
+) -> pd.DataFrame:
+    """Solve many independent scenarios, and give one row for each, in input order.
+
+    `scenarios` is a table whose columns are options of `solve` (`demand`, `price_nox`, `cap_nox`, `outages`, ...).
+    `vary` maps such columns to lists or to "first:last:step". Other options apply to every scenario. With `out`,
+    rows are saved as they finish and the same call resumes. Scenarios run on `jobs` local processes, on the Dask
+    `scheduler` at that address, or on any `executor`.
+    """
+    if scheduler is not None and executor is not None:
+        raise InputError("give either scheduler or executor")
+    loaded, keywords = take_case(case, options)
+    notes: list[str] = []
+    rows = read_scenarios(scenarios, vary, notes)
+    _check_columns(loaded, rows)
+    # A scenario may supply the objective that makes a shared weight meaningful.
+    parse(keywords | {"objective": "combined"} if any("objective" in row for row in rows) else keywords)
+    progress, jobs = keywords.pop("progress", None), parse({"jobs": keywords.pop("jobs", None)})["jobs"]
+    if options.get("operators") and out is not None:
+        raise InputError("a saved sweep cannot tell whether custom operators have changed; leave out `out`")
+    shared = {name: value for name, value in keywords.items() if value is not None}
+    shared["outages"] = read_outages(options.get("outages"), notes)
+    lists = {text: _outages(text, notes) for text in {row["outages"] for row in rows if "outages" in row}}
+    warn(notes)
+    chosen = stored(parse(shared | {"objective": "combined"})) | {"objective": shared.get("objective", "cost")}
+    identity = {"case": case_digest(loaded), "options": digest(chosen), "scenarios": digest([rows, lists])}
+    folder = None if out is None else make_folder(out)
+    journal = Journal(folder, identity)
+    todo = [position for position in range(len(rows)) if position not in journal.rows]
+    token, case_bytes = uuid.uuid4().hex, pickle.dumps(loaded)
+    running: dict[Future[Any], int] = {}
+
+    def collect(most: int) -> None:
+        while len(running) > most:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                journal.add(running.pop(future), _row(future, folder is not None))
+                if progress:
+                    progress(len(journal.rows) / len(rows))
+
+    if todo:
+        with open_executor(executor, scheduler, jobs, len(todo)) as (pool, in_flight):
+            try:
+                for done, position in enumerate(todo):
+                    if done % _RECOUNT == 0:
+                        window = in_flight()
+                    try:
+                        given = _options(rows[position], shared, lists)
+                    except InputError as error:
+                        journal.add(position, failed_row(error))
+                        continue
+                    running[pool.submit(run_scenario, token, case_bytes, given)] = position
+                    collect(window - 1)
+                collect(0)
+            finally:
+                for future in running:
+                    future.cancel()
+    table = _table(loaded, rows, journal)
+    if folder is not None:
+        write_csv(folder / "sweep.csv", table)
+    return table
+
+
+def _check_columns(case: Case, rows: list[Scenario]) -> None:
+    for name in {name for row in rows for name in row if name.startswith(("price_", "cap_"))}:
+        check_quantity(case.fleet, name.partition("_")[2])
+
+
+def _outages(text: Any, notes: list[str]) -> tuple[str, ...] | InputError:
+    """Files are read here, since workers may not see them."""
+    try:
+        return read_outages(text, notes)
+    except InputError as error:
+        return error
+
+
+def _options(row: Scenario, shared: Mapping[str, Any], lists: Mapping[Any, Any]) -> dict[str, Any]:
+    given = as_options(row, shared)
+    if "outages" in row:
+        if isinstance(found := lists[row["outages"]], InputError):
+            raise found
+        given["outages"] = found
+    if "objective" in row and str(row["objective"]).lower() != "combined":
+        given = {k: v for k, v in given.items() if k in row or k not in ("weight", "w1", "w2", "penalty_factor")}
+    return given
+
+
+def _row(future: Future[Any], saved: bool) -> dict[str, Any]:
+    try:
+        return dict(future.result())
+    except Exception as error:  # `run_scenario` catches its own, so this is the executor's
+        again = "; finished rows are saved, so the same command resumes" if saved else ""
+        raise CeedError(f"a worker was lost ({type(error).__name__}: {error}){again}") from error
+
+
+def _table(case: Case, rows: list[Scenario], journal: Journal) -> pd.DataFrame:
+    results = [journal.rows[position] for position in range(len(rows))]
+    warn(dict.fromkeys(note for row in results for note in row.get("notes", ())))
+    inputs = pd.DataFrame(rows, index=range(len(rows)))
+    inputs.insert(0, LABEL, inputs.pop(LABEL) if LABEL in inputs else range(1, len(rows) + 1))
+    figures = ["cost", *case.fleet.pollutants, "loss_mw", "demand_mw", "objective_value", "lower_bound", "violations"]
+    figures += [f"p_mw_{name}" for name in case.fleet.names]
+    outputs = pd.DataFrame(results, columns=["status", "verified", *figures, "reason"])
+    return pd.concat([inputs, outputs.astype(dict.fromkeys(figures, float))], axis="columns")

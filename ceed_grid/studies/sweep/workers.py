@@ -1,0 +1,91 @@
+"""Where a sweep's scenarios run, and what runs there."""
+
+import pickle
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from typing import Any
+
+from ceed_grid.model.errors import CapacityError, CeedError, InputError
+from ceed_grid.model.plain import plain
+from ceed_grid.prepare.workbench import Workbench
+from ceed_grid.results.outcomes import summary_row
+from ceed_grid.solvers.run import Run
+from ceed_grid.studies.search import solve_study
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_CONNECT_SECONDS = 15
+_IDLE_SECONDS = 20  # after which a worker of a killed sweep exits
+_kept = threading.local()
+
+
+def run_scenario(token: str, case_bytes: bytes, options: dict[str, Any]) -> dict[str, Any]:
+    """One row. The case travels with every task, so workers need no files, but each compiles it only once."""
+    if getattr(_kept, "token", None) != token:
+        _kept.bench = Workbench(pickle.loads(case_bytes))  # written by `sweep`, never by a user
+        _kept.token, _kept.run = token, None
+    try:
+        study = _kept.bench.study(options | {"jobs": 1})
+        _kept.run = Run(study.options, after=_kept.run)
+        result = solve_study(study, _kept.run)
+    except CeedError as error:
+        return failed_row(error)
+    except Exception as error:  # a fault in one scenario must not cost the others
+        _kept.token = None
+        return failed_row(CeedError(f"{type(error).__name__}: {error}"))
+    row: dict[str, Any] = {"status": result.status, "reason": result.reason, "violations": len(result.violations)}
+    row |= {"objective_value": result.objective, "lower_bound": result.lower_bound} | summary_row(result)
+    notes = result.notes[len(study.case.notes) :]
+    return plain(row | {"notes": notes} if notes else row)
+
+
+def failed_row(error: CeedError) -> dict[str, Any]:
+    return {
+        "status": "infeasible" if isinstance(error, CapacityError) else "error",
+        "reason": str(error),
+        "verified": False,
+    }
+
+
+class _InProcess(Executor):
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
+@contextmanager
+def open_executor(
+    executor: Executor | None, scheduler: str | None, jobs: int | None, tasks: int
+) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    """An executor, and a function that says how many tasks to keep in flight."""
+    if executor is not None:
+        yield executor, lambda: max(64, 4 * (jobs or 1))
+    elif scheduler is not None:
+        with _connect(scheduler) as client:
+            yield client.get_executor(pure=False), lambda: 4 * max(sum(client.nthreads().values()), 1)
+    else:
+        # Unlike multiprocessing's, these workers need no `if __name__ == "__main__"` in the user's script.
+        import loky
+
+        workers = min(jobs or loky.cpu_count(), tasks)
+        if workers <= 1:
+            yield _InProcess(), lambda: 1
+            return
+        pool = loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+        try:
+            yield pool, lambda: 3 * workers
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install ceed_grid with its extra `cluster`") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error})") from None

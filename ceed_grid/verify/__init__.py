@@ -1,0 +1,1 @@
+"""Replay a solution and pass the verdict. It knows no method."""

@@ -1,0 +1,177 @@
+"""Turn a method's solution into a result. The status comes from the checks, never from the method's word."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import pandas as pd
+
+from ceed_grid.model.errors import listing
+from ceed_grid.model.fleet import COST
+from ceed_grid.model.limits import Violation, gap_closed, worst_first
+from ceed_grid.prepare.workbench import Study
+from ceed_grid.problem.problem import Contingency
+from ceed_grid.problem.solution import Solution
+from ceed_grid.results.outcomes import Result, Schedule, limit_table
+from ceed_grid.verify.intact import Inspection, inspect
+
+_PACKAGES = ("ceed-grid", "pandapower", "casadi", "highspy", "deap", "numba", "numpy")
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the search knows about a solution that the solution itself does not."""
+
+    method: str | None  # None for a dispatch that was given
+    notes: Sequence[str] = ()
+    stopped_by: str | None = None
+    active: list[Contingency] = field(default_factory=list)
+    given_up: Mapping[Contingency, str] = field(default_factory=dict)
+    unsecured: Solution | None = None  # the optimum with no outages
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {}
+    for name in _PACKAGES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = "unknown"
+    return found
+
+
+def closing(study: Study, context: Context) -> dict[str, Any]:
+    """The notes and inputs that close a result or a front."""
+    stopped = [f"stopped by {context.stopped_by}; this is the best found so far"] if context.stopped_by else []
+    return {"notes": [*study.notes, *context.notes, *stopped], "inputs": study.inputs | {"versions": versions()}}
+
+
+def judge(study: Study, solution: Solution, context: Context) -> Result | Schedule:
+    problem = study.problem
+    p_mw, periods = inspect(study, solution, context.active)
+    whole = Inspection()
+    whole.add(problem.horizon_checks(p_mw))
+    for found in periods:
+        whole.broken += found.broken
+        whole.broken_in_ac += found.broken_in_ac
+        whole.binding += found.binding
+    objective = problem.value(p_mw)
+    verdict = _verdict(study, whole, solution, context)
+    bound = None if whole.broken or solution.lower_bound is None else min(solution.lower_bound, objective)
+    if gap_closed(objective, bound, study.options["gap"]):
+        verdict["status"] = "optimal"
+    named: dict[str, Any] = {
+        "method": context.method,
+        "seed": None if context.method is None else study.options["seed"],
+    }
+    verdict |= named | closing(study, context) | {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
+    verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options["caps"]}
+    if study.outages.required or study.outages.excused:
+        verdict["security"] = _security(study, solution, p_mw, periods, context)
+    if study.labels is None:
+        return Result(**periods[0].fields, **verdict)
+    results = [
+        Result(**found.fields, **_verdict(study, found, solution, context), **named, period=label, hours=hours)
+        for found, label, hours in zip(periods, study.labels, problem.hours.tolist(), strict=True)
+    ]
+    for name in ("violations", "binding"):
+        tables = [getattr(result, name).assign(period=result.period) for result in results]
+        caps = verdict[name][verdict[name]["kind"] == "cap"].assign(period=None)
+        rows = [row for table in (caps, *tables) for row in table.to_dict("records")]
+        verdict[name] = pd.DataFrame(rows, columns=caps.columns)
+    totals = {name: problem.total(name, p_mw) for name in problem.fleet.curves}
+    return Schedule(**verdict, objective=objective, cost=totals.pop(COST), emissions=totals, periods=results)
+
+
+def _verdict(study: Study, found: Inspection, solution: Solution, context: Context) -> dict[str, Any]:
+    violations = worst_first(found.broken + found.broken_in_ac)
+    status, reason = "feasible", None
+    if found.broken:
+        status, reason = _failure(worst_first(found.broken), solution, context)
+    elif violations:
+        reason = f"holds under its own loss model, but the AC replay finds {violations[0]}"
+    return {
+        "status": status,
+        "reason": reason,
+        "verified": study.network is not None and not violations,
+        "violations": limit_table(violations),
+        "binding": limit_table(found.binding),
+    }
+
+
+def _failure(broken: list[Violation], solution: Solution, context: Context) -> tuple[str, str]:
+    worst = f"worst: {broken[0]}" + (f", and {len(broken) - 1} more" if len(broken) > 1 else "")
+    intact = [limit for limit in broken if limit.outage is None]
+    if any(limit.kind == "diverged" for limit in intact):
+        if context.method is None:
+            return "infeasible", "the power flow diverges at this dispatch"
+        if solution.proof:
+            return "infeasible", f"proved infeasible: {solution.proof}; the power flow diverges too"
+        relaxed = ", even with every limit relaxed" if solution.diverges else " at the best point found"
+        return "not_found", f"the power flow diverges{relaxed}"
+    if context.method is None:
+        return "infeasible", f"the dispatch breaks a limit; {worst}"
+    if solution.proof:
+        return "infeasible", f"proved infeasible: {solution.proof}; {worst}"
+    if cut := [limit for limit in broken if limit.kind in ("islanded", "unserved")]:
+        return "infeasible", f"proved infeasible: no dispatch helps a bus that is cut off; worst: {cut[0]}"
+    if not intact:
+        return "not_found", f"could not secure {listing(dict.fromkeys(limit.outage for limit in broken))}; {worst}"
+    early = (
+        f" before {context.stopped_by} stopped the search"
+        if context.stopped_by
+        else ", which does not prove that none exists"
+    )
+    return "not_found", f"none found{early}; {worst}"
+
+
+def _security(
+    study: Study, solution: Solution, p_mw: Any, periods: list[Inspection], context: Context
+) -> dict[str, Any]:
+    problem = study.problem
+    reasons = {(period, outage.name): why for (period, outage), why in context.given_up.items()}
+    unsecured: dict[str, dict[str, Any]] = {}
+    islanding: dict[str, float] = {}
+    for period, found in enumerate(periods):
+        for finding in found.findings:
+            name, status = finding.row["outage"], finding.row["status"]
+            if status == "islanded":
+                islanding[name] = max(islanding.get(name, 0.0), finding.row["lost_mw"])
+            if finding.broken:
+                entry = {"outage": name, "reason": reasons.get((period, name), status), "worst": finding.row["worst"]}
+                unsecured.setdefault(name, entry)
+    summary: dict[str, Any] = {
+        "outages": len(study.outages.required),
+        "secured": len(study.outages.required) - len(unsecured),
+        "unsecured": list(unsecured.values()),
+        "islanding": [{"outage": name, "lost_mw": lost_mw} for name, lost_mw in islanding.items()],
+        "binding": [
+            {"outage": outage, "kind": kind, "element": element}
+            for outage, kind, element in dict.fromkeys(
+                (limit.outage, limit.kind, limit.element)
+                for found in periods
+                for limit in found.binding
+                if limit.outage
+            )
+        ],
+    }
+    if context.unsecured is not None and context.unsecured.feasible:
+        before = {name: problem.total(name, context.unsecured.p_mw) for name in problem.fleet.curves}
+        summary["unsecured_optimum"] = before
+        summary["price"] = {name: problem.total(name, p_mw) - total for name, total in before.items()}
+    if solution.shifts_mw:
+        summary["redispatch"] = [
+            {
+                "outage": outage.name,
+                "period": study.labels and study.labels[period],
+                "unit": name,
+                "change_mw": float(mw),
+            }
+            for (period, outage), shift_mw in solution.shifts_mw.items()
+            for name, mw in zip(problem.fleet.names, shift_mw, strict=True)
+            if mw
+        ]
+    return summary
