@@ -73,6 +73,16 @@ def curve_of(column: str) -> tuple[str, str] | None:
     return None
 
 
+def term(column: str) -> str:
+    """A column as the manual lists it: `nox_c1` is `X_c1`."""
+    curve = curve_of(column)
+    return f"X_{curve[1]}" if curve else column
+
+
+def terms() -> list[str]:
+    return [*IDENTITY, *POWER, *OTHER, *(f"X_{suffix}" for suffix in SUFFIXES)]
+
+
 def report_unknown(table: Table, known: Iterable[str], notes: list[str]) -> None:
     """A header that looks like a slip for a real column is an error; any other is left out with a note."""
     known = list(known)

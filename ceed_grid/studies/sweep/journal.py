@@ -1,49 +1,21 @@
 """The record of a sweep's finished scenarios, from which it resumes."""
 
-import hashlib
 import json
 import os
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.files import write_atomic
-from ceed_grid.model.plain import plain
+from ceed_grid.studies.sweep.identity import Identity
 
-FORMAT = 1
 FILE_NAME = "sweep.jsonl"
-
-
-def digest(data: Any) -> str:
-    return hashlib.sha256(json.dumps(plain(data), sort_keys=True, default=str).encode()).hexdigest()
-
-
-def case_digest(case: Case) -> str:
-    """Of everything in a case that can change a result."""
-
-    def cells(table: pd.DataFrame) -> dict[str, Any]:
-        used = table.drop(columns=["geo", "object"], errors="ignore").dropna(axis="columns", how="all")
-        return {"index": list(table.index), **{str(name): list(used[name]) for name in used}}
-
-    net = {
-        name: cells(value) if isinstance(value, pd.DataFrame) else value
-        for name, value in (case.net or {}).items()
-        if (isinstance(value, pd.DataFrame) and len(value) and not name.startswith(("res_", "_")))
-        or name in ("sn_mva", "f_hz", "user_pf_options")
-        or name.startswith("ceed_")
-    }
-    return digest(
-        [cells(case.table), net, case.demand_mw, case.fixed_loss_mw, case.formula and case.formula.per_unit(1.0)]
-    )
 
 
 class Journal:
     """One JSON line that identifies the sweep, then one a finished scenario. Without a folder it is memory only."""
 
-    def __init__(self, folder: Path | None, identity: dict[str, str]) -> None:
+    def __init__(self, folder: Path | None, identity: Identity) -> None:
         self.rows: dict[int, dict[str, Any]] = {}
         self._path = folder and folder / FILE_NAME
         if self._path is None:
@@ -55,7 +27,7 @@ class Journal:
                 f"{self._path.parent} holds a sweep.csv but no {FILE_NAME} to resume from; choose another --out"
             )
         else:
-            write_atomic(self._path, json.dumps({"format": FORMAT} | identity) + "\n")
+            write_atomic(self._path, json.dumps(identity.header()) + "\n")
 
     def add(self, position: int, row: dict[str, Any]) -> None:
         self.rows[position] = row
@@ -63,7 +35,7 @@ class Journal:
             with self._path.open("a", encoding="utf-8") as file:
                 file.write(json.dumps({"position": position, "row": row}, allow_nan=False) + "\n")
 
-    def _resume(self, path: Path, identity: dict[str, str]) -> None:
+    def _resume(self, path: Path, identity: Identity) -> None:
         whole_bytes = 0
         with path.open("rb") as file:
             for number, line in enumerate(file, 1):
@@ -74,10 +46,8 @@ class Journal:
                     if number > 1:
                         self.rows[int(entry["position"])] = dict(entry["row"])
                     else:
-                        changed = [
-                            name for name, value in ({"format": FORMAT} | identity).items() if entry[name] != value
-                        ]
-                except (ValueError, KeyError, TypeError):
+                        changed = identity.differences(entry)
+                except (ValueError, KeyError, TypeError, AttributeError):
                     raise InputError(
                         f"{path}, line {number}: damaged; remove that line, or choose another --out"
                     ) from None

@@ -16,7 +16,8 @@ from ceed_grid.model.objective import check_quantity
 from ceed_grid.model.options import Options, parse, stored
 from ceed_grid.prepare.workbench import take_case
 from ceed_grid.readers.scenarios import LABEL, Scenario, as_options, read_outages, read_scenarios
-from ceed_grid.studies.sweep.journal import Journal, case_digest, digest
+from ceed_grid.studies.sweep.identity import Identity, digest
+from ceed_grid.studies.sweep.journal import Journal
 from ceed_grid.studies.sweep.workers import failed_row, open_executor, run_scenario
 
 _RECOUNT = 50  # scenarios between looks at how many workers there are
@@ -55,7 +56,7 @@ def sweep(
     lists = {text: _outages(text, notes) for text in {row["outages"] for row in rows if "outages" in row}}
     warn(notes)
     chosen = stored(parse(shared | {"objective": "combined"})) | {"objective": shared.get("objective", "cost")}
-    identity = {"case": case_digest(loaded), "options": digest(chosen), "scenarios": digest([rows, lists])}
+    identity = Identity(loaded, digest(chosen), digest([rows, lists]))
     folder = None if out is None else make_folder(out)
     journal = Journal(folder, identity)
     todo = [position for position in range(len(rows)) if position not in journal.rows]

@@ -1,0 +1,76 @@
+"""Whether a journal belongs to this sweep, also where an earlier release began it."""
+
+import hashlib
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ceed_grid.model.case import Case
+from ceed_grid.model.plain import plain
+from ceed_grid.readers.units import columns
+
+FORMAT = 1
+# The unit columns that the readers knew when journals did not yet list them.
+_FIRST_TERMS = (
+    *("name", "bus", "element", "element_index", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar"),
+    *("ramp_up_mw", "ramp_down_mw", "p_prev_mw", "valve_origin_mw", "valve_amplitude", "valve_frequency"),
+    *("zones", "participation", "heat_rate_points", "fuel_price"),
+    *("X_exp_scale", "X_exp_rate", "X_c0", "X_c1", "X_c2", "X_points", "X_rate", "X_factor"),
+)
+
+
+def digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(plain(data), sort_keys=True, default=str).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Identity:
+    """`options` and `scenarios` are digests."""
+
+    case: Case
+    options: str
+    scenarios: str
+
+    def header(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "case": case_digest(self.case),
+            "options": self.options,
+            "scenarios": self.scenarios,
+            "columns": columns.terms(),
+        }
+
+    def differences(self, header: Mapping[str, Any]) -> list[str]:
+        """What a stored header has otherwise. Its case is compared on the columns that its release could read."""
+        newer = set(columns.terms()) - set(header.get("columns", _FIRST_TERMS))
+        # Such a column on the net is either a reader's, and new, or the user's own, and so part of the stored digest.
+        cases = (case_digest(self.case, newer, newer_on_net) for newer_on_net in (newer, ()))
+        same = {
+            "format": header["format"] == FORMAT,
+            "case": header["case"] in cases,
+            "options": header["options"] == self.options,
+            "scenarios": header["scenarios"] == self.scenarios,
+        }
+        return [name for name, is_same in same.items() if not is_same]
+
+
+def case_digest(case: Case, not_in_table: Collection[str] = (), not_on_net: Collection[str] = ()) -> str:
+    """Of everything in a case that can change a result, less the columns with these terms."""
+    net = {}
+    for name, value in (case.net or {}).items():
+        if isinstance(value, pd.DataFrame):
+            if len(value) and not name.startswith(("res_", "_")):
+                net[name] = _cells(value, not_on_net if name in ("ext_grid", "gen", "sgen") else ())
+        elif name in ("sn_mva", "f_hz", "user_pf_options") or name.startswith("ceed_"):
+            net[name] = value
+    formula = case.formula and case.formula.per_unit(1.0)
+    return digest([_cells(case.table, not_in_table), net, case.demand_mw, case.fixed_loss_mw, formula])
+
+
+def _cells(table: pd.DataFrame, left_out: Collection[str]) -> dict[str, Any]:
+    used = table.drop(columns=["geo", "object"], errors="ignore").dropna(axis="columns", how="all")
+    cells = {str(name): list(used[name]) for name in used if columns.term(str(name)) not in left_out}
+    return {"index": list(table.index), **cells}
