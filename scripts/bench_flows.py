@@ -110,7 +110,7 @@ def outages() -> None:
     for name in ("case118", "case1354pegase"):
         net = getattr(pandapower.networks, name)()
         study = Workbench(cg.load_case(net)).study({"outages": "n-1", "jobs": 1})
-        network, listed = study.network, study.outages.solvable
+        network, listed = study.network, study.outages[0].solvable
         ours = partial(outage_flows, study.problem, network.engine, 0, network.grid.own, listed, detail=True)
         peer, start = lightsim(net, ContingencyAnalysisCPP)
         branches = [outage.index + len(net.line) * (outage.element == "trafo") for outage in listed]
@@ -138,7 +138,7 @@ def our_front(case: cg.Case, seed: int, generations: int, engine: str = "batch")
     Encoding(problem).evaluate(Encoding(problem).own[None])
     goals = [problem.objective.of(problem.fleet, name) for name in ("cost", "emission")]
     seconds, found = timed(partial(nsga2.front, problem, goals, Run(study.options)))
-    return seconds, np.array([[problem.value(point.p_mw, goal) for goal in goals] for point in found])
+    return seconds, np.array([[problem.score(point, goal) for goal in goals] for point in found])
 
 
 def pymoo_front(case: cg.Case, seed: int) -> tuple[float, np.ndarray]:

@@ -11,6 +11,7 @@ SOURCE = ROOT / "ceed_grid"
 # Each package, lowest first. One may import those before it, its own modules, and what MAY_ALSO gives it.
 PACKAGES = [
     "model",
+    "grid.controls",
     "grid",
     "grid.flow",
     "readers.tables",
@@ -34,6 +35,7 @@ PACKAGES = [
 ]
 MAY_ALSO = {
     "grid": "grid.flow.batch",  # a network starts its engine
+    "grid.controls": "grid.tables",
     "readers.": "readers.source",
     "results": "results.report",  # a result draws itself
     "solvers.": "solvers.run",

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.limits import Check
 
 
@@ -19,6 +20,16 @@ class NetworkLimits:
     vm_min_pu: Array
     vm_max_pu: Array
     loading_percent: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Switches:
+    """The rated switches of lines and transformers."""
+
+    names: list[str]
+    positions: Array  # in the net's table
+    branch: Array
+    rating_pu: Array  # (switches, 2): the most current at each end of its branch
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +49,16 @@ class Setpoints:
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """Solved power flows, one a row. The last three arrays have no columns unless detail was asked for."""
+    """Solved power flows, one a row. The last four arrays have no columns unless detail was asked for."""
 
     converged: Array
     p_mw: Array  # with the slack's solved output
     violation: Array  # of voltage, flow, angle and bus Q limits; infinite where diverged
+    loss_mw: Array  # in branches, shunts and DC lines
     voltage: Array  # complex, per unit
     q_mvar: Array  # by bus, from the sources that hold its voltage
     loading_percent: Array
+    switch_percent: Array
 
     @classmethod
     def blank(cls, grid: "Grid", p_mw: Array, *, detail: bool) -> "Flows":
@@ -54,9 +67,11 @@ class Flows:
             np.zeros(rows, dtype=bool),
             np.array(p_mw, dtype=float, order="C"),
             np.full(rows, np.inf),
+            np.full(rows, np.nan),
             np.full((rows, buses), np.nan, dtype=complex),
             np.full((rows, buses), np.nan),
             np.full((rows, branches), np.nan),
+            np.full((rows, len(grid.switches.names) * detail), np.nan),
         )
 
     def __getitem__(self, rows: Array | list[int]) -> "Flows":
@@ -69,21 +84,27 @@ class Flows:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Buses are pandapower's energised ones: fused where switches are closed, with its hidden ones added."""
+    """Buses are pandapower's energised ones: fused where switches are closed, with its hidden ones added.
+
+    Units are all the members of a problem's fleet, the terminals of controls included.
+    """
 
     base_mva: float
     bus_labels: Array  # the user's energised buses ...
     bus_of_label: Array  # ... and the bus that each became
+    bus_titles: Array  # `bus.name` of each label
     bus_names: list[str]
     shunt: Array
+    ward_mw: Array  # the part of the shunts, at 1 pu, that stands for load rather than loss
     start: Array  # voltages near a solution; exact in magnitude where held, and in angle at references
     idle_angle: Array  # with no load: the references' angles and the phase shifts, not wrapped
     is_reference: Array
     holds_voltage: Array
     fixed_mva: Array  # consumption that neither demand nor dispatch moves
-    other_q_mvar: Array  # (buses, 2): range of DC line ends and xward sources
+    other_q_mvar: Array  # (buses, 2): range of xward sources
     load_bus: Array  # by row of net.load; -1 where cut off
     load_mva: Array  # zero where out of service
+    load_is_fixed: Array  # the others are controls
     from_bus: Array
     to_bus: Array
     admittance: Array  # (branches, 4): ff, ft, tf, tt
@@ -91,15 +112,18 @@ class Grid:
     rating_pu: Array  # (branches, 2): flow at 100 % loading, at each end
     by_current: Array
     angle_degree: Array  # (branches, 2): least and greatest difference
-    unit_names: tuple[str, ...]
+    switches: Switches
+    fleet: Fleet
+    is_on: Array
     unit_bus: Array
     controls_voltage: Array
-    slack_share: Array  # of its reference bus's output; zero for other units
-    unit_q_mvar: Array  # (units, 2)
+    is_slack: Array
+    keeps_setpoint: Array  # its voltage is the net's own, whatever the options
     own: Setpoints  # the net's own, as one row
     setpoint_pu: Array  # (buses, 2): how far each held voltage may move
     limits: NetworkLimits
     emergency: NetworkLimits
+    assumed_voltage: Array  # (buses, 2): where the file has no limit
 
     @cached_property
     def ybus(self) -> sparse.csr_array:
@@ -108,11 +132,29 @@ class Grid:
         return sparse.coo_array((np.concatenate([*self.admittance.T, self.shunt]), where)).tocsr()
 
     @cached_property
+    def _holders(self) -> sparse.csr_array:
+        """(buses, units): one where the unit holds the bus's voltage."""
+        units = np.flatnonzero(self.controls_voltage)
+        where, shape = (self.unit_bus[units], units), (len(self.start), len(self.unit_bus))
+        return sparse.csr_array((np.ones(len(units)), where), shape=shape)
+
+    @cached_property
     def bus_q_mvar(self) -> Array:
-        """(buses, 2): the joint reactive range of the sources that hold each voltage."""
-        total = self.other_q_mvar.copy()
-        np.add.at(total, self.unit_bus[self.controls_voltage], self.unit_q_mvar[self.controls_voltage])
-        return total
+        """(buses, 2): the joint reactive range of the sources that hold each voltage, capability curves aside."""
+        reactive = self.fleet.reactive
+        return self.other_q_mvar + self._holders @ np.column_stack([reactive.q_min_mvar, reactive.q_max_mvar])
+
+    @cached_property
+    def has_curve(self) -> Array:
+        """By bus: whether that range depends on the outputs."""
+        return self._holders @ self.fleet.reactive.is_curved > 0
+
+    def bus_q_limits(self, p_mw: Array) -> tuple[Array, Array]:
+        """The joint range at outputs shaped (rows, units)."""
+        if not self.has_curve.any():
+            return self.bus_q_mvar[:, 0], self.bus_q_mvar[:, 1]
+        low, high = ((self._holders @ limit.T).T for limit in self.fleet.reactive.limits(p_mw))
+        return low + self.other_q_mvar[:, 0], high + self.other_q_mvar[:, 1]
 
     @cached_property
     def leaders(self) -> Array:
@@ -125,7 +167,7 @@ class Grid:
         """For each bus that holds its voltage, the units that do so."""
         units: dict[int, list[str]] = {}
         for unit in np.flatnonzero(self.controls_voltage).tolist():
-            units.setdefault(self.unit_bus[unit], []).append(self.unit_names[unit])
+            units.setdefault(self.unit_bus[unit], []).append(self.fleet.names[unit])
         held = np.flatnonzero(self.holds_voltage).tolist()
         return ["+".join(units.get(bus, [f"bus {self.bus_names[bus]}"])) for bus in held]
 
@@ -134,7 +176,7 @@ class Grid:
         return list(self.branches["name"])
 
     def consumption_mva(self, load_scale: Array) -> Array:
-        total, served = self.fixed_mva.copy(), self.load_bus >= 0
+        total, served = self.fixed_mva.copy(), (self.load_bus >= 0) & self.load_is_fixed
         np.add.at(total, self.load_bus[served], (self.load_mva * load_scale)[served])
         return total
 
@@ -142,17 +184,16 @@ class Grid:
         """Set-points (rows, units) from voltage magnitudes by bus."""
         return np.where(self.controls_voltage, vm_pu[:, self.unit_bus], np.nan)
 
-    def unit_reactive(self, bus_q_mvar: Array, q_mvar: Array) -> Array:
-        """Each unit's Q: sources on one bus sit at the same fraction of their ranges."""
-        huge = 1e6  # stands in for a missing limit
-        low, high = np.clip(self.unit_q_mvar, -huge, huge).T * self.controls_voltage
-        bus_low, bus_high = np.clip(self.other_q_mvar, -huge, huge).T.copy()
-        np.add.at(bus_low, self.unit_bus, low)
-        np.add.at(bus_high, self.unit_bus, high)
-        sharing = np.maximum(np.bincount(self.unit_bus, self.controls_voltage)[self.unit_bus], 1)
-        span = (bus_high - bus_low)[self.unit_bus]
-        share = np.divide(high - low, span, out=1 / sharing, where=span > 0)
-        return np.where(self.controls_voltage, low + share * (bus_q_mvar - bus_low)[self.unit_bus], q_mvar)
+    def unit_reactive(self, flows: Flows, q_mvar: Array) -> Array:
+        """Each unit's Q, from detailed flows and the set-points. Sources on one bus share as they do in `runpp`."""
+        huge = 1e9  # pandapower's stand-in for a missing limit
+        low, high = (np.clip(limit, -huge, huge) for limit in self.fleet.reactive.limits(flows.p_mw))
+        bus_low, bus_high = ((self._holders @ limit.T).T[:, self.unit_bus] for limit in (low, high))
+        sharing, supplied = self._holders.sum(axis=1)[self.unit_bus], flows.q_mvar[:, self.unit_bus]
+        evenly = np.broadcast_to(1 / np.maximum(sharing, 1), low.shape).copy()
+        share = np.divide(high - low, bus_high - bus_low, out=evenly, where=bus_high > bus_low)
+        held = np.where(sharing == 1, supplied, low + share * (supplied - bus_low))
+        return np.where(self.controls_voltage, held, q_mvar)
 
     def checks(self, flows: Flows, *, setpoints: bool = True) -> list[Check]:
         """The network's limits beside detailed flows. An outage cannot move the held voltages, the `setpoints`."""
@@ -160,7 +201,7 @@ class Grid:
         rated = np.isfinite(bounds.loading_percent)
         loading_scale = np.where(rated, bounds.loading_percent, 100.0)
         angle = np.angle(flows.voltage[:, self.from_bus] * flows.voltage[:, self.to_bus].conj(), deg=True)
-        q_low, q_high = self.bus_q_mvar[held].T
+        q_low, q_high = (limit[..., held] for limit in self.bus_q_limits(flows.p_mw))
         return [
             Check(
                 "branch",
@@ -170,6 +211,9 @@ class Grid:
                 bounds.loading_percent,
                 limits.FLOW_TOLERANCE * loading_scale,
                 loading_scale,
+            ),
+            Check(
+                "switch", self.switches.names, flows.switch_percent, -np.inf, 100.0, 100 * limits.FLOW_TOLERANCE, 100.0
             ),
             Check(
                 "voltage",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceed_grid.grid.arrays import Switches
 from ceed_grid.grid.internals import Internals
 from ceed_grid.grid.tables import column
 from ceed_grid.model.arrays import Array
@@ -68,13 +69,15 @@ def _describe_group(net: Any, group: BranchGroup, flow_limit: str) -> dict[str, 
         by_current = False
     parallel = column(table, "parallel", 1.0)
     limit = column(table, "max_loading_percent", np.inf if element == "impedance" else 100.0)
+    emergency = column(table, "max_loading_percent_nminus1", limit)
+    limit, emergency = (np.where(percent == 0, np.inf, percent) for percent in (limit, emergency))  # as in runopp
     found: dict[str, Any] = {
         "element": element,
         "element_index": table.index,
         "parallel": parallel,
         "by_current": by_current,
         "max_percent": limit,
-        "emergency_percent": column(table, "max_loading_percent_nminus1", limit),
+        "emergency_percent": emergency,
         "min_angle_degree": column(table, "min_angle_degree", -np.inf),
         "max_angle_degree": column(table, "max_angle_degree", np.inf),
     }
@@ -93,6 +96,20 @@ def _describe_group(net: Any, group: BranchGroup, flow_limit: str) -> dict[str, 
             mva = mva * kv / table[f"vn_{side}_kv"].to_numpy() if by_current else mva
         found |= {f"{end}_bus": labels, f"{end}_mva": mva * parallel * column(table, "df", 1.0)}
     return found
+
+
+def rated_switches(net: Any, branches: pd.DataFrame, base_mva: float) -> Switches:
+    """As in `runpp`, a line's switch carries its larger end current, and a transformer's that of its side."""
+    switch, rating_ka = net.switch, column(net.switch, "in_ka", np.inf)
+    row_of = {key: row for row, key in enumerate(zip(branches["element"], branches["element_index"], strict=True))}
+    elements = switch["et"].map({"l": "line", "t": "trafo"})
+    rows = np.array([row_of.get(key, -1) for key in zip(elements, switch["element"], strict=True)], dtype=int)
+    rated = np.flatnonzero((rows >= 0) & switch["closed"].to_numpy(bool) & np.isfinite(rating_ka) & (rating_ka > 0))
+    ends = branches[["from_bus", "to_bus"]].to_numpy()[rows[rated]]
+    carried = (elements.to_numpy()[rated, None] == "line") | (ends == switch["bus"].to_numpy()[rated, None])
+    rating_mva = ROOT3 * net.bus["vn_kv"].loc[ends.ravel()].to_numpy().reshape(-1, 2) * rating_ka[rated, None]
+    names = [f"switch:{index}" for index in switch.index[rated]]
+    return Switches(names, rated, rows[rated], np.where(carried, rating_mva / base_mva, np.inf))
 
 
 def _names(data: dict[str, Array]) -> list[str]:

@@ -17,6 +17,7 @@ MAX_FIT_UNITS = 80  # the fit has half the square of this many unknowns
 def ac_losses(network: Network, p_mw: Array, load_scale: Array, *, detail: bool = False) -> tuple[Flows, Array]:
     """Power flows at the net's own voltage set-points, and their losses in MW (NaN where one diverges)."""
     flows = network.engine.solve(network.own_setpoints(p_mw), load_scale, detail=detail)
+    # A formula stands for all that the outputs must cover beyond the set consumption.
     loss_mw = flows.p_mw.sum(axis=1) - network.grid.consumption_mva(load_scale).real.sum()
     return flows, np.where(flows.converged, loss_mw, np.nan)
 
@@ -36,7 +37,7 @@ def kron(network: Network, p_mw: Array, load_scale: Array) -> LossFormula:
     if not flows.converged[0]:
         raise InputError("loss coefficients cannot be derived: the power flow diverges at the operating point")
     voltage = flows.voltage[0]
-    q_mvar = grid.unit_reactive(flows.q_mvar[0], grid.own.q_mvar[0])
+    q_mvar = grid.unit_reactive(flows, grid.own.q_mvar)[0]
     injected = np.zeros((buses + 1, units + 1), dtype=complex)  # currents per unit of [P, 1]; the last row holds V
     injected[grid.unit_bus, np.arange(units)] = 1 / voltage[grid.unit_bus].conj()
     np.add.at(injected[:, -1], grid.unit_bus, -1j * q_mvar / grid.base_mva / voltage[grid.unit_bus].conj())

@@ -1,4 +1,4 @@
-"""A case's network, compiled once: its arrays, its engines and its outages."""
+"""A case's network, compiled once for the units that run: its arrays, its engines and its outages."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,11 +8,12 @@ import numpy as np
 
 from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.grid.compile import compile_net
+from ceed_grid.grid.members import Members
 from ceed_grid.grid.outages import Outage, OutageCatalogue
 from ceed_grid.grid.replay import Replay
 from ceed_grid.grid.tables import working_copy
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.case import FLOW_LIMIT_KEY, Case
+from ceed_grid.model.case import Case
 from ceed_grid.model.errors import listing
 from ceed_grid.model.options import Options
 
@@ -31,15 +32,9 @@ class Network:
         """The options that a compiled network depends on."""
         return tuple(map(options.get, ("flow_limit", "emergency_rating", "fixed_voltages", "engine", "jobs")))
 
-    def __init__(self, case: Case, options: Options) -> None:
+    def __init__(self, case: Case, members: Members, is_on: Array, options: Options) -> None:
         net = working_copy(case.net)
-        compiled = compile_net(
-            net,
-            case.table,
-            flow_limit=options["flow_limit"] or net.get(FLOW_LIMIT_KEY, "current"),
-            emergency_rating=options["emergency_rating"],
-            fixed_voltages=options["fixed_voltages"],
-        )
+        compiled = compile_net(net, members, is_on, options)
         self.grid = compiled.grid
         self.notes = compiled.notes
         self.is_modelled = not compiled.unmodelled  # whether `grid` holds the whole physics
@@ -49,8 +44,8 @@ class Network:
                 "using the much slower pandapower engine instead"
             )
         self.is_fast = self.is_modelled and options["engine"] == "batch"
-        self.replay = Replay(net, case.table, self.grid, compiled.groups)
-        self.outages = OutageCatalogue(self.grid, case.fleet)
+        self.replay = Replay(net, compiled, members)
+        self.outages = OutageCatalogue(self.grid)
         self._jobs = options["jobs"]
 
     @cached_property

@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components
 from ceed_grid.grid.arrays import Grid
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, listing, unknown
-from ceed_grid.model.fleet import Fleet
 
 N_MINUS_1 = "n-1"
+_BETWEEN_BUSES = re.compile(r"(\d+)\s*[-–−]\s*(\d+)\s*(?:#1|(#\d+))?")
 _TRIPPABLE = ("line", "trafo", "trafo3w", "impedance")
 
 
@@ -67,19 +67,18 @@ class Outage:
 
     def _without_unit(self, grid: Grid) -> Grid:
         unit, bus = self.index, grid.unit_bus[self.index]
-        controls, share, q_mvar = grid.controls_voltage.copy(), grid.slack_share.copy(), grid.unit_q_mvar.copy()
-        controls[unit], share[unit], q_mvar[unit] = False, 0.0, 0.0
+        remains = np.arange(len(grid.unit_bus)) != unit
+        controls, is_slack = grid.controls_voltage & remains, grid.is_slack & remains
         if self.new_slack is not None:
-            share[self.new_slack] = 1.0
-        by_bus = np.bincount(grid.unit_bus, share, len(grid.start))
+            is_slack[self.new_slack] = True
         holds = grid.holds_voltage.copy()
         holds[bus] = controls[grid.unit_bus == bus].any() or grid.other_q_mvar[bus].any()
         return replace(
             grid,
+            is_on=grid.is_on & remains,
             controls_voltage=controls,
-            slack_share=np.divide(share, by_bus[grid.unit_bus], out=share, where=share > 0),
-            unit_q_mvar=q_mvar,
-            is_reference=by_bus > 0,
+            is_slack=is_slack,
+            is_reference=np.isin(np.arange(len(holds)), grid.unit_bus[is_slack]),
             holds_voltage=holds,
         )
 
@@ -96,11 +95,16 @@ class OutageList:
         return [outage for outage in self.required if not outage.islands]
 
 
+def typed_buses(names: Iterable[str]) -> list[int]:
+    """The bus numbers in these names of outages."""
+    return [int(bus) for name in names if (ends := _BETWEEN_BUSES.fullmatch(name)) for bus in ends.group(1, 2)]
+
+
 class OutageCatalogue:
     """Resolves the names that users give. Each outage is built once, so equal ones are the same object."""
 
-    def __init__(self, grid: Grid, fleet: Fleet) -> None:
-        self.grid, self.fleet = grid, fleet
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.fleet = grid, grid.fleet
         self._built: dict[tuple[str, int], Outage] = {}
 
     def resolve(self, names: Iterable[str]) -> OutageList:
@@ -125,7 +129,9 @@ class OutageCatalogue:
 
     @cached_property
     def _names(self) -> dict[str, tuple[str, int]]:
-        names = {f"unit:{name}": ("unit", unit) for unit, name in enumerate(self.fleet.names)}
+        names = {
+            f"unit:{name}": ("unit", unit) for unit, name in enumerate(self.fleet.names) if self.fleet.is_unit[unit]
+        }
         for key, rows in self._rows.items():
             names[f"{key[0]}:{key[1]}"] = key
             if len(rows) == 1:
@@ -134,7 +140,7 @@ class OutageCatalogue:
 
     def _find(self, name: str) -> tuple[str, int]:
         spellings = [name, re.sub(r"\s*:\s*", ":", name)]
-        if ends := re.fullmatch(r"(\d+)\s*[-–−]\s*(\d+)\s*(?:#1|(#\d+))?", name):
+        if ends := _BETWEEN_BUSES.fullmatch(name):
             spellings = [f"{ends[1]}-{ends[2]}{ends[3] or ''}", f"{ends[2]}-{ends[1]}{ends[3] or ''}"]
         for spelling in spellings:
             if spelling in self._names:
@@ -165,8 +171,9 @@ class OutageCatalogue:
         grid, name = self.grid, f"unit:{self.fleet.names[unit]}"
         island = self._islands([])
         others = (island[grid.unit_bus] == island[grid.unit_bus[unit]]) & (np.arange(len(self.fleet)) != unit)
+        others &= grid.is_on & self.fleet.is_unit
         new_slack = None
-        if not grid.slack_share[others].any():
+        if not grid.is_slack[others].any():
             able = others & grid.controls_voltage
             if not able.any():
                 dead = np.flatnonzero(island == island[grid.unit_bus[unit]])

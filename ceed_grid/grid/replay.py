@@ -6,36 +6,38 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ceed_grid.grid.arrays import Flows, Grid, Setpoints
-from ceed_grid.grid.branches import ROOT3, BranchGroup
+from ceed_grid.grid.branches import ROOT3
+from ceed_grid.grid.compile import Compiled
+from ceed_grid.grid.members import Members
 from ceed_grid.grid.outages import Outage
+from ceed_grid.grid.seats import CONSUMER_TABLES, places, restore_ext_grids
 from ceed_grid.grid.tables import column, run_power_flow
 from ceed_grid.model.arrays import Array
+
+_VOLTAGE_TABLES = ("ext_grid", "gen")
+_LOSSES = [(table, "pl_mw") for table in ("line", "trafo", "trafo3w", "impedance", "tcsc", "line_dc")]
+_LOSSES.append(("shunt", "p_mw"))
 
 
 class Replay:
     """Writes set-points into its own copy of the net, and reads only pandapower's public result tables."""
 
-    def __init__(self, net: Any, units: pd.DataFrame, grid: Grid, groups: list[BranchGroup]) -> None:
-        self.net, self.grid, self._groups = net, grid, groups
-        self.enforce_q_lims = False
-        self._elements = list(zip(units["element"], units["element_index"], strict=True))
-        self._places = {}  # table: (units, their positions in it)
-        for element in units["element"].unique():
-            mine = np.flatnonzero(units["element"] == element)
-            self._places[element] = mine, net[element].index.get_indexer(units["element_index"].iloc[mine])
+    def __init__(self, net: Any, compiled: Compiled, members: Members) -> None:
+        grid = compiled.grid
+        self.net, self.grid, self._groups, self._seating = net, grid, compiled.groups, compiled.seating
+        self.enforce_q_lims, self._controls = False, members.controls
+        self._places = places(net, self._seating.seats)
         self._load_mva = (net.load["p_mw"] + 1j * net.load["q_mvar"]).to_numpy()
         self._bus_rows = net.bus.index.get_indexer(grid.bus_labels)
-        self._bus_of = dict(zip(grid.bus_labels, grid.bus_of_label, strict=True))
         kv = net.bus["vn_kv"].reindex(grid.branches[["from_bus", "to_bus"]].to_numpy().ravel())
         self._mva_per_ka = ROOT3 * kv.to_numpy().reshape(-1, 2)
-        for element in self._places:
-            for side, name in enumerate(("min_q_mvar", "max_q_mvar")):
-                self._write(element, name, np.where(np.isinf(grid.unit_q_mvar), np.nan, grid.unit_q_mvar)[:, side])
-            if element != "ext_grid":
-                self._write(element, "scaling", np.ones(len(units)))
+        self._write_q_limits(grid.own.p_mw[0])
+        for table in self._places.keys() & CONSUMER_TABLES:
+            self._write(table, "scaling", np.ones(len(grid.unit_bus)))
+        # Under enforce_q_lims, runpp would put its own curves in place of the limits that we write.
+        net.pop("q_capability_characteristic", None)
 
     def solve(self, points: Setpoints, load_scale: Array, *, detail: bool = True, near: Array | None = None) -> Flows:
         """One power flow a row, started from the voltages `near`. There is always detail."""
@@ -64,10 +66,24 @@ class Replay:
             for quantity, unit in (("p", "mw"), ("q", "mvar"))
         }
 
-    def solved_net(self, point: Setpoints, load_scale: Array, near: Array | None, enforce_q_lims: bool) -> Any:
+    def solved_net(
+        self, point: Setpoints, load_scale: Array, near: Array | None, enforce_q_lims: bool, *, for_outages: bool
+    ) -> Any:
+        """A copy of the net, with the user's own elements in place of stand-ins wherever they give the same flows."""
         with self.q_limits_enforced(enforce_q_lims):
-            self._run(self.grid, point, load_scale, near)
-        return copy.deepcopy(self.net)
+            flows = self._run(self.grid, point, load_scale, near)
+        net = copy.deepcopy(self.net)
+        if not flows.converged[0] or (self._seating.seats == self._seating.homes and not self._controls):
+            return net
+        start = {"init_vm_pu": net.res_bus["vm_pu"].fillna(1.0), "init_va_degree": net.res_bus["va_degree"].fillna(0.0)}
+        for placed in self._controls:
+            mine = placed.terminals
+            vm_pu = np.abs(flows.voltage[0, self.grid.unit_bus[mine]])
+            placed.control.hand_back(net, self._seating.seats[mine], flows.p_mw[0, mine], vm_pu)
+        if not for_outages:  # after an outage, an ext_grid would hold its angle rather than its output
+            restore_ext_grids(net, self._seating, self.grid, flows, self.grid.unit_reactive(flows, point.q_mvar)[0])
+        run_power_flow(net, enforce_q_lims=enforce_q_lims, max_iteration=30, **start)
+        return net
 
     @contextmanager
     def q_limits_enforced(self, enforce: bool) -> Iterator[None]:
@@ -83,6 +99,11 @@ class Replay:
         values[positions] = by_unit[units]
         self.net[element][name] = values
 
+    def _write_q_limits(self, p_mw: Array) -> None:
+        for name, limit_mvar in zip(("min_q_mvar", "max_q_mvar"), self.grid.fleet.reactive.limits(p_mw), strict=True):
+            for table in self._places.keys() - CONSUMER_TABLES:
+                self._write(table, name, np.where(np.isinf(limit_mvar), np.nan, limit_mvar))
+
     def _run(self, grid: Grid, point: Setpoints, load_scale: Array, near: Array | None) -> Flows:
         net = self.net
         vm_pu = np.abs(self.grid.start)
@@ -90,20 +111,19 @@ class Replay:
         flows = Flows.blank(grid, point.p_mw, detail=True)
         if not all(np.isfinite(values).all() for values in (point.p_mw, vm_pu, point.q_mvar)):
             return flows
-        for element in self._places:
-            if element != "ext_grid":
-                self._write(element, "p_mw", point.p_mw[0])
-            if element == "sgen":
-                self._write(element, "q_mvar", point.q_mvar[0])
-            else:
-                self._write(element, "vm_pu", vm_pu[grid.unit_bus])
-        for side in ("from", "to") if len(net.dcline) else ():
-            # pandapower wants every source on a bus at one voltage.
-            ends = zip(net.dcline[f"{side}_bus"], net.dcline[f"vm_{side}_pu"], net.dcline["in_service"], strict=True)
-            net.dcline[f"vm_{side}_pu"] = [
-                vm_pu[self._bus_of[bus]] if on and bus in self._bus_of else own for bus, own, on in ends
-            ]
         net.load["p_mw"], net.load["q_mvar"] = self._load_mva.real * load_scale, self._load_mva.imag * load_scale
+        for table in self._places:
+            sign = -1.0 if table in CONSUMER_TABLES else 1.0
+            if table != "ext_grid":
+                self._write(table, "p_mw", sign * point.p_mw[0])
+            if table in _VOLTAGE_TABLES:
+                self._write(table, "vm_pu", vm_pu[grid.unit_bus])
+            else:
+                self._write(table, "q_mvar", sign * point.q_mvar[0])
+        for unit, anchor in self._seating.anchors.items():
+            net.ext_grid.at[anchor, "vm_pu"] = vm_pu[grid.unit_bus[unit]]
+        if grid.fleet.reactive.is_curved.any():
+            self._write_q_limits(point.p_mw[0])
         start = np.ones(len(net.bus), dtype=complex)
         start[self._bus_rows] = (grid.start if near is None else near)[grid.bus_of_label]
         warm = {"init_vm_pu": np.abs(start).tolist(), "init_va_degree": np.angle(start, deg=True).tolist()}
@@ -118,14 +138,20 @@ class Replay:
         vm_pu, va_degree = (net.res_bus[name].to_numpy()[self._bus_rows] for name in ("vm_pu", "va_degree"))
         flows.voltage[0, grid.bus_of_label] = vm_pu * np.exp(1j * np.radians(va_degree))
         flows.q_mvar[0] = 0.0
-        for element, (units, positions) in self._places.items():
-            p_mw, q_mvar = (net[f"res_{element}"][name].to_numpy()[positions] for name in ("p_mw", "q_mvar"))
+        for table in self._places.keys() & _VOLTAGE_TABLES:
+            units, positions = self._places[table]
+            p_mw, q_mvar = (net[f"res_{table}"][name].to_numpy()[positions] for name in ("p_mw", "q_mvar"))
             flows.p_mw[0, units] = p_mw
             np.add.at(flows.q_mvar[0], grid.unit_bus[units], q_mvar * grid.controls_voltage[units])
-        for side in ("from", "to") if len(net.dcline) else ():
-            for bus, q_mvar in zip(net.dcline[f"{side}_bus"], net.res_dcline[f"q_{side}_mvar"].fillna(0), strict=True):
-                if bus in self._bus_of:
-                    flows.q_mvar[0, self._bus_of[bus]] -= q_mvar
+        for unit, anchor in self._seating.anchors.items():  # it takes Q only where no gen has any to give
+            flows.q_mvar[0, grid.unit_bus[unit]] += net.res_ext_grid.at[anchor, "q_mvar"]
+        lost_mw = [np.nansum(net[f"res_{table}"][name]) for table, name in _LOSSES if len(net.get(table, ()))]
+        closed = self._branch_results("p_{}_mw")[(grid.branches["element"] == "switch").to_numpy()]
+        flows.loss_mw[0] = sum(lost_mw) + np.nansum(closed) - flows.p_mw[0, grid.fleet.is_linked].sum()
+        if grid.switches.names:
+            flows.switch_percent[0] = np.nan_to_num(
+                net.res_switch["loading_percent"].to_numpy()[grid.switches.positions]
+            )
         power = np.hypot(self._branch_results("p_{}_mw"), self._branch_results("q_{}_mvar"))
         flow = np.where(grid.by_current[:, None], self._branch_results("i_{}_ka") * self._mva_per_ka, power)
         flows.loading_percent[0] = 100 * (np.nan_to_num(flow) / (grid.rating_pu * grid.base_mva)).max(axis=1)
@@ -140,12 +166,16 @@ class Replay:
 
     @contextmanager
     def _tripped(self, outage: Outage) -> Iterator[None]:
-        element, index = self._elements[outage.index] if outage.element == "unit" else (outage.element, outage.index)
+        element, index = (
+            self._seating.seats[outage.index] if outage.element == "unit" else (outage.element, outage.index)
+        )
         changes: list[tuple[str, int, str, Any]] = [(element, index, "in_service", False)]
         if outage.lost_share < 1:
             changes = [(element, index, "parallel", self.net[element].at[index, "parallel"] - 1)]
         if outage.new_slack is not None:
-            changes.append((*self._elements[outage.new_slack], "slack", True))
+            changes.append((*self._seating.seats[outage.new_slack], "slack", True))
+        if outage.element == "unit" and outage.index in self._seating.anchors:
+            changes.append(("ext_grid", self._seating.anchors[outage.index], "in_service", False))
         before = [self.net[table].at[row, name] for table, row, name, _ in changes]
         for table, row, name, value in changes:
             self.net[table].at[row, name] = value

@@ -3,7 +3,7 @@
 import copy
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.errors import listing
 
 # The only power-flow options of a net that are kept: they describe its physics, not how to solve it.
 PHYSICAL_OPTIONS = (
@@ -76,3 +77,25 @@ def run_power_flow(net: Any, **options: Any) -> bool:
     except (pp.LoadflowNotConverged, FloatingPointError):  # its DC start divides by each reactance
         return False
     return True
+
+
+def index_note(net: Any, typed: Iterable[int], where: str) -> list[str]:
+    """A note if any of these bus numbers, which we take as indices, is also the name of another bus."""
+    typed = [number for number in dict.fromkeys(typed) if number in net.bus.index]
+    if not typed:
+        return []
+    names = bus_titles(net)
+    taken = set(names)
+    if clashes := [number for number in typed if str(number) in taken and names[number] != str(number)]:
+        meant = listing(f"{number} is the bus named '{names[number]}'" for number in clashes)
+        return [f"{where}: bus numbers are taken as indices, not as bus.name: {meant}"]
+    return []
+
+
+def bus_titles(net: Any) -> pd.Series:
+    """`bus.name` as text; empty where there is none."""
+    titles = [
+        "" if pd.isna(name) else str(int(name) if isinstance(name, float) and name.is_integer() else name)
+        for name in net.bus["name"]
+    ]
+    return pd.Series(titles, net.bus.index)

@@ -31,11 +31,20 @@ class Case:
     assumed: Mapping[str, str] = field(default_factory=dict)  # field: what it is, for data that has no source
     notes: tuple[str, ...] = ()
     inputs: Mapping[str, Any] = field(default_factory=dict)  # the arguments of `load_case`
+    unchecked: tuple[str, ...] = ()  # what the files hold that could limit the dispatch, and is not modelled
 
     @property
     def units(self) -> pd.DataFrame:
         """A copy of the units table. To change it, pass it back: `load_case(case, units=table)`."""
         return self.table.copy()
+
+    @property
+    def stated_units(self) -> pd.DataFrame:
+        """The units table without the MW limits that were assumed, or taken from a set-point."""
+        table = self.units
+        for name, stated_mw in zip(("p_min_mw", "p_max_mw"), self.fleet.stated_mw, strict=True):
+            table[name] = table[name].mask((stated_mw != table[name]) & self.fleet.in_service)
+        return table
 
     def __repr__(self) -> str:
         network = "no network" if self.net is None else f"{len(self.net.bus)} buses"

@@ -25,14 +25,18 @@ class Curves:
     valve_origin_mw: Array
     hinge_mw: Array  # (hinges, units), padded with zero slopes
     hinge_slope: Array
+    c3: Array
+    c3_below: Array  # the same as c3, below zero MW; only `convex_part` tells them apart
 
     @classmethod
     def quadratic(cls, c0: Array, c1: Array, c2: Array) -> "Curves":
         zero, none = np.zeros(len(c0)), np.zeros((0, len(c0)))
-        return cls(c0, c1, c2, zero, zero, zero, zero, zero, none, none)
+        return cls(c0, c1, c2, zero, zero, zero, zero, zero, none, none, zero, zero)
 
     def __call__(self, p_mw: Array) -> Array:
         value = self.c0 + p_mw * (self.c1 + p_mw * self.c2)
+        if self.c3.any() or self.c3_below.any():
+            value += self._cubic(p_mw) * p_mw**3
         if self.exp_scale.any():
             with np.errstate(over="ignore"):  # a wild slack output ranks last, as infinity
                 value += self.exp_scale * np.exp(self.exp_rate * p_mw)
@@ -45,9 +49,30 @@ class Curves:
     def slope(self, p_mw: Array, *, left: bool = False) -> Array:
         """The derivative without the valve ripple; at a hinge, from the right unless `left`."""
         value = self.c1 + 2 * self.c2 * p_mw + self.exp_scale * self.exp_rate * np.exp(self.exp_rate * p_mw)
+        value += 3 * self._cubic(p_mw) * p_mw**2
         for at_mw, slope in zip(self.hinge_mw, self.hinge_slope, strict=True):
             value += slope * ((p_mw > at_mw) if left else (p_mw >= at_mw))
         return value
+
+    def _cubic(self, p_mw: Array) -> Array:
+        return np.where(p_mw < 0, self.c3_below, self.c3)
+
+    def select(self, units: Array) -> "Curves":
+        return Curves(**{name: value[..., units] for name, value in vars(self).items()})
+
+    def joined(self, other: "Curves") -> "Curves":
+        """These units, then the other's."""
+        hinges = max(len(self.hinge_mw), len(other.hinge_mw))
+
+        def padded(values: Array) -> Array:
+            return values if values.ndim == 1 else np.pad(values, ((0, hinges - len(values)), (0, 0)))
+
+        return Curves(**{name: np.hstack([padded(x), padded(getattr(other, name))]) for name, x in vars(self).items()})
+
+    def negated(self) -> "Curves":
+        """Minus a curve that has no ripple."""
+        terms = ("c0", "c1", "c2", "c3", "c3_below", "exp_scale", "hinge_slope")
+        return replace(self, **{name: -getattr(self, name) for name in terms})
 
     def take(self, unit: int) -> "Curves":
         """One unit's curve, which then takes any one-dimensional array of outputs."""
@@ -61,6 +86,8 @@ class Curves:
         return replace(
             self.without_ripple(),
             c2=np.maximum(self.c2, 0.0),
+            c3=np.maximum(self.c3, 0.0),
+            c3_below=np.minimum(self.c3_below, 0.0),
             exp_scale=np.maximum(self.exp_scale, 0.0),
             hinge_slope=np.maximum(self.hinge_slope, 0.0),
         )
@@ -69,9 +96,10 @@ class Curves:
     def rippled(self) -> Array:
         return (self.valve_amplitude != 0) & (self.valve_frequency != 0)
 
-    @property
-    def nonconvex(self) -> Array:
-        return self.rippled | (self.c2 < 0) | (self.exp_scale < 0) | self._concave_hinges.any(axis=0)
+    def nonconvex(self, least_mw: Array) -> Array:
+        """Whether any term is concave somewhere above these outputs."""
+        cubic = (self.c3 < 0) | ((self.c3_below > 0) & (least_mw < 0))
+        return self.rippled | cubic | (self.c2 < 0) | (self.exp_scale < 0) | self._concave_hinges.any(axis=0)
 
     @property
     def _concave_hinges(self) -> Array:

@@ -1,13 +1,15 @@
 """The generating units of a case."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
+from ceed_grid.model.links import Link
+from ceed_grid.model.reactive import Reactive
 
 COST = "cost"
 Interval = tuple[float, float]
@@ -15,6 +17,8 @@ Interval = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
+    """A case's fleet holds its units. A problem's goes on with fixed generators and the terminals of controls."""
+
     names: tuple[str, ...]
     p_min_mw: Array
     p_max_mw: Array
@@ -24,6 +28,13 @@ class Fleet:
     ramp_down_mw: Array
     p_prev_mw: Array  # NaN where unknown
     participation: Array
+    in_service: Array
+    reactive: Reactive
+    stated_mw: Array  # (2, units): the limits that the files state, where those above are assumed or a set-point
+    is_open: Array  # (2, units): no limit exists on that side, so the one above only has to be ample
+    is_unit: Array
+    draws: Array  # a terminal whose user counts power drawn as positive
+    links: tuple[Link, ...] = ()
 
     def __len__(self) -> int:
         return len(self.names)
@@ -31,6 +42,47 @@ class Fleet:
     @property
     def pollutants(self) -> list[str]:
         return [name for name in self.curves if name != COST]
+
+    def amounts(self, quantity: str, p_mw: Array, q_mvar: Array | None = None) -> Array:
+        """Each unit's cost or emission per hour. Without `q_mvar`, reactive power is free."""
+        amounts = self.curves[quantity](p_mw)
+        if quantity == COST and q_mvar is not None and self.reactive.is_priced.any():
+            return amounts + np.where(self.reactive.is_priced, self.reactive.cost(q_mvar), 0.0)
+        return amounts
+
+    def nonconvex(self, quantity: str) -> Array:
+        return self.curves[quantity].nonconvex(self.p_min_mw)
+
+    @cached_property
+    def is_linked(self) -> Array:
+        return np.isin(np.arange(len(self)), [(link.sender, link.receiver) for link in self.links])
+
+    @cached_property
+    def is_receiver(self) -> Array:
+        return np.isin(np.arange(len(self)), [link.receiver for link in self.links])
+
+    def with_received(self, p_mw: Array) -> Array:
+        """Outputs (..., units), with each link's receiver set from its sender."""
+        p_mw = p_mw.copy() if self.links else p_mw
+        for link in self.links:
+            p_mw[..., link.receiver] = link.received(p_mw[..., link.sender])
+        return p_mw
+
+    def joined(self, other: "Fleet") -> "Fleet":
+        """These units, then the other's, which has the same quantities. Its links already count from our first."""
+        arrays = {
+            item.name: np.hstack([mine, getattr(other, item.name)])
+            for item in fields(self)
+            if isinstance(mine := getattr(self, item.name), np.ndarray)
+        }
+        return Fleet(
+            names=self.names + other.names,
+            curves={name: curves.joined(other.curves[name]) for name, curves in self.curves.items()},
+            zones=self.zones + other.zones,
+            reactive=self.reactive.joined(other.reactive),
+            links=self.links + other.links,
+            **arrays,
+        )
 
     def ignoring(self, features: Iterable[str]) -> "Fleet":
         fleet = self

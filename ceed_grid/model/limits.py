@@ -62,6 +62,7 @@ class Check:
     high: Array | float
     tolerance: Array | float
     scale: Array | float  # what counts as one per unit
+    reversed: Array | bool = False  # elements whose records carry the opposite sign
 
     @property
     def excess(self) -> Array:
@@ -84,6 +85,7 @@ class Check:
         if binding:
             chosen = ~chosen & (excess > -BINDING_TOLERANCES * self.tolerance) & (low < high)
         limit = np.where(value - high > low - value, high, low)
+        value, limit = np.where(self.reversed, 0.0 - value, value), np.where(self.reversed, 0.0 - limit, limit)
         return [
             Violation(self.kind, self.names[k], float(value[k]), float(limit[k]), outage, float(excess[k] / scale[k]))
             for k in np.flatnonzero(chosen).tolist()

@@ -24,6 +24,17 @@ class LossFormula:
     def from_per_unit(cls, b: Array, b0: Array, b00: float, base_mva: float) -> "LossFormula":
         return cls((b + b.T) / (2 * base_mva), b0, b00 * base_mva)
 
+    def padded(self, units: int) -> "LossFormula":
+        """For a longer fleet, whose further outputs cause no loss."""
+        more = units - len(self.b0)
+        return LossFormula(np.pad(self.b, (0, more)), np.pad(self.b0, (0, more)), self.b00) if more else self
+
+    def holding(self, last_mw: Array) -> "LossFormula":
+        """For a shorter fleet, with the last outputs held at these values."""
+        units = len(self.b0) - len(last_mw)
+        at = np.append(np.zeros(units), last_mw)
+        return LossFormula(self.b[:units, :units], self.incremental(at)[:units], float(self(at)))
+
     def per_unit(self, base_mva: float) -> dict[str, Any]:
         """The `[losses]` table of a case file."""
         b, b00 = self.b * base_mva, float(self.b00) / base_mva

@@ -33,9 +33,9 @@ class Objective:
     def __mul__(self, factor: float | Array) -> "Objective":
         return Objective({name: weight * factor for name, weight in self.weights.items()})
 
-    def value(self, fleet: Fleet, p_mw: Array) -> Array:
+    def value(self, fleet: Fleet, p_mw: Array, q_mvar: Array | None = None) -> Array:
         """Per hour, for outputs shaped (..., units)."""
-        return np.sum([fleet.curves[name](p_mw) @ weight for name, weight in self.weights.items()], axis=0)
+        return np.sum([fleet.amounts(name, p_mw, q_mvar) @ weight for name, weight in self.weights.items()], axis=0)
 
     def slope(self, fleet: Fleet, p_mw: Array) -> Array:
         return np.sum([fleet.curves[name].slope(p_mw) * weight for name, weight in self.weights.items()], axis=0)
@@ -66,8 +66,8 @@ def penalty_factors(fleet: Fleet, pollutant: str, rule: str | float, demand_mw: 
     factors = np.divide(cost, emission, out=np.zeros(len(fleet)), where=~clean)
     if rule != "system":
         return factors
-    order = np.argsort(factors, kind="stable")
-    last = min(int(np.searchsorted(np.cumsum(fleet.p_max_mw[order]), demand_mw)), len(fleet) - 1)
+    order = np.argsort(factors[fleet.is_unit], kind="stable")
+    last = min(int(np.searchsorted(np.cumsum(fleet.p_max_mw[order]), demand_mw)), len(order) - 1)
     return np.full(len(fleet), factors[order[last]])
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ceed_grid.model.errors import InputError, unknown
 
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_TRUTH = dict.fromkeys(("true", "yes", "y", "on", "1"), True) | dict.fromkeys(("false", "no", "n", "off", "0"), False)
 
 
 def number(what: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:

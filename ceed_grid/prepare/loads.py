@@ -12,7 +12,7 @@ from ceed_grid.readers.tables.table import slug
 def load_scales(
     case: Case, network: Network | None, profile: Profile, demand_mw: float | None
 ) -> tuple[Array, Array, Array]:
-    """For each period: every load's factor, the demand, and what the units must cover before losses."""
+    """For each period: every load's factor, the demand, and what the units and controls must cover before losses."""
     periods, placed = len(profile.hours), bool(profile.bus_load_mw or profile.area_load_mw)
     total_mw = profile.demand_mw
     if total_mw is None and demand_mw is not None and not placed:

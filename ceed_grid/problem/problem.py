@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from ceed_grid.model.limits import Check
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import Objective
 
+if TYPE_CHECKING:
+    from ceed_grid.problem.solution import Solution
+
 
 class Contingency(NamedTuple):
     period: int
@@ -25,7 +28,7 @@ class Contingency(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Arrays have one row a period. Losses come from `network` if there is one, else from `formulas`."""
+    """Arrays have one row a period. Losses come from `networks` if there are any, else from `formulas`."""
 
     fleet: Fleet
     objective: Objective
@@ -36,11 +39,18 @@ class Problem:
     p_max_mw: Array
     low_mw: Array  # the limits narrowed by the ramp from `p_prev_mw`, and moved out of zones
     high_mw: Array
+    is_on: Array
     load_scale: Array
+    unit_scale: Array  # the same factors by unit, for the loads that are controls
     formulas: tuple[LossFormula, ...] = ()
-    network: Network | None = None
+    networks: tuple[Network, ...] = ()  # periods in which the same units run share one
     contingencies: tuple[Contingency, ...] = ()
     corrective_mw: float = 0.0
+
+    @property
+    def network(self) -> Network | None:
+        """That of the first period. All have the same buses and branches."""
+        return self.networks[0] if self.networks else None
 
     @property
     def periods(self) -> int:
@@ -59,12 +69,12 @@ class Problem:
     @cached_property
     def slack(self) -> int:
         """The unit that balances a loss formula: the one with the widest range."""
-        return int((self.high_mw - self.low_mw)[0].argmax())
+        return int((self.high_mw - self.low_mw)[0, self.fleet.is_unit].argmax())
 
     @property
     def nonconvex(self) -> bool:
         """Whether a curve or a zone can trap a local solver."""
-        return any(self.fleet.zones) or any(self.fleet.curves[name].nonconvex.any() for name in self.quantities)
+        return any(self.fleet.zones) or any(self.fleet.nonconvex(name).any() for name in self.quantities)
 
     def smoothed(self) -> "Problem":
         """Without valve ripple and zones."""
@@ -75,31 +85,73 @@ class Problem:
     def period(self, period: int) -> "Problem":
         """One period alone, with no contingencies, and no caps unless it is the only one."""
         rows = slice(period, period + 1)
-        arrays = ("hours", "demand_mw", "p_min_mw", "p_max_mw", "low_mw", "high_mw", "load_scale", "formulas")
+        arrays: tuple[str, ...] = ("hours", "demand_mw", "p_min_mw", "p_max_mw", "low_mw", "high_mw", "is_on")
+        arrays += ("load_scale", "unit_scale", "formulas", "networks")
         caps = self.caps if self.periods == 1 else {}
         return replace(self, caps=caps, contingencies=(), **{name: getattr(self, name)[rows] for name in arrays})
 
-    def value(self, p_mw: Array, objective: Objective | None = None) -> float:
-        """The objective over the horizon, for outputs shaped (periods, units)."""
-        return float((objective or self.objective).value(self.fleet, p_mw) @ self.hours)
+    @cached_property
+    def ramps_mw(self) -> tuple[Array, Array]:
+        """How far each unit may fall and rise into each period."""
+        return ramps_mw(self.fleet, self.hours, self.p_min_mw, self.is_on)
 
-    def total(self, quantity: str, p_mw: Array) -> float:
-        return float(self.fleet.curves[quantity](p_mw).sum(axis=1) @ self.hours)
+    @cached_property
+    def can_redispatch(self) -> Array:
+        """Which units corrective action may move."""
+        return (self.p_max_mw > self.p_min_mw) & self.fleet.is_unit & ~self.fleet.reactive.is_tied
+
+    def holding_links(self, p_mw: Array) -> "Problem":
+        """With the terminals of every link held at these outputs."""
+        held = {
+            name: np.where(self.fleet.is_linked, p_mw, getattr(self, name))
+            for name in ("p_min_mw", "p_max_mw", "low_mw", "high_mw")
+        }
+        return replace(self, **held) if self.fleet.links else self  # type: ignore[arg-type]
+
+    def amounts(self, quantity: str, p_mw: Array, q_mvar: Array | None = None) -> Array:
+        """Per hour, shaped (periods, units) like the outputs. Q has a cost only on the AC network."""
+        return self.fleet.amounts(quantity, p_mw, q_mvar if self.networks else None) * self.is_on
+
+    def by_period(self, p_mw: Array, q_mvar: Array | None = None, objective: Objective | None = None) -> Array:
+        """The objective per hour."""
+        weights = (objective or self.objective).weights
+        return np.sum([self.amounts(name, p_mw, q_mvar) @ weight for name, weight in weights.items()], axis=0)
+
+    def value(self, p_mw: Array, q_mvar: Array | None = None, objective: Objective | None = None) -> float:
+        """The objective over the horizon."""
+        return float(self.by_period(p_mw, q_mvar, objective) @ self.hours)
+
+    def score(self, solution: "Solution", objective: Objective | None = None) -> float:
+        return self.value(solution.p_mw, solution.points.q_mvar, objective)
+
+    def total(self, quantity: str, p_mw: Array, q_mvar: Array | None = None) -> float:
+        return float(self.amounts(quantity, p_mw, q_mvar).sum(axis=1) @ self.hours)
 
     def setpoints(self, p_mw: Array) -> Setpoints:
-        """These outputs, with the network's own voltage set-points if there is one."""
-        if self.network is not None:
-            return self.network.own_setpoints(p_mw)
-        return Setpoints(p_mw, np.full(p_mw.shape, np.nan), np.full(p_mw.shape, np.nan))
+        """These outputs, with the network's own voltage and reactive set-points if there is one."""
+        if self.network is None:
+            return Setpoints(p_mw, np.full(p_mw.shape, np.nan), np.full(p_mw.shape, np.nan))
+        vm_pu, q_mvar = (np.vstack([getattr(n.grid.own, name) for n in self.networks]) for name in ("vm_pu", "q_mvar"))
+        q_mvar = np.broadcast_to(q_mvar * self.unit_scale, p_mw.shape)
+        if (reactive := self.fleet.reactive).is_curved.any():
+            q_mvar = np.where(reactive.is_curved & np.isnan(vm_pu), np.clip(q_mvar, *reactive.limits(p_mw)), q_mvar)
+        return Setpoints(p_mw, np.broadcast_to(vm_pu, p_mw.shape).copy(), q_mvar * self.is_on)
+
+    def q_limits(self, period: int, p_mw: Array) -> tuple[Array, Array]:
+        """Each unit's least and greatest Q, at outputs shaped (rows, units)."""
+        reactive = self.fleet.reactive
+        factor = np.where(reactive.is_curved, 1.0, self.unit_scale[period]) * self.is_on[period]
+        first, second = (np.where(factor == 0, 0.0, limit) * factor for limit in reactive.limits(p_mw))
+        return np.where(factor < 0, second, first), np.where(factor < 0, first, second)
 
     def shared_evenly(self) -> Array:
         """Outputs at one fraction of every unit's range that meet the demand, losses aside."""
         span = self.high_mw - self.low_mw
         share = (self.demand_mw - self.low_mw.sum(axis=1)) / np.maximum(span.sum(axis=1), 1e-9)
-        return self.low_mw + np.clip(share, 0.0, 1.0)[:, None] * span
+        return self.fleet.with_received(self.low_mw + np.clip(share, 0.0, 1.0)[:, None] * span)
 
     def power_check(self, kind: str, p_mw: Array, low: Array | float, high: Array | float) -> Check:
-        return Check(kind, self.fleet.names, p_mw, low, high, limits.POWER_TOLERANCE_MW, self.base_mw)
+        return Check(kind, self.fleet.names, p_mw, low, high, limits.POWER_TOLERANCE_MW, self.base_mw, self.fleet.draws)
 
     def zone_check(self, p_mw: Array) -> Check:
         """Each output beside the nearer edge of the zone that it is in."""
@@ -114,22 +166,35 @@ class Problem:
 
     def period_checks(self, period: int, p_mw: Array) -> list[Check]:
         """Every limit on one period of a dispatch (periods, units) that needs no power flow."""
-        fleet, now, hours = self.fleet, p_mw[period : period + 1], self.hours[period]
+        fleet, now, (down_mw, up_mw) = self.fleet, p_mw[period : period + 1], self.ramps_mw
         before = p_mw[period - 1] if period else fleet.p_prev_mw
         checks = [
             self.power_check("unit_p", now, self.p_min_mw[period], self.p_max_mw[period]),
             self.zone_check(now),
-            self.power_check("ramp", now - before, -fleet.ramp_down_mw * hours, fleet.ramp_up_mw * hours),
+            self.power_check("ramp", now - before, -down_mw[period], up_mw[period]),
         ]
+        if fleet.links:
+            received_mw = fleet.with_received(now)
+            checks.append(self.power_check("balance", now, received_mw, received_mw))
         if self.formulas:
             needed_mw, supplied_mw = self.demand_mw[period] + self.formulas[period](now), now.sum(axis=1, keepdims=True)
             checks.append(replace(self.power_check("balance", supplied_mw, needed_mw, needed_mw), names=["system"]))
         return checks
 
-    def horizon_checks(self, p_mw: Array) -> list[Check]:
-        return [self.cap_check({name: np.array([self.total(name, p_mw)]) for name in self.caps})] if self.caps else []
+    def horizon_checks(self, p_mw: Array, q_mvar: Array | None = None) -> list[Check]:
+        totals = {name: np.array([self.total(name, p_mw, q_mvar)]) for name in self.caps}
+        return [self.cap_check(totals)] if totals else []
 
     def admits(self, p_mw: Array) -> bool:
         """Whether a dispatch holds every limit that needs no power flow."""
         checks = [check for period in range(self.periods) for check in self.period_checks(period, p_mw)]
         return not any(check.total().any() for check in checks + self.horizon_checks(p_mw))
+
+
+def ramps_mw(fleet: Fleet, hours: Array, p_min_mw: Array, is_on: Array) -> tuple[Array, Array]:
+    """A unit can always follow its own minimum, so it may start and stop although that exceeds its ramp."""
+    before_mw = np.vstack([np.where(fleet.p_prev_mw == 0, 0.0, p_min_mw[0]), p_min_mw[:-1]])
+    down_mw = np.maximum(fleet.ramp_down_mw * hours[:, None], before_mw - p_min_mw)
+    up_mw = np.maximum(fleet.ramp_up_mw * hours[:, None], p_min_mw - before_mw)
+    down_mw[0, ~is_on[0]] = up_mw[0, ~is_on[0]] = np.inf  # whatever it gave before, it is off now
+    return down_mw, up_mw

@@ -9,50 +9,80 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.grid.arrays import Setpoints
+from ceed_grid.grid.members import Members
+from ceed_grid.grid.tables import index_note
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
 from ceed_grid.readers import source
 from ceed_grid.readers.tables.table import aliases, read_table
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.from_net import Generator
-from ceed_grid.readers.units.overlay import Finder
+from ceed_grid.readers.units.overlay import Finder, typed_buses
 from ceed_grid.readers.units.rows import UnitRow, parse_cell
 
 _VALUES = {
     "p_mw": "p pg pg_mw mw output output_mw power power_mw dispatch dispatch_mw",
     "vm_pu": "vm v vg v_pu voltage voltage_pu",
     "q_mvar": "q qg mvar",
+    "vm_to_pu": "",
+    "q_to_mvar": "",
 }
 _KNOWN = aliases(columns.IDENTITY | _VALUES)
 
 
-def read_dispatch(given: Any, case: Case, notes: list[str]) -> Setpoints:
-    """One row of set-points in the case's order, NaN where the dispatch says nothing."""
+def read_dispatch(given: Any, case: Case, members: Members, notes: list[str]) -> Setpoints:
+    """One row of set-points in the order of the members, NaN where the dispatch says nothing."""
     # A result's own table carries these too.
-    derived = {"p_min_mw", "p_max_mw", "zones", *case.fleet.curves}
+    derived = {"p_min_mw", "p_max_mw", "zones", "on", *case.fleet.curves}
 
     def recognise(header: str) -> str | None:
         return header if header in derived else _KNOWN.get(header.replace("_", ""))
 
-    table = read_table(_as_table(given, case, notes), "dispatch", recognise, notes, source.MAX_UNITS)
+    table = read_table(_as_table(given, case, notes), "dispatch", recognise, notes, 2 * source.MAX_UNITS)
     columns.report_unknown(table, [*columns.IDENTITY, *_VALUES], notes)
     if "p_mw" not in table.columns:
         raise InputError(f"{table.where}: a dispatch needs a p_mw column")
     for name in table.columns.keys() & _VALUES:
-        table.require_measure(name, "pu" if name == "vm_pu" else "mw")
+        table.require_measure(name, "pu" if name.endswith("_pu") else "mw")
     identities = case.table[[name for name in columns.IDENTITY if name in case.table]].to_dict("records")
     generators = [Generator(UnitRow(case.name, values)) for values in identities]
     finder, position = Finder(generators), {id(generator): unit for unit, generator in enumerate(generators)}
-    values = {name: np.full((1, len(generators)), np.nan) for name in _VALUES}
+    controls, unit_rows = {placed.control.label: placed for placed in members.controls}, []
+    p_mw, vm_pu, q_mvar = np.full((3, len(members.fleet)), np.nan)
     for row in table.rows:
-        identity = {name: parse_cell(row, name) for name in columns.IDENTITY if name in row.cells}
-        unit = position[id(finder.claim(UnitRow(row.where, identity)))]
-        for name in {"p_mw"} | (row.cells.keys() & _VALUES):
-            values[name][0, unit] = row.number(name)
-        if values["vm_pu"][0, unit] <= 0.1 or values["vm_pu"][0, unit] >= 2:
-            raise InputError(f"{row.where}: vm_pu {values['vm_pu'][0, unit]:g} is not a voltage in per unit")
+        values = {name: row.number(name) if name in row.cells or name == "p_mw" else np.nan for name in _VALUES}
+        for name in ("vm_pu", "vm_to_pu"):
+            if values[name] <= 0.1 or values[name] >= 2:
+                raise InputError(f"{row.where}: {name} {values[name]:g} is not a voltage in per unit")
+        if placed := controls.get(str(row.cells.get("name")).lower()):
+            mine = placed.terminals
+            if not np.isnan(p_mw[mine]).all():
+                raise InputError(f"{row.where}: {placed.control.label} is given twice")
+            p_mw[mine], (q_mvar[mine], vm_pu[mine]) = (
+                placed.control.outputs(values["p_mw"]),
+                placed.control.setpoints(values),
+            )
+        else:
+            unit_rows.append(
+                UnitRow(row.where, {name: parse_cell(row, name) for name in columns.IDENTITY if name in row.cells})
+            )
+            unit = position[id(finder.claim(unit_rows[-1]))]
+            p_mw[unit], vm_pu[unit], q_mvar[unit] = values["p_mw"], values["vm_pu"], values["q_mvar"]
     notes += table.closing_notes()
-    return Setpoints(**values)
+    if case.net is not None:
+        notes += index_note(case.net, typed_buses([row for row in unit_rows if "name" not in row.values]), table.where)
+    return Setpoints(p_mw[None], vm_pu[None], q_mvar[None])
+
+
+def _control_rows(controls: Any, where: str) -> list[dict[str, Any]]:
+    """A result's `controls` as rows of a dispatch."""
+    try:
+        return [
+            {name: row.get(name) for name in _VALUES} | {"name": row["element"], "p_mw": row["value"]}
+            for row in controls
+        ]
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(f"{where}: each of its controls needs an element and a value") from None
 
 
 def _as_table(given: Any, case: Case, notes: list[str]) -> Any:
@@ -73,7 +103,8 @@ def _as_table(given: Any, case: Case, notes: list[str]) -> Any:
     if isinstance(given, Mapping) and "periods" in given:
         raise InputError(f"{where} is a schedule; validate one period at a time")
     if isinstance(given, Mapping) and "units" in given:
-        return given["units"]
+        controls = _control_rows(given.get("controls") or (), where)
+        return [*given["units"], *controls] if controls and isinstance(given["units"], list) else given["units"]
     if isinstance(given, Mapping | pd.Series) and "p_mw" not in given:
         return {"name": list(given.keys()), "p_mw": [given[name] for name in given.keys()]}  # noqa: SIM118
     if isinstance(given, list | tuple | np.ndarray) and not any(isinstance(item, Mapping) for item in given):

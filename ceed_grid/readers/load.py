@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ceed_grid.grid.tables import index_note
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError, listing, unknown, warn
 from ceed_grid.model.files import as_input
@@ -16,9 +17,10 @@ from ceed_grid.readers import source
 from ceed_grid.readers.case_file import FILE_NAME, CaseFile, bundled_folders, read_case_file
 from ceed_grid.readers.networks import formats
 from ceed_grid.readers.units import columns
+from ceed_grid.readers.units.assumptions import assume_costs, assume_limits, leave_out_fixed_costs
 from ceed_grid.readers.units.fleet import build_fleet, units_table
-from ceed_grid.readers.units.from_net import Generator, assume_missing, net_generators
-from ceed_grid.readers.units.overlay import overlay, standalone
+from ceed_grid.readers.units.from_net import Generator, net_generators
+from ceed_grid.readers.units.overlay import overlay, standalone, typed_buses
 from ceed_grid.readers.units.rows import UnitRow, read_unit_rows
 
 
@@ -46,7 +48,8 @@ def load_case(
             raise InputError("--coefficient-order and --per-unit apply to a units table, and none was given")
         spec = replace(spec, **{key: value for key, value in reading.items() if value})
     net = _network(spec, notes)
-    rows, replaced = _rows(spec, net, units, reading, notes)
+    unchecked: list[str] = []
+    rows, replaced = _rows(spec, net, units, reading, notes, unchecked)
     fleet = build_fleet(rows, notes)
     assumed = {key: what for key, what in spec.assumed.items() if key not in replaced}
     if assumed:
@@ -68,6 +71,7 @@ def load_case(
         assumed=assumed,
         notes=tuple(dict.fromkeys(notes)),
         inputs={key: as_input(value) for key, value in given.items() if value is not None},
+        unchecked=tuple(unchecked),
     )
     warn(loaded.notes)
     return loaded
@@ -107,7 +111,7 @@ def as_case_file(case: Case) -> CaseFile:
     return CaseFile(
         case.name,
         case.name,
-        units=case.table,
+        units=case.stated_units,
         network=case.net,
         description=case.description,
         source=case.source,
@@ -127,7 +131,7 @@ def _network(spec: CaseFile, notes: list[str]) -> Any:
 
 
 def _rows(
-    spec: CaseFile, net: Any, units: Any, reading: dict[str, Any], notes: list[str]
+    spec: CaseFile, net: Any, units: Any, reading: dict[str, Any], notes: list[str], unchecked: list[str]
 ) -> tuple[list[UnitRow], set[str]]:
     """The units, and the columns and quantities that `units` gave for every one of them."""
     own_reading = {"coefficient_order": spec.coefficient_order, "per_unit": spec.per_unit}
@@ -142,7 +146,10 @@ def _rows(
             generators = overlay(generators, table, notes, reorder=position == 0)
     generators = [generator for generator in generators if generator.is_unit and generator.is_running]
     if net is not None:
-        assume_missing(generators, net, notes)
+        notes += index_note(net, [bus for table in tables for bus in typed_buses(table)], "the units table")
+        unchecked += leave_out_fixed_costs(generators, net, spec.where)
+        assume_limits(generators, net, notes)
+        assume_costs(generators, net, notes)
     replaced: set[str] = set()
     if units is not None and len(tables[-1]) >= len(generators):
         given = ({(columns.curve_of(name) or [name])[0] for name in row.values} for row in tables[-1])

@@ -8,14 +8,11 @@ import pandas as pd
 
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.files import write_atomic, write_csv
-from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
 from ceed_grid.model.plain import plain
-from ceed_grid.results.report import facts
-from ceed_grid.results.report import page
-from ceed_grid.results.report import plots
-from ceed_grid.results.report import tables
+from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+from ceed_grid.results.report import facts, page, plots, tables
 
-_PARTS = ("schedule", "units", "violations", "binding", "outages", "branches", "buses", "history")
+_PARTS = ("schedule", "units", "controls", "violations", "binding", "outages", "branches", "buses", "history")
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 
 
@@ -50,7 +47,7 @@ def _tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """The main table, and the others by name. A front's are its compromise's."""
     picked = tables.chosen(outcome)
     parts = {name: getattr(picked, name) for name in ("violations", "binding")}
-    for name in ("units", "outages", "branches", "buses"):
+    for name in ("units", "controls", "outages", "branches", "buses"):
         if isinstance(picked, Result):
             parts[name] = getattr(picked, name)
         else:

@@ -7,18 +7,19 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from ceed_grid.model.plain import plain
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.files import write_atomic
 from ceed_grid.model.limits import Violation
+from ceed_grid.model.plain import plain
 
 FORMAT = 1
 LIMIT_COLUMNS = ["kind", "element", "outage", "value", "limit", "excess"]
 _LIMIT_TABLES = ("violations", "binding")
-_TABLES = ("units", *_LIMIT_TABLES, "branches", "buses", "outages", "history")
+CONTROL_COLUMNS = ["kind", "element", "value"]
+_TABLES = ("units", "controls", *_LIMIT_TABLES, "branches", "buses", "outages", "history")
+_EMPTY_COLUMNS = {"controls": CONTROL_COLUMNS} | dict.fromkeys(_LIMIT_TABLES, LIMIT_COLUMNS)
 
 
 def limit_table(records: list[Violation]) -> pd.DataFrame:
@@ -31,6 +32,7 @@ def limit_table(records: list[Violation]) -> pd.DataFrame:
 class Outcome:
     """What results, schedules and fronts share."""
 
+    unchecked: list[str] = field(default_factory=list)  # in the files, able to limit the dispatch, and not modelled
     notes: list[str] = field(default_factory=list)
     inputs: dict[str, Any] = field(default_factory=dict)
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -52,9 +54,7 @@ class Outcome:
         known = {item.name for item in fields(cls) if not item.name.startswith("_")}
         values = {name: value for name, value in data.items() if name in known}
         for name in values.keys() & _TABLES:
-            values[name] = pd.DataFrame(
-                values[name], columns=LIMIT_COLUMNS if name in _LIMIT_TABLES and not values[name] else None
-            )
+            values[name] = pd.DataFrame(values[name], columns=None if values[name] else _EMPTY_COLUMNS.get(name))
         for name in values.keys() & {"periods", "points"}:
             values[name] = [outcome_from_dict(item) for item in values[name]]
         return cls(**values)
@@ -121,6 +121,7 @@ class Result(Totals):
     period: str | None = None
     hours: float = 1.0
     units: pd.DataFrame
+    controls: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=CONTROL_COLUMNS))
     branches: pd.DataFrame = field(default_factory=pd.DataFrame)
     buses: pd.DataFrame = field(default_factory=pd.DataFrame)
     outages: pd.DataFrame = field(default_factory=pd.DataFrame)

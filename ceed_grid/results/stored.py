@@ -1,8 +1,8 @@
 """Results, schedules and fronts back from their JSON."""
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.results.outcomes import FORMAT, Front, Result, Schedule, outcome_from_dict
 from ceed_grid.readers import source
+from ceed_grid.results.outcomes import FORMAT, Front, Result, Schedule, outcome_from_dict
 
 
 def load_result(path: source.PathLike) -> Result | Schedule | Front:

@@ -94,7 +94,7 @@ def _cut(problem: Problem, run: Run, smooth: Solution, best: Solution | None, se
     cuts, near = network_stand_ins.Cuts(problem), best or smooth
     deadline, tried = time.monotonic() + seconds, set()
     while True:
-        p_mw = cuts.choose(near.points, problem.value(best.p_mw) if best else None, run, deadline)
+        p_mw = cuts.choose(near.points, problem.score(best) if best else None, run, deadline)
         if p_mw is None or (segment := segments.identify(problem, p_mw)) in tried:
             return best
         tried.add(segment)
@@ -106,7 +106,9 @@ def _distinct(problem: Problem, pool: list[Solution]) -> list[Solution]:
     """The best few candidates that differ in their segments; those within the caps first."""
 
     def standing(solution: Solution) -> tuple[float, float]:
-        return sum(check.total()[0] for check in problem.horizon_checks(solution.p_mw)), problem.value(solution.p_mw)
+        return sum(
+            check.total()[0] for check in problem.horizon_checks(solution.p_mw, solution.points.q_mvar)
+        ), problem.score(solution)
 
     chosen: dict[bytes, Solution] = {}
     for solution in sorted(pool, key=standing):

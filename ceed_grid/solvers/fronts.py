@@ -33,7 +33,7 @@ class Tracer:
         self._done = self._expected = 0
 
     def values(self, points: Sequence[Point]) -> Array:
-        return np.array([[self.problem.value(s.p_mw, objective) for objective in self.objectives] for _, s in points])
+        return np.array([[self.problem.score(s, objective) for objective in self.objectives] for _, s in points])
 
     def best_of(self, points: Sequence[Point], most: int | None) -> list[Point]:
         """The non-dominated feasible points, thinned evenly and ordered by the first objective; else the first."""

@@ -13,7 +13,8 @@ from ceed_grid.model.fleet import COST
 from ceed_grid.model.objective import Objective, default_objectives
 from ceed_grid.model.options import Options
 from ceed_grid.model.values import count, words
-from ceed_grid.prepare.workbench import Study, prepare
+from ceed_grid.prepare.study import Study
+from ceed_grid.prepare.workbench import prepare
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.results.outcomes import Front
@@ -62,7 +63,7 @@ def front(
             run.report(0.5 + 0.5 * (k + 1) / len(traced))
     if most is not None and len(results) < most and traced[0][1].feasible:
         run.note(f"found {len(results)} distinct non-dominated points, of the {most} asked for")
-    values = np.array([[study.problem.value(solution.p_mw, goal) for goal in goals] for _, solution in traced])
+    values = np.array([[study.problem.score(solution, goal) for goal in goals] for _, solution in traced])
     # The compromise is taken among the points that hold every limit, if any does.
     able = np.flatnonzero([result.ok for result in results] if any(r.ok for r in results) else np.ones(len(results)))
     return Front(

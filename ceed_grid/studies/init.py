@@ -26,7 +26,7 @@ def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
 
         write_atomic(paths[2], pp.to_json(case.net))
     blank = {} if case.pollutants else {f"{BLANK_POLLUTANT}_{suffix}": None for suffix in POLYNOMIAL}
-    write_csv(paths[1], case.table.assign(**blank))
+    write_csv(paths[1], case.stated_units.assign(**blank))
     entries: dict[str, Any] = {"format": FORMAT, "name": case.name, "description": case.description}
     entries |= {"source": case.source, "units": paths[1].name, "demand_mw": case.demand_mw}
     entries |= {"network": None if case.net is None else paths[2].name}

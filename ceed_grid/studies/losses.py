@@ -8,12 +8,13 @@ import numpy as np
 from ceed_grid.grid import coefficients
 from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.model.errors import InputError, unknown, warn
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import Objective
 from ceed_grid.model.options import Options
 from ceed_grid.model.plain import plain
-from ceed_grid.prepare.workbench import Study, prepare
+from ceed_grid.prepare.study import Study
+from ceed_grid.prepare.workbench import Workbench, take_case
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.results.outcomes import FORMAT
 from ceed_grid.solvers import methods
@@ -53,15 +54,21 @@ def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Unpack
     """
     if formula not in FORMULAS:
         raise unknown("--formula", formula, FORMULAS)
-    study = prepare(case, {**options, "losses": "none"})
+    if options.get("outages"):
+        raise InputError("loss coefficients are derived on the intact network; leave out outages")
+    loaded, rest = take_case(case, options)
+    study = Workbench(loaded).study(rest | {"losses": "none"}, hold_controls=True)
+    warn(study.notes[len(loaded.notes) :])
     network, scale, run = study.network, study.problem.load_scale[0], Run(study.options)
     if network is None:
         raise InputError(f"loss coefficients come from load flows, and {study.case.name} has no network")
     point_mw = network.grid.own.p_mw[0] * study.demand_mw[0] / (network.grid.load_mva.real.sum() or 1.0)
     if at is not None:
-        point_mw = read_dispatch(at, study.case, study.notes).p_mw[0]
-        if np.isnan(point_mw[network.grid.slack_share == 0]).any():
-            raise InputError("the operating point must give every unit's output")
+        point_mw = read_dispatch(at, study.case, study.members, study.notes).p_mw[0]
+    is_unit, held_mw = study.problem.fleet.is_unit, study.problem.low_mw[0]
+    point_mw = np.where(is_unit & study.problem.is_on[0], point_mw, held_mw)
+    if np.isnan(point_mw[~network.grid.is_slack]).any():
+        raise InputError("the operating point must give every unit's output")
     flows, point_loss_mw = coefficients.ac_losses(network, np.nan_to_num(point_mw)[None], scale)
     optima_mw = _optima(study, run)
     if formula == "fit":
@@ -72,11 +79,12 @@ def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Unpack
     error = 100 * np.abs(derived(p_mw) / loss_mw - 1)
     errors = {"mean_percent": float(error.mean()), "max_percent": float(error.max())}
     errors["operating_point_percent"] = float(100 * abs(derived(flows.p_mw[0]) / point_loss_mw[0] - 1))
+    derived = derived.holding(held_mw[~is_unit])
     table = derived.per_unit(network.grid.base_mva)
     b, b0 = np.array(table["b"]), np.array(table["b0"])
-    names = study.problem.fleet.names
+    names = study.case.fleet.names
     return Coefficients(
-        formula, names, table["base_mva"], b, b0, table["b00"], derived, flows.p_mw[0], errors, study.notes
+        formula, names, table["base_mva"], b, b0, table["b00"], derived, flows.p_mw[0, is_unit], errors, study.notes
     )
 
 
@@ -94,8 +102,11 @@ def _optima(study: Study, run: Run) -> Array:
     lossless = replace(study.problem.smoothed(), caps={})
     problems = [lossless]
     if study.network is not None and study.network.is_fast:
-        networks = (Network(study.case, study.options | {"fixed_voltages": held}) for held in (True, False))
-        problems += [replace(lossless, network=network, formulas=()) for network in networks]
+        networks = (
+            Network(study.case, study.members, lossless.is_on[0], study.options | {"fixed_voltages": held})
+            for held in (True, False)
+        )
+        problems += [replace(lossless, networks=(network,), formulas=()) for network in networks]
     goals = [Objective.of(lossless.fleet, name) for name in lossless.fleet.curves]
     found = [methods.auto().solve(replace(problem, objective=goal), run) for problem in problems for goal in goals]
     return np.vstack([optimum.p_mw for optimum in found if not optimum.diverges])

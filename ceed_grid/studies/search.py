@@ -9,7 +9,7 @@ import numpy as np
 
 from ceed_grid.grid import coefficients
 from ceed_grid.model.losses import LossFormula
-from ceed_grid.prepare.workbench import Study
+from ceed_grid.prepare.study import Study
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.results.outcomes import Result, Schedule
@@ -31,11 +31,11 @@ class Search:
         self.security: Security | None = None
         self.start: Solution | None = None  # the smooth secure optimum, once known
         self._formulas: tuple[LossFormula, ...] = ()
-        if study.outages.solvable:
+        if any(listed.solvable for listed in study.outages):
             from ceed_grid.solvers import auto
             from ceed_grid.solvers.security import active_set
 
-            self.security = active_set.Security(study.outages.solvable, run, auto.solve)
+            self.security = active_set.Security([listed.solvable for listed in study.outages], run, auto.solve)
             self.start = self.security.diagnose(study.problem)
 
     def solve(self) -> Solution:
@@ -65,12 +65,10 @@ class Search:
 
     def _settled(self, problem: Problem, method: Method) -> list[Solution]:
         """Derive Kron's formula at the solution and solve again, until the formula gives the solution's AC loss."""
-        network = self.study.network
-        assert network is not None
 
         def derived(p_mw: np.ndarray) -> tuple[LossFormula, ...]:
             return tuple(
-                coefficients.kron(network, p, scale) for p, scale in zip(p_mw, problem.load_scale, strict=True)
+                coefficients.kron(*period) for period in zip(self.study.networks, p_mw, problem.load_scale, strict=True)
             )
 
         self._formulas = self._formulas or derived(problem.shared_evenly())

@@ -1,24 +1,31 @@
 """`validate`."""
 
+import warnings
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Unpack, cast
 
 import numpy as np
+import pandas as pd
 
 from ceed_grid.grid.arrays import Setpoints
+from ceed_grid.grid.controls.control import Seat
+from ceed_grid.grid.seats import cells
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
-from ceed_grid.model.errors import InputError, listing, warn
+from ceed_grid.model.errors import CeedWarning, InputError, listing, warn
 from ceed_grid.model.files import as_input
 from ceed_grid.model.objective import Objective
 from ceed_grid.model.options import Options
 from ceed_grid.model.plain import plain
-from ceed_grid.prepare.workbench import Study, Workbench, take_case
+from ceed_grid.prepare.ranges import own_outputs
+from ceed_grid.prepare.study import Study
+from ceed_grid.prepare.workbench import Workbench, take_case
 from ceed_grid.problem.problem import Contingency
 from ceed_grid.problem.solution import Solution
 from ceed_grid.readers.dispatch import read_dispatch
+from ceed_grid.readers.load import load_case
 from ceed_grid.results.outcomes import Result
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.search import Search
@@ -37,34 +44,65 @@ def validate(
     compares the two.
     """
     loaded, rest = take_case(case, options)
-    study = Workbench(loaded).study(rest, check_capacity=False)
+    study = Workbench(loaded).study(rest, is_given=True)
+    notes: list[str] = []
+    given = read_dispatch(dispatch, loaded, study.members, notes)
+    if (angles := _unstated_slacks(study, given)) is not None:
+        with warnings.catch_warnings(action="ignore", category=CeedWarning):
+            held = replace(load_case(loaded, units=angles), notes=loaded.notes, inputs=loaded.inputs)
+        study = Workbench(held).study(rest, is_given=True)
     if study.derives_losses:
         raise InputError(f"{loaded.name} has no B-coefficients to validate against; use --losses ac")
     if enforce_q_lims and study.network is None:
         raise InputError(f"--enforce-q-lims needs a network, and {loaded.name} has none")
     switches = {"enforce_q_lims": enforce_q_lims, "repair": repair}
     study.inputs.update({"dispatch": as_input(dispatch)} | {name: True for name, on in switches.items() if on})
-    given = read_dispatch(dispatch, loaded, study.notes)
+    study.notes.extend(notes)
     solution, run = Solution(_completed(study, given), True), Run(study.options)
     warn(study.notes[len(loaded.notes) :])
     with study.network.replay.q_limits_enforced(enforce_q_lims) if study.network else nullcontext():
         result = cast(Result, judge(study, solution, Context(None)))
         if study.problem.corrective_mw and result.violations["outage"].notna().any():
             result = cast(Result, judge(study, _with_redispatch(study, solution, result, run), Context(None)))
-    moved = np.abs(result.units["p_mw"].to_numpy() - given.p_mw[0]) > 100 * limits.POWER_TOLERANCE_MW
+    stated_mw = given.p_mw[0, study.problem.fleet.is_unit]
+    moved = np.abs(result.units["p_mw"].to_numpy() - stated_mw) > 100 * limits.POWER_TOLERANCE_MW
     for name, stated, true in zip(
-        result.units["name"][moved], given.p_mw[0, moved], result.units["p_mw"][moved], strict=True
+        result.units["name"][moved], stated_mw[moved], result.units["p_mw"][moved], strict=True
     ):
         result.notes.append(f"the slack {name} really gives {true:.4f} MW, not the {stated:.4f} MW of the dispatch")
-    return _repaired(study, result, run) if repair else result
+    return _repaired(study, solution, result, run) if repair else result
+
+
+def _unstated_slacks(study: Study, given: Setpoints) -> pd.DataFrame | None:
+    """If the dispatch leaves out a second ext_grid or slack gen: a units table that lets each hold its angle."""
+    if study.problem.network is None:
+        return None
+    units, net = study.case.table, study.case.net
+    homes = [Seat(*home) for home in zip(units["element"], units["element_index"], strict=True)]
+    is_marked = (units["element"] == "ext_grid").to_numpy() | (cells(net, homes, "slack", 0.0) != 0)
+    is_unstated = is_marked & np.isnan(given.p_mw[0, : len(units)]) & study.case.fleet.in_service
+    is_slack = study.problem.network.grid.is_slack[: len(units)]
+    if not (is_unstated & ~is_slack).any():
+        return None
+    angles = pd.DataFrame({"name": units["name"], "held_angle_degree": cells(net, homes, "va_degree", 0.0)})
+    return angles[is_unstated | (is_slack & is_marked)]
 
 
 def _completed(study: Study, given: Setpoints) -> Setpoints:
     """The dispatch, with the net's own value wherever one may be left out."""
     fleet, network = study.problem.fleet, study.network
-    p_mw = np.where(np.isnan(given.p_mw) & (fleet.p_min_mw == fleet.p_max_mw), fleet.p_min_mw, given.p_mw)
+    p_mw = np.where(
+        np.isnan(given.p_mw) & (fleet.p_min_mw == fleet.p_max_mw) & fleet.is_unit, fleet.p_min_mw, given.p_mw
+    )
+    if (unstated := np.isnan(p_mw[0]) & ~fleet.is_unit).any():
+        p_mw[:, unstated] = own_outputs(study.members, study.problem.unit_scale)[:, unstated]
+    if kept_controls := [
+        placed.control.label for placed in study.members.controls if np.isnan(given.p_mw[0, placed.terminals]).any()
+    ]:
+        study.notes.append(f"no value is given for {listing(kept_controls)}; took the net's set-points")
+    p_mw = fleet.with_received(p_mw)
     if study.problem.network is not None:
-        p_mw[np.isnan(p_mw) & (study.problem.network.grid.slack_share > 0)] = 0.0
+        p_mw[np.isnan(p_mw) & study.problem.network.grid.is_slack] = 0.0
     if np.isnan(p_mw).any():
         raise InputError(f"the dispatch gives no output for {listing(np.array(fleet.names)[np.isnan(p_mw[0])])}")
     if network is None:
@@ -78,7 +116,8 @@ def _completed(study: Study, given: Setpoints) -> Setpoints:
         raise InputError(f"the dispatch gives the units on bus {bus} different voltage set-points")
     if (kept := grid.controls_voltage & ~np.isin(grid.unit_bus, grid.unit_bus[stated])).any():
         study.notes.append(f"no vm_pu is given for {listing(np.array(fleet.names)[kept])}; took the net's set-points")
-    q_mvar = np.where(np.isnan(given.q_mvar) | grid.controls_voltage, grid.own.q_mvar, given.q_mvar)
+    own_mvar = replace(study.problem, networks=study.networks).setpoints(p_mw).q_mvar
+    q_mvar = np.where(np.isnan(given.q_mvar) | grid.controls_voltage, own_mvar, given.q_mvar)
     return Setpoints(p_mw, grid.unit_voltages(by_bus[None]), q_mvar)
 
 
@@ -90,11 +129,11 @@ def _with_redispatch(study: Study, solution: Solution, result: Result, run: Run)
     assert network is not None
     voltage = network.engine.solve(solution.points, problem.load_scale[0], detail=True).voltage
     start = replace(solution, voltage=np.stack([np.abs(voltage), np.angle(voltage)], axis=1))
-    is_slack, failing = network.grid.slack_share > 0, set(result.violations["outage"])
+    is_slack, failing = network.grid.is_slack, set(result.violations["outage"])
     shifts_mw: dict[Contingency, Array] = {}
     low, high = (np.where(is_slack, limit, solution.p_mw) for limit in (-1e6, 1e6))
     nothing = Objective({"cost": np.zeros(len(problem.fleet))})
-    for outage in study.outages.solvable if np.isfinite(voltage).all() else ():
+    for outage in study.outages[0].solvable if np.isfinite(voltage).all() else ():
         if outage.name in failing:
             pinned = replace(problem, low_mw=low, high_mw=high, objective=nothing, caps={})
             found = ipopt.solve(
@@ -104,20 +143,23 @@ def _with_redispatch(study: Study, solution: Solution, result: Result, run: Run)
     return replace(solution, shifts_mw=shifts_mw)
 
 
-def _repaired(study: Study, checked: Result, run: Run) -> Result:
-    problem, target_mw, result = study.problem, checked.units["p_mw"].to_numpy(), checked
+def _repaired(study: Study, given: Solution, checked: Result, run: Run) -> Result:
+    problem, is_unit, result = study.problem, study.problem.fleet.is_unit, checked
+    target_mw = np.append(checked.units["p_mw"].to_numpy(), given.p_mw[0, ~is_unit])
     if not checked.ok:
         distance = Curves.quadratic(target_mw**2, -2 * target_mw, np.ones(len(target_mw)))
         fleet = replace(problem.fleet, curves={**problem.fleet.curves, _DISTANCE: distance})
         nearest = replace(problem, fleet=fleet, objective=Objective.of(fleet, _DISTANCE))
+        if not problem.networks or study.options["method"] == "pceed":
+            nearest = nearest.holding_links(given.p_mw)
         with run.interruptible():
             search = Search(replace(study, problem=nearest), run)
             solution = replace(search.solve(), lower_bound=None, prices=None, abatement={})
         result = cast(Result, judge(study, solution, search.context(priced=False)))
-    change_mw = result.units["p_mw"].to_numpy() - target_mw
+    change_mw = result.units["p_mw"].to_numpy() - target_mw[is_unit]
     comparison = {
         "distance_mw": float(np.linalg.norm(change_mw)),
-        "change_mw": dict(zip(problem.fleet.names, change_mw.tolist(), strict=True)),
+        "change_mw": dict(zip(study.case.fleet.names, change_mw.tolist(), strict=True)),
         "extra": {name: result.total(name) - checked.total(name) for name in problem.fleet.curves},
         "original": {name: plain(getattr(checked, name)) for name in ("status", "cost", "emissions", "violations")},
     }

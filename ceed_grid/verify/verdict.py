@@ -1,17 +1,19 @@
 """Turn a method's solution into a result. The status comes from the checks, never from the method's word."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import metadata
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import Violation, gap_closed, worst_first
-from ceed_grid.prepare.workbench import Study
+from ceed_grid.prepare.study import Study
 from ceed_grid.problem.problem import Contingency
 from ceed_grid.problem.solution import Solution
 from ceed_grid.results.outcomes import Result, Schedule, limit_table
@@ -46,19 +48,26 @@ def versions() -> dict[str, str]:
 def closing(study: Study, context: Context) -> dict[str, Any]:
     """The notes and inputs that close a result or a front."""
     stopped = [f"stopped by {context.stopped_by}; this is the best found so far"] if context.stopped_by else []
-    return {"notes": [*study.notes, *context.notes, *stopped], "inputs": study.inputs | {"versions": versions()}}
+    return {
+        "notes": [*study.notes, *context.notes, *stopped],
+        "unchecked": study.unchecked,
+        "inputs": study.inputs | {"versions": versions()},
+    }
 
 
 def judge(study: Study, solution: Solution, context: Context) -> Result | Schedule:
     problem = study.problem
-    p_mw, periods = inspect(study, solution, context.active)
+    if study.unchecked:  # a claim about a simplified problem says nothing of the user's
+        solution = replace(solution, lower_bound=None, proof=None)
+    solved, periods = inspect(study, solution, context.active)
+    p_mw, q_mvar = solved.p_mw, solved.q_mvar
     whole = Inspection()
-    whole.add(problem.horizon_checks(p_mw))
+    whole.add(problem.horizon_checks(p_mw, q_mvar))
     for found in periods:
         whole.broken += found.broken
         whole.broken_in_ac += found.broken_in_ac
         whole.binding += found.binding
-    objective = problem.value(p_mw)
+    objective = problem.value(p_mw, q_mvar)
     verdict = _verdict(study, whole, solution, context)
     bound = None if whole.broken or solution.lower_bound is None else min(solution.lower_bound, objective)
     if gap_closed(objective, bound, study.options["gap"]):
@@ -69,8 +78,9 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
     }
     verdict |= named | closing(study, context) | {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
     verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options["caps"]}
-    if study.outages.required or study.outages.excused:
-        verdict["security"] = _security(study, solution, p_mw, periods, context)
+    verdict["notes"] += _binding_assumptions(study, whole.binding + whole.broken)
+    if study.has_outages:
+        verdict["security"] = _security(study, solution, solved, periods, context)
     if study.labels is None:
         return Result(**periods[0].fields, **verdict)
     results = [
@@ -82,8 +92,31 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
         caps = verdict[name][verdict[name]["kind"] == "cap"].assign(period=None)
         rows = [row for table in (caps, *tables) for row in table.to_dict("records")]
         verdict[name] = pd.DataFrame(rows, columns=caps.columns)
-    totals = {name: problem.total(name, p_mw) for name in problem.fleet.curves}
+    totals = {name: problem.total(name, p_mw, q_mvar) for name in problem.fleet.curves}
     return Schedule(**verdict, objective=objective, cost=totals.pop(COST), emissions=totals, periods=results)
+
+
+def _binding_assumptions(study: Study, limits: list[Violation]) -> list[str]:
+    """A note for the limits that shape this result although no file states them."""
+    if study.network is None:
+        return []
+    fleet, grid, found = study.problem.fleet, study.network.grid, dict[str, None]()
+    assumed_mw = {
+        (fleet.names[unit], -limit_mw if fleet.draws[unit] else limit_mw)
+        for side, limits_mw in enumerate((study.problem.p_min_mw[0], study.problem.p_max_mw[0]))
+        for unit, limit_mw in enumerate(limits_mw)
+        if np.isinf(fleet.stated_mw[side, unit])
+        and limit_mw
+        and (fleet.is_open[side, unit] or limit_mw == fleet.p_max_mw[unit])
+    }
+    sides = np.column_stack([grid.limits.vm_min_pu, grid.limits.vm_max_pu])
+    assumed_pu = {(grid.bus_names[bus], sides[bus, side]) for bus, side in np.argwhere(grid.assumed_voltage)}
+    for limit in limits:
+        if limit.kind == "unit_p" and (limit.element, limit.limit) in assumed_mw:
+            found[f"{limit.element} at {limit.limit:g} MW"] = None
+        elif limit.kind == "voltage" and (limit.element, limit.limit) in assumed_pu:
+            found[f"bus {limit.element} at {limit.limit:g} pu"] = None
+    return [f"this result rests on limits that were assumed, so state the real ones: {listing(found)}"] if found else []
 
 
 def _verdict(study: Study, found: Inspection, solution: Solution, context: Context) -> dict[str, Any]:
@@ -129,7 +162,7 @@ def _failure(broken: list[Violation], solution: Solution, context: Context) -> t
 
 
 def _security(
-    study: Study, solution: Solution, p_mw: Any, periods: list[Inspection], context: Context
+    study: Study, solution: Solution, solved: Setpoints, periods: list[Inspection], context: Context
 ) -> dict[str, Any]:
     problem = study.problem
     reasons = {(period, outage.name): why for (period, outage), why in context.given_up.items()}
@@ -144,8 +177,8 @@ def _security(
                 entry = {"outage": name, "reason": reasons.get((period, name), status), "worst": finding.row["worst"]}
                 unsecured.setdefault(name, entry)
     summary: dict[str, Any] = {
-        "outages": len(study.outages.required),
-        "secured": len(study.outages.required) - len(unsecured),
+        "outages": len(study.outages[0].required),
+        "secured": len(study.outages[0].required) - len(unsecured),
         "unsecured": list(unsecured.values()),
         "islanding": [{"outage": name, "lost_mw": lost_mw} for name, lost_mw in islanding.items()],
         "binding": [
@@ -159,9 +192,14 @@ def _security(
         ],
     }
     if context.unsecured is not None and context.unsecured.feasible:
-        before = {name: problem.total(name, context.unsecured.p_mw) for name in problem.fleet.curves}
+        before = {
+            name: problem.total(name, context.unsecured.p_mw, context.unsecured.points.q_mvar)
+            for name in problem.fleet.curves
+        }
         summary["unsecured_optimum"] = before
-        summary["price"] = {name: problem.total(name, p_mw) - total for name, total in before.items()}
+        summary["price"] = {
+            name: problem.total(name, solved.p_mw, solved.q_mvar) - total for name, total in before.items()
+        }
     if solution.shifts_mw:
         summary["redispatch"] = [
             {

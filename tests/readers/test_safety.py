@@ -15,6 +15,7 @@ from ceed_grid.readers import source
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.readers.profile import read_profile
 from ceed_grid.readers.scenarios import read_outages, read_scenarios
+from ceed_grid.readers.units.members import gather_members
 
 
 @pytest.mark.parametrize("name", ["net.p", "net.json", "units.csv"])
@@ -79,7 +80,11 @@ def test_fuzzing_gives_only_our_own_errors(tmp_path, kind):
         "zones": ((folder / "units.csv").read_text(), cg.load_case, 200),
         "toml": ((folder / "case.toml").read_text(), cg.load_case, 200),
         "m": (MATPOWER, cg.load_case, 60),
-        "dispatch": ("name,p_mw,vm_pu\nG1,400,1\nG2,300.5,1\n", lambda path: read_dispatch(path, case, []), 300),
+        "dispatch": (
+            "name,p_mw,vm_pu\nG1,400,1\nG2,300.5,1\n",
+            lambda path: read_dispatch(path, case, gather_members(case), []),
+            300,
+        ),
         "profile": (dated, lambda path: read_profile(path, case.fleet), 300),
         "scenarios": ("demand,cap_nox,outages\n800,0.1,1-2\n", lambda path: read_scenarios(path, None, []), 300),
         "outages": ("from_bus,to_bus\n1,2\n3,4\n", lambda path: read_outages(path, []), 300),

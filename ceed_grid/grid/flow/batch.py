@@ -12,6 +12,7 @@ from ceed_grid.grid.flow.pattern import Pattern, analyse
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.limits import Check
 
 # Buses times rows below which starting a thread costs more than it saves.
 _WORK_PER_THREAD = 30_000
@@ -28,15 +29,17 @@ class BatchEngine:
         self._reshaped: dict[Outage, kernel.Model] = {}
 
     def solve(self, points: Setpoints, load_scale: Array, *, detail: bool = False) -> Flows:
-        flows, job = self._job(points, self.grid.consumption_mva(load_scale), detail)
+        flows, job = self._job(points, load_scale, detail)
         self._run(self._intact, job, np.arange(len(points)))
+        self._finish(flows, job)
+        self._check_curves(self.grid, flows, slice(None))
         return flows
 
     def solve_outages(
         self, points: Setpoints, load_scale: Array, outages: Sequence[Outage], *, detail: bool = False
     ) -> Flows:
         """Row k is solved under outage `k % len(outages)`."""
-        flows, job = self._job(points, self.grid.consumption_mva(load_scale), detail)
+        flows, job = self._job(points, load_scale, detail)
         rows = np.arange(len(points)).reshape(-1, len(outages))
         plain = np.array([outage.is_one_branch for outage in outages])
         job.outage[rows] = [outage.rows[0] if outage.is_one_branch else -1 for outage in outages]
@@ -47,12 +50,31 @@ class BatchEngine:
             if outage not in self._reshaped:
                 self._reshaped[outage] = _model(outage.apply(self.grid), self._pattern, emergency=True)
             self._run(self._reshaped[outage], job, rows[:, k].copy())
+        self._finish(flows, job)
+        for k, outage in enumerate(outages if self.grid.has_curve.any() else ()):
+            self._check_curves(outage.apply(self.grid) if outage.element == "unit" else self.grid, flows, rows[:, k])
         return flows
 
-    def _job(self, points: Setpoints, consumption_mva: Array, detail: bool) -> tuple[Flows, kernel.Job]:
+    def _finish(self, flows: Flows, job: kernel.Job) -> None:
+        grid = self.grid
+        flows.loss_mw[:] = flows.p_mw @ ~grid.fleet.is_linked - job.consumption[::2].sum() * grid.base_mva
+        if grid.ward_mw.any():
+            flows.loss_mw[:] -= np.abs(flows.voltage) ** 2 @ grid.ward_mw
+
+    @staticmethod
+    def _check_curves(grid: Grid, flows: Flows, rows: Array | slice) -> None:
+        """Add the excess over capability curves, which the kernel leaves out."""
+        if (at := grid.has_curve).any():
+            low, high = (limit[:, at] for limit in grid.bus_q_limits(flows.p_mw[rows]))
+            q_mvar = flows.q_mvar[rows][:, at]
+            check = Check("unit_q", (), q_mvar, low, high, limits.REACTIVE_TOLERANCE_MVAR, grid.base_mva)
+            flows.violation[rows] += check.total()
+
+    def _job(self, points: Setpoints, load_scale: Array, detail: bool) -> tuple[Flows, kernel.Job]:
+        detail = bool(detail or self.grid.has_curve.any() or self.grid.ward_mw.any())
         flows = Flows.blank(self.grid, points.p_mw, detail=detail)
         job = kernel.Job(
-            (consumption_mva / self.grid.base_mva).view(float),
+            (self.grid.consumption_mva(load_scale) / self.grid.base_mva).view(float),
             flows.p_mw,
             np.require(points.vm_pu, float, ["C", "W"]),
             np.require(points.q_mvar, float, ["C", "W"]),
@@ -63,6 +85,7 @@ class BatchEngine:
             flows.voltage,
             flows.q_mvar,
             flows.loading_percent,
+            flows.switch_percent,
         )
         return flows, job
 
@@ -90,6 +113,7 @@ def _model(grid: Grid, pattern: Pattern, *, emergency: bool) -> kernel.Model:
     widen = np.array([-margin, margin])
     voltage = np.column_stack([bounds.vm_min_pu, bounds.vm_max_pu]) + widen * limits.VOLTAGE_TOLERANCE_PU
     reactive = (grid.bus_q_mvar + widen * limits.REACTIVE_TOLERANCE_MVAR) / grid.base_mva
+    reactive[grid.has_curve] = -np.inf, np.inf
     loading = bounds.loading_percent / 100
     angle_rows = np.flatnonzero(np.isfinite(grid.angle_degree).any(axis=1))
     angle = np.radians(grid.angle_degree[angle_rows] + widen * limits.ANGLE_TOLERANCE_DEGREE)
@@ -99,7 +123,7 @@ def _model(grid: Grid, pattern: Pattern, *, emergency: bool) -> kernel.Model:
         grid.start.view(float),
         np.column_stack([~grid.is_reference, ~grid.holds_voltage]).astype(float).ravel(),
         grid.unit_bus.astype(np.uint32),
-        grid.slack_share,
+        grid.is_slack,
         grid.leaders.astype(np.uint32),
         np.flatnonzero(~grid.controls_voltage).astype(np.uint32),
         np.hstack([voltage, reactive]),
@@ -110,5 +134,11 @@ def _model(grid: Grid, pattern: Pattern, *, emergency: bool) -> kernel.Model:
         np.column_stack([loading * (1 + margin * limits.FLOW_TOLERANCE), 1 / loading]),
         angle_rows.astype(np.uint32),
         np.column_stack([angle, np.where(safe > 0, np.cos(safe), 2.0)]),
+        grid.switches.branch.astype(np.uint32),
+        grid.switches.rating_pu**-2.0,
     )
-    return kernel.Model(grid.base_mva, *(np.require(array, requirements=["C", "W"]) for array in arrays))
+    return kernel.Model(
+        grid.base_mva,
+        1 + margin * limits.FLOW_TOLERANCE,
+        *(np.require(array, requirements=["C", "W"]) for array in arrays),
+    )

@@ -27,11 +27,12 @@ class Model(NamedTuple):
     """A grid in per unit. Limits already include the search's share of their tolerance."""
 
     base_mva: float
+    switch_limit: float
     y: Array  # conductance and susceptance, interleaved, in the pattern's order
     start: Array  # real and imaginary parts, interleaved
     free: Array  # 1 where a bus's angle (even entries) or magnitude (odd) is unknown
     unit_bus: Array
-    slack_share: Array
+    is_slack: Array
     leaders: Array
     fixed_q_units: Array
     bus_limits: Array  # (buses, 4): voltage low and high, Q low and high
@@ -42,6 +43,8 @@ class Model(NamedTuple):
     loading_limit: Array  # (branches, 2): with tolerance, and 1 / limit
     angle_rows: Array
     angle_limits: Array  # (limited branches, 3): low, high, and a cosine above which neither is broken
+    switch_branch: Array
+    switch_weight: Array  # (switches, 2): 1 / rated current squared
 
 
 class Job(NamedTuple):
@@ -58,6 +61,7 @@ class Job(NamedTuple):
     voltage: Array
     bus_q_mvar: Array
     loading_percent: Array
+    switch_percent: Array
 
 
 @_compiled
@@ -190,7 +194,7 @@ def _prepare(model: Model, job: Job, rows: Array, v: Array, wanted: Array) -> No
         store(v, k, start[k])
         store(wanted, k, -consumption[k])
     for unit in range(len(unit_bus)):
-        if model.slack_share[unit] == 0:
+        if not model.is_slack[unit]:
             for lane in range(LANES):
                 wanted[2 * unit_bus[unit], lane] += p_mw[rows[lane], unit] * per_unit
     for unit in model.fixed_q_units:
@@ -228,6 +232,14 @@ def _check_buses(pattern: Pattern, model: Model, y: Array, v: Array, wanted: Arr
 
 
 @_compiled
+def _current(y: Array, k: Any, end: int, e: Any, f: Any, far_e: Any, far_f: Any) -> Any:
+    """The squared current at one end of branch k, from the voltages at its from end and its to end."""
+    g, b, far_g, far_b = y[k, 4 * end], y[k, 4 * end + 1], y[k, 4 * end + 2], y[k, 4 * end + 3]
+    real, imag = e * g - f * b + far_e * far_g - far_f * far_b, f * g + e * b + far_f * far_g + far_e * far_b
+    return real * real + imag * imag
+
+
+@_compiled
 def _check_branches(model: Model, job: Job, rows: Array, done: Array, v: Array, spare: Array) -> None:
     """Add flow and angle excesses to `spare[0]`. `spare[1]` holds each lane's lost branch; the rest is scratch."""
     ends, y, weight, limit, by_current = (
@@ -242,12 +254,8 @@ def _check_branches(model: Model, job: Job, rows: Array, done: Array, v: Array, 
     for k in range(len(ends)):
         e, f = load(v, 2 * ends[k, 0]), load(v, 2 * ends[k, 0] + 1)
         far_e, far_f = load(v, 2 * ends[k, 1]), load(v, 2 * ends[k, 1] + 1)
-        real = e * y[k, 0] - f * y[k, 1] + far_e * y[k, 2] - far_f * y[k, 3]
-        imag = f * y[k, 0] + e * y[k, 1] + far_f * y[k, 2] + far_e * y[k, 3]
-        near = (real * real + imag * imag) * weight[k, 0]
-        real = e * y[k, 4] - f * y[k, 5] + far_e * y[k, 6] - far_f * y[k, 7]
-        imag = f * y[k, 4] + e * y[k, 5] + far_f * y[k, 6] + far_e * y[k, 7]
-        far = (real * real + imag * imag) * weight[k, 1]
+        near = _current(y, k, 0, e, f, far_e, far_f) * weight[k, 0]
+        far = _current(y, k, 1, e, f, far_e, far_f) * weight[k, 1]
         if not by_current[k]:
             near, far = near * (e * e + f * f), far * (far_e * far_e + far_f * far_f)
         loading = masked(sqrt(larger(near, far)), load(spare, 1) - k)
@@ -274,19 +282,36 @@ def _check_branches(model: Model, job: Job, rows: Array, done: Array, v: Array, 
 
 
 @_compiled
+def _check_switches(model: Model, job: Job, rows: Array, done: Array, v: Array, spare: Array) -> None:
+    """Add the switches' excesses to `spare[0]`."""
+    ends, y, weight = model.ends, model.admittance, model.switch_weight
+    for switch, k in enumerate(model.switch_branch):
+        e, f = load(v, 2 * ends[k, 0]), load(v, 2 * ends[k, 0] + 1)
+        far_e, far_f = load(v, 2 * ends[k, 1]), load(v, 2 * ends[k, 1] + 1)
+        near, far = _current(y, k, 0, e, f, far_e, far_f), _current(y, k, 1, e, f, far_e, far_f)
+        store(spare, 2, sqrt(larger(near * weight[switch, 0], far * weight[switch, 1])))
+        for lane in range(LANES):
+            loading = spare[2, lane] * (1 - job.lost_share[rows[lane]] * (job.outage[rows[lane]] == k))
+            spare[0, lane] += max(loading - model.switch_limit, 0.0)
+            if done[lane] and job.switch_percent.shape[1]:
+                job.switch_percent[rows[lane], switch] = 100 * loading
+
+
+@_compiled
 def _report(model: Model, job: Job, rows: Array, done: Array, v: Array, x: Array, spare: Array) -> None:
     for lane in range(LANES):
         whole = job.outage[rows[lane]] >= 0 and job.lost_share[rows[lane]] == 1
         spare[1, lane] = job.outage[rows[lane]] if whole else -1
     _check_branches(model, job, rows, done, v, spare)
-    slacks, free, voltage, bus_q_mvar = np.flatnonzero(model.slack_share), model.free, job.voltage, job.bus_q_mvar
+    _check_switches(model, job, rows, done, v, spare)
+    slacks, free, voltage, bus_q_mvar = np.flatnonzero(model.is_slack), model.free, job.voltage, job.bus_q_mvar
     for lane in range(LANES):
         if done[lane]:
             row = rows[lane]
             job.converged[row] = True
             job.violation[row] = spare[0, lane]
             for unit in slacks:
-                job.p_mw[row, unit] = x[2 * model.unit_bus[unit], lane] * model.slack_share[unit] * model.base_mva
+                job.p_mw[row, unit] = x[2 * model.unit_bus[unit], lane] * model.base_mva
             for bus in range(voltage.shape[1]):
                 voltage[row, bus] = complex(v[2 * bus, lane], v[2 * bus + 1, lane])
                 bus_q_mvar[row, bus] = 0.0 if free[2 * bus + 1] else x[2 * bus + 1, lane] * model.base_mva

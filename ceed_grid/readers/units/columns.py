@@ -30,10 +30,20 @@ OTHER = {
     "participation": "participation_factor",
     "heat_rate_points": "",
     "fuel_price": "",
+    "vm_min_pu": "vm_min min_vm min_vm_pu v_min v_min_pu",
+    "vm_max_pu": "vm_max max_vm max_vm_pu v_max v_max_pu",
+    "held_angle_degree": "",
+    "q_min_points": "",
+    "q_max_points": "",
+    "in_service": "",
+    "holds_voltage": "",
+    "fixed_voltage": "",
 }
+SWITCHES = ("in_service", "holds_voltage", "fixed_voltage")
+Q_COST = "q_cost"  # a quantity like cost, but a function of Mvar
 POLYNOMIAL = ("c0", "c1", "c2")
 # The ways to give a curve. A table that uses one replaces whichever the case had.
-FORMS = (POLYNOMIAL, ("points",), ("rate",), ("factor",))
+FORMS = ((*POLYNOMIAL, "c3"), ("points",), ("rate",), ("factor",))
 SUFFIXES = ("exp_scale", "exp_rate", *(suffix for form in FORMS for suffix in form))
 LETTERS = {"cost": ("a", "b", "c"), "emission": ("alpha", "beta", "gamma")}
 
@@ -60,7 +70,11 @@ def recognise(header: str) -> str | None:
     if (fixed := _FIXED.get(header.replace("_", ""))) is not None:
         return fixed
     match = _CURVE.fullmatch(header)
-    if not match or match[1] in _NOT_POLLUTANTS or (match[1] != "cost" and _near("cost", [match[1]], 0.74)):
+    if (
+        not match
+        or match[1] in _NOT_POLLUTANTS
+        or (match[1] not in ("cost", Q_COST) and _near("cost", [match[1]], 0.74))
+    ):
         return None
     return f"{match[1]}_{_SUFFIX_OF[match[2].replace('_', '')]}"
 

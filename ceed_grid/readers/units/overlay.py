@@ -64,10 +64,17 @@ class Finder:
         return generator
 
 
+def typed_buses(rows: list[UnitRow]) -> list[int]:
+    """The bus numbers that find a generator, rather than confirm it."""
+    return [row.values["bus"] for row in rows if "bus" in row.values and "element_index" not in row.values]
+
+
 def overlay(generators: list[Generator], rows: list[UnitRow], notes: list[str], *, reorder: bool) -> list[Generator]:
     """With `reorder`, the table's units come first and in its order."""
     finder = Finder(generators)
     matched = [finder.claim(row) for row in rows]
+    for generator, row in zip(matched, rows, strict=True):
+        generator.is_running |= generator.is_supplied and row.values.get("in_service", False)
     if idle := [g.row.values["name"] for g in matched if not g.is_running]:
         notes.append(f"left out the table's rows for generators that are out of service: {listing(idle)}")
     for generator, row in zip(matched, rows, strict=True):
@@ -77,7 +84,11 @@ def overlay(generators: list[Generator], rows: list[UnitRow], notes: list[str], 
             del new["name"]
         replaced = {_form(name)[0]: _form(name)[1] for name in new if _form(name)[1] is not None}
         kept = {name: value for name, value in old.items() if replaced.get(_form(name)[0]) in (None, _form(name)[1])}
-        generator.row = UnitRow(row.where, kept | new)
+        for quantity in replaced:
+            if all(f"{quantity}_{suffix}" in new for suffix in columns.POLYNOMIAL):
+                kept.pop(f"{quantity}_c3", None)  # a whole quadratic replaces a cubic
+        stated = {name: limit for name, limit in generator.row.stated.items() if name not in new}
+        generator.row = UnitRow(row.where, kept | new, stated)
         generator.is_unit, generator.is_named = True, generator.is_named or "name" in new
     _renumber(generators)
     first = {id(generator) for generator in matched}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.model.values import Switch
 from ceed_grid.readers.source import MAX_UNITS
 from ceed_grid.readers.tables.numerals import Numerals, tidy
 from ceed_grid.readers.tables.table import Row, Table, read_table, slug
@@ -14,7 +15,7 @@ from ceed_grid.readers.units import columns, rts_gmlc
 Pairs = tuple[tuple[float, float], ...]
 ORDERS = {"ascending": columns.POLYNOMIAL, "descending": columns.POLYNOMIAL[::-1]}
 # How many times a value carries the power base, when a table is in per unit.
-_POWER_OF_BASE = {"c1": -1, "c2": -2, "exp_rate": -1, "rate": -1}
+_POWER_OF_BASE = {"c1": -1, "c2": -2, "c3": -3, "exp_rate": -1, "rate": -1}
 
 
 @dataclass
@@ -23,6 +24,9 @@ class UnitRow:
 
     where: str
     values: dict[str, Any] = field(default_factory=dict)
+    # For a MW limit that is assumed or taken from a set-point: the one that the net states, or infinity.
+    stated: dict[str, float] = field(default_factory=dict)
+    open_sides: set[str] = field(default_factory=set)  # the MW limits that only have to be ample
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.where}{f' ({name})' if (name := self.values.get('name')) else ''}: {cause}")
@@ -56,6 +60,8 @@ def parse_cell(row: Row, name: str) -> Any:
         return slug(row.text(name))
     if name in ("bus", "element_index"):
         return row.integer(name)
+    if name in columns.SWITCHES:
+        return bool(Switch().check(f"{row.where}, {name}", row.text(name)))
     if name == "zones":
         return _pairs(row, name, r"(?<=[\d.])\s*(?:-|to\b|\.\.)\s*", "10-20;30-40")
     if name.endswith("_points"):
@@ -114,6 +120,8 @@ def _letter_columns(table: Table, order: str | None, pollutant: str) -> dict[str
 def _from_per_unit(name: str, value: Any, base_mva: float) -> Any:
     if name == "zones":
         return tuple((low * base_mva, high * base_mva) for low, high in value)
+    if name in ("q_min_points", "q_max_points"):
+        return tuple((p * base_mva, q * base_mva) for p, q in value)
     if name.endswith("_points"):
         return tuple((p * base_mva, y) for p, y in value)
     if name in columns.POWER:

@@ -39,6 +39,7 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
 
     meaning = outcome.reason or (_MEANINGS.get(outcome.status) if outcome.method else "every limit holds")
     facts = [("Status", f"{outcome.status}: {meaning}"), ("Verified", _verified(outcome))]
+    facts += [("Unchecked", item) for item in outcome.unchecked]
     method = f"{outcome.method}, seed {outcome.seed}" if outcome.method else "none: the dispatch was given"
     facts.append(("Method", f"{method}; losses {inputs.get('losses', 'unknown')}"))
     for name in (COST, *outcome.emissions):
@@ -72,7 +73,9 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
 
 def _verified(outcome: Result | Schedule) -> str:
     if outcome.verified:
-        return "yes: the replay in pandapower.runpp holds every limit"
+        return "yes: the replay in pandapower.runpp holds every limit" + (
+            " but those unchecked" * bool(outcome.unchecked)
+        )
     first = outcome if isinstance(outcome, Result) else outcome.periods[0]
     return "no: the case has no network to replay on" if first.units["bus"].isna().all() else "no"
 

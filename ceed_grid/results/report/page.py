@@ -4,9 +4,7 @@ import base64
 from html import escape
 
 from ceed_grid.results.outcomes import Front, Outcome
-from ceed_grid.results.report import facts
-from ceed_grid.results.report import plots
-from ceed_grid.results.report import tables
+from ceed_grid.results.report import facts, plots, tables
 from ceed_grid.results.report.tables import Section
 
 _PAGE_ROWS, _NOTEBOOK_ROWS = 500, 12
@@ -67,6 +65,8 @@ def _verdict(outcome: Outcome) -> str:
             picked.ok,
             "Every limit holds." if picked.ok else f"Not every limit holds. Status {picked.status}: {picked.reason}.",
         )
+    if outcome.unchecked:
+        text += f" Not checked: {'; '.join(outcome.unchecked)}."
     return f'<p class="{"holds" if holds else "broken"}">{escape(text)}</p>'
 
 

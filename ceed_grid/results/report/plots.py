@@ -14,11 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
-from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
 from ceed_grid.readers.units.rows import parse_zones
-from ceed_grid.results.report import diagram
-from ceed_grid.results.report import facts
-from ceed_grid.results.report import tables
+from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+from ceed_grid.results.report import diagram, facts, tables
 
 Chart = Callable[[Figure], None]
 BLUE, RED, ORANGE, GREY = "#1f6fb2", "#c62828", "#ef8a17", "#d5d9de"

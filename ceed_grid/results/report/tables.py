@@ -11,7 +11,15 @@ from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
 from ceed_grid.results.report.facts import Facts, totals
 
 _UNITS_IN_A_ROW = 8  # beyond this, a table of many results leaves the outputs to the files
-_LIMIT_UNITS = {"branch": "%", "voltage": "pu", "unit_q": "Mvar", "angle": "degree", "cap": "", "diverged": ""}
+_LIMIT_UNITS = {
+    "branch": "%",
+    "switch": "%",
+    "voltage": "pu",
+    "unit_q": "Mvar",
+    "angle": "degree",
+    "cap": "",
+    "diverged": "",
+}
 _DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3}
 
 
@@ -70,26 +78,29 @@ def sections(outcome: Outcome) -> list[Section]:
         found.append(Section("Front", _narrow(points.drop(columns="demand_mw", errors="ignore")), 200))
         title = f"Best compromise: point {outcome.compromise_index}"
     found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs), leads=True))
-    found.append(Section("Broken limits, worst first", _with_units(picked.violations), 25, leads=True))
+    found.append(Section("Broken limits, worst first", _with_units(picked.violations, result), 25, leads=True))
     security: Mapping[str, Any] = picked.security or {}
     if picked.method:
         found.append(Section("Outages not secured", pd.DataFrame(security.get("unsecured")), 60, leads=True))
     at, own = ("", 1) if result is picked else (f" in the peak period, {result.period}", 0)
     if isinstance(picked, Schedule):
         found.append(Section("Schedule", _narrow(picked.table), 100))
-    units = result.units
+    units, names = result.units, _bus_names(result)
+    if "on" in units and units["on"].all():
+        units = units.drop(columns="on")
     if result.repair:
         units = units.assign(change_mw=units["name"].map(result.repair["change_mw"]))
     found += [
-        Section(f"Dispatch{at}", units, 200 * own),
+        Section(f"Dispatch{at}", _named(units, names, "bus"), 200 * own),
+        Section(f"Controls{at}", result.controls, 25 * own),
         Section("Corrective redispatch", pd.DataFrame(security.get("redispatch")), 25),
-        Section("Binding limits", _with_units(picked.binding).drop(columns="excess"), 15),
+        Section("Binding limits", _with_units(picked.binding, result).drop(columns="excess"), 15),
         Section(
             f"Outages{at}",
             result.outages.drop(columns="violations", errors="ignore"),
             (10 if picked.method else 60) * own,
         ),
-        Section(f"Branches{at}", _most_loaded_first(result.branches)),
+        Section(f"Branches{at}", _named(_most_loaded_first(result.branches), names, "from_bus", "to_bus")),
         Section(f"Buses{at}", result.buses),
     ]
     return [section for section in found if section.facts or not section.table.empty]
@@ -106,7 +117,26 @@ def _narrow(table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns=outputs) if len(outputs) > _UNITS_IN_A_ROW else table
 
 
-def _with_units(limits: pd.DataFrame) -> pd.DataFrame:
+def _bus_names(result: Result) -> dict[str, str]:
+    """`bus.name` by bus number, where it says more than the number does."""
+    if "name" not in result.buses:
+        return {}
+    pairs = zip(result.buses["bus"].astype(str), result.buses["name"], strict=True)
+    return {bus: name for bus, name in pairs if name and name != bus}
+
+
+def _named(table: pd.DataFrame, names: Mapping[str, str], *columns: str) -> pd.DataFrame:
+    """The table with a name beside each of these columns of buses."""
+    table = table.copy()
+    for column in columns if names and not table.empty else ():
+        table.insert(list(table).index(column) + 1, f"{column}_name", table[column].astype(str).map(names))
+    return table
+
+
+def _with_units(limits: pd.DataFrame, result: Result) -> pd.DataFrame:
+    if names := _bus_names(result):
+        limits = limits.copy()
+        limits.insert(2, "bus_name", limits["element"].map(names).where(limits["kind"].isin(["voltage", "unserved"])))
     return limits.assign(unit=[_LIMIT_UNITS.get(kind, "MW") for kind in limits["kind"]])
 
 

@@ -16,7 +16,7 @@ from ceed_grid.solvers.candidates.evaluation import Batch, evaluate
 class Encoding:
     """Genes: outputs, voltage set-points, sgens' Q, then each contingency's redispatch. Fixed ones are left out.
 
-    The slack's output follows from the balance, so it has no gene unless `with_slack`.
+    The slack's output follows from the balance, so it has no gene unless `with_slack`. Nor has a link's receiver.
     """
 
     def __init__(self, problem: Problem, *, with_slack: bool = False) -> None:
@@ -28,14 +28,14 @@ class Encoding:
         high = np.vstack([problem.high_mw, own.vm_pu, own.q_mvar])
         if problem.network is not None:
             grid = problem.network.grid
-            self.is_slack = grid.slack_share > 0
+            self.is_slack = grid.is_slack
             low[1, grid.leaders], high[1, grid.leaders] = grid.setpoint_pu[grid.unit_bus[grid.leaders]].T
-            low[2], high[2] = np.where(grid.controls_voltage[:, None], 0.0, grid.unit_q_mvar).T
-        moves = problem.corrective_mw * (problem.p_max_mw > problem.p_min_mw) * ~self.is_slack
+            low[2], high[2] = np.where(grid.controls_voltage | problem.fleet.reactive.is_tied, 0.0, _q_range(problem))
+        moves = problem.corrective_mw * problem.can_redispatch * ~self.is_slack
         moves = np.repeat(moves, len(problem.contingencies) if problem.corrective_mw else 0, axis=0)
         self._low, self._span = np.vstack([low, -moves]), np.vstack([high - low, 2 * moves])
         free = self._span > 0
-        free[0] &= with_slack | ~self.is_slack
+        free[0] &= (with_slack | ~self.is_slack) & ~problem.fleet.is_receiver
         self._free = np.flatnonzero(free)
         self.kind, self.unit = np.divmod(self._free, units)  # kind 0 is an output, 1 a voltage, 2 a Q
         self.span = self._span.flat[self._free]
@@ -67,12 +67,18 @@ class Encoding:
         flat[:, self._free] += genes * self.span
         values = flat.reshape(len(genes), *self._low.shape)
         p_mw = problem.fleet.nearest_allowed(values[:, 0], problem.low_mw[0], problem.high_mw[0])
+        p_mw, q_mvar, reactive = problem.fleet.with_received(p_mw), values[:, 2], problem.fleet.reactive
+        if (
+            problem.network is not None
+            and (on_curve := reactive.is_curved & ~problem.network.grid.controls_voltage).any()
+        ):
+            q_mvar = np.where(on_curve, np.clip(q_mvar, *problem.q_limits(0, p_mw)), q_mvar)
         shifts_mw = None
         if values.shape[1] > 3:
             after = np.stack([contingency.outage.outputs(p_mw) for contingency in problem.contingencies], axis=1)
             inside = np.clip(after + values[:, 3:], problem.p_min_mw[0], problem.p_max_mw[0]) - after
             shifts_mw = np.clip(inside, -problem.corrective_mw, problem.corrective_mw) * ~self.is_slack
-        return Setpoints(p_mw, values[:, 1], values[:, 2]), shifts_mw
+        return Setpoints(p_mw, values[:, 1], q_mvar), shifts_mw
 
     def evaluate(self, genes: Array) -> Batch:
         self.evaluations += len(genes)
@@ -97,6 +103,7 @@ class Encoding:
         problem, (points, shifts_mw) = self.problem, self.decode(genes)
         batch = evaluate(problem, points, shifts_mw)[0]
         p_mw, vm_pu = np.where(np.isnan(batch.p_mw), points.p_mw, batch.p_mw), points.vm_pu
+        q_mvar = points.q_mvar if batch.q_mvar is None else np.nan_to_num(batch.q_mvar)
         if problem.network is not None:
             grid = problem.network.grid
             by_bus = np.zeros((len(genes), len(grid.start)))
@@ -104,10 +111,20 @@ class Encoding:
             vm_pu = grid.unit_voltages(by_bus)
         return [
             Solution(
-                Setpoints(p_mw, vm_pu, points.q_mvar)[[row]],
+                Setpoints(p_mw, vm_pu, q_mvar)[[row]],
                 feasible=bool(batch.violation[row] == 0),
                 history=history,
                 shifts_mw={} if shifts_mw is None else dict(zip(problem.contingencies, shifts_mw[row], strict=True)),
             )
             for row in range(len(genes))
         ]
+
+
+def _q_range(problem: Problem) -> Array:
+    """(2, units): the widest Q limits over each unit's outputs. A missing one becomes the size of the whole load."""
+    assert problem.network is not None
+    low, high = problem.q_limits(0, np.linspace(problem.low_mw[0], problem.high_mw[0], 9))
+    ample_mvar = np.abs(problem.network.grid.load_mva * problem.load_scale[0]).sum() or problem.base_mw
+    low, high = low.min(axis=0), high.max(axis=0)
+    least, most = np.minimum(high, 0.0) - ample_mvar, np.maximum(low, 0.0) + ample_mvar
+    return np.array([np.maximum(low, least), np.minimum(high, most)])

@@ -7,7 +7,7 @@ import numpy as np
 from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import COST
-from ceed_grid.problem.flows import fixed_q_check, outage_flows
+from ceed_grid.problem.flows import fixed_q_check, outage_flows, setpoint_check
 from ceed_grid.problem.problem import Problem
 
 
@@ -25,46 +25,61 @@ class Batch:
     vm_pu: Array | None = None  # (candidates, Evaluator.buses), with flows=True
     va_degree: Array | None = None
     loading_percent: Array | None = None  # (candidates, Evaluator.branches)
+    q_mvar: Array | None = None  # by unit, where reactive power has a cost
 
 
 def evaluate(
     problem: Problem, points: Setpoints, shifts_mw: Array | None = None, *, detail: bool = False
 ) -> tuple[Batch, Flows | None]:
     """`shifts_mw` is the corrective redispatch, shaped (candidates, contingencies, units)."""
-    network, flows = problem.network, None
+    network, fleet, flows, q_mvar = problem.network, problem.fleet, None, None
     if network is None:
         p_mw = problem.formulas[0].balance(points.p_mw, problem.slack, problem.demand_mw[0])
         converged, violation = np.isfinite(p_mw.sum(axis=1)), np.zeros(len(p_mw))
+        loss_mw = p_mw @ ~fleet.is_linked - problem.demand_mw[0]
     else:
-        flows = network.engine.solve(points, problem.load_scale[0], detail=detail)
+        flows = network.engine.solve(
+            points, problem.load_scale[0], detail=detail or bool(fleet.reactive.is_priced.any())
+        )
         p_mw, converged, violation = flows.p_mw, flows.converged, flows.violation
-        p_mw[np.ix_(~converged, network.grid.slack_share > 0)] = np.nan
+        p_mw[np.ix_(~converged, network.grid.is_slack)] = np.nan
         violation = violation + network_violation(problem, Setpoints(p_mw, points.vm_pu, points.q_mvar), shifts_mw)
+        loss_mw = np.where(converged, flows.loss_mw, np.nan)
+        if fleet.reactive.is_priced.any():
+            q_mvar = network.grid.unit_reactive(flows, points.q_mvar)
     violation = violation + problem.power_check("unit_p", p_mw, problem.low_mw[0], problem.high_mw[0]).total()
     if any(problem.fleet.zones):
         violation += problem.zone_check(p_mw).total()
-    by_unit = {name: curves(p_mw) for name, curves in problem.fleet.curves.items()}
-    ones = np.ones(len(problem.fleet))
-    totals = {name: np.where(converged, values @ ones, np.inf) for name, values in by_unit.items()}
-    objective = np.sum([by_unit[name] @ weight for name, weight in problem.objective.weights.items()], axis=0)
+    by_unit = {name: fleet.amounts(name, p_mw, q_mvar) for name in fleet.curves}
+    is_on = problem.is_on[0].astype(float)
+    totals = {name: np.where(converged, values @ is_on, np.inf) for name, values in by_unit.items()}
+    objective = np.sum([by_unit[name] @ (weight * is_on) for name, weight in problem.objective.weights.items()], axis=0)
     if problem.caps:
         violation += problem.cap_check(totals).total()
     violation[~converged] = np.inf
-    loss_mw = p_mw @ ones - problem.demand_mw[0]
     return Batch(
-        p_mw, totals.pop(COST), totals, np.where(converged, objective, np.inf), loss_mw, violation, converged
+        p_mw,
+        totals.pop(COST),
+        totals,
+        np.where(converged, objective, np.inf),
+        loss_mw,
+        violation,
+        converged,
+        q_mvar=q_mvar,
     ), flows
 
 
 def network_violation(problem: Problem, solved: Setpoints, shifts_mw: Array | None) -> Array | float:
-    """What the intact power flow leaves out: unserved load, sgens' Q limits and the contingencies."""
+    """What the intact power flow leaves out: unserved load, set-points' own limits and the contingencies."""
     assert problem.network is not None
     grid = problem.network.grid
     violation: Array | float = (
         np.abs(grid.load_mva.real * problem.load_scale[0])[grid.load_bus < 0].sum() / grid.base_mva
     )
     if not grid.controls_voltage.all():
-        violation = violation + fixed_q_check(problem, solved.q_mvar).total()
+        violation = violation + fixed_q_check(problem, 0, solved.p_mw, solved.q_mvar).total()
+    if grid.keeps_setpoint.any():
+        violation = violation + setpoint_check(problem, 0, solved.vm_pu).total()
     if problem.contingencies:
         outages = [contingency.outage for contingency in problem.contingencies]
         after = outage_flows(problem, problem.network.engine, 0, solved, outages, shifts_mw)[1]

@@ -47,7 +47,7 @@ class Step(NamedTuple):
 class Linearised:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.encoding = problem, Encoding(problem)
-        can_shift = (problem.p_max_mw > problem.p_min_mw)[0] & ~self.encoding.is_slack & (problem.corrective_mw > 0)
+        can_shift = problem.can_redispatch[0] & ~self.encoding.is_slack & (problem.corrective_mw > 0)
         self._shifting = np.flatnonzero(can_shift)
 
     def point(self, points: Setpoints) -> Point:
@@ -64,7 +64,7 @@ class Linearised:
             violation = outage_flows(problem, problem.network.engine, 0, solved, outages, shifts_mw)[1]
             found |= {o: self._after(point, solved, o) for o, broken in zip(outages, violation, strict=True) if broken}
         excess = {state: float(tangent.excess.max(initial=0.0)) for state, tangent in found.items()}
-        objective = problem.objective.value(problem.fleet, solved.p_mw)
+        objective = problem.objective.value(problem.fleet, solved.p_mw, solved.q_mvar)
         return float(objective[0]), dict.fromkeys([None, *outages], 0.0) | excess
 
     def _shifts(self, point: Point, outages: Sequence[Outage]) -> Array | None:
@@ -79,7 +79,7 @@ class Linearised:
         """Of the objective, and of each state's limits."""
         nudges = np.where(point.genes > 0.5, -_NUDGE, _NUDGE)  # inwards
         solved, intact = self._intact(np.vstack([point.genes, point.genes + np.diag(nudges)]))
-        objective = self.problem.objective.value(self.problem.fleet, solved.p_mw)
+        objective = self.problem.objective.value(self.problem.fleet, solved.p_mw, solved.q_mvar)
         # Each shift is nudged from the point itself.
         solved = solved[np.append(np.arange(len(solved)), np.zeros(len(self._shifting), int))]
         steps = np.append(nudges, np.full(len(self._shifting), _NUDGE))
@@ -93,8 +93,10 @@ class Linearised:
         """The set-points with the slack's solved output, and the intact limits' differences from the first row."""
         problem, points = self.problem, self.encoding.decode(genes)[0]
         flows, excess = margins(problem, points)
+        assert problem.network is not None
+        points = replace(points, q_mvar=np.nan_to_num(problem.network.grid.unit_reactive(flows, points.q_mvar)))
         if problem.caps:
-            totals = {name: problem.fleet.curves[name](flows.p_mw).sum(axis=1) for name in problem.caps}
+            totals = {name: problem.amounts(name, flows.p_mw, points.q_mvar).sum(axis=1) for name in problem.caps}
             caps = problem.cap_check(totals)
             excess = np.hstack([excess, caps.excess / caps.scale])
         return replace(points, p_mw=flows.p_mw), _differences(excess, flows.converged)

@@ -38,7 +38,7 @@ def outage_margins(
     grid = outage.apply(network.grid)
     flows = outage_flows(problem, network.engine, 0, solved, [outage], shifts_mw, detail=True)[0]
     pickup = 0.0 if outage.pickup is None else outage.pickup
-    can_move = ((grid.slack_share > 0) | (pickup > 0) | (shifts_mw is not None)) & (pickup >= 0)
+    can_move = (grid.is_slack | (pickup > 0) | (shifts_mw is not None)) & (pickup >= 0)
     outputs = problem.power_check("unit_p", np.where(can_move, flows.p_mw, np.nan), problem.p_min_mw, problem.p_max_mw)
     return flows, _both_sides([*grid.checks(flows, setpoints=False), outputs], kinds)
 

@@ -18,17 +18,25 @@ _SECONDS = 10.0
 def prove_infeasible(problem: Problem, run: Run) -> str | None:
     assert problem.network is not None
     grid = problem.network.grid
-    low, high = grid.setpoint_pu.T
-    outside = np.maximum(low - grid.limits.vm_max_pu, grid.limits.vm_min_pu - high) > limits.VOLTAGE_TOLERANCE_PU
-    if (outside := outside & grid.holds_voltage).any():
-        return f"the fixed voltage set-point is outside the limits at bus {listing(np.array(grid.bus_names)[outside])}"
+    for held in {network.grid for network in problem.networks}:
+        low, high = held.setpoint_pu.T
+        beyond_pu = np.maximum(low - held.limits.vm_max_pu, held.limits.vm_min_pu - high)
+        if (outside := (beyond_pu > limits.VOLTAGE_TOLERANCE_PU) & held.holds_voltage).any():
+            buses = listing(np.array(grid.bus_names)[outside])
+            return f"the fixed voltage set-point is outside the limits at bus {buses}"
     if (grid.load_mva.real * problem.load_scale)[:, grid.load_bus < 0].any():
         return "some load is cut off from every slack"
-    if not problem.network.is_modelled or not _is_passive(grid):
+    if not problem.network.is_modelled or not _is_passive(grid) or _rests_on_an_assumed_maximum(problem):
         return None
-    if any(not _can_transport(problem, grid, period, run) for period in range(problem.periods)):
+    if any(not _can_transport(problem, period, run) for period in range(problem.periods)):
         return "the units cannot reach the load within the branch ratings, even with no losses or reactive power"
     return "even with no losses, the unit limits, zones, ramps and caps conflict" if _conflicts(problem, run) else None
+
+
+def _rests_on_an_assumed_maximum(problem: Problem) -> bool:
+    fleet = problem.fleet
+    is_assumed = (fleet.stated_mw[1] > fleet.p_max_mw) & ~fleet.is_open[1] & (fleet.p_max_mw > fleet.p_min_mw)
+    return bool(is_assumed.any())
 
 
 def _is_passive(grid: Grid) -> bool:
@@ -38,16 +46,20 @@ def _is_passive(grid: Grid) -> bool:
     return bool((least >= -1e-12 * np.abs(ft)).all() and (grid.shunt.real >= 0).all())
 
 
-def _can_transport(problem: Problem, grid: Grid, period: int, run: Run) -> bool:
+def _can_transport(problem: Problem, period: int, run: Run) -> bool:
     """Whether active power can flow to the load within the ratings, if it could take any path and be lost at will."""
+    grid = problem.networks[period].grid
     ends = np.column_stack([grid.from_bus, grid.to_bus])
-    most_pu = np.where(grid.by_current[:, None], grid.limits.vm_max_pu[ends] + limits.VOLTAGE_TOLERANCE_PU, 1.0)
+    vm_max_pu = np.where(grid.assumed_voltage[:, 1], np.inf, grid.limits.vm_max_pu)
+    most_pu = np.where(grid.by_current[:, None], vm_max_pu[ends] + limits.VOLTAGE_TOLERANCE_PU, 1.0)
     most_mw = most_pu * grid.rating_pu * grid.base_mva * grid.limits.loading_percent[:, None] / 100
     most_mw *= 1 + limits.FLOW_TOLERANCE
     matrix = Matrix()
     p, flow = matrix.add(problem.low_mw[period], problem.high_mw[period]), matrix.add(-most_mw, most_mw).reshape(-1, 2)
     for pair in flow:
         matrix.row(pair, [1.0, 1.0], 0.0, np.inf)
+    for link in problem.fleet.links:
+        matrix.row(p[[link.receiver, link.sender]], [1.0, link.gain], -np.inf, -link.loss_mw)
     for bus, load_mw in enumerate(grid.consumption_mva(problem.load_scale[period]).real):
         into, out = p[grid.unit_bus == bus], flow[ends == bus]
         matrix.row(
@@ -59,7 +71,7 @@ def _can_transport(problem: Problem, grid: Grid, period: int, run: Run) -> bool:
 def _conflicts(problem: Problem, run: Run) -> bool:
     """Whether the limits on units alone rule out covering the demand, with any surplus allowed as loss."""
     lossless = (LossFormula.constant(len(problem.fleet), 0.0),) * problem.periods
-    relaxation = Relaxation(replace(problem, network=None, formulas=lossless, contingencies=()), allow_surplus=True)
+    relaxation = Relaxation(replace(problem, networks=(), formulas=lossless, contingencies=()), allow_surplus=True)
     for _ in range(8):
         relaxed = relaxation.solve(run, _SECONDS, 1e-2, None)
         if relaxed.p_mw is None or not problem.caps or not relaxation.refine(relaxed.p_mw):

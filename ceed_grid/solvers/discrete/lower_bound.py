@@ -41,7 +41,7 @@ def solve(problem: Problem, run: Run, seconds: float, start: Solution | None = N
         # The polished one is preferred even at a hair more, since only it is exactly balanced and has prices.
         found = (segments.polish(problem, run, found) if problem.nonconvex or best is None else best) or found
         best = segments.better(problem, best, found)
-        objective = np.inf if best is None else problem.value(best.p_mw)
+        objective = np.inf if best is None else problem.score(best)
         bound = min(max(bound, -np.inf if relaxed.bound is None else relaxed.bound), objective)
         history.append({"stage": "milp", "iteration": len(history), "objective": objective, "lower_bound": bound})
         if best is not None and gap_closed(objective, bound, gap):

@@ -41,7 +41,8 @@ def priced(problem: Problem, near: Solution, reach: float) -> Problem:
     )
     move_mw = reach * np.maximum(spacing_mw, 1e-9)
     low, high = (fleet.nearest_allowed(near.p_mw + sign * move_mw, problem.low_mw, problem.high_mw) for sign in (-1, 1))
-    return replace(problem, network=None, contingencies=(), formulas=tuple(formulas), low_mw=low, high_mw=high)
+    stand_in = replace(problem, networks=(), contingencies=(), formulas=tuple(formulas), low_mw=low, high_mw=high)
+    return stand_in.holding_links(near.p_mw)
 
 
 class Cuts:
@@ -57,7 +58,8 @@ class Cuts:
         Tangents are taken at `near`, and at each choice with the voltages of `near`.
         """
         problem, encoding = self._problem, self._model.encoding
-        stand_in = replace(problem, network=None, contingencies=(), formulas=(self._losses(near),))
+        stand_in = replace(problem, networks=(), contingencies=(), formulas=(self._losses(near),))
+        stand_in = stand_in.holding_links(near.p_mw)
         relaxation, pool = Relaxation(stand_in, cuts=self._rows), self._tangents(near)
         own = encoding.encode(near)[0, encoding.kind > 0]
         self._rows += list(pool[np.argsort(-pool @ np.append(near.p_mw, [*own, -1]))[:_ROWS]])

@@ -101,7 +101,7 @@ class Relaxation:
         self._curves = [
             {name: fleet.curves[name].take(unit) for name in problem.quantities} for unit in range(len(fleet))
         ]
-        self._bent = np.any([fleet.curves[name].nonconvex for name in problem.quantities], axis=0)
+        self._bent = np.any([fleet.nonconvex(name) for name in problem.quantities], axis=0)
         self._twin = self._twins()
         self._knots = {
             (period, unit): self._first_knots(period, unit)
@@ -187,7 +187,7 @@ class Relaxation:
         def weighted(weights: dict[str, Array]) -> tuple[Array, Array, float]:
             def value(t: int, i: int, knots: Array) -> Array:
                 parts = [weight[i] * underestimate(self._curves[i][name], knots) for name, weight in weights.items()]
-                return problem.hours[t] * np.sum(parts, axis=0)
+                return problem.hours[t] * problem.is_on[t, i] * np.sum(parts, axis=0)
 
             return linear(value, range(problem.periods))
 
@@ -266,10 +266,8 @@ class Relaxation:
                 matrix.row([*p, square], [*(1 - slope), -shift / unit], *bounds)
 
     def _couple(self, matrix: Matrix, p: Array) -> None:
-        fleet = self.problem.fleet
         for (period, unit), column in np.ndenumerate(p[1:]):
-            hours = self.problem.hours[period + 1]
-            up, down = fleet.ramp_up_mw[unit] * hours, fleet.ramp_down_mw[unit] * hours
+            down, up = (ramp_mw[period + 1, unit] for ramp_mw in self.problem.ramps_mw)
             if np.isfinite(min(up, down)):
                 matrix.row(np.array([column, p[period, unit]]), [1.0, -1.0], -down, up)
         for first in set(self._twin):  # ordering twins spares the search their permutations

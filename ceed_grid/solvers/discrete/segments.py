@@ -42,11 +42,11 @@ def identify(problem: Problem, p_mw: Array) -> bytes:
 def better(problem: Problem, first: Solution | None, second: Solution | None) -> Solution | None:
     """The feasible one with the lower objective; the first on a tie, and None if neither is feasible."""
     feasible = [solution for solution in (first, second) if solution is not None and solution.feasible]
-    return min(feasible, key=lambda solution: problem.value(solution.p_mw), default=None)
+    return min(feasible, key=lambda solution: problem.score(solution), default=None)
 
 
 def _is_above(problem: Problem, found: Solution, start: Solution) -> bool:
-    return problem.value(found.p_mw) - problem.value(start.p_mw) > 1e-7 * abs(problem.value(start.p_mw))
+    return problem.score(found) - problem.score(start) > 1e-7 * abs(problem.score(start))
 
 
 def _around(confined: Problem, p_mw: Array) -> Problem:
@@ -68,8 +68,8 @@ def polish(problem: Problem, run: Run, start: Solution) -> Solution | None:
             # Ipopt starts well inside the bounds, from where a concave segment can lead to its worse end.
             nearby = ipopt.solve(_around(confined, start.p_mw), run, replace(start, warm=None))
             found = better(problem, found, nearby) or found
-        gain = np.inf if best is None else problem.value(best.p_mw) - problem.value(found.p_mw)
-        if not found.feasible or gain <= 1e-9 * abs(problem.value(found.p_mw)):
+        gain = np.inf if best is None else problem.score(best) - problem.score(found)
+        if not found.feasible or gain <= 1e-9 * abs(problem.score(found)):
             break
         best = found
     return best

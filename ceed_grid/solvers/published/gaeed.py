@@ -126,7 +126,7 @@ def repair(encoding: Encoding, genes: Array) -> Array:
     problem, outputs = encoding.problem, encoding.kind == 0
     genes, low_mw, high_mw = np.clip(genes, 0.0, 1.0), problem.low_mw[0], problem.high_mw[0]
     points = encoding.decode(genes)[0]
-    p_mw, movable = points.p_mw, np.ones(points.p_mw.shape, dtype=bool)
+    p_mw, movable = points.p_mw, np.tile(~problem.fleet.is_linked, (len(genes), 1))
     for _ in range(REPAIR_STEPS if problem.network is None else 3):
         if problem.network is None:
             needed_mw = problem.demand_mw[0] + problem.formulas[0](p_mw)
@@ -213,4 +213,4 @@ def solve(problem: Problem, run: Run) -> Solution:
     fleet = problem.fleet
     rival = fleet.pollutants[0] if fleet.pollutants and COST in problem.objective.weights else COST
     solutions = front(problem, [problem.objective, Objective.of(fleet, rival)], run)
-    return min(solutions, key=lambda solution: problem.value(solution.p_mw))
+    return min(solutions, key=lambda solution: problem.score(solution))

@@ -40,7 +40,7 @@ def linearise(problem: Problem, p_mw: Array) -> Linearised | None:
         delivery, rows, excess = 1 - formula.incremental(p_mw), np.zeros((0, units)), np.zeros(0)
         needed_mw = delivery @ p_mw + problem.demand_mw[0] + formula(p_mw) - p_mw.sum()
     else:
-        step_mw, slack = 1e-3 * problem.base_mw, int(problem.network.grid.slack_share.argmax())
+        step_mw, slack = 1e-3 * problem.base_mw, int(problem.network.grid.is_slack.argmax())
         nudges = step_mw * np.vstack([np.zeros(units), np.eye(units), -np.eye(units)])
         flows, values = margins(problem, problem.setpoints(p_mw + nudges), ("branch", "angle"))
         if not flows.converged.all():
@@ -140,5 +140,5 @@ def _check_applies(problem: Problem) -> None:
         )
     if problem.corrective_mw:
         raise InputError("pceed has no corrective redispatch; use auto or ga")
-    if problem.network is not None and (problem.network.grid.slack_share > 0).sum() > 1:
+    if problem.network is not None and problem.network.grid.is_slack.sum() > 1:
         raise InputError("pceed needs a network with a single slack, to which its penalty factors refer")

@@ -25,9 +25,9 @@ class Security:
     """Remembers, across the solves of one study, which outages bind and which were given up."""
 
     def __init__(
-        self, outages: Sequence[Outage], run: Run, solve: Callable[[Problem, Run, Solution | None], Solution]
+        self, outages: Sequence[Sequence[Outage]], run: Run, solve: Callable[[Problem, Run, Solution | None], Solution]
     ) -> None:
-        """`solve` serves a network that has no equations."""
+        """`outages` are by period. `solve` serves a network that has no equations."""
         self.outages, self.run, self._solve = outages, run, solve
         self.active: list[Contingency] = []
         self.given_up: dict[Contingency, str] = {}
@@ -82,7 +82,7 @@ class Security:
             holds_alone = partial(self._holds_alone, problem, intact, period)
             with self.run.step(period, problem.periods):
                 found = triage.sort_out(
-                    problem.period(period), self.outages, intact.points[[period]], self.run, holds_alone
+                    problem.period(period), self.outages[period], intact.points[[period]], self.run, holds_alone
                 )
             self.active += [Contingency(period, outage) for outage in found.binding]
             self.given_up |= {Contingency(period, outage): CONFLICT for outage in found.conflicting}
@@ -111,9 +111,11 @@ class Security:
         worst: dict[Contingency, float] = {}
         settled = {*self.active, *self.given_up}
         for period in range(problem.periods):
-            outages = [outage for outage in self.outages if (period, outage) not in settled]
+            outages = [outage for outage in self.outages[period] if (period, outage) not in settled]
             for solution in solutions if outages else ():
-                violation = outage_flows(problem, problem.network.engine, period, solution.points[[period]], outages)[1]
+                violation = outage_flows(
+                    problem, problem.networks[period].engine, period, solution.points[[period]], outages
+                )[1]
                 for k in np.flatnonzero(violation):
                     key = Contingency(period, outages[k])
                     worst[key] = max(worst.get(key, 0.0), violation[k])
@@ -146,9 +148,9 @@ class Security:
         for contingency in [c for c in self.active if c not in self._pruned and not problem.corrective_mw]:
             period, outage = contingency
             flows, violation, checks = outage_flows(
-                problem, problem.network.engine, period, solution.points[[period]], [outage], detail=True
+                problem, problem.networks[period].engine, period, solution.points[[period]], [outage], detail=True
             )
-            checks += outage.apply(problem.network.grid).checks(flows, setpoints=False)
+            checks += outage.apply(problem.networks[period].grid).checks(flows, setpoints=False)
             if not violation[0] and not any(check.binding() for check in checks):
                 self.active.remove(contingency)
                 self._pruned.add(contingency)

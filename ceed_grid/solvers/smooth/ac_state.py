@@ -1,5 +1,7 @@
 """The polar AC equations and limits of one network state: a period, intact or after an outage. All in per unit."""
 
+from typing import Any
+
 import numpy as np
 
 from ceed_grid.grid.arrays import Grid
@@ -32,16 +34,20 @@ class AcState:
         self._program, self.grid, self.period, self.contingency = program, grid, period, contingency
         self.p, self.fixed_q = p, fixed_q
         # A hidden bus that an outage leaves dead is a reference with no unit, and has no balance.
-        self._live = ~grid.is_reference | (np.bincount(grid.unit_bus, grid.slack_share, len(grid.start)) > 0)
+        self._live = ~grid.is_reference | np.isin(np.arange(len(grid.start)), grid.unit_bus[grid.is_slack])
 
         self.va = self._variable_angles()
         self.vm = self._variable_magnitudes(intact)
         self.source_q = self._variable_source_q()
+        # Where several units hold one voltage, each has their joint Q here.
+        self.unit_q = np.where(grid.controls_voltage, self.source_q[grid.unit_bus], fixed_q)
 
         self.balance = self._constraint_power_balance()
         self._constraint_branch_flows(most_flow_pu)
+        self._constraint_switch_currents()
         self._constraint_angle_differences()
-        self._constraint_slack_outputs()
+        self._constraint_capability(intact, most_flow_pu)
+        self._loosen_slack_outputs()
 
     def _variable_angles(self) -> Array:
         """va, fixed at the references."""
@@ -62,7 +68,8 @@ class AcState:
     def _variable_source_q(self) -> Array:
         """q_min <= q <= q_max, by bus, for the sources that hold its voltage together."""
         has_sources = self.grid.holds_voltage & self._live
-        low, high = self.grid.bus_q_mvar[has_sources].T / self.grid.base_mva
+        plain_mvar = np.where(self.grid.has_curve[:, None], (-np.inf, np.inf), self.grid.bus_q_mvar)
+        low, high = plain_mvar[has_sources].T / self.grid.base_mva
         q = np.full(len(has_sources), -1)
         q[has_sources] = self._program.limited_variables(low, high, self.contingency)
         return q
@@ -93,14 +100,25 @@ class AcState:
         # A rating beyond any flow that the admittances or the whole fleet could drive needs no row.
         drivable_pu = _VOLTAGE_RANGE_PU[1] ** 2 * np.abs(grid.admittance).reshape(-1, 2, 2).sum(axis=2)
         rated = limit_pu < np.minimum(drivable_pu, most_flow_pu)
+        self._add_branches(slice(None), [*self.balance[:, f], *self.balance[:, t]], rated, limit_pu, grid.by_current)
+
+    def _constraint_switch_currents(self) -> None:
+        """The same limit on current, where a switch has a rating."""
+        switches = self.grid.switches
+        self._add_branches(switches.branch, [-1] * 4, np.isfinite(switches.rating_pu), switches.rating_pu, True)
+
+    def _add_branches(
+        self, branches: Array | slice, balances: list[Any], rated: Array, limit_pu: Array, by_current: Array | bool
+    ) -> None:
+        grid, f, t = self.grid, self.grid.from_bus[branches], self.grid.to_bus[branches]
         loading = np.full(rated.shape, -1)
         loading[rated] = self._program.limit(np.full(rated.sum(), -np.inf), np.full(rated.sum(), 0.5), self.contingency)
-        g_and_b = np.ascontiguousarray(grid.admittance).view(float).T
+        g_and_b = np.ascontiguousarray(grid.admittance[branches]).view(float).T
         self._program.constraints.terms(
             elements.BRANCH,
-            rows=[*self.balance[:, f], *self.balance[:, t], *loading.T],
+            rows=[*balances, *loading.T],
             variables=[self.vm[f], self.vm[t], self.va[f], self.va[t]],
-            parameters=[*g_and_b, *limit_pu.T**-2.0, grid.by_current],
+            parameters=[*g_and_b, *limit_pu.T**-2.0, by_current],
         )
 
     def _constraint_angle_differences(self) -> None:
@@ -112,15 +130,30 @@ class AcState:
         constraints.linear(rows, self.va[grid.from_bus[limited]], 1.0)
         constraints.linear(rows, self.va[grid.to_bus[limited]], -1.0)
 
-    def _constraint_slack_outputs(self) -> None:
-        """Slacks on one bus keep their shares. Where the intact limits are elastic, a slack may pass its own."""
-        grid, program = self.grid, self._program
-        slacks = np.flatnonzero(grid.slack_share)
-        for bus in np.unique(grid.unit_bus[slacks]):
-            first, *others = slacks[grid.unit_bus[slacks] == bus]
-            rows = program.constraints.add(np.zeros(len(others)), np.zeros(len(others)))
-            program.constraints.linear(rows, self.p[others], grid.slack_share[first])
-            program.constraints.linear(rows, self.p[first], -grid.slack_share[others])
-            if self.contingency is None and program.is_elastic(None):
-                program.loosen(self.balance[0, [bus]], 1.0, None)
-                program.loosen(self.balance[0, [bus]], -1.0, None)
+    def _constraint_capability(self, intact: "AcState | None", most_pu: float) -> None:
+        """sum of q_min(p) <= q <= sum of q_max(p), over the units behind each q that a capability curve limits."""
+        grid, program, reactive = self.grid, self._program, self.grid.fleet.reactive
+        has_moved = grid.controls_voltage | (True if intact is None else self.p != intact.p)
+        curved_q = np.unique(self.unit_q[reactive.is_curved & grid.is_on & has_moved])
+        units = np.flatnonzero(np.isin(self.unit_q, curved_q) & grid.is_on)
+        row_of = np.searchsorted(curved_q, self.unit_q[units])
+        is_plain, most_mw = ~reactive.is_curved[units], np.full(len(units), most_pu * grid.base_mva)
+        is_tied = np.bincount(row_of, ~reactive.is_tied[units], len(curved_q)) == 0
+        for sign, plain_mvar, curves in (
+            (1.0, reactive.q_max_mvar, reactive.max_curves.negated()),
+            (-1.0, reactive.q_min_mvar, reactive.min_curves),
+        ):
+            level = sign * np.bincount(row_of[is_plain], plain_mvar[units][is_plain], len(curved_q)) / grid.base_mva
+            needed = np.isfinite(level) & ~(is_tied & (sign < 0))  # a tied unit has one equality
+            rows = np.full(len(curved_q), -1)
+            rows[needed] = program.limit(np.where(is_tied, level, -np.inf)[needed], level[needed], self.contingency)
+            program.constraints.linear(rows, curved_q, sign)
+            terms = program.curves_of(self.p[units], curves.select(units), grid.base_mva, most_mw)
+            terms.add_to(program.constraints, rows[row_of], 1 / grid.base_mva)
+
+    def _loosen_slack_outputs(self) -> None:
+        """Where the intact limits are elastic, a slack may pass its own."""
+        if self.contingency is None and self._program.is_elastic(None):
+            for bus in self.grid.unit_bus[self.grid.is_slack]:
+                self._program.loosen(self.balance[0, [bus]], 1.0, None)
+                self._program.loosen(self.balance[0, [bus]], -1.0, None)

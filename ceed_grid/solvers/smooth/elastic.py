@@ -5,8 +5,10 @@ from typing import Literal
 import numpy as np
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.curves import Curves
 from ceed_grid.problem.problem import Contingency
 from ceed_grid.solvers.smooth.assembly import Program
+from ceed_grid.solvers.smooth.curve_terms import CurveTerms
 
 # Which limits may be broken: none, those after an outage, or all that are not decisions.
 Elastic = Literal["none", "outages", "all"]
@@ -19,7 +21,12 @@ class ElasticProgram(Program):
         super().__init__()
         self.elastic = elastic
         self.slacks: dict[Contingency | None, list[Array]] = {}
+        self.curve_terms: list[CurveTerms] = []
         self.penalty = self.objective.add(np.zeros(()), np.zeros(()))  # the sum of the slacks
+
+    def curves_of(self, x: Array, curves: Curves, base_mw: float, most_mw: Array) -> CurveTerms:
+        self.curve_terms.append(CurveTerms(self, x, curves, base_mw, most_mw))
+        return self.curve_terms[-1]
 
     def is_elastic(self, owner: Contingency | None) -> bool:
         return self.elastic == "all" or (self.elastic == "outages" and owner is not None)

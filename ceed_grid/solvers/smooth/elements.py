@@ -8,11 +8,11 @@ from ceed_grid.solvers.smooth.assembly import Element
 
 
 def _curve(p: Any, weight: Any, base_mw: Any, *terms: Any) -> list[Any]:
-    c0, c1, c2, exp_scale, exp_rate, amplitude, frequency, origin_mw = terms
+    c0, c1, c2, c3, exp_scale, exp_rate, amplitude, frequency, origin_mw = terms
     p_mw = p * base_mw
     # The ripple is smooth as long as the bounds keep the unit between two valve points.
     ripple = ca.fabs(amplitude * ca.sin(frequency * (p_mw - origin_mw)))
-    return [weight * (c0 + p_mw * (c1 + p_mw * c2) + exp_scale * ca.exp(exp_rate * p_mw) + ripple)]
+    return [weight * (c0 + p_mw * (c1 + p_mw * (c2 + p_mw * c3)) + exp_scale * ca.exp(exp_rate * p_mw) + ripple)]
 
 
 def _branch(vf: Any, vt: Any, af: Any, at: Any, *terms: Any) -> list[Any]:
@@ -31,7 +31,7 @@ def _branch(vf: Any, vt: Any, af: Any, at: Any, *terms: Any) -> list[Any]:
     ]
 
 
-CURVE = Element(1, 10, _curve)
+CURVE = Element(1, 11, _curve)
 CONCAVE_HINGE = Element(1, 2, lambda p, slope, at: [slope * ca.fmax(p - at, 0)])
 PRODUCT = Element(2, 1, lambda a, b, factor: [factor * a * b])
 SHUNT = Element(1, 2, lambda v, g, b: [g * v**2, -b * v**2])

@@ -3,29 +3,22 @@
 minimise    the weighted totals of the curves, over outputs p
 subject to  caps on those totals
             ramps between periods
+            the equations of links
             a loss formula's balance, or else the AC equations of each period and each contingency
 """
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from ceed_grid.grid.arrays import Grid
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
+from ceed_grid.model.fleet import COST
 from ceed_grid.problem.problem import Contingency, Problem
 from ceed_grid.solvers.smooth import elements
 from ceed_grid.solvers.smooth.ac_state import AcState
-from ceed_grid.solvers.smooth.assembly import Rows
 from ceed_grid.solvers.smooth.elastic import Elastic, ElasticProgram
-
-
-class Hinges(NamedTuple):
-    """above = max(0, x - at). Two rows hold it above both pieces, and minimising or capping presses it down."""
-
-    above: Array
-    x: Array
-    at: Array
 
 
 class Formulation(ElasticProgram):
@@ -34,7 +27,6 @@ class Formulation(ElasticProgram):
     def __init__(self, problem: Problem, elastic: Elastic) -> None:
         super().__init__(elastic)
         self.problem, self.base_mw = problem, problem.base_mw
-        self.hinges: list[Hinges] = []
         self.totals: dict[str, Array] = {}  # objective rows, by unit
         self.caps: dict[str, Array] = {}
         self.cap_sizes = {name: self._typical_total(name) for name in problem.caps}
@@ -46,10 +38,12 @@ class Formulation(ElasticProgram):
         for name in problem.quantities:
             self._total_and_cap(name)
         self._constraint_ramps()
+        self.forwards, self.backwards = self._constraint_links()
         if problem.network is None:
             self.balance = self._constraint_loss_formula()
         else:
-            self._constraint_ac_network(problem.network.grid)
+            self._constraint_ac_network()
+            self._reactive_cost()
 
     def _typical_total(self, name: str) -> float:
         """Scales a cap's row to order one, and does not depend on the cap or the demand."""
@@ -58,52 +52,55 @@ class Formulation(ElasticProgram):
         return float(np.abs(at_ends).mean(axis=0).sum() * self.problem.hours.sum()) or 1.0
 
     def _total_and_cap(self, name: str) -> None:
-        """total = sum of hours x curve(p), and total <= cap if there is one."""
-        curves, hours = self.problem.fleet.curves[name], self.problem.hours[:, None]
-        units = len(curves.c0)
+        """total = sum of hours x curve(p) over the units that run, and total <= cap if there is one."""
+        problem, units = self.problem, len(self.problem.fleet)
         self.totals[name] = self.objective.add(np.zeros(units), np.zeros(units))
-        if name in self.problem.caps:
+        if name in problem.caps:
             self.caps[name] = self.limit(np.array([-np.inf]), np.zeros(1))
-        above = self._variable_hinges(curves)
-        self._add_curves(self.objective, self.totals[name], hours, curves, above)
+        self._add_to_total(name, self.p, problem.fleet.curves[name], problem.is_on, problem.p_max_mw)
+
+    def _reactive_cost(self) -> None:
+        """The cost's total also has hours x curve(q)."""
+        reactive = self.problem.fleet.reactive
+        if COST in self.totals and reactive.is_priced.any():
+            q = np.array([state.unit_q for state in self.intact])
+            most_mvar = np.broadcast_to(np.minimum(reactive.q_max_mvar, self._most_flow_pu * self.base_mw), q.shape)
+            self._add_to_total(COST, q, reactive.cost, self.problem.is_on & reactive.is_priced, most_mvar)
+
+    def _add_to_total(self, name: str, x: Array, curves: Curves, counts: Array, most: Array) -> None:
+        period, unit = np.nonzero(counts)
+        terms, hours = (
+            self.curves_of(x[counts], curves.select(unit), self.base_mw, most[counts]),
+            self.problem.hours[period],
+        )
+        terms.add_to(self.objective, self.totals[name][unit], hours)
         if name in self.caps:
-            cap_row = np.repeat(self.caps[name], units)
-            self._add_curves(self.constraints, cap_row, hours / self.cap_sizes[name], curves, above)
-
-    def _variable_hinges(self, curves: Curves) -> Array:
-        """above >= p - at and above >= 0, for each convex hinge in each period."""
-        hinge, unit = np.nonzero(curves.hinge_slope > 0)
-        p = self.p[:, unit]
-        at = np.broadcast_to(curves.hinge_mw[hinge, unit] / self.base_mw, p.shape)
-        room = np.maximum(self.problem.fleet.p_max_mw[unit] / self.base_mw - at, 0.0) + 0.1
-        above = self.variables.add(np.zeros(p.shape), room)
-        rows = self.constraints.add(-at, np.full(p.shape, np.inf))
-        self.constraints.linear(rows, above, 1.0)
-        self.constraints.linear(rows, p, -1.0)
-        self.hinges.append(Hinges(above, p, at))
-        return above
-
-    def _add_curves(self, block: Rows, rows: Array, weight: Array, curves: Curves, above: Array) -> None:
-        """Add weight x curve(p) to each unit's row."""
-        base = self.base_mw
-        polynomial = [curves.c0, curves.c1, curves.c2]
-        exponential = [curves.exp_scale, curves.exp_rate]
-        ripple = [curves.valve_amplitude, curves.valve_frequency, curves.valve_origin_mw]
-        block.terms(elements.CURVE, [rows], [self.p], [weight, base, *polynomial, *exponential, *ripple])
-        hinge, unit = np.nonzero(curves.hinge_slope > 0)
-        block.linear(rows[unit], above, weight * base * curves.hinge_slope[hinge, unit])
-        hinge, unit = np.nonzero(curves.hinge_slope < 0)
-        slope, at = weight * base * curves.hinge_slope[hinge, unit], curves.hinge_mw[hinge, unit] / base
-        block.terms(elements.CONCAVE_HINGE, [rows[unit]], [self.p[:, unit]], [slope, at])
+            terms.add_to(self.constraints, np.repeat(self.caps[name], len(unit)), hours / self.cap_sizes[name])
 
     def _constraint_ramps(self) -> None:
         """-down <= p[t] - p[t - 1] <= up."""
-        fleet, hours = self.problem.fleet, self.problem.hours[1:, None]
-        up, down = fleet.ramp_up_mw * hours, fleet.ramp_down_mw * hours
+        down, up = (ramp_mw[1:] for ramp_mw in self.problem.ramps_mw)
         can_bind = np.minimum(up, down) < self.problem.p_max_mw.max(axis=0) - self.problem.p_min_mw.min(axis=0)
         rows = self.limit(-down[can_bind] / self.base_mw, up[can_bind] / self.base_mw)
         self.constraints.linear(rows, self.p[1:][can_bind], 1.0)
         self.constraints.linear(rows, self.p[:-1][can_bind], -1.0)
+
+    def _constraint_links(self) -> tuple[Array, Array]:
+        """received + gain x sent = -loss, as rows by period and link; -1 where there is none.
+
+        A two-way link has the same row backwards, and both are only upper bounds until a solve picks one.
+        """
+        problem = self.problem
+        forwards, backwards = np.full((2, problem.periods, len(problem.fleet.links)), -1)
+        for k, link in enumerate(problem.fleet.links):
+            moves = problem.p_max_mw[:, link.sender] > problem.p_min_mw[:, link.sender]
+            level = np.full(moves.sum(), -link.loss_mw / self.base_mw)
+            ways = [(forwards, link.sender, link.receiver), (backwards, link.receiver, link.sender)]
+            for rows, sender, receiver in ways[: 1 + link.two_way]:
+                rows[moves, k] = self.constraints.add(level - np.inf if link.two_way else level, level)
+                self.constraints.linear(rows[moves, k], self.p[moves, receiver], 1.0)
+                self.constraints.linear(rows[moves, k], self.p[moves, sender], link.gain)
+        return forwards, backwards
 
     def _constraint_loss_formula(self) -> Array:
         """p' B p + (b0 - 1)' p = -(demand + b00), with the sign of the AC balance."""
@@ -117,25 +114,29 @@ class Formulation(ElasticProgram):
             )
         return rows
 
-    def _constraint_ac_network(self, grid: Grid) -> None:
-        problem = self.problem
-        fleet_and_load_mva = np.abs(problem.p_max_mw).max(axis=0).sum() + np.abs(grid.load_mva).sum()
-        most_flow_pu = 10 * fleet_and_load_mva / self.base_mw
-        self.fixed_q = self._variable_fixed_q(grid)
-        for period in range(problem.periods):
-            self.intact.append(AcState(self, grid, period, self.p[period], self.fixed_q[period], most_flow_pu))
-        for contingency in problem.contingencies:
-            period, after = contingency.period, contingency.outage.apply(grid)
-            p = self._variable_outputs_after(after, contingency)
-            self.after.append(
-                AcState(self, after, period, p, self.fixed_q[period], most_flow_pu, contingency, self.intact[period])
-            )
+    @cached_property
+    def _most_flow_pu(self) -> float:
+        load_mva = np.abs(self.problem.networks[0].grid.load_mva).sum()
+        return float(10 * (np.abs(self.problem.p_max_mw).max(axis=0).sum() + load_mva) / self.base_mw)
 
-    def _variable_fixed_q(self, grid: Grid) -> Array:
-        """q_min <= q <= q_max for each unit that holds no voltage; -1 for the rest."""
-        q, mine = np.full(self.p.shape, -1), ~grid.controls_voltage
-        low, high = (np.tile(limit, (len(q), 1)) for limit in grid.unit_q_mvar[mine].T / self.base_mw)
-        q[:, mine] = self.variables.add(low, high)
+    def _constraint_ac_network(self) -> None:
+        problem = self.problem
+        self.fixed_q = self._variable_fixed_q()
+        for period, network in enumerate(problem.networks):
+            self.intact.append(
+                AcState(self, network.grid, period, self.p[period], self.fixed_q[period], self._most_flow_pu)
+            )
+        for contingency in problem.contingencies:
+            period, intact = contingency.period, self.intact[contingency.period]
+            after = contingency.outage.apply(intact.grid)
+            p = self._variable_outputs_after(after, contingency)
+            self.after.append(AcState(self, after, period, p, intact.fixed_q, self._most_flow_pu, contingency, intact))
+
+    def _variable_fixed_q(self) -> Array:
+        """Q of each running unit that holds no voltage; -1 for the rest. Each solve sets its limits."""
+        mine = np.array([network.grid.is_on & ~network.grid.controls_voltage for network in self.problem.networks])
+        q = np.full(self.p.shape, -1)
+        q[mine] = self.variables.add(np.full(mine.sum(), -np.inf), np.full(mine.sum(), np.inf))
         return q
 
     def _variable_outputs_after(self, after: Grid, contingency: Contingency) -> Array:
@@ -144,8 +145,8 @@ class Formulation(ElasticProgram):
         before = self.p[period]
         low, high = problem.p_min_mw[period] / self.base_mw, problem.p_max_mw[period] / self.base_mw
         pickup = np.zeros(len(before)) if outage.pickup is None else outage.pickup
-        reach = problem.corrective_mw / self.base_mw * (high > low)
-        is_slack, is_lost = after.slack_share > 0, pickup < 0
+        reach = problem.corrective_mw / self.base_mw * problem.can_redispatch[period]
+        is_slack, is_lost = after.is_slack, pickup < 0
         moves = (is_slack | (pickup != 0) | (reach > 0)) & ~is_lost
         p = np.where(is_lost, -1, before)
         p[moves] = self.limited_variables(low[moves], high[moves], contingency)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.limits import POWER_TOLERANCE_MW
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution, WarmStart
 from ceed_grid.solvers.run import Run
@@ -90,9 +91,9 @@ class Model:
 
 def _structure(problem: Problem, elastic: Elastic) -> tuple[object, ...]:
     """Equal for the problems that one model serves."""
-    physics = problem.network, problem.formulas, problem.contingencies, problem.corrective_mw
+    physics = problem.networks, problem.formulas, problem.contingencies, problem.corrective_mw
     totals = problem.fleet, tuple(problem.quantities), tuple(problem.caps)
-    ranges = tuple(array.tobytes() for array in (problem.hours, problem.p_min_mw, problem.p_max_mw))
+    ranges = tuple(array.tobytes() for array in (problem.hours, problem.p_min_mw, problem.p_max_mw, problem.is_on))
     return physics, totals, ranges, elastic
 
 
@@ -117,7 +118,7 @@ def solve(
         arguments = _bounds(model.form, problem) | {"p": _weights(model.form, problem, scale)}
         x0 = _first_point(model.form, problem, start)
         if hold_setpoints and problem.network is not None:
-            held = [state.vm[problem.network.grid.holds_voltage] for state in model.form.intact]
+            held = [state.vm[state.grid.holds_voltage] for state in model.form.intact]
             pinned = np.concatenate([*held, model.form.fixed_q[model.form.fixed_q >= 0]])
             arguments["lbx"][pinned] = arguments["ubx"][pinned] = x0[pinned]
         attempts: list[tuple[Style, dict[str, Any]]] = [("brief", {"x0": x0})]
@@ -126,12 +127,9 @@ def solve(
             if start is not None and (warm := start.warm) and warm.serial == model.serial:
                 near = {"x0": warm.variables, "lam_x0": warm.bound_multipliers, "lam_g0": warm.row_multipliers}
                 attempts.insert(0, ("warm", near))
-        for style, first in attempts:
-            answer = model.solver(style)(**arguments, **first)
-            stats = model.solver(style).stats()
-            hopeless = stats["return_status"] == "Infeasible_Problem_Detected" and elastic == "none"
-            if stats["success"] or run.should_stop() or (hopeless and style == "cold"):
-                break
+        answer, stats = _attempt(model, run, arguments, attempts)
+        while stats["success"] and _pick_directions(model.form, problem, answer, arguments):
+            answer, stats = _attempt(model, run, arguments, [("cold", {"x0": answer["x"]})])
     optimum = WarmStart(model.serial, *(np.array(answer[name]).ravel() for name in ("x", "lam_x", "lam_g")))
     x, multipliers = optimum.variables, optimum.row_multipliers / scale
     solution = _read(model.form, problem, x, multipliers if stats["success"] and elastic != "all" else None)
@@ -146,6 +144,31 @@ def solve(
         ],
         warm=optimum if stats["success"] else None,
     )
+
+
+def _attempt(
+    model: Model, run: Run, arguments: dict[str, Array], attempts: list[tuple[Style, dict[str, Any]]]
+) -> tuple[Any, Any]:
+    """The answer and the statistics of the first attempt that settles the matter, or else of the last."""
+    for style, first in attempts:
+        answer = model.solver(style)(**arguments, **first)
+        stats = model.solver(style).stats()
+        hopeless = stats["return_status"] == "Infeasible_Problem_Detected" and model.form.elastic == "none"
+        if stats["success"] or run.should_stop() or (hopeless and style == "cold"):
+            break
+    return answer, stats
+
+
+def _pick_directions(form: Formulation, problem: Problem, answer: Any, arguments: dict[str, Array]) -> bool:
+    """Hold each two-way link that wastes power, as one may where prices are negative, to its nearer direction."""
+    x, lbg, ubg, changed = np.array(answer["x"]).ravel(), arguments["lbg"], arguments["ubg"], False
+    for period, k in np.argwhere(form.backwards >= 0):
+        link, rows = problem.fleet.links[k], (form.forwards[period, k], form.backwards[period, k])
+        sender_mw, receiver_mw = x[form.p[period, [link.sender, link.receiver]]] * problem.base_mw
+        row = rows[int(sender_mw > link.turning_mw)]
+        if link.received(sender_mw) - receiver_mw > POWER_TOLERANCE_MW / 10 and lbg[row] < ubg[row]:
+            lbg[row], changed = ubg[row], True
+    return changed
 
 
 def _typical_slope(problem: Problem) -> float:
@@ -173,7 +196,11 @@ def _bounds(form: Formulation, problem: Problem) -> dict[str, Array]:
         fixed_mw = np.array([formula.b00 for formula in problem.formulas])
         lbg[form.balance] = ubg[form.balance] = -(problem.demand_mw + fixed_mw) / base
     else:
-        loads = [problem.network.grid.consumption_mva(scale) / base for scale in problem.load_scale]
+        loads = [state.grid.consumption_mva(problem.load_scale[state.period]) / base for state in form.intact]
+        for period, q in enumerate(form.fixed_q):
+            plain = (q >= 0) & ~problem.fleet.reactive.is_curved
+            low, high = problem.q_limits(period, problem.low_mw[period])
+            lbx[q[plain]], ubx[q[plain]] = low[plain] / base, high[plain] / base
         for state in form.intact + form.after:
             live, load = state.balance >= 0, loads[state.period]
             lbg[state.balance[live]] = ubg[state.balance[live]] = -np.array([load.real, load.imag])[live]
@@ -184,13 +211,11 @@ def _first_point(form: Formulation, problem: Problem, start: Solution | None) ->
     x = np.zeros(form.variables.count)
     p_mw = problem.shared_evenly() if start is None else start.p_mw
     x[form.p] = p_mw / problem.base_mw
-    for hinges in form.hinges:
-        x[hinges.above] = np.maximum(x[hinges.x] - hinges.at, 0.0)
     if problem.network is not None:
-        grid = problem.network.grid
-        q_mvar = np.broadcast_to(grid.own.q_mvar if start is None else start.points.q_mvar, p_mw.shape)
+        q_mvar = (problem.setpoints(p_mw) if start is None else start.points).q_mvar
         x[form.fixed_q[form.fixed_q >= 0]] = q_mvar[form.fixed_q >= 0] / problem.base_mw
         for state in form.after + form.intact:  # the intact states come last, and so set what they share
+            grid = form.intact[state.period].grid
             if start is None or start.voltage is None:
                 x[state.vm], x[state.va] = np.clip(1.0, grid.limits.vm_min_pu, grid.limits.vm_max_pu), grid.idle_angle
             else:
@@ -198,12 +223,14 @@ def _first_point(form: Formulation, problem: Problem, start: Solution | None) ->
             if state.contingency is not None:
                 after = state.contingency.outage.outputs(p_mw[state.period]) / problem.base_mw
                 x[state.p[state.p >= 0]] = after[state.p >= 0]
+    for terms in form.curve_terms:
+        terms.start(x)
     return x
 
 
 def _read(form: Formulation, problem: Problem, x: Array, multipliers: Array | None) -> Solution:
     base, network = problem.base_mw, problem.network
-    p_mw = np.clip(x[form.p] * base, problem.low_mw, problem.high_mw)
+    p_mw = problem.fleet.with_received(np.clip(x[form.p] * base, problem.low_mw, problem.high_mw))
     excess = {state: float(x[np.concatenate(slacks)].max(initial=0.0)) for state, slacks in form.slacks.items()}
     solution = Solution(problem.setpoints(p_mw), False, excess=excess)
     if network is None:
@@ -211,14 +238,16 @@ def _read(form: Formulation, problem: Problem, x: Array, multipliers: Array | No
     else:
         intact = form.intact
         vm_pu, va = x[np.array([state.vm for state in intact])], x[np.array([state.va for state in intact])]
-        q_mvar = np.where(form.fixed_q >= 0, x[form.fixed_q] * base, 0.0)
+        unit_q = np.array([state.unit_q for state in intact])
+        is_known = (form.fixed_q >= 0) | (problem.fleet.reactive.is_priced & problem.is_on)
+        q_mvar = np.where(is_known, x[unit_q] * base, 0.0)
         shifts_mw = {}
         for state in form.after if problem.corrective_mw else ():
             assert state.contingency is not None
             outage = state.contingency.outage
-            moved = (state.p >= 0) & (state.grid.slack_share == 0)
+            moved = (state.p >= 0) & ~state.grid.is_slack
             shifts_mw[state.contingency] = (x[state.p] * base - outage.outputs(p_mw[state.period])) * moved
-        points = Setpoints(p_mw, network.grid.unit_voltages(vm_pu), q_mvar)
+        points = Setpoints(p_mw, np.vstack([s.grid.unit_voltages(vm_pu[[s.period]]) for s in intact]), q_mvar)
         solution = replace(solution, points=points, voltage=np.stack([vm_pu, va], axis=1), shifts_mw=shifts_mw)
         balance = np.array([state.balance[0] for state in intact])
     if multipliers is None:

@@ -25,9 +25,12 @@ def solve(problem: Problem, run: Run, start: Solution | None = None) -> Solution
     @lru_cache(maxsize=encoding.size + 2)
     def measure(key: bytes) -> Array:
         """The objective, then the room left under every limit."""
-        flows, excess = margins(problem, encoding.decode(np.frombuffer(key)[None])[0])
-        caps = [check.excess[0] / check.scale for check in problem.horizon_checks(flows.p_mw)]
-        values = np.concatenate([[problem.value(flows.p_mw) / scale], -excess[0], *(-cap for cap in caps)])
+        assert problem.network is not None
+        points = encoding.decode(np.frombuffer(key)[None])[0]
+        flows, excess = margins(problem, points)
+        q_mvar = problem.network.grid.unit_reactive(flows, points.q_mvar)
+        caps = [check.excess[0] / check.scale for check in problem.horizon_checks(flows.p_mw, q_mvar)]
+        values = np.concatenate([[problem.value(flows.p_mw, q_mvar) / scale], -excess[0], *(-cap for cap in caps)])
         return values if flows.converged[0] else np.append(1e6, -np.ones(len(values) - 1))
 
     def at(genes: Array) -> Array:

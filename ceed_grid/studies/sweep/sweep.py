@@ -132,5 +132,7 @@ def _table(case: Case, rows: list[Scenario], journal: Journal) -> pd.DataFrame:
     inputs.insert(0, LABEL, inputs.pop(LABEL) if LABEL in inputs else range(1, len(rows) + 1))
     figures = ["cost", *case.fleet.pollutants, "loss_mw", "demand_mw", "objective_value", "lower_bound", "violations"]
     figures += [f"p_mw_{name}" for name in case.fleet.names]
-    outputs = pd.DataFrame(results, columns=["status", "verified", *figures, "reason"])
+    outputs = pd.DataFrame(results, columns=["status", "verified", *figures, "reason", "unchecked"])
+    if outputs["unchecked"].isna().all():
+        del outputs["unchecked"]
     return pd.concat([inputs, outputs.astype(dict.fromkeys(figures, float))], axis="columns")

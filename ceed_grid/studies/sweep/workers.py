@@ -36,6 +36,8 @@ def run_scenario(token: str, case_bytes: bytes, options: dict[str, Any]) -> dict
         return failed_row(CeedError(f"{type(error).__name__}: {error}"))
     row: dict[str, Any] = {"status": result.status, "reason": result.reason, "violations": len(result.violations)}
     row |= {"objective_value": result.objective, "lower_bound": result.lower_bound} | summary_row(result)
+    if result.unchecked:
+        row["unchecked"] = "; ".join(result.unchecked)
     notes = result.notes[len(study.case.notes) :]
     return plain(row | {"notes": notes} if notes else row)
 

@@ -43,6 +43,11 @@ def by_power(net):
     pp.set_user_pf_options(net, trafo_loading="power", trafo_model="pi")
 
 
+def second_reference(net, create, *values, **more):
+    net.ext_grid["held_angle_degree"] = 0.0
+    create(net, 3, *values, **more)
+
+
 ELEMENTS = {
     "plain": lambda net: None,
     "parallel lines": lambda net: line(net, 0, 2, parallel=2, df=0.8, g_us_per_km=3),
@@ -65,9 +70,8 @@ ELEMENTS = {
     "reversed dcline": lambda net: pp.create_dcline(net, 2, 3, -10, 2, 0.3, 1.0, 1.005),
     "two gens on a bus": lambda net: pp.create_gen(net, 1, 10, 1.01),
     "gen on the slack's bus": lambda net: pp.create_gen(net, 0, 10, 1.02),
-    "second ext_grid": lambda net: pp.create_ext_grid(net, 3, 1.0, -1.0),
-    "two ext_grids on a bus": lambda net: pp.create_ext_grid(net, 0, 1.02),
-    "slack gen": lambda net: pp.create_gen(net, 3, 10, 1.0, slack=True),
+    "second ext_grid": lambda net: second_reference(net, pp.create_ext_grid, 1.0, -1.0, held_angle_degree=-1.0),
+    "slack gen": lambda net: second_reference(net, pp.create_gen, 10, 1.0, slack=True, held_angle_degree=0.0),
     "closed bus switch": coupler,
     "open bus switch": lambda net: coupler(net, closed=False),
     "bus switch with impedance": lambda net: coupler(net, z_ohm=0.5, in_ka=1.0),

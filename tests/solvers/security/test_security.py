@@ -84,7 +84,7 @@ def test_linear_programs_give_up_no_more_than_the_exact_search(ieee30, as_if_lar
 @pytest.mark.parametrize("corrective", [None, 10])
 def test_slopes_predict_the_limits_after_a_step(ieee30, corrective):
     study = Workbench(ieee30).study({"outages": "1-2,4-12,unit:G1,unit:G2", "corrective": corrective})
-    model, outages = Linearised(study.problem), study.outages.solvable
+    model, outages = Linearised(study.problem), study.outages[0].solvable
     point = model.point(study.problem.setpoints(study.problem.shared_evenly()))
     objective, tangents = model.tangents(point, outages)
     step = model.step(point, objective, tangents, dict.fromkeys(tangents, 1e4), 0.01, 0.0)

@@ -1,0 +1,1 @@
+"""What a dispatch may move besides its units: one module a kind of control."""

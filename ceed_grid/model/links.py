@@ -1,0 +1,27 @@
+"""Pairs of terminals whose outputs are tied, as the ends of a DC line are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceed_grid.model.arrays import Array
+
+
+@dataclass(frozen=True)
+class Link:
+    """p[receiver] = -gain x p[sender] - loss_mw. A two-way link loses in the same way when the receiver sends."""
+
+    sender: int
+    receiver: int
+    gain: float
+    loss_mw: float
+    two_way: bool = False
+
+    @property
+    def turning_mw(self) -> float:
+        """The sender's output above which a two-way link runs backwards."""
+        return -self.loss_mw / (1 + self.gain) if self.two_way else np.inf
+
+    def received(self, sender_mw: Array) -> Array:
+        forwards, backwards = -self.gain * sender_mw - self.loss_mw, -(sender_mw + self.loss_mw) / self.gain
+        return np.where(sender_mw <= self.turning_mw, forwards, backwards)

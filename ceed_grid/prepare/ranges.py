@@ -1,0 +1,100 @@
+"""Which units run in each period, and between which outputs. Arrays are shaped (periods, units)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ceed_grid.grid.members import Members
+from ceed_grid.grid.network import Network
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.case import Case, Profile
+from ceed_grid.model.errors import InputError
+from ceed_grid.model.fleet import Fleet
+from ceed_grid.problem.problem import ramps_mw
+
+Limits = tuple[Array, Array]
+
+
+def running(fleet: Fleet, profile: Profile) -> Array:
+    """A unit with nothing available is off, unless it can still take power."""
+    is_on = np.tile(fleet.in_service, (len(profile.hours), 1))
+    for unit, available_mw in profile.available_mw.items():
+        is_on[:, unit] &= (available_mw > 0) | (fleet.p_min_mw[unit] < 0)
+    return is_on
+
+
+def unit_scales(case: Case, members: Members, load_scale: Array) -> Array:
+    scale = np.ones((len(load_scale), len(members.fleet)))
+    for placed in members.controls:
+        if placed.control.scales_with_demand:
+            scale[:, placed.terminals] = load_scale[:, [case.net.load.index.get_loc(placed.control.index)]]
+    return scale
+
+
+def output_limits(
+    fleet: Fleet, profile: Profile, is_on: Array, unit_scale: Array, networks: Sequence[Network], demand_mw: Array
+) -> Limits:
+    least_mw, most_mw = fleet.p_min_mw, fleet.p_max_mw
+    if fleet.is_open.any():
+        ample_mw = _ample_mw(fleet, profile, networks[0], demand_mw)
+        least_mw = np.where(fleet.is_open[0], np.minimum(least_mw, -ample_mw), least_mw)
+        most_mw = np.where(fleet.is_open[1], np.maximum(most_mw, ample_mw), most_mw)
+    p_min_mw, p_max_mw = np.sort([least_mw * unit_scale, most_mw * unit_scale], axis=0)
+    for unit, available_mw in profile.available_mw.items():
+        # A saved set-point is no limit once the profile says what is available.
+        stated_min_mw, stated_max_mw = fleet.stated_mw[:, unit]
+        p_max_mw[:, unit] = np.minimum(stated_max_mw, available_mw)
+        p_min_mw[:, unit] = np.minimum(p_min_mw[:, unit], max(stated_min_mw, 0.0))
+    p_min_mw = np.minimum(p_min_mw, p_max_mw)
+    return _with_receivers(fleet, p_min_mw * is_on, p_max_mw * is_on)
+
+
+def _ample_mw(fleet: Fleet, profile: Profile, network: Network, demand_mw: Array) -> float:
+    """More than a unit without a limit could give or take."""
+    grid = network.grid
+    limited_mw = np.abs([fleet.p_min_mw, fleet.p_max_mw])[~fleet.is_open].sum()
+    limited_mw += sum(available_mw.max() for available_mw in profile.available_mw.values())
+    ample_mw = 1.5 * (np.abs(demand_mw).max() + np.abs(grid.fixed_mva).sum() + limited_mw)
+    takes, gives = fleet.is_open & fleet.is_unit
+    if takes.any() and (takes | gives).sum() > 1:  # they can trade whatever their branches carry
+        rated_pu = 1.2 * grid.rating_pu.min(axis=1) * grid.limits.loading_percent / 100
+        touches = np.isin([grid.from_bus, grid.to_bus], grid.unit_bus[takes | gives]).any(axis=0)
+        ample_mw += np.minimum(rated_pu, np.abs(grid.admittance[:, 1]))[touches].sum() * grid.base_mva
+    return 2.0 ** np.ceil(np.log2(max(ample_mw, 1e-3)))  # in steps, so that a sweep keeps its model
+
+
+def _with_receivers(fleet: Fleet, p_min_mw: Array, p_max_mw: Array) -> Limits:
+    """A link's receiver follows its sender, so its own limits lie well clear unless the sender is held."""
+    for link in fleet.links:
+        least_mw, most_mw = link.received(p_max_mw[:, link.sender]), link.received(p_min_mw[:, link.sender])
+        room_mw = (most_mw - least_mw) / 10
+        p_min_mw[:, link.receiver], p_max_mw[:, link.receiver] = least_mw - room_mw, most_mw + room_mw
+    return p_min_mw, p_max_mw
+
+
+def own_outputs(members: Members, unit_scale: Array) -> Array:
+    """The set-points of the members that are not units, and zero for the units."""
+    return np.append(np.zeros(members.fleet.is_unit.sum()), members.own_mw) * unit_scale
+
+
+def holding(members: Members, limits: Limits, unit_scale: Array, held: Array) -> Limits:
+    """The limits, with the `held` terminals as near to their own set-points as those allow."""
+    held, own_mw = held & ~members.fleet.is_unit, np.clip(own_outputs(members, unit_scale), *limits)
+    return _with_receivers(members.fleet, np.where(held, own_mw, limits[0]), np.where(held, own_mw, limits[1]))
+
+
+def reachable(fleet: Fleet, hours: Array, p_min_mw: Array, p_max_mw: Array, is_on: Array) -> Limits:
+    """The limits, narrowed in the first period by the ramps, with their ends moved out of zones."""
+    low, high = p_min_mw.copy(), p_max_mw.copy()
+    down_mw, up_mw = ramps_mw(fleet, hours, p_min_mw, is_on)
+    low[0] = np.fmax(low[0], fleet.p_prev_mw - down_mw[0])
+    high[0] = np.fmin(high[0], fleet.p_prev_mw + up_mw[0])
+    has_zones = np.array([bool(zones) for zones in fleet.zones])
+    for period, unit in np.argwhere(((low > high) | has_zones) & is_on):
+        if not (allowed := fleet.allowed(unit, low[period, unit], high[period, unit])):
+            raise InputError(
+                f"{fleet.names[unit]} has no allowed output{f' in period {period + 1}' if len(low) > 1 else ''}: "
+                "its limits, its zones and its ramp from p_prev_mw exclude one another"
+            )
+        low[period, unit], high[period, unit] = allowed[0][0], allowed[-1][1]
+    return low, high

@@ -1,0 +1,47 @@
+"""What a study leaves out of its case, given its loss model and its periods."""
+
+import numpy as np
+
+from ceed_grid.grid.controls.consumers import Storage
+from ceed_grid.grid.members import Members
+from ceed_grid.grid.tables import column
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.case import Case, Profile
+from ceed_grid.model.errors import listing
+from ceed_grid.model.fleet import COST
+from ceed_grid.model.options import Options
+
+
+def simplifications(
+    case: Case, members: Members, options: Options, profile: Profile, losses: str, is_given: bool
+) -> tuple[Array, list[str]]:
+    """The terminals that must stay at their set-points, and the study's `unchecked`."""
+    fleet, unchecked = members.fleet, list(case.unchecked)
+    held, is_schedule = np.zeros(len(fleet), dtype=bool), len(profile.hours) > 1
+    cost = fleet.curves[COST]
+    for placed in members.controls:
+        control, mine, link = placed.control, placed.terminals, placed.control.link(0)
+        if isinstance(control, Storage) and is_schedule:
+            held[mine] = True
+            unchecked.append(f"{control.label} stays at its set-point, since its state of charge is not modelled")
+        elif limit := control.unchecked(float(profile.hours.sum())):
+            unchecked.append(limit)
+        if link is not None and (losses != "ac" or options["method"] == "pceed") and not is_given:
+            held[mine] = True
+            matters = losses == "ac" or link.gain != 1 or np.any([cost.c1[mine], cost.c2[mine], cost.c3[mine]])
+            if matters and np.ptp(control.terminals()[0].p_mw):
+                unchecked.append(f"{control.label} stays at its set-point under this loss model or method")
+    if case.net is None:
+        return held, unchecked
+    if losses != "ac" and fleet.reactive.is_priced.any():
+        priced = listing(np.array(fleet.names)[fleet.reactive.is_priced])
+        unchecked.append(f"the reactive power costs of {priced}, which need --losses ac")
+    if options["corrective"] and _has_value(case, "ramp_10_mw", below=options["corrective"]):
+        unchecked.append("the generators' 10-minute ramps (RAMP_10), which are less than --corrective allows")
+    if is_schedule and _has_value(case, "ramp_q_mvar", below=np.inf):
+        unchecked.append("the generators' reactive ramps (RAMP_Q)")
+    return held, unchecked
+
+
+def _has_value(case: Case, name: str, below: float) -> bool:
+    return any((column(case.net[table], name, np.inf) < below).any() for table in ("ext_grid", "gen", "sgen"))
