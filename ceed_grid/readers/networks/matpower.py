@@ -11,30 +11,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import FLOW_LIMIT_KEY
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.values import number
+from ceed_grid.readers import source
 from ceed_grid.readers.networks.matpower_branches import add_branches
-from ceed_grid.readers.networks.matpower_text import read_fields
-from ceed_grid.readers.units.from_net import FILE_ROW
-from ceed_grid.readers.units.rows import format_pairs
+from ceed_grid.readers.networks.matpower_fields import FIELDS, UNSUPPORTED
+from ceed_grid.readers.networks.matpower_generators import add_generators, cost_cells, roles
+from ceed_grid.readers.networks.matpower_mat import parse_mat
+from ceed_grid.readers.networks.matpower_text import parse_m
 
 ASSUMED_KV = 110.0
 _COLUMNS = {
     "bus": "id type pd qd gs bs area vm va kv zone vmax vmin",
-    "gen": "bus pg qg qmax qmin vg mbase status pmax pmin",
+    "gen": "bus pg qg qmax qmin vg mbase status pmax pmin pc1 pc2 qc1min qc1max qc2min qc2max "
+    "ramp_agc ramp_10 ramp_30 ramp_q",
     "branch": "f t r x b rate_a rate_b rate_c ratio shift status angmin angmax",
     "dcline": "f t status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1",
 }
-_MAY_BE_INFINITE = r"^(q|p|v|ang)(min|max)|^rate_|^mbase"
-_READ = {"version", "baseMVA", "gencost", "bus_name", "gen_name", *_COLUMNS}
-_LABELS = {"areas", "gentype", "genfuel", "branch_name"}  # nothing in a solve depends on these
+_MAY_BE_INFINITE = r"^(q|p|v|ang)(min|max)|^rate_|^mbase|^ramp_"
+_FORMAT_1_COLUMNS = {"gen": 10, "branch": 11}  # what follows them there are solved results
 
 
 def read_matpower(path: Path, notes: list[str]) -> Any:
+    if path.suffix.lower() == ".mat":
+        fields = parse_mat(source.read_bytes(path), str(path))
+    else:
+        fields = parse_m(source.read_text(path, notes), str(path))
     found: list[str] = []
-    net = build_net(read_fields(path, notes), str(path), found)
+    net = build_net(fields, str(path), found)
     notes += [f"{path.name}: {note}" for note in found]
     return net
 
@@ -45,21 +50,26 @@ def build_net(fields: Mapping[str, Any], where: str, notes: list[str]) -> Any:
             raise InputError(f"{where}: not a MATPOWER case, since mpc.{name} is missing")
     base_mva = number(f"{where}: mpc.baseMVA", fields["baseMVA"], 1e-6, 1e9)
     bus, gen, branch, dcline = (_matrix(fields, name, where) for name in _COLUMNS)
+    if (untyped := bus["type"] == 0).any():
+        bus.loc[untyped, "type"] = np.where(bus["id"][untyped].isin(gen["bus"]), 2, 1)
+        notes.append(f"bus {listing(bus['id'][untyped].astype(int))} has type 0; took PV with a generator, else PQ")
     _check_buses(bus, {"gen": gen, "branch": branch, "dcline": dcline}, where)
     bus.index = pd.Index(bus["id"].to_numpy(int))
     if (no_base := bus["kv"] <= 0).any():
         bus.loc[no_base, "kv"] = ASSUMED_KV
         notes.append(f"base kV is zero at {no_base.sum()} buses; assumed {ASSUMED_KV:g} kV, which changes no result")
-    if unused := sorted(fields.keys() - _READ - _LABELS):
-        notes.append(f"these fields are not used: {listing(unused)}")
-    gen["on"] = (gen["status"] > 0) & (bus["type"].loc[gen["bus"]].to_numpy() != 4)
-    gen["role"] = _roles(bus, gen, where, notes)
-    costs = _costs(fields.get("gencost", []), len(gen), where, notes)
+    isolated = bus.index[bus["type"] == 4]
+    for table in (branch, dcline):
+        table.loc[table["f"].isin(isolated) | table["t"].isin(isolated), "status"] = 0.0
+    gen["on"] = (gen["status"] > 0) & ~gen["bus"].isin(isolated)
+    gen["role"] = roles(bus, gen, branch, where, notes)
 
     import pandapower as pp
 
     net = pp.create_empty_network(name=Path(where).stem, sn_mva=base_mva, add_stdtypes=False)
     net[FLOW_LIMIT_KEY] = "mva"
+    if unchecked := _unchecked(fields):
+        net["ceed_unchecked"] = unchecked
     pp.create_buses(
         net,
         len(bus),
@@ -80,7 +90,30 @@ def build_net(fields: Mapping[str, Any], where: str, notes: list[str]) -> Any:
     vm_pu = held.first()
     gen["vg"] = vm_pu.reindex(gen["bus"]).fillna(0).to_numpy() + np.where(gen["bus"].isin(vm_pu.index), 0, gen["vg"])
     gen["name"] = _names(fields, "gen_name", len(gen), where) or None
-    _add_generators(net, gen, bus, costs)
+    add_generators(net, gen, bus, _rows(fields.get("gencost", []), "gencost", where), where)
+    _add_dc_lines(net, dcline, vm_pu, _rows(fields.get("dclinecost", []), "dclinecost", where), where)
+    return net
+
+
+def _unchecked(fields: Mapping[str, Any]) -> list[str]:
+    found = {}
+    for name, value in fields.items():
+        field, is_empty = name.partition(".")[0], isinstance(value, list) and not value
+        is_label = isinstance(value, str) or (
+            isinstance(value, list) and any(isinstance(x, str) for x in np.ravel(value[:1]))
+        )
+        if field in UNSUPPORTED and not is_empty:
+            found[field] = f"mpc.{field} ({UNSUPPORTED[field]}) is not modelled"
+        elif field not in FIELDS and not (is_empty or is_label):
+            found[field] = f"mpc.{field} is not a field of MATPOWER's case format, and is not read"
+    return list(found.values())
+
+
+def _add_dc_lines(net: Any, dcline: pd.DataFrame, vm_pu: pd.Series, costs: list[list[float]], where: str) -> None:
+    import pandapower as pp
+
+    if len(costs) not in (0, len(dcline)):
+        raise InputError(f"{where}: mpc.dclinecost has {len(costs)} rows for {len(dcline)} DC lines")
     for line in dcline.itertuples():
         pp.create_dcline(
             net,
@@ -97,17 +130,22 @@ def build_net(fields: Mapping[str, Any], where: str, notes: list[str]) -> Any:
             min_q_to_mvar=line.qmint,
             max_q_to_mvar=line.qmaxt,
             in_service=line.status > 0,
+            min_p_mw=line.pmin,
+            linear_loss=True,
         )
-    return net
+    priced = [cost_cells(row, "cost", f"{where}, mpc.dclinecost, row {k}") for k, row in enumerate(costs, 1)]
+    for name, values in pd.DataFrame(priced).items():
+        net.dcline[name] = values
 
 
 def _matrix(fields: Mapping[str, Any], name: str, where: str) -> pd.DataFrame:
     rows, names = _rows(fields.get(name, []), name, where), _COLUMNS[name].split()
-    least = len(names) - 2 * (name == "branch")  # old files have no angle limits
+    least = _FORMAT_1_COLUMNS.get(name, len(names))
+    used = least if str(fields.get("version")).removesuffix(".0") == "1" else len(names)
     for position, row in enumerate(rows, 1):
         if len(row) < least or len(row) != len(rows[0]):
             raise InputError(f"{where}, mpc.{name}, row {position}: {len(row)} columns, not {max(least, len(rows[0]))}")
-    table = pd.DataFrame([[*row, 0.0, 0.0][: len(names)] for row in rows], columns=names, dtype=float)
+    table = pd.DataFrame([[*row[:used], *[0.0] * len(names)][: len(names)] for row in rows], columns=names, dtype=float)
     for column in names:
         allowed = np.isinf(table[column]) & bool(re.match(_MAY_BE_INFINITE, column))
         if (bad := ~(table[column].abs() < 1e15) & ~allowed & (column != "mbase")).any():
@@ -141,80 +179,3 @@ def _names(fields: Mapping[str, Any], name: str, count: int, where: str) -> list
     if not isinstance(rows, list) or len(rows) not in (0, count):
         raise InputError(f"{where}: mpc.{name} must have {count} rows")
     return [str(row[0]) for row in rows]
-
-
-def _roles(bus: pd.DataFrame, gen: pd.DataFrame, where: str, notes: list[str]) -> Array:
-    """'ext_grid', 'slack' (a gen that is the reference), 'gen' or 'sgen' for each generator."""
-    running = gen[gen["on"]]
-    if running.empty:
-        raise InputError(f"{where}: no generator is in service")
-    references = bus.index[bus["type"] == 3]
-    at_reference = running[running["bus"].isin(references)]
-    slacks = list(at_reference.groupby("bus")["pmax"].idxmax()) or [running["pmax"].idxmax()]
-    if len(references) != len(slacks) or at_reference.empty:
-        notes.append(
-            f"{'a reference bus has no generator' if len(references) else 'there is no reference bus'}; "
-            f"the slack is at bus {listing(gen['bus'][slacks].astype(int))}"
-        )
-    # A unit with no reactive range cannot hold a voltage.
-    roles = np.where(gen["qmin"] == gen["qmax"], "sgen", "gen").astype(object)
-    for slack in slacks:
-        # pandapower gives an ext_grid no share of its bus's Q, so a shared bus gets a slack gen.
-        roles[slack] = "slack" if (running["bus"] == gen["bus"][slack]).sum() > 1 else "ext_grid"
-    if (on_load_bus := gen["on"] & (roles == "gen") & (bus["type"].loc[gen["bus"]].to_numpy() == 1)).any():
-        notes.append(
-            f"generators on PQ bus {listing(gen['bus'][on_load_bus].astype(int).unique())} control its voltage"
-        )
-    return roles
-
-
-def _costs(gencost: Any, count: int, where: str, notes: list[str]) -> list[Array]:
-    """Each generator's [c0, c1, c2], or its points shaped (n, 2)."""
-    rows = _rows(gencost, "gencost", where)
-    if len(rows) not in (0, count, 2 * count):
-        raise InputError(f"{where}: mpc.gencost has {len(rows)} rows for {count} generators")
-    if len(rows) > count:
-        notes.append("the reactive power costs are not used")
-    costs = []
-    for position, row in enumerate(rows[:count], 1):
-        at = f"{where}, mpc.gencost, row {position}"
-        if len(row) < 4 or row[0] not in (1, 2) or not np.isfinite(row).all() or row[3] < 0 or row[3] % 1:
-            raise InputError(f"{at}: expected model 1 or 2, two start-up figures, a count, and finite numbers")
-        size = int(row[3]) * (2 if row[0] == 1 else 1)
-        if len(terms := np.array(row[4 : 4 + size], dtype=float)) < size:
-            raise InputError(f"{at}: {size} cost figures are announced, but {len(terms)} follow")
-        if row[0] == 2 and terms[:-3].any():
-            raise InputError(f"{at}: polynomials above degree two are not supported; give the curve as points")
-        costs.append(terms.reshape(-1, 2) if row[0] == 1 else np.append(terms[::-1], [0, 0, 0])[:3])
-    return costs
-
-
-def _add_generators(net: Any, gen: pd.DataFrame, bus: pd.DataFrame, costs: list[Array]) -> None:
-    import pandapower as pp
-
-    for element, rows in gen.groupby(gen["role"].replace("slack", "gen")):
-        buses, on = rows["bus"].to_numpy(int), rows["on"].to_numpy()
-        if element == "ext_grid":
-            for label, vm_pu in zip(buses, rows["vg"], strict=True):
-                pp.create_ext_grid(net, label, vm_pu, bus["va"][label])
-        elif element == "gen":
-            slack = (rows["role"] == "slack").to_numpy()
-            pp.create_gens(net, buses, rows["pg"].to_numpy(), rows["vg"].to_numpy(), slack=slack, in_service=on)
-        else:
-            pp.create_sgens(net, buses, rows["pg"].to_numpy(), rows["qmin"].to_numpy(), in_service=on)
-        table = net[element]
-        table["controllable"], table["name"], table[FILE_ROW] = True, rows["name"].to_numpy(), rows.index + 1
-        for ours, theirs in {
-            "min_p_mw": "pmin",
-            "max_p_mw": "pmax",
-            "min_q_mvar": "qmin",
-            "max_q_mvar": "qmax",
-        }.items():
-            table[ours] = rows[theirs].replace([np.inf, -np.inf], np.nan).to_numpy()
-        mine = {index: costs[row] for index, row in zip(table.index, rows.index, strict=True)} if costs else {}
-        if polynomials := {index: cost for index, cost in mine.items() if cost.ndim == 1}:
-            c0, c1, c2 = np.array(list(polynomials.values())).T
-            pp.create_poly_costs(net, list(polynomials), element, c1, cp0_eur=c0, cp2_eur_per_mw2=c2, check=False)
-        # pwl_cost cannot hold a curve's level, so the points go in a column of their own.
-        if points := {index: format_pairs(cost, ":") for index, cost in mine.items() if cost.ndim == 2}:
-            table["cost_points"] = pd.Series(points)

@@ -19,6 +19,7 @@ def add_branches(net: Any, branch: pd.DataFrame, where: str) -> None:
         if bad.any():
             raise InputError(f"{where}, mpc.branch, row {bad.argmax() + 1}: {cause}")
     rated = (branch["rate_a"] > 0) & np.isfinite(branch["rate_a"])
+    rating_mva = branch["rate_a"].where(rated, UNRATED_MVA)
     emergency = branch["rate_c"].where(branch["rate_c"] > 0, branch["rate_b"])
     no_angles = (branch["angmin"] == 0) & (branch["angmax"] == 0)
     branch = branch.assign(
@@ -26,11 +27,11 @@ def add_branches(net: Any, branch: pd.DataFrame, where: str) -> None:
         t=branch["t"].astype(int),
         on=branch["status"] > 0,
         ratio=branch["ratio"].replace(0.0, 1.0),
-        mva=branch["rate_a"].where(rated, UNRATED_MVA),
+        mva=rating_mva,
         from_kv=net.bus["vn_kv"].loc[branch["f"]].to_numpy(),
         to_kv=net.bus["vn_kv"].loc[branch["t"]].to_numpy(),
         max_loading_percent=100.0,
-        max_loading_percent_nminus1=(100 * emergency / branch["rate_a"]).where(rated & (emergency > 0), 100.0),
+        max_loading_percent_nminus1=(100 * emergency / rating_mva).where(emergency > 0, 100.0),
         min_angle_degree=branch["angmin"].mask(no_angles | (branch["angmin"] <= -180)),
         max_angle_degree=branch["angmax"].mask(no_angles | (branch["angmax"] >= 180)),
     )

@@ -1,133 +1,222 @@
-"""Parse MATPOWER `.m` and `.mat` files into plain fields, without running anything.
+"""Evaluate a MATPOWER `.m` file into plain fields, without running anything.
 
 matpowercaseframes is not used: it skips the statements that it does not understand, and those must be refused.
 """
 
-import io
 import re
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.readers import source
+from ceed_grid.readers.networks import matpower_values as values
+from ceed_grid.readers.networks.matpower_expressions import NAME, Expression, look_up
+from ceed_grid.readers.networks.matpower_fields import INDEX_FUNCTIONS
+from ceed_grid.readers.networks.matpower_statements import STRING, statements
+from ceed_grid.readers.networks.matpower_values import Refusal, Rows, Unknown
+from ceed_grid.readers.source import MAX_NESTING
 
-_STRING = r"'(?:[^'\n]|'')*+'|\"[^\"\n]*+\""
-_TOKEN = re.compile(rf"(?<![\w\])}}.'])(?:{_STRING})|[%#][^\n]*|\.\.\.[^\n]*\n|[\[\]{{}}();,\n]")
-_BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*\n.*?(?:^[ \t]*%\}[ \t]*$|\Z)", re.MULTILINE | re.DOTALL)
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|Inf|inf|NaN|nan)", re.ASCII)
+_FORMAT_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_HEADER = re.compile(r"function\b\s*+(\w++|\[[\w\s,]*+\])\s*+=\s*+[\w.-]++\s*+(?:\(\s*+\))?")
+_FUNCTION_NAME = re.compile(r"^[ \t]*+function\b(?:[^=(\n]*+=)?[ \t]*+(\w+)", re.MULTILINE)
+_KEYWORD = re.compile(r"(?:if|elseif|else|end|endif|endfunction|function|return)\b")
+_OTHER_BLOCK = re.compile(r"(?:for|parfor|while|do|switch|try|spmd|unwind_protect)\b")
+_ASSIGNMENT = re.compile(rf"({NAME})\s*+(\((?:[^=]|[=~<>]=)*?\))?\s*+=(?!=)\s*+(.*)", re.DOTALL)
+_MULTIPLE_ASSIGNMENT = re.compile(r"\[([\w\s,~]*+)\]\s*+=(?!=)\s*+(.*)", re.DOTALL)
+_INDEX_CALL = re.compile(r"(\w++)\s*+(?:\(\s*+\))?")
 _SIDE_EFFECTS = re.compile(r"\b(eval\w*|assignin|feval|load|run|system)\b")
 
 
-def read_fields(path: Path, notes: list[str]) -> dict[str, Any]:
-    if path.suffix.lower() == ".mat":
-        return _mat_fields(source.read_bytes(path), str(path))
-    return parse_m(source.read_text(path, notes), str(path))
-
-
 def parse_m(text: str, where: str) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    struct = "mpc"
-    for line, statement in _statements(text, where):
-        at = f"{where}, line {line}"
-        if header := re.fullmatch(r"function\s+\[?\s*(\w+)\s*\]?\s*=\s*[\w.-]+\s*(\(\s*\))?", statement):
-            if fields:
-                break  # a helper function, which nothing above can have called
-            struct = header[1]
-        elif statement == "return":
-            break
-        elif statement.startswith("function"):
-            raise InputError(f"{at}: only MATPOWER case format 2, which returns one struct, is read")
-        elif (field := re.fullmatch(rf"{struct}\.([\w.]+)\s*=\s*(.*)", statement, re.DOTALL)) and (
-            field[1] not in fields and (value := _literal(field[2], f"{at}, {struct}.{field[1]}")) is not None
-        ):
-            fields[field[1]] = value
-        elif not _is_harmless(statement, struct):
-            raise InputError(
-                f"{at}: the statement `{statement[:60].splitlines()[0]}` would change the data, and code in a case "
-                "file is never run; run the file in MATPOWER and write it out with savecase"
-            )
-    return fields
+    """The case's fields by dotted name: numbers, texts, and lists of rows."""
+    script = _Script(text, where)
+    with np.errstate(all="ignore"):  # MATLAB gives Inf and NaN without a word
+        for line, statement in statements(text, where):
+            try:
+                script.follow(statement, line)
+            except Refusal as refusal:
+                raise _refused(statement, refusal, f"{where}, line {line}") from None
+            if script.has_returned:
+                return script.fields()
+    if script.blocks:
+        raise InputError(f"{where}, line {script.blocks[-1].line}: this `if` has no `end`; is the file cut short?")
+    return script.fields()
 
 
-def _is_harmless(statement: str, struct: str) -> bool:
-    if statement in ("end", "endfunction", "define_constants"):
-        return True
-    target, equals, _ = statement.partition("=")
-    plain = re.fullmatch(r"\w+\s*|\[[\w\s,~]*\]\s*", target) and struct not in re.findall(r"\w+", target)
-    return bool(equals and plain and not _SIDE_EFFECTS.search(statement))
+def _refused(statement: str, refusal: Refusal, at: str) -> InputError:
+    if refusal.row and (assignment := _ASSIGNMENT.fullmatch(statement)):
+        return InputError(f"{at}, {assignment[1][:40]}, row {refusal.row}: {refusal}")
+    return InputError(
+        f"{at}: the statement `{statement[:60].splitlines()[0]}` would change the data, but {refusal}. Code in a case "
+        "file is never run; run the file in MATPOWER and write it out with savecase"
+    )
 
 
-def _statements(text: str, where: str) -> Iterator[tuple[int, str]]:
-    """Each statement without its comments, and the line that it starts on."""
-    text = _BLOCK_COMMENT.sub(lambda block: "\n" * block[0].count("\n"), text) + "\n"
-    parts: list[str] = []
-    depth = position = 0
-    line = first_line = 1
-    for token in _TOKEN.finditer(text):
-        parts.append(text[position : token.start()])
-        position, mark = token.end(), token[0]
-        line += mark.endswith("\n")
-        depth += (mark in "[{(") - (mark in "]})")
-        if not 0 <= depth <= source.MAX_NESTING:
-            raise InputError(f"{where}, line {line}: brackets do not match, or nest too deeply")
-        if depth == 0 and mark in ";,\n":
-            if statement := "".join(parts).strip():
-                yield first_line, statement
-            parts, first_line = [], line
+@dataclass
+class _IfBlock:
+    line: int
+    is_running: bool = False
+    is_settled: bool = False  # no later branch may run
+
+
+class _Script:
+    """The variables of a case file, as its statements set them one by one."""
+
+    def __init__(self, text: str, where: str) -> None:
+        self.where = where
+        self.allowance = values.Allowance(len(text))
+        self.outputs = ["mpc"]
+        self.has_header = self.has_returned = False
+        self.blocks: list[_IfBlock] = []
+        # The file's own functions hide ours of the same name.
+        self.variables: dict[str, Any] = {
+            name: Unknown(f"{name[:40]} is a function of the file's own") for name in _FUNCTION_NAME.findall(text)[1:]
+        }
+
+    @property
+    def is_running(self) -> bool:
+        return not self.blocks or self.blocks[-1].is_running
+
+    def follow(self, statement: str, line: int) -> None:
+        if keyword := _KEYWORD.match(statement):
+            self._steer(keyword[0], statement, line)
+        elif _OTHER_BLOCK.match(statement):
+            raise Refusal("no block other than `if` is evaluated")
+        elif self.is_running:
+            self._execute(statement, line)
+        elif re.search(r"\b(end|endif|else)\Z", statement):
+            raise Refusal("`else` and `end` must stand alone")
+
+    def fields(self) -> dict[str, Any]:
+        if len(self.outputs) > 1:
+            names = dict(zip(_FORMAT_1_OUTPUTS, self.outputs, strict=False))
+            if self.outputs[4:] == ["gencost"]:
+                names["gencost"] = names.pop("areas")
+        elif self.has_header or "mpc" in self.variables:
+            struct = self.variables.get(self.outputs[0])
+            return dict(_flattened(struct)) if isinstance(struct, dict) else {}
+        else:  # a script that leaves loose matrices
+            names = {name: name for name in self.variables if name in _FORMAT_1_OUTPUTS}
+        found = {field: self.variables[name] for field, name in names.items() if name in self.variables}
+        for value in found.values():
+            if isinstance(value, Unknown):
+                raise InputError(f"{self.where}: {value.cause}")
+        return {"version": "1", **dict(_flattened(found))}
+
+    def _steer(self, keyword: str, statement: str, line: int) -> None:
+        condition = statement[len(keyword) :]
+        if keyword == "function":
+            self._begin_function(statement)
+        elif condition and keyword not in ("if", "elseif"):
+            raise Refusal(f"`{keyword}` must stand alone")
+        elif keyword == "return":
+            self.has_returned = self.is_running
+        elif keyword.startswith("end"):
+            del self.blocks[-1:]  # with no block open, it ends the function
         else:
-            parts.append(" " if mark[0] in "%#." else mark)
-    if depth:
-        raise InputError(f"{where}, line {first_line}: a bracket is never closed; is the file cut short?")
+            if keyword == "if":
+                self.blocks.append(_IfBlock(line, is_settled=not self.is_running))
+            elif not self.blocks:
+                raise Refusal("it has no `if`")
+            block = self.blocks[-1]
+            block.is_running = not block.is_settled and (keyword == "else" or self._holds(condition))
+            block.is_settled |= block.is_running
+
+    def _begin_function(self, statement: str) -> None:
+        if self.blocks:
+            raise Refusal("it stands inside an `if`")
+        if self.has_header or "mpc" in self.variables:
+            self.has_returned = True  # a helper function, which is never called
+            return
+        header = _HEADER.fullmatch(statement)
+        self.outputs, self.has_header = re.findall(r"\w+", header[1]) if header else [], True
+        if len(self.outputs) not in (1, 4, 5, 6):
+            raise Refusal("a case takes no arguments, and returns one struct or the 4 to 6 values of case format 1")
+
+    def _holds(self, condition: str) -> bool:
+        value = self._expression(condition).value()
+        self.allowance.spend(*values.array(value).shape)
+        return bool(value.size and values.truth(value).all())
+
+    def _execute(self, statement: str, line: int) -> None:
+        if statement == "define_constants" and statement not in self.variables:
+            for constants in INDEX_FUNCTIONS.values():
+                self.variables |= {name: values.matrix_of(number) for name, number in constants.items()}
+        elif several := _MULTIPLE_ASSIGNMENT.fullmatch(statement):
+            self._set_variables(re.findall(r"\w+|~", several[1]), several[2], line)
+        elif not (assignment := _ASSIGNMENT.fullmatch(statement)):
+            raise Refusal("only assignments and `if` are evaluated")
+        elif assignment[2]:
+            self._set_part(*assignment.groups())
+        elif "." in assignment[1]:
+            self._store(assignment[1], self._own_value(assignment[3]))
+        else:
+            self._set_variables([assignment[1]], assignment[3], line)
+
+    def _set_variables(self, names: list[str], text: str, line: int) -> None:
+        """A variable that cannot be evaluated is refused only when the data comes to depend on it."""
+        try:
+            self.variables.update(zip(names, self._results(text, len(names)), strict=False))
+        except Refusal as refusal:
+            if set(names) & set(self.outputs) or _SIDE_EFFECTS.search(re.sub(STRING, "", text)):
+                raise
+            cause = str(refusal)[-200:]  # a chain of such variables must not grow without end
+            for name in names:
+                self.variables[name] = Unknown(f"{name[:40]} from line {line} has no value: {cause}")
+
+    def _results(self, text: str, count: int) -> list[Any]:
+        call = _INDEX_CALL.fullmatch(text)
+        if call and call[1] in INDEX_FUNCTIONS and call[1] not in self.variables:
+            results = [values.matrix_of(number) for number in INDEX_FUNCTIONS[call[1]].values()]
+        else:
+            results = [self._own_value(text)]
+        if count > len(results):
+            raise Refusal(f"it asks for {count} values, and gets {len(results)}")
+        return results
+
+    def _set_part(self, name: str, subscripts_text: str, text: str) -> None:
+        matrix = values.array(look_up(self.variables, name))
+        subscripts = self._expression(subscripts_text).subscripts(matrix)
+        if re.fullmatch(r"\[\s*\]", text):
+            self._store(name, values.delete(matrix, subscripts, self.allowance))
+        else:
+            self._store(name, values.assign(matrix, subscripts, values.array(self._own_value(text)), self.allowance))
+
+    def _expression(self, text: str) -> Expression:
+        return Expression(text, self.variables, self.allowance)
+
+    def _own_value(self, text: str) -> Any:
+        """A value that shares no memory with a variable, since matrices are changed in place."""
+        value = self._expression(text).value()
+        if isinstance(value, Rows):
+            self.allowance.spend(sum(len(row) + 1 for row in value.rows))
+        elif isinstance(value, np.ndarray):
+            self.allowance.spend(*value.shape)
+            return value.copy()
+        return value
+
+    def _store(self, name: str, value: Any) -> None:
+        *parents, field = name.split(".")
+        if len(parents) > MAX_NESTING:
+            raise Refusal(f"it nests deeper than the limit of {MAX_NESTING} levels")
+        struct = self.variables
+        for parent in parents:
+            if not isinstance(struct := struct.setdefault(parent, {}), dict):
+                raise Refusal(struct.cause if isinstance(struct, Unknown) else f"{parent[:40]} is not a struct")
+        struct[field] = value
 
 
-def _literal(text: str, where: str) -> Any:
-    """A number, text, matrix or cell array; None for any other expression."""
-    if _NUMBER.fullmatch(text):
-        return _number(text)
-    if re.fullmatch(_STRING, text):
-        return text[1:-1]
-    if text.startswith("{") and text.endswith("}"):
-        rows: list[list[str]] = [[]]
-        for token in re.findall(rf"{_STRING}|[;\n]|[^\s,;]+", text[1:-1]):
-            if token in ";\n":
-                rows.append([])
-            else:
-                rows[-1].append(token[1:-1].replace("''", "'") if token[0] in "'\"" else token)
-        return [row for row in rows if row]
-    if not re.fullmatch(r"\[[^\[\]]*\]", text):
-        return None
-    rows = [cells for row in re.split(r"[;\n]", text[1:-1]) if (cells := row.replace(",", " ").split())]
-    for number, cells in enumerate(rows, 1):
-        if bad := next((cell for cell in cells if not _NUMBER.fullmatch(cell)), None):
-            raise InputError(f"{where}, row {number}: {bad[:40]!r} is not a number")
-    return [[_number(cell) for cell in cells] for cells in rows]
+def _flattened(struct: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in struct.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.")
+        elif isinstance(value, np.ndarray):
+            yield prefix + name, float(value.item()) if value.size == 1 else _as_rows(value)
+        else:
+            yield prefix + name, value.rows if isinstance(value, Rows) else value
 
 
-def _number(text: str) -> float:
-    return float(text.lower().replace("d", "e"))
-
-
-def _mat_fields(data: bytes, where: str) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    try:
-        content = loadmat(io.BytesIO(data), simplify_cells=True)
-    except NotImplementedError:
-        raise InputError(f"{where}: MATLAB 7.3 files are not read; save it with -v7") from None
-    except Exception as error:  # a damaged file raises whatever its binary layers do
-        raise InputError(f"{where}: not a readable .mat file ({error})") from None
-    structs = [value for value in content.values() if isinstance(value, dict) and "bus" in value]
-    if len(structs) > 1:
-        raise InputError(f"{where}: holds more than one case")
-    fields = {}
-    for name, value in (structs[0] if structs else content).items():
-        if not name.startswith("__") and np.size(value):
-            table = np.asarray(value)
-            if name.endswith("_name"):
-                fields[name] = table.reshape(len(table) if table.ndim else 1, -1).astype(str).tolist()
-            else:
-                fields[name] = np.atleast_2d(table).tolist() if table.ndim else value
-    return fields
+def _as_rows(matrix: Any) -> list[list[float]]:
+    return values.numbers(matrix).tolist() if matrix.size else []
