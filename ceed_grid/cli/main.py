@@ -30,7 +30,7 @@ CaseName = Annotated[
     str,
     typer.Argument(
         metavar="CASE",
-        help="A bundled name, a case.toml or its folder, a network (.json, .xlsx, .m, .mat), pandapower:NAME, "
+        help="A bundled name, a case.toml or its folder, a network (.json, .xlsx, .m, .mat, .raw), pandapower:NAME, "
         "or a units table with --demand.",
     ),
 ]
@@ -138,6 +138,8 @@ def init(
         loaded = cg.load_case(case, **options)
     paths = write_case(loaded, Path(folder))
     print("Wrote " + ", ".join(map(str, paths)))
+    if any("no unit has a cost" in note for note in loaded.notes):
+        print(f"The network has no costs. Replace the stand-ins under cost_c0, cost_c1 and cost_c2 in {paths[1]}.")
     task = "Edit" if loaded.pollutants else f"Check the limits and costs, and fill in the {BLANK_POLLUTANT} columns, of"
     print(f"{task} {paths[1]}. Then run: ceed-grid front {folder}")
     return HOLDS

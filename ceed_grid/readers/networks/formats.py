@@ -4,6 +4,7 @@ import inspect
 import io
 import json
 import re
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from ceed_grid.grid.tables import quiet
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.readers import source
 from ceed_grid.readers.networks.matpower import read_matpower
+from ceed_grid.readers.networks.psse import read_psse
 
 PREFIX = "pandapower:"
 # "module.class" of the objects that pandapower writes into a net. It imports whichever module a file names.
@@ -24,12 +26,33 @@ _ALLOWED = re.compile(
 # Whatever else stands beside a table goes to `pandas.read_json` as an argument.
 _TABLE_KEYS = {"_module", "_class", "_object", "orient", "dtype", "typ", "is_multiindex", "is_multicolumn"}
 _TABLE_KEYS |= {"index_name", "index_names", "column_name", "column_names"}
+_SAVE = "and save the net with pandapower.to_json"
+_UCTE = f"UCTE-DEF is not read; convert it with pandapower.converter.ucte.from_ucte.from_ucte, {_SAVE}"
+_CGMES = "CGMES (CIM) is not read; install lxml, convert it with pandapower.converter.cim.from_cim.from_cim, " + _SAVE
+# Network formats that are not read, and would otherwise be taken for a units table.
+_FOREIGN = {
+    ".aux": "PowerWorld's auxiliary format is not read; in Simulator, save the case as PSS/E RAW, revision 33",
+    ".pwb": "PowerWorld's binary format is not read; in Simulator, save the case as PSS/E RAW, revision 33",
+    ".rawx": "PSS/E RAWX is not read; in PSS/E, save the case as RAW, revision 35",
+    ".sav": "PSS/E's saved cases are not read; in PSS/E, save the case as RAW, revision 35",
+    **dict.fromkeys((".uct", ".ucte"), _UCTE),
+    **dict.fromkeys((".xml", ".rdf", ".zip"), _CGMES),
+}
 
 
 def is_network_file(path: Path) -> bool:
     if path.suffix.lower() == ".xlsx":
         return {"bus", "parameters"} <= source.read_sheets(source.read_bytes(path), str(path)).keys()
-    return path.suffix.lower() in (".m", ".mat", ".json")
+    if path.suffix.lower() == ".zip":
+        return not _holds_workbook(source.read_bytes(path))
+    return path.suffix.lower() in (".m", ".mat", ".json", ".raw", *_FOREIGN)
+
+
+def _holds_workbook(data: bytes) -> bool:
+    try:
+        return "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(data)).namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False
 
 
 def named_network(name: str) -> Any:
@@ -54,6 +77,10 @@ def read_network(path: Path, notes: list[str]) -> Any:
     suffix, where = path.suffix.lower(), str(path)
     if suffix in (".m", ".mat"):
         return read_matpower(path, notes)
+    if suffix == ".raw":
+        return read_psse(path, notes)
+    if suffix in _FOREIGN and source.is_file(path):
+        raise InputError(f"{where}: {_FOREIGN[suffix]}")
     data = source.read_bytes(path)
     if suffix == ".json":
         text = source.decode(data, where, notes)
@@ -61,7 +88,7 @@ def read_network(path: Path, notes: list[str]) -> Any:
     elif suffix == ".xlsx":
         _Screen(where).value(list(source.read_sheets(data, where).values()))
     else:
-        raise InputError(f"{where}: a network must be pandapower .json or .xlsx, or MATPOWER .m or .mat")
+        raise InputError(f"{where}: a network must be pandapower .json or .xlsx, MATPOWER .m or .mat, or PSS/E .raw")
 
     import pandapower as pp
 

@@ -1,0 +1,172 @@
+"""powerio's reading of a RAW file, checked record by record against the file.
+
+Its MATPOWER export is not used, since that drops three-winding transformers and switches.
+"""
+
+import io
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ceed_grid.model.errors import InputError
+from ceed_grid.readers.networks.psse_text import RawFile, Record
+
+Element = dict[str, Any]
+Pairs = list[tuple[Record, Element]]
+_SECTIONS = (
+    *("bus", "load", "fixed shunt", "generator", "branch", "system switching device", "transformer"),
+    *("impedance correction", "switched shunt"),
+)
+
+
+@dataclass(frozen=True)
+class Elements:
+    """Each record of the file, beside what the library made of it."""
+
+    buses: Pairs
+    loads: Pairs
+    shunts: Pairs
+    generators: Pairs
+    lines: Pairs
+    two_windings: Pairs
+    three_windings: Pairs
+
+
+def read_elements(raw: RawFile) -> Elements:
+    _check_buses(raw)
+    model, sections = _parse(raw), raw.sections
+    two, three = ([record for record in sections["transformer"] if len(record.buses) == n] for n in (2, 3))
+    shunts = sections["fixed shunt"] + sections["switched shunt"]
+    line_count = len(sections["branch"])
+    # A transformer with one winding out comes wrapped.
+    stars = [element.get("value", element) for element in model["transformers_3w"]]
+    return Elements(
+        buses=_paired(raw, "buses", sections["bus"], model["buses"], _bus),
+        loads=_paired(raw, "loads", sections["load"], model["loads"], _load),
+        shunts=_paired(raw, "shunts", shunts, model["shunts"], _shunt),
+        generators=_paired(raw, "generators", sections["generator"], model["generators"], _generator),
+        lines=_paired(raw, "branches", sections["branch"], model["branches"][:line_count], _line),
+        two_windings=_paired(raw, "transformers", two, model["branches"][line_count:], _two_winding),
+        three_windings=_paired(raw, "three-winding transformers", three, stars, _three_winding),
+    )
+
+
+def _check_buses(raw: RawFile) -> None:
+    known: set[int] = set()
+    for record in raw.sections["bus"]:
+        if record.number("i") % 1 or not 0 < record.number("i") < 10**6:
+            raise InputError(f"{record.where}: a bus number must be whole, from 1 to 999,999")
+        if record.whole("i") in known:
+            raise InputError(f"{record.where}: bus {record.label} occurs twice")
+        if record.number("ide", 1) not in (1, 2, 3, 4):
+            raise InputError(f"{record.where}: the bus type must be 1, 2, 3 or 4")
+        known.add(record.whole("i"))
+    if not known:
+        raise InputError(f"{raw.where}: has no buses")
+    for section, records in raw.sections.items():
+        ends = "ij" if section in ("branch", "system switching device", "transformer") else "i"
+        for record in records if section in _SECTIONS and section != "impedance correction" else ():
+            for bus in [*(abs(record.whole(end)) for end in ends), *record.buses]:
+                if bus not in known:
+                    raise InputError(f"{record.where}: bus {bus} of this {section} is not in the bus data")
+            if len(set(record.buses)) < len(record.buses):
+                raise InputError(f"{record.where}: this {section} joins a bus to itself")
+
+
+def _parse(raw: RawFile) -> Element:
+    import powerio
+
+    try:
+        module = powerio.parse(io.BytesIO(_plain_text(raw).encode()), format="psse", name="case.raw")
+        model = json.loads(powerio.serialize(module).text or "")["value"]["data"]
+    except powerio.PowerIOError as error:
+        raise InputError(f"{raw.where}: not a readable PSS/E RAW file ({error})") from None
+    return model
+
+
+def _plain_text(raw: RawFile) -> str:
+    """powerio finds a section by the comment before it, which is optional, so it gets the file in a regular form."""
+    lines = [f"0, {raw.base_mva}, {raw.revision}, 0, 0, 60", "title", "title"]
+    previous = "system-wide"
+    for section in _SECTIONS:
+        if section != "system switching device":  # these are read from the file, with all their ratings
+            lines.append(f"0 / END OF {previous} DATA, BEGIN {section} DATA".upper())
+            for record in raw.sections[section]:
+                first, *rest = record.lines
+                if section == "branch":
+                    first = [*map(str, record.buses), *first[2:]]
+                lines += [",".join(cells) for cells in (first, *rest)]
+            previous = section
+    return "\n".join([*lines, f"0 / END OF {previous.upper()} DATA", "Q", ""])
+
+
+# Each check gives, by the field's name, the file's value and the library's.
+Check = dict[str, tuple[float, float]]
+
+
+def _paired(
+    raw: RawFile, what: str, records: list[Record], elements: list[Element], check: Callable[[Record, Element], Check]
+) -> Pairs:
+    if len(records) != len(elements):
+        raise InputError(f"{raw.where}: the file has {len(records)} {what}, but powerio read {len(elements)}")
+    pairs = list(zip(records, elements, strict=True))
+    for record, element in pairs:
+        for name, (written, read) in check(record, element).items():
+            if not math.isclose(written, read, rel_tol=1e-9, abs_tol=1e-9):
+                raise InputError(f"{record.where}: {name.upper()} is {written:g}, but powerio read {read:g}")
+    return pairs
+
+
+def _same(record: Record, element: Element, **names: str) -> Check:
+    """The fields that the library should have copied. One that the file leaves out has the library's default."""
+    return {ours: (record.number(ours), element[theirs]) for ours, theirs in names.items() if ours in record.fields}
+
+
+def _status(record: Record, element: Element) -> Check:
+    return {"stat": (record.is_on, element["in_service"])}
+
+
+def _ends(record: Record, buses: list[int]) -> Check:
+    return dict(zip("ijk", zip(record.buses, buses, strict=True), strict=False))
+
+
+def _bus(record: Record, bus: Element) -> Check:
+    return _same(record, bus, i="id", baskv="base_kv", vm="vm", va="va", nvhi="vmax", nvlo="vmin")
+
+
+def _load(record: Record, load: Element) -> Check:
+    generates = record.whole("dgenf") != 0
+    p_mw = record.number("pl") + record.number("ip") + record.number("yp") - generates * record.number("dgenp")
+    q_mvar = record.number("ql") + record.number("iq") - record.number("yq") - generates * record.number("dgenq")
+    totals = {"total p": (p_mw, load["p"]), "total q": (q_mvar, load["q"])}
+    return _same(record, load, i="bus") | _status(record, load) | totals
+
+
+def _shunt(record: Record, shunt: Element) -> Check:
+    return _same(record, shunt, i="bus", gl="g", bl="b", binit="b") | _status(record, shunt)
+
+
+def _generator(record: Record, generator: Element) -> Check:
+    copied = _same(record, generator, i="bus", pg="pg", qg="qg", qt="qmax", qb="qmin", vs="vg", pt="pmax", pb="pmin")
+    return copied | _status(record, generator)
+
+
+def _line(record: Record, line: Element) -> Check:
+    copied = _same(record, line, r="r", x="x", rate1="rate_a", rate2="rate_b", rate3="rate_c")
+    charging = {"b + bi + bj": (record.number("b") + record.number("bi") + record.number("bj"), line["b"])}
+    return _ends(record, [line["from"], line["to"]]) | copied | charging | _status(record, line)
+
+
+def _two_winding(record: Record, branch: Element) -> Check:
+    copied = _same(record, branch, ang1="shift", rate1_1="rate_a", rate2_1="rate_b", rate3_1="rate_c")
+    return _ends(record, [branch["from"], branch["to"]]) | copied | _status(record, branch)
+
+
+def _three_winding(record: Record, transformer: Element) -> Check:
+    check = _ends(record, [winding["bus"] for winding in transformer["windings"]])
+    for k, winding in enumerate(transformer["windings"], 1):
+        names = {f"ang{k}": "shift", f"rate1_{k}": "rate_a", f"rate2_{k}": "rate_b", f"rate3_{k}": "rate_c"}
+        check |= _same(record, winding, **names)
+    return check
