@@ -3,7 +3,7 @@
 import numpy as np
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.errors import CapacityError, listing
+from ceed_grid.model.errors import CapacityError, InputError, listing
 from ceed_grid.model.limits import POWER_TOLERANCE_MW
 from ceed_grid.problem.problem import Problem
 
@@ -11,7 +11,7 @@ from ceed_grid.problem.problem import Problem
 _LOSS_ALLOWANCE = 0.05
 
 
-def check_capacity(problem: Problem, demand_mw: Array, labels: tuple[str, ...]) -> None:
+def check_capacity(problem: Problem, demand_mw: Array, labels: tuple[str, ...], unchecked: tuple[str, ...]) -> None:
     fleet, network = problem.fleet, problem.network
     if network is not None and not network.is_modelled:
         return  # its loads depend on their voltages
@@ -35,7 +35,10 @@ def check_capacity(problem: Problem, demand_mw: Array, labels: tuple[str, ...]) 
             continue
         counted = np.flatnonzero(~fleet.is_linked)
         by_unit = listing(f"{fleet.names[unit]} {limit_mw[unit]:g}" for unit in counted)
-        raise CapacityError(f"{what} is {side} of {limit_mw[counted].sum():g} MW ({column}: {by_unit})")
+        message = f"{what} is {side} of {limit_mw[counted].sum():g} MW ({column}: {by_unit})"
+        if unchecked:  # then it proves nothing about the user's own problem
+            raise InputError(f"{message}, leaving aside what is unchecked: {listing(unchecked, 2)}")
+        raise CapacityError(message)
 
 
 def _link_losses(problem: Problem, period: int) -> Array:

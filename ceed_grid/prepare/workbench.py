@@ -119,7 +119,7 @@ class Workbench:
             unheld = replace(
                 problem, p_min_mw=whole[0], p_max_mw=whole[1], formulas=() if derives else problem.formulas
             )
-            check_capacity(unheld, demand_mw, periods.labels)
+            check_capacity(unheld, demand_mw, periods.labels, case.unchecked)
         lists = {network: network.outages.resolve(outage_names) for network in dict.fromkeys(networks)}
         outages = tuple(lists[network] for network in networks) or (OutageList(),) * len(demand_mw)
         if networks:

@@ -15,7 +15,7 @@ from ceed_grid.model.files import as_input
 from ceed_grid.model.values import number
 from ceed_grid.readers import source
 from ceed_grid.readers.case_file import FILE_NAME, CaseFile, bundled_folders, read_case_file
-from ceed_grid.readers.networks import formats
+from ceed_grid.readers.networks import formats, pandapower_fields
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.assumptions import assume_costs, assume_limits, leave_out_fixed_costs
 from ceed_grid.readers.units.fleet import build_fleet, units_table
@@ -50,6 +50,7 @@ def load_case(
     net = _network(spec, notes)
     unchecked: list[str] = []
     rows, replaced = _rows(spec, net, units, reading, notes, unchecked)
+    unchecked += [] if net is None else pandapower_fields.unchecked(net)
     fleet = build_fleet(rows, notes)
     assumed = {key: what for key, what in spec.assumed.items() if key not in replaced}
     if assumed:

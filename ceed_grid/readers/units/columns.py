@@ -90,11 +90,11 @@ def curve_of(column: str) -> tuple[str, str] | None:
 def term(column: str) -> str:
     """A column as the manual lists it: `nox_c1` is `X_c1`."""
     curve = curve_of(column)
-    return f"X_{curve[1]}" if curve else column
+    return Q_COST if curve and curve[0] == Q_COST else f"X_{curve[1]}" if curve else column
 
 
 def terms() -> list[str]:
-    return [*IDENTITY, *POWER, *OTHER, *(f"X_{suffix}" for suffix in SUFFIXES)]
+    return [*IDENTITY, *POWER, *OTHER, Q_COST, *(f"X_{suffix}" for suffix in SUFFIXES)]
 
 
 def report_unknown(table: Table, known: Iterable[str], notes: list[str]) -> None:

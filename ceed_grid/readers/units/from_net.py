@@ -18,7 +18,7 @@ ELEMENTS = ("ext_grid", "gen", "sgen")
 # Column in which the MATPOWER reader keeps each generator's place in the file.
 FILE_ROW = "matpower_row"
 HOURLY_RAMP = "ramp_60_mw"
-_NOT_OURS = ("bus", "element", "element_index", "in_service")  # pandapower's own, under our names
+PANDAPOWERS_OWN = ("bus", "element", "element_index", "in_service")  # although a units table has them too
 _LIMITS = {"p_min_mw": "min_p_mw", "p_max_mw": "max_p_mw", "q_min_mvar": "min_q_mvar", "q_max_mvar": "max_q_mvar"}
 
 
@@ -123,7 +123,7 @@ def own_columns(cells: dict[str, Any], where: str) -> dict[str, Any]:
     ours = {
         name: cell
         for name, cell in cells.items()
-        if isinstance(name, str) and columns.recognise(name) == name and name not in _NOT_OURS
+        if isinstance(name, str) and columns.recognise(name) == name and name not in PANDAPOWERS_OWN
         if pd.api.types.is_scalar(cell) and not pd.isna(cell) and cell != ""
     }
     return {name: parse_cell(Row(where, ours, Numerals([])), name) for name in ours}
