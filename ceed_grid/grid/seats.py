@@ -133,7 +133,7 @@ def _choose_slacks(
     node: Array,
     notes: list[str],
 ) -> Array:
-    """In each AC island: those that hold a stated angle, else its first slack, else its largest generator."""
+    """In each AC island: those that hold a stated angle, else its first slack, else its largest source."""
     is_grid = (units["element"] == "ext_grid").to_numpy()
     is_marked = is_grid | holds_angle | (cells(net, homes, "slack", 0.0) != 0)
     is_able, can_move = can_hold & fleet.is_unit, fleet.p_max_mw > fleet.p_min_mw
@@ -142,6 +142,8 @@ def _choose_slacks(
     is_slack, names = np.zeros(len(units), dtype=bool), units["name"].to_numpy()
     for here in (island == number for number in np.unique(island)):
         marked, able = np.flatnonzero(here & is_able & is_marked), np.flatnonzero(here & is_able)
+        if not len(able):  # only a DC line feeds it
+            able = np.flatnonzero(here & can_hold)
         if not len(able):
             raise InputError(
                 f"the AC area of {listing(names[here])} needs a slack, and has no running generator that can hold "

@@ -22,6 +22,11 @@ class Link:
         """The sender's output above which a two-way link runs backwards."""
         return -self.loss_mw / (1 + self.gain) if self.two_way else np.inf
 
+    def sending(self, receiver_mw: Array) -> Array:
+        """The reverse of `received`."""
+        forwards, backwards = -(receiver_mw + self.loss_mw) / self.gain, -self.gain * receiver_mw - self.loss_mw
+        return np.where(forwards <= self.turning_mw, forwards, backwards)
+
     def received(self, sender_mw: Array) -> Array:
         forwards, backwards = -self.gain * sender_mw - self.loss_mw, -(sender_mw + self.loss_mw) / self.gain
         return np.where(sender_mw <= self.turning_mw, forwards, backwards)

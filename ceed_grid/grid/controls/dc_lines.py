@@ -97,8 +97,8 @@ class DcLine(Control):
         return [values["q_mvar"], values["q_to_mvar"]], [values["vm_pu"], values["vm_to_pu"]]
 
     def hand_back(self, net: Any, seats: list[Seat], p_mw: Array, vm_pu: Array) -> None:
-        if any(seat.table != "gen" for seat in seats):
-            return  # an end takes a set Q, which only an sgen can
+        if any(seat.table != "gen" or net.gen.at[seat.row, "slack"] for seat in seats):
+            return  # the end of a dcline can neither take a set Q nor be a slack
         net.gen = net.gen.drop([seat.row for seat in seats])
         is_forwards = self._is_forwards(p_mw)
         sent_mw, received_mw = (-p_mw[0], p_mw[1]) if is_forwards else (-p_mw[1], p_mw[0])

@@ -1,10 +1,11 @@
 """Evaluate a population of single-period candidates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ceed_grid.grid.arrays import Flows, Setpoints
+from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import COST
 from ceed_grid.problem.flows import fixed_q_check, outage_flows, setpoint_check
@@ -38,6 +39,7 @@ def evaluate(
         converged, violation = np.isfinite(p_mw.sum(axis=1)), np.zeros(len(p_mw))
         loss_mw = p_mw @ ~fleet.is_linked - problem.demand_mw[0]
     else:
+        points = _feeding_islands(problem, network, points)
         flows = network.engine.solve(
             points, problem.load_scale[0], detail=detail or bool(fleet.reactive.is_priced.any())
         )
@@ -67,6 +69,18 @@ def evaluate(
         converged,
         q_mvar=q_mvar,
     ), flows
+
+
+def _feeding_islands(problem: Problem, network: Network, points: Setpoints) -> Setpoints:
+    """Where one end of a link is the slack of its island, the other end must follow what that island takes."""
+    is_slack = network.grid.is_slack
+    if not (is_slack & problem.fleet.is_linked).any():
+        return points
+    p_mw = network.engine.solve(points, problem.load_scale[0]).p_mw
+    for link in problem.fleet.links:
+        if is_slack[link.receiver]:
+            p_mw[:, link.sender] = link.sending(p_mw[:, link.receiver])
+    return replace(points, p_mw=problem.fleet.with_received(p_mw))
 
 
 def network_violation(problem: Problem, solved: Setpoints, shifts_mw: Array | None) -> Array | float:

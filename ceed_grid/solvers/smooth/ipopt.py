@@ -18,6 +18,7 @@ from ceed_grid.solvers.smooth.elastic import Elastic
 from ceed_grid.solvers.smooth.formulation import Formulation
 
 _OPTIONS = {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "show_eval_warnings": False}
+_OPTIONS["inputs_check"] = False  # CasADi would print its own warnings; Ipopt's status says the same
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
