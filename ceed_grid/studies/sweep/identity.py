@@ -11,15 +11,10 @@ import pandas as pd
 from ceed_grid.model.case import Case
 from ceed_grid.model.plain import plain
 from ceed_grid.readers.units import columns
+from ceed_grid.readers.units.from_net import PANDAPOWERS_OWN
+from ceed_grid.studies.sweep import first_release
 
 FORMAT = 1
-# The unit columns that the readers knew when journals did not yet list them.
-_FIRST_TERMS = (
-    *("name", "bus", "element", "element_index", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar"),
-    *("ramp_up_mw", "ramp_down_mw", "p_prev_mw", "valve_origin_mw", "valve_amplitude", "valve_frequency"),
-    *("zones", "participation", "heat_rate_points", "fuel_price"),
-    *("X_exp_scale", "X_exp_rate", "X_c0", "X_c1", "X_c2", "X_points", "X_rate", "X_factor"),
-)
 
 
 def digest(data: Any) -> str:
@@ -45,9 +40,14 @@ class Identity:
 
     def differences(self, header: Mapping[str, Any]) -> list[str]:
         """What a stored header has otherwise. Its case is compared on the columns that its release could read."""
-        newer = set(columns.terms()) - set(header.get("columns", _FIRST_TERMS))
+        newer = set(columns.terms()) - set(header.get("columns", first_release.TERMS))
         # Such a column on the net is either a reader's, and new, or the user's own, and so part of the stored digest.
-        cases = (case_digest(self.case, newer, newer_on_net) for newer_on_net in (newer, ()))
+        readings = [self.case, *(() if "columns" in header else first_release.first_readings(self.case))]
+        cases = (
+            case_digest(case, newer, newer_on_net)
+            for case in readings
+            for newer_on_net in (newer - set(PANDAPOWERS_OWN), ())
+        )
         same = {
             "format": header["format"] == FORMAT,
             "case": header["case"] in cases,

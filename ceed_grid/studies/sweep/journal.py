@@ -10,6 +10,7 @@ from ceed_grid.model.files import write_atomic
 from ceed_grid.studies.sweep.identity import Identity
 
 FILE_NAME = "sweep.jsonl"
+RULES = 2  # rises with each release that corrects results, as docs/corrections.md lists them
 
 
 class Journal:
@@ -17,6 +18,7 @@ class Journal:
 
     def __init__(self, folder: Path | None, identity: Identity) -> None:
         self.rows: dict[int, dict[str, Any]] = {}
+        self.earlier: set[int] = set()  # the rows that were solved under earlier rules
         self._path = folder and folder / FILE_NAME
         if self._path is None:
             return
@@ -33,7 +35,7 @@ class Journal:
         self.rows[position] = row
         if self._path is not None:
             with self._path.open("a", encoding="utf-8") as file:
-                file.write(json.dumps({"position": position, "row": row}, allow_nan=False) + "\n")
+                file.write(json.dumps({"position": position, "rules": RULES, "row": row}, allow_nan=False) + "\n")
 
     def _resume(self, path: Path, identity: Identity) -> None:
         whole_bytes = 0
@@ -45,6 +47,8 @@ class Journal:
                     entry = json.loads(line)
                     if number > 1:
                         self.rows[int(entry["position"])] = dict(entry["row"])
+                        if entry.get("rules", 1) < RULES:
+                            self.earlier.add(int(entry["position"]))
                     else:
                         changed = identity.differences(entry)
                 except (ValueError, KeyError, TypeError, AttributeError):

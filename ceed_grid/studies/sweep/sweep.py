@@ -59,6 +59,13 @@ def sweep(
     identity = Identity(loaded, digest(chosen), digest([rows, lists]))
     folder = None if out is None else make_folder(out)
     journal = Journal(folder, identity)
+    if journal.earlier:
+        warn(
+            [
+                f"{folder}: kept {len(journal.earlier)} rows that an earlier release solved. Some results have "
+                "been corrected since (docs/corrections.md); choose another --out to solve them all again"
+            ]
+        )
     todo = [position for position in range(len(rows)) if position not in journal.rows]
     token, case_bytes = uuid.uuid4().hex, pickle.dumps(loaded)
     running: dict[Future[Any], int] = {}
