@@ -5,33 +5,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceed_grid.model.errors import InputError
+from ceed_grid.readers.networks.matpower_tables import refuse_rows
 
 UNRATED_MVA = 99_999.0  # pandapower has no word for an unlimited rating
 
 
 def add_branches(net: Any, branch: pd.DataFrame, where: str) -> None:
-    checks = {
-        "r and x are both zero": (np.hypot(branch["r"], branch["x"]) < 1e-12) & (branch["status"] > 0),
-        "a rating or the tap ratio is negative": (branch[["rate_a", "rate_b", "rate_c", "ratio"]] < 0).any(axis=1),
-    }
-    for cause, bad in checks.items():
-        if bad.any():
-            raise InputError(f"{where}, mpc.branch, row {bad.argmax() + 1}: {cause}")
+    branch = branch.rename(columns={"f_bus": "f", "t_bus": "t", "br_r": "r", "br_x": "x", "br_b": "b", "tap": "ratio"})
+    refuse_rows((np.hypot(branch["r"], branch["x"]) < 1e-12) & branch["on"], "branch", "r and x are both zero", where)
+    is_negative = (branch[["rate_a", "rate_b", "rate_c", "ratio"]] < 0).any(axis=1)
+    refuse_rows(is_negative, "branch", "a rating or the tap ratio is negative", where)
     rated = (branch["rate_a"] > 0) & np.isfinite(branch["rate_a"])
-    rating_mva = branch["rate_a"].where(rated, UNRATED_MVA)
     emergency = branch["rate_c"].where(branch["rate_c"] > 0, branch["rate_b"])
+    has_emergency = (emergency > 0) & (rated | np.isfinite(emergency))
+    mva = branch["rate_a"].where(rated, UNRATED_MVA)
     no_angles = (branch["angmin"] == 0) & (branch["angmax"] == 0)
     branch = branch.assign(
         f=branch["f"].astype(int),
         t=branch["t"].astype(int),
-        on=branch["status"] > 0,
         ratio=branch["ratio"].replace(0.0, 1.0),
-        mva=rating_mva,
+        mva=mva,
         from_kv=net.bus["vn_kv"].loc[branch["f"]].to_numpy(),
         to_kv=net.bus["vn_kv"].loc[branch["t"]].to_numpy(),
         max_loading_percent=100.0,
-        max_loading_percent_nminus1=(100 * emergency / rating_mva).where(emergency > 0, 100.0),
+        max_loading_percent_nminus1=(100 * emergency / mva).where(has_emergency, 100.0),
         min_angle_degree=branch["angmin"].mask(no_angles | (branch["angmin"] <= -180)),
         max_angle_degree=branch["angmax"].mask(no_angles | (branch["angmax"] >= 180)),
     )

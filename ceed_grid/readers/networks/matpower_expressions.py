@@ -161,8 +161,9 @@ class Expression:
         rows: list[Any] = []
         while True:
             try:
-                plain = self._plain_row()
-                if len(row := self._row() if plain is None else plain):
+                plain_row = self._plain_row()
+                row = self._row() if plain_row is None else plain_row
+                if len(row):
                     rows.append(row)
             except Refusal as refusal:
                 refusal.row = len(rows) + 1

@@ -14,7 +14,7 @@ from ceed_grid.model.errors import InputError
 from ceed_grid.readers.networks import matpower_values as values
 from ceed_grid.readers.networks.matpower_expressions import NAME, Expression, look_up
 from ceed_grid.readers.networks.matpower_fields import INDEX_FUNCTIONS
-from ceed_grid.readers.networks.matpower_statements import STRING, statements
+from ceed_grid.readers.networks.matpower_statements import statements
 from ceed_grid.readers.networks.matpower_values import Refusal, Rows, Unknown
 from ceed_grid.readers.source import MAX_NESTING
 
@@ -160,7 +160,7 @@ class _Script:
         try:
             self.variables.update(zip(names, self._results(text, len(names)), strict=False))
         except Refusal as refusal:
-            if set(names) & set(self.outputs) or _SIDE_EFFECTS.search(re.sub(STRING, "", text)):
+            if set(names) & set(self.outputs) or _SIDE_EFFECTS.search(text):
                 raise
             cause = str(refusal)[-200:]  # a chain of such variables must not grow without end
             for name in names:

@@ -96,7 +96,7 @@ FIELDS = {
     "trafo3w": Fields(
         "hv_bus mv_bus lv_bus sn_hv_mva sn_mv_mva sn_lv_mva vn_hv_kv vn_mv_kv vn_lv_kv pfe_kw i0_percent in_service "
         f"shift_mv_degree shift_lv_degree tap_at_star_point {_WINDINGS} {_TAP.format('tap')} {_TAP_TABLE} "
-        f"{_BRANCH_LIMITS}",
+        f"loss_side {_BRANCH_LIMITS}",
         "name std_type tap_min tap_max vector_group vk0_x vkr0_x "
         "vk0_hv_percent vk0_mv_percent vk0_lv_percent vkr0_hv_percent vkr0_mv_percent vkr0_lv_percent",
     ),
@@ -233,8 +233,9 @@ def _foreign_limits(name: str, table: pd.DataFrame) -> Iterator[str]:
     declared = FIELDS[name].statuses()
     for column in table.columns:
         looks_like_limit = isinstance(column, str) and column.lower().startswith(("min_", "max_"))
-        if looks_like_limit and column not in declared and not (name in _UNITS and recognise(column)):
-            yield from _say(name, _is_limit(table, column), f"{column} is not read, so it is not checked")
+        # A unit column is read from a net under its own name only, not under an alias such as `max_output`.
+        if looks_like_limit and column not in declared and not (name in _UNITS and recognise(column) == column):
+            yield from _say(name, _is_limit(table, column), f"{column} is not a known column, so it is not checked")
 
 
 def _foreign_control(name: str, table: pd.DataFrame) -> Iterator[str]:

@@ -9,7 +9,6 @@ from ceed_grid.readers.networks.psse_text import RawFile, Record
 
 MISMATCH_MVA = 0.5  # five times PSS/E's own tolerance
 ROUNDING_PU = 1e-5  # voltages are stored to five decimals
-ZERO_IMPEDANCE_PU = 1e-4  # PSS/E solves the ends of such a line as one bus
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def check_balance(raw: RawFile, grid: Grid, notes: list[str]) -> Balance:
     terminals = {bus for records in devices.values() for record in records for bus in _terminals(record, grid)}
     surplus_mva, tolerance_mva = _surplus(grid)
     running = {machine.bus for machine in grid.machines if machine.is_on}
-    ties = [branch for branch in grid.branches if branch.is_on and _is_tie(branch)]
+    ties = [branch for branch in grid.branches if branch.is_on and branch.is_tie]
     device_mva: dict[int, complex] = {}
     unbalanced_mva: dict[int, float] = {}
     disturbed: set[int] = set()
@@ -105,10 +104,6 @@ def _terminals(record: Record, grid: Grid) -> list[int]:
     return buses
 
 
-def _is_tie(branch: Branch) -> bool:
-    return abs(branch.z_pu) <= ZERO_IMPEDANCE_PU and not branch.z_pu.real
-
-
 def _groups(grid: Grid, branches: list[Branch]) -> list[set[int]]:
     """The buses in service, grouped as these branches join them."""
     import networkx as nx
@@ -132,7 +127,7 @@ def _surplus(grid: Grid) -> tuple[dict[int, complex], dict[int, float]]:
         for number, near, far in ((branch.from_bus, behind_tap, far_end), (branch.to_bus, far_end, behind_tap)):
             current = (near - far) / branch.z_pu + 0.5j * branch.b_pu * near
             surplus_mva[number] -= near * current.conjugate() * grid.base_mva
-            if not _is_tie(branch):
+            if not branch.is_tie:
                 tolerance_mva[number] += ROUNDING_PU / abs(branch.z_pu) * grid.base_mva
     return surplus_mva, tolerance_mva
 

@@ -13,7 +13,8 @@ from ceed_grid.readers.networks.psse_library import Element, Elements
 from ceed_grid.readers.networks.psse_text import RawFile, Record
 
 LOAD_BUS, GENERATOR_BUS, SWING_BUS, ISOLATED = 1, 2, 3, 4
-TIE_PU = 1e-6  # the reactance that stands for none
+ZERO_IMPEDANCE_PU = 1e-4  # PSS/E solves the ends of a line with no more reactance, and no resistance, as one bus
+TIE_PU = 1e-5  # the reactance that stands for none
 STAR_LIMITS_PU = (0.1, 1.9)  # a star point is no real bus, so its voltage must not limit anything
 _STAND_IN = re.compile(r"9900|10000|9999+")
 _WINDING_OUT = {2: 2, 3: 3, 4: 1}  # by a three-winding transformer's STAT
@@ -46,6 +47,10 @@ class Branch:
     b_pu: float = 0.0
     ratio: float = 1.0
     shift_degree: float = 0.0
+
+    @property
+    def is_tie(self) -> bool:
+        return self.z_pu == 1j * TIE_PU
 
 
 @dataclass
@@ -132,12 +137,16 @@ class Grid:
 
     def _add_line(self, record: Record, z_pu: complex) -> None:
         from_bus, to_bus = record.buses
+        if not z_pu.real and abs(z_pu) <= ZERO_IMPEDANCE_PU:
+            z_pu = 0j
         ratings_mva = [record.number(f"rate{k}") for k in (1, 2, 3)]
         shunts_pu = (complex(record.number(f"g{end}"), record.number(f"b{end}")) for end in "ij")
         self._add(Branch(record, from_bus, to_bus, z_pu, ratings_mva, record.is_on, record.number("b")), *shunts_pu)
 
     def _add_two_winding(self, record: Record, transformer: Element) -> None:
-        factor = _correction(transformer["extras"].get("impedance_correction"), transformer)
+        factor = _correction(
+            transformer["extras"].get("impedance_correction"), transformer["tap"], transformer["shift"]
+        )
         z_pu = complex(transformer["r"], transformer["x"]) * factor
         branch = Branch(record, transformer["from"], transformer["to"], z_pu, _ratings_mva(transformer), record.is_on)
         branch.ratio, branch.shift_degree = transformer["tap"] or 1.0, transformer["shift"]
@@ -148,8 +157,15 @@ class Grid:
     def _add_three_winding(self, record: Record, transformer: Element, star: int) -> None:
         windings = transformer["windings"]
         tables = transformer["extras"].get("impedance_correction") or [None] * 3
-        factors = np.array([_correction(table, winding) for table, winding in zip(tables, windings, strict=True)])
+        # ZCOD 1 corrects the impedances between pairs of buses, by the ratio and angle between their windings.
         corrects_pairs = record.whole("zcod") == 1
+        settings = [(winding["tap"], winding["shift"]) for winding in windings]
+        if not all(ratio > 0 for ratio, _ in settings):
+            raise InputError(f"{record.where}: a winding's ratio must be positive")
+        if corrects_pairs:
+            pairs = [(settings[near], settings[far]) for near, far in ((0, 1), (1, 2), (0, 2))]
+            settings = [(near[0] / far[0], near[1] - far[1]) for near, far in pairs]
+        factors = np.array([_correction(table, *setting) for table, setting in zip(tables, settings, strict=True)])
         z12, z23, z31 = np.array([complex(z["r"], z["x"]) for z in transformer["z"]]) * factors**corrects_pairs
         legs_pu = np.array([z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12]) / 2 * factors ** (not corrects_pairs)
 
@@ -162,17 +178,16 @@ class Grid:
             is_on = record.is_on and _WINDING_OUT.get(record.whole("stat", 1)) != k
             branch = Branch(record, winding["bus"], star, complex(z_pu), _ratings_mva(winding), is_on)
             branch.ratio, branch.shift_degree = winding["tap"], winding["shift"]
-            self._add(branch)
+            self._add(branch, complex(transformer["mag_g"], transformer["mag_b"]) if k == 1 else 0j)
         if legs := [leg for leg in self.branches[-3:] if leg.is_on]:
-            self._settle_star(self.buses[star], legs, complex(transformer["mag_g"], transformer["mag_b"]))
+            self._settle_star(self.buses[star], legs)
         else:
             self.buses[star].kind = ISOLATED
 
-    def _settle_star(self, star: Bus, legs: list[Branch], magnetising_pu: complex) -> None:
+    def _settle_star(self, star: Bus, legs: list[Branch]) -> None:
         """The stored star voltage is often a default, so it is worked out from the terminals'."""
-        star.shunt_mva = magnetising_pu * self.base_mva
         current = sum(voltage_pu(self.buses[leg.from_bus]) / tap(leg) / leg.z_pu for leg in legs)
-        if admittance := magnetising_pu + sum(1 / leg.z_pu for leg in legs):
+        if admittance := sum(1 / leg.z_pu for leg in legs):
             star.vm_pu, star.va_degree = abs(current / admittance), math.degrees(cmath.phase(current / admittance))
 
 
@@ -220,13 +235,13 @@ def _ratings_mva(element: Element) -> list[float]:
     return [element[f"rate_{letter}"] for letter in "abc"]
 
 
-def _correction(table: Element | None, winding: Element) -> complex:
+def _correction(table: Element | None, ratio: float, shift_degree: float) -> complex:
     """The factor that an impedance correction table gives at the saved ratio or angle."""
     if not table:
         return 1.0
     points = sorted(table["points"], key=lambda point: point["value"])
     factors = [complex(point["factor_re"], point["factor_im"]) for point in points]
-    saved = winding["tap"] if table["variable"] == "ratio" else winding["shift"]
+    saved = ratio if table["variable"] == "ratio" else shift_degree
     return complex(np.interp(saved, [point["value"] for point in points], factors))
 
 

@@ -96,10 +96,21 @@ def _plain_text(raw: RawFile) -> str:
             for record in raw.sections[section]:
                 first, *rest = record.lines
                 if section == "branch":
-                    first = [*map(str, record.buses), *first[2:]]
+                    first = _plain_branch(record, raw.revision)
                 lines += [",".join(cells) for cells in (first, *rest)]
             previous = section
     return "\n".join([*lines, f"0 / END OF {previous.upper()} DATA", "Q", ""])
+
+
+def _plain_branch(record: Record, revision: int) -> list[str]:
+    """powerio tells a branch's layout by its length, so the cells that the file leaves to their defaults are added."""
+    cells = [*map(str, record.buses), *record.lines[0][2:]]
+    if revision < 34:
+        return cells
+    if record.fields.get("name", "")[:1].isdigit():
+        raise InputError(f"{record.where}: a branch of revision {revision} has a quoted name after B, not a number")
+    defaults = ["", "", "'1'", "0", "0", "0", "''", *["0"] * 16, "1", "1", "0", "1", "1"]
+    return cells + defaults[len(cells) :]
 
 
 # Each check gives, by the field's name, the file's value and the library's.

@@ -1,6 +1,5 @@
 """Split a PSS/E RAW file into sections and records: what the library's reading is checked against."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -193,6 +192,6 @@ def _named(line: _Line, layout: str, revision: int) -> dict[str, str]:
     names = [name for name, _, since in declared if revision >= int(since or 0)]
     fields = {name: cell for name, cell in zip(names, line.cells, strict=False) if cell}
     for name, cell in fields.items():
-        if name not in _TEXTS and not (_NUMBER.fullmatch(cell) and math.fabs(float(cell)) < 1e15):
+        if name not in _TEXTS and not (_NUMBER.fullmatch(cell) and abs(float(cell)) < 1e15):
             raise InputError(f"{line.where}: {name.upper()} is {cell[:40]!r}, not a finite number")
     return fields

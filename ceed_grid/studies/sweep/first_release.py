@@ -13,6 +13,7 @@ import pandas as pd
 from ceed_grid.grid.controls.control import Seat
 from ceed_grid.grid.seats import cells
 from ceed_grid.model.case import Case
+from ceed_grid.readers.networks.matpower import ADDED_COLUMNS, UNCHECKED_KEY
 from ceed_grid.readers.networks.matpower_branches import UNRATED_MVA
 from ceed_grid.readers.units.fleet import MW_LIMITS
 from ceed_grid.readers.units.from_net import HOURLY_RAMP
@@ -26,13 +27,6 @@ TERMS = (
     *("X_exp_scale", "X_exp_rate", "X_c0", "X_c1", "X_c2", "X_points", "X_rate", "X_factor"),
 )
 _POLYNOMIAL = ["cost_c0", "cost_c1", "cost_c2"]
-_RAMPS = [HOURLY_RAMP, "ramp_10_mw", "ramp_q_mvar"]
-_ADDED_BY_MATPOWER = {
-    "ext_grid": _RAMPS,
-    "gen": [*_RAMPS, "q_mvar"],
-    "sgen": _RAMPS,
-    "dcline": ["min_p_mw", "linear_loss", "cost_points", *_POLYNOMIAL, "cost_c3"],
-}
 
 
 def first_readings(case: Case) -> list[Case]:
@@ -84,9 +78,9 @@ def _undo_costs(table: pd.DataFrame, net: Any, homes: list[Seat]) -> None:
 
 def _without_additions(net: Any) -> Any:
     net = copy.copy(net)
-    net.pop("ceed_unchecked", None)
-    for name, columns in _ADDED_BY_MATPOWER.items():
-        net[name] = net[name].drop(columns=columns, errors="ignore")
+    net.pop(UNCHECKED_KEY, None)
+    for name, columns in ADDED_COLUMNS.items():
+        net[name] = net[name].drop(columns=list(columns), errors="ignore")
     line_mva = np.sqrt(3) * net.line["max_i_ka"] * net.bus["vn_kv"].loc[net.line["from_bus"]].to_numpy()
     for name, mva in (("line", line_mva), ("trafo", net.trafo["sn_mva"]), ("impedance", net.impedance["sn_mva"])):
         if (emergency := net[name].get("max_loading_percent_nminus1")) is not None:  # rateC needed a rateA

@@ -185,56 +185,18 @@ def test_time_is_linear_in_the_file(code):
 
 
 def test_random_code_raises_only_input_errors():
-    operands = [
-        "a",
-        "r",
-        "m",
-        "m'",
-        "[]",
-        "0",
-        "1",
-        "-1",
-        "2.5",
-        "1e308",
-        "Inf",
-        "NaN",
-        "end",
-        ":",
-        "'x'",
-        "{1}",
-        "@num2str",
-        "mpc",
-        "mpc.bus",
-        "true",
-        "(m>2)",
-        "(1:0)",
-    ]
-    functions = [
-        "m",
-        "r",
-        "a",
-        "size",
-        "zeros",
-        "find",
-        "sqrt",
-        "min",
-        "length",
-        "sparse",
-        "num2cell",
-        "cellfun",
-        "struct",
-        "idx_dcline",
-    ]
+    operands = "a r m m' [] 0 1 -1 2.5 1e308 Inf NaN end : 'x' {1} @num2str mpc mpc.bus true (m>2) (1:0)"
+    functions = "m r a size zeros find sqrt min length sparse num2cell cellfun struct idx_dcline"
     operators = [*"+-*/^:&|<, ;", ".*", "./", ".^", "==", "&&", " -", "'"]
     generator = random.Random(1)
 
     def expression(depth):
         kind = generator.randrange(4) if depth else 0
         if kind == 0:
-            return generator.choice(operands)
+            return generator.choice(operands.split())
         if kind == 1:
             arguments = [expression(depth - 1) for _ in range(generator.choice([0, 1, 1, 2, 2, 4, 5]))]
-            return f"{generator.choice(functions)}({','.join(arguments)})"
+            return f"{generator.choice(functions.split())}({','.join(arguments)})"
         pair = expression(depth - 1) + generator.choice(operators) + expression(depth - 1)
         return f"[{pair}]" if kind == 2 else pair
 
