@@ -11,6 +11,7 @@ from ceed_grid.readers.units.from_net import ELEMENTS, Generator
 from ceed_grid.readers.units.net_costs import net_costs
 
 _FREE = {"cost_c0": 0.0, "cost_c1": 0.0, "cost_c2": 0.0}
+_RANGES = (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar"))
 
 
 def assume_limits(generators: list[Generator], net: Any, notes: list[str]) -> None:
@@ -28,11 +29,23 @@ def assume_limits(generators: list[Generator], net: Any, notes: list[str]) -> No
         row.values.setdefault("p_max_mw", max(most, row.values["p_min_mw"]))
         row.stated |= {name: -np.inf if name == "p_min_mw" else np.inf for name in missing}
         row.open_sides = missing & {"ext_grid": missing, "gen": {"p_max_mw"}, "sgen": set()}[element]
+        _apply_capability(generator)
         if missing:
             ends = ("any" if name in row.open_sides else f"{row.values[name]:g}" for name in ("p_min_mw", "p_max_mw"))
             assumed.append(f"{row.values['name']} {' to '.join(ends)}")
     if assumed:
         notes.append(f"assumed these MW limits where one was missing: {listing(assumed)}")
+
+
+def _apply_capability(generator: Generator) -> None:
+    """A curve limits whatever can move, and takes the place of a Q limit that was only a set-point."""
+    values = generator.row.values
+    if not generator.is_free and values["element"] == "sgen" and all(values[a] == values[b] for a, b in _RANGES):
+        return
+    generator.row.values = values = generator.capability | values
+    for name in generator.held_q:
+        if name.replace("_mvar", "_points") in values:
+            del values[name]
 
 
 def assume_costs(generators: list[Generator], net: Any, notes: list[str]) -> None:
@@ -57,7 +70,9 @@ def leave_out_fixed_costs(generators: list[Generator], net: Any, where: str) -> 
     for generator in generators:
         values, listed = generator.row.values, generator.listed_cost
         is_fixed = values["element"] == "sgen" and len(generator.row.stated) == 2  # both limits are its set-point
-        if is_fixed and listed and all(values.get(name) == value for name, value in listed.items()):
+        # `init` writes the zeros that stood in for the cost, and reading them back must leave out the same.
+        is_untouched = any(cost.items() <= values.items() for cost in (listed, _FREE))
+        if is_fixed and listed and is_untouched:
             generator.row.values = {name: value for name, value in values.items() if name not in listed} | _FREE
             left_out.append(f"sgen {values['element_index']}")
     controls = {(control.table, control.index) for control in find_controls(net, set())}

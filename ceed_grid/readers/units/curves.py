@@ -12,6 +12,8 @@ from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.rows import Pairs, UnitRow
 
 _UNLIMITED_MVAR = 1e6  # stands in for the missing side of a capability curve
+_FAR_MW = 1e5
+_ROUNDING_MVAR = 1e-5
 
 
 def column_values(rows: list[UnitRow], name: str, default: float) -> Array:
@@ -106,7 +108,21 @@ def build_reactive(rows: list[UnitRow]) -> Reactive:
     cost_rows = [_with_only(row, values or free) for row, values in zip(rows, given, strict=True)]
     cost = build_curves(cost_rows, columns.Q_COST, set())
     is_priced = np.any([cost.c0, cost.c1, cost.c2, cost.c3, cost.exp_scale, *cost.hinge_slope], axis=0)
-    return Reactive(low, high, is_curved, is_tied, sides[0], sides[1], is_priced, cost)
+    # The gap between the limits is piecewise linear, so it is least at a hinge or at an end.
+    ends_mw = np.array([_reach_mw(row) for row in rows]).T
+    p_mw = np.clip(np.vstack([ends_mw, *(side.hinge_mw for side in sides)]), *ends_mw)
+    gap_mvar = np.minimum(sides[1](p_mw), high) - np.maximum(sides[0](p_mw), low)
+    is_pinched = is_curved & (gap_mvar < -_ROUNDING_MVAR).any(axis=0)
+    return Reactive(low, high, is_curved, is_tied, is_pinched, sides[0], sides[1], is_priced, cost)
+
+
+def _reach_mw(row: UnitRow) -> tuple[float, float]:
+    """The outputs that a study may ask for: a profile or a demand can lift a limit that no file states."""
+    least_mw, most_mw = row.values["p_min_mw"], row.values["p_max_mw"]
+    stated_mw = np.clip(
+        [row.stated.get(name, row.values[name]) for name in ("p_min_mw", "p_max_mw")], -_FAR_MW, _FAR_MW
+    )
+    return min(least_mw, stated_mw[0]), max(most_mw, stated_mw[1])
 
 
 def _with_only(row: UnitRow, curve: Mapping[str, object]) -> UnitRow:
@@ -121,8 +137,7 @@ def _within(row: UnitRow, side: str, plain_mvar: float, is_tied: bool) -> dict[s
     if is_tied:
         return {name: points}
     curve = build_curves([_with_only(row, {name: points})], side, set())
-    ends = [min(row.values["p_min_mw"], points[0][0]), max(row.values["p_max_mw"], points[-1][0])]
-    p_mw = np.unique([*ends, *(p for p, _ in points)])
+    p_mw = np.unique([*_reach_mw(row), *(p for p, _ in points)])
     beyond = curve(p_mw) - plain_mvar
     crosses = beyond[:-1] * beyond[1:] < 0
     crossings = p_mw[:-1][crosses] - beyond[:-1][crosses] * np.diff(p_mw)[crosses] / np.diff(beyond)[crosses]

@@ -1,5 +1,6 @@
 """The generators of a pandapower net as unit rows."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,6 +34,9 @@ class Generator:
     is_supplied: bool = True  # its bus is energised, so that a table may put it in service
     own_mw: float = 0.0
     listed_cost: dict[str, Any] = field(default_factory=dict)  # from the net's cost tables
+    capability: dict[str, Any] = field(default_factory=dict)  # from the net's table of curves
+    is_free: bool = True  # the net lets a dispatch move it
+    held_q: set[str] = field(default_factory=set)  # the Q limits that are only an sgen's set-point
 
 
 def net_generators(net: Any, where: str, notes: list[str]) -> list[Generator]:
@@ -56,18 +60,18 @@ def net_generators(net: Any, where: str, notes: list[str]) -> list[Generator]:
         limits["vm_min_pu"][limits["vm_min_pu"] <= 0] = limits["vm_max_pu"][limits["vm_max_pu"] >= 2] = np.nan
         limits |= dict.fromkeys(("ramp_up_mw", "ramp_down_mw"), column(table, HOURLY_RAMP, np.nan))
         has_curve = column(table, "reactive_capability_curve", 0.0).astype(bool)
+        is_held = {}
         for side in ("min", "max"):
             limits[f"p_{side}_mw"] = np.where(free, limits[f"p_{side}_mw"], own_mw)
             if element == "sgen":
-                given = limits[f"q_{side}_mvar"]
-                limits[f"q_{side}_mvar"] = np.where(free & (has_curve | ~np.isnan(given)), given, own_mvar)
+                name = f"q_{side}_mvar"
+                is_held[name] = np.isnan(limits[name])
+                limits[name] = np.where(free & ~is_held[name], limits[name], own_mvar)
         for k, (index, cells) in enumerate(zip(table.index, table.to_dict("records"), strict=True)):
             values = {"bus": int(cells["bus"]), "element": element, "element_index": int(index)}
             values |= {name: float(limit[k]) for name, limit in limits.items() if not np.isnan(limit[k])}
             row = UnitRow(f"{where}, {element} {index}", values)
             stored, listed = own_columns(cells, row.where), costs.get((element, index), {})
-            if has_curve[k] and running[k] and (free[k] or element == "gen"):
-                values |= capability_points(net, cells, row.where)
             listed = not_replaced(listed, stored)
             values |= listed | stored
             if not free[k]:
@@ -83,6 +87,11 @@ def net_generators(net: Any, where: str, notes: list[str]) -> list[Generator]:
                 fixed.append(f"{element} {index}")
             is_supplied = values["bus"] not in dark
             generator = Generator(row, is_unit, bool(running[k]) and is_supplied, True, is_supplied, own_mw[k], listed)
+            generator.is_free = bool(free[k])
+            generator.held_q = {name for name, held in is_held.items() if held[k] and name not in stored}
+            if has_curve[k]:
+                with suppress(*() if running[k] and is_unit else (InputError,)):  # a flaw matters only in a unit
+                    generator.capability = capability_points(net, cells, row.where)
             found.append((cells.get(FILE_ROW, np.inf), generator))
     generators = [generator for _, generator in sorted(found, key=lambda pair: np.nan_to_num(pair[0], nan=np.inf))]
     _name(generators)

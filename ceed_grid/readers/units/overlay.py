@@ -89,6 +89,7 @@ def overlay(generators: list[Generator], rows: list[UnitRow], notes: list[str], 
                 kept.pop(f"{quantity}_c3", None)  # a whole quadratic replaces a cubic
         stated = {name: limit for name, limit in generator.row.stated.items() if name not in new}
         generator.row = UnitRow(row.where, kept | new, stated)
+        generator.held_q -= new.keys()
         generator.is_unit, generator.is_named = True, generator.is_named or "name" in new
     _renumber(generators)
     first = {id(generator) for generator in matched}

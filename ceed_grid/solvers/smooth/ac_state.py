@@ -67,9 +67,11 @@ class AcState:
 
     def _variable_source_q(self) -> Array:
         """q_min <= q <= q_max, by bus, for the sources that hold its voltage together."""
-        has_sources = self.grid.holds_voltage & self._live
-        plain_mvar = np.where(self.grid.has_curve[:, None], (-np.inf, np.inf), self.grid.bus_q_mvar)
-        low, high = plain_mvar[has_sources].T / self.grid.base_mva
+        grid, reactive = self.grid, self.grid.fleet.reactive
+        has_sources, curve_suffices = grid.holds_voltage & self._live, grid.has_curve.copy()
+        curve_suffices[grid.unit_bus[grid.controls_voltage & reactive.is_tied & reactive.is_pinched]] = False
+        plain_mvar = np.where(curve_suffices[:, None], (-np.inf, np.inf), grid.bus_q_mvar)
+        low, high = plain_mvar[has_sources].T / grid.base_mva
         q = np.full(len(has_sources), -1)
         q[has_sources] = self._program.limited_variables(low, high, self.contingency)
         return q
