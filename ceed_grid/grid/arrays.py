@@ -118,6 +118,7 @@ class Grid:
     unit_bus: Array
     controls_voltage: Array
     is_slack: Array
+    is_follower: Array  # it takes a set Q, since another source holds the voltage of its bus
     keeps_setpoint: Array  # its voltage is the net's own, whatever the options
     own: Setpoints  # the net's own, as one row
     setpoint_pu: Array  # (buses, 2): how far each held voltage may move

@@ -98,6 +98,7 @@ def compile_net(net: Any, members: Members, is_on: Array, options: Options) -> C
         unit_bus=unit_bus,
         controls_voltage=seating.controls_voltage,
         is_slack=seating.is_slack,
+        is_follower=seating.is_follower,
         keeps_setpoint=seating.controls_voltage & is_pinned[unit_bus],
         own=own,
         setpoint_pu=np.where(is_free[:, None], voltage.normal_pu, np.abs(raw.voltage)[:, None]),

@@ -175,6 +175,12 @@ class OutageCatalogue:
         new_slack = None
         if not grid.is_slack[others].any():
             able = others & grid.controls_voltage
+            if not able.any() and (followers := others & grid.is_follower).any():
+                raise InputError(
+                    f"outage {name} cannot be studied: only {listing(np.array(self.fleet.names)[followers])} could "
+                    "take the balance, and on a shared bus a source takes a set Q where Q is priced or limited "
+                    "on one side"
+                )
             if not able.any():
                 dead = np.flatnonzero(island == island[grid.unit_bus[unit]])
                 return Outage(name, "unit", unit, dead=tuple(dead.tolist()), islands=True)

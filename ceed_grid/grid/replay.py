@@ -12,7 +12,7 @@ from ceed_grid.grid.branches import ROOT3
 from ceed_grid.grid.compile import Compiled
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.outages import Outage
-from ceed_grid.grid.seats import CONSUMER_TABLES, places, restore_ext_grids
+from ceed_grid.grid.seats import CONSUMER_TABLES, balance_on_anchors, places, restore_ext_grids
 from ceed_grid.grid.tables import column, run_power_flow
 from ceed_grid.model.arrays import Array
 
@@ -73,15 +73,20 @@ class Replay:
         with self.q_limits_enforced(enforce_q_lims):
             flows = self._run(self.grid, point, load_scale, near)
         net = copy.deepcopy(self.net)
-        if not flows.converged[0] or (self._seating.seats == self._seating.homes and not self._controls):
+        is_rearranged = self._seating.seats != self._seating.homes or self._seating.anchors or self._controls
+        if not flows.converged[0] or not is_rearranged:
             return net
-        start = {"init_vm_pu": net.res_bus["vm_pu"].fillna(1.0), "init_va_degree": net.res_bus["va_degree"].fillna(0.0)}
+        voltages = net.res_bus.fillna({"vm_pu": 1.0, "va_degree": 0.0})
+        # As lists, since runpp fails on a Series or an array where the net has hidden buses.
+        start = {f"init_{name}": voltages[name].tolist() for name in ("vm_pu", "va_degree")}
         for placed in self._controls:
             mine = placed.terminals
             vm_pu = np.abs(flows.voltage[0, self.grid.unit_bus[mine]])
             placed.control.hand_back(net, self._seating.seats[mine], flows.p_mw[0, mine], vm_pu)
         if not for_outages:  # after an outage, an ext_grid would hold its angle rather than its output
             restore_ext_grids(net, self._seating, self.grid, flows, self.grid.unit_reactive(flows, point.q_mvar)[0])
+        if not enforce_q_lims:  # which spares only a slack
+            balance_on_anchors(net, self._seating, flows.p_mw[0])
         run_power_flow(net, enforce_q_lims=enforce_q_lims, max_iteration=30, **start)
         return net
 
@@ -141,10 +146,13 @@ class Replay:
         for table in self._places.keys() & _VOLTAGE_TABLES:
             units, positions = self._places[table]
             p_mw, q_mvar = (net[f"res_{table}"][name].to_numpy()[positions] for name in ("p_mw", "q_mvar"))
-            flows.p_mw[0, units] = p_mw
-            np.add.at(flows.q_mvar[0], grid.unit_bus[units], q_mvar * grid.controls_voltage[units])
-        for unit, anchor in self._seating.anchors.items():  # it takes Q only where no gen has any to give
-            flows.q_mvar[0, grid.unit_bus[unit]] += net.res_ext_grid.at[anchor, "q_mvar"]
+            # runpp reports NaN for ext_grids when none of them is in service, and NaN would pass every check.
+            flows.p_mw[0, units] = np.where(grid.is_on[units], p_mw, 0.0)
+            np.add.at(flows.q_mvar[0], grid.unit_bus[units], np.where(grid.controls_voltage[units], q_mvar, 0.0))
+        for unit, anchor in self._seating.anchors.items():
+            if grid.is_on[unit]:  # the anchor takes P after a DC start, and Q where no gen has any to give
+                flows.p_mw[0, unit] += net.res_ext_grid.at[anchor, "p_mw"]
+                flows.q_mvar[0, grid.unit_bus[unit]] += net.res_ext_grid.at[anchor, "q_mvar"]
         lost_mw = [np.nansum(net[f"res_{table}"][name]) for table, name in _LOSSES if len(net.get(table, ()))]
         closed = self._branch_results("p_{}_mw")[(grid.branches["element"] == "switch").to_numpy()]
         flows.loss_mw[0] = sum(lost_mw) + np.nansum(closed) - flows.p_mw[0, grid.fleet.is_linked].sum()

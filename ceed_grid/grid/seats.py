@@ -34,6 +34,7 @@ class Seating:
     controls_voltage: Array
     keeps_setpoint: Array
     is_slack: Array
+    is_follower: Array  # it could hold a voltage, and takes a set Q beside a source that does
     anchors: dict[int, int] = field(default_factory=dict)  # an idle ext_grid that holds the angle of a slack gen
     notes: list[str] = field(default_factory=list)
 
@@ -52,10 +53,11 @@ def seat_units(net: Any, units: pd.DataFrame, fleet: Fleet, controls: Sequence[P
     keeps_setpoint = _keeps_setpoint(net, units, homes, fleet, notes) & can_hold
     held_angle = column(units, "held_angle_degree", np.nan)
     is_slack = _choose_slacks(net, units, homes, fleet, can_hold, ~np.isnan(held_angle), node, notes)
-    controls_voltage = can_hold & ~_followers(fleet, can_hold, is_slack, node)
+    is_follower = _followers(fleet, can_hold, is_slack, node)
+    controls_voltage = can_hold & ~is_follower
     own = _own_setpoints(net, homes, is_on)
     own.vm_pu[0] = _one_setpoint_a_bus(own.vm_pu[0], node, can_hold, 2 * keeps_setpoint + is_slack, units, notes)
-    seating = Seating(homes, list(homes), own, controls_voltage, keeps_setpoint, is_slack, notes=notes)
+    seating = Seating(homes, list(homes), own, controls_voltage, keeps_setpoint, is_slack, is_follower, notes=notes)
     angle = np.where(np.isnan(held_angle), cells(net, homes, "va_degree", 0.0), held_angle)
     is_alone = np.bincount(node, controls_voltage)[node] == 1
     _take_seats(net, seating, units, is_on, is_alone, angle)
@@ -180,7 +182,7 @@ def _followers(fleet: Fleet, can_hold: Array, is_slack: Array, node: Array) -> A
     is_one_sided = (np.isfinite(reactive.q_min_mvar) != np.isfinite(reactive.q_max_mvar)) & ~reactive.is_curved
     for shared in np.flatnonzero(np.bincount(node, can_hold) > 1):
         here = np.flatnonzero(can_hold & (node == shared))
-        if (reactive.is_priced | is_one_sided)[here].any() or not span_mvar[here].any():
+        if (reactive.is_priced | reactive.is_pinched | is_one_sided)[here].any() or not span_mvar[here].any():
             leader = here[np.lexsort((-span_mvar[here], ~is_slack[here]))[0]]
             followers[here[here != leader]] = True
     return followers
@@ -237,17 +239,28 @@ def restore_ext_grids(net: Any, seating: Seating, grid: Grid, flows: Flows, q_mv
     moved = [
         unit for unit, home in enumerate(seating.homes) if home.table == "ext_grid" and home != seating.seats[unit]
     ]
+    is_reference = grid.is_reference.copy()
     for bus in np.unique(grid.unit_bus[moved]):
         here = np.flatnonzero(grid.controls_voltage & (grid.unit_bus == bus))
-        p_mw = flows.p_mw[0, here]
-        # runpp splits a bus's Q evenly between its ext_grids, and its P by their weights.
-        can_split = len(here) == 1 or (len(here) and np.ptp(q_mvar[here]) < 1e-6 and abs(p_mw.sum()) > 1e-3)
-        if not can_split or not np.isin(here, moved).all():
+        if not len(here) or not np.isin(here, moved).all():
             continue
-        voltage = flows.voltage[0, bus]
-        for unit, weight in zip(here.tolist(), p_mw / p_mw.sum() if len(here) > 1 else [1.0], strict=True):
+        # runpp splits a bus's P and Q evenly between its ext_grids; weights apply only to what its DC start leaves.
+        if max(np.ptp(flows.p_mw[0, here]), np.ptp(q_mvar[here])) > 1e-6:
+            continue
+        if not is_reference[bus] and (~is_reference).sum() == 1:
+            continue  # with no bus left to solve for, runpp drops the angles
+        is_reference[bus], voltage = True, flows.voltage[0, bus]
+        values = {"vm_pu": abs(voltage), "va_degree": np.angle(voltage, deg=True), "slack_weight": 1.0}
+        for unit in here.tolist():
             net.gen = net.gen.drop(seating.seats[unit].row)
             net.ext_grid = net.ext_grid.drop(seating.anchors.get(unit, []))
-            values = {"vm_pu": abs(voltage), "va_degree": np.angle(voltage, deg=True), "slack_weight": weight}
             for name, value in (values | {"in_service": True}).items():
                 net.ext_grid.at[seating.homes[unit].row, name] = value
+
+
+def balance_on_anchors(net: Any, seating: Seating, p_mw: Array) -> None:
+    """Hold each anchored slack at its output. Beside another slack, runpp's DC start would give the anchor a share."""
+    for unit, anchor in seating.anchors.items():
+        if anchor in net.ext_grid.index:
+            net.gen.loc[seating.seats[unit].row, ["p_mw", "slack", "slack_weight"]] = p_mw[unit], False, 0.0
+            net.ext_grid.at[anchor, "slack_weight"] = 1.0
