@@ -27,6 +27,12 @@ class Link:
         forwards, backwards = -(receiver_mw + self.loss_mw) / self.gain, -self.gain * receiver_mw - self.loss_mw
         return np.where(forwards <= self.turning_mw, forwards, backwards)
 
-    def received(self, sender_mw: Array) -> Array:
-        forwards, backwards = -self.gain * sender_mw - self.loss_mw, -(sender_mw + self.loss_mw) / self.gain
-        return np.where(sender_mw <= self.turning_mw, forwards, backwards)
+    def received(self, sender_mw: Array, backwards: Array | None = None) -> Array:
+        backwards = sender_mw > self.turning_mw if backwards is None else backwards
+        return np.where(backwards, -(sender_mw + self.loss_mw) / self.gain, -self.gain * sender_mw - self.loss_mw)
+
+    def runs_backwards(self, sender_mw: Array, receiver_mw: Array) -> Array:
+        """Where both ends draw power, to cover the fixed loss, either can be the one that sends."""
+        forwards, backwards = (np.abs(self.received(sender_mw, np.array(way)) - receiver_mw) for way in (False, True))
+        both_draw = self.two_way & (sender_mw <= 0) & (receiver_mw <= 0)
+        return np.where(both_draw, backwards < forwards, sender_mw > self.turning_mw)

@@ -34,7 +34,7 @@ def check_capacity(problem: Problem, demand_mw: Array, labels: tuple[str, ...], 
         else:
             continue
         counted = np.flatnonzero(~fleet.is_linked)
-        by_unit = listing(f"{fleet.names[unit]} {limit_mw[unit]:g}" for unit in counted)
+        by_unit = listing(f"{fleet.names[unit]} {limit_mw[unit] + 0.0:g}" for unit in counted)
         message = f"{what} is {side} of {limit_mw[counted].sum():g} MW ({column}: {by_unit})"
         if unchecked:  # then it proves nothing about the user's own problem
             raise InputError(f"{message}, leaving aside what is unchecked: {listing(unchecked, 2)}")

@@ -28,7 +28,8 @@ def simplifications(
             unchecked.append(limit)
         if link is not None and (losses != "ac" or options["method"] == "pceed") and not is_given:
             held[mine] = True
-            matters = losses == "ac" or link.gain != 1 or np.any([cost.c1[mine], cost.c2[mine], cost.c3[mine]])
+            slopes = np.vstack([cost.c1, cost.c2, cost.c3, cost.exp_rate, cost.hinge_slope])
+            matters = losses == "ac" or link.gain != 1 or slopes[:, mine].any()
             if matters and np.ptp(control.terminals()[0].p_mw):
                 unchecked.append(f"{control.label} stays at its set-point under this loss model or method")
     if case.net is None:

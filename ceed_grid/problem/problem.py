@@ -128,16 +128,19 @@ class Problem:
         return float(self.amounts(quantity, p_mw, q_mvar).sum(axis=1) @ self.hours)
 
     def setpoints(self, p_mw: Array) -> Setpoints:
-        """These outputs, with the network's own voltage and reactive set-points if there is one."""
+        """These outputs, with the network's own voltage and reactive set-points if there is one.
+
+        A control's Q, and one under a capability curve, is moved within its limits.
+        """
         if self.network is None:
             return Setpoints(p_mw, np.full(p_mw.shape, np.nan), np.full(p_mw.shape, np.nan))
         vm_pu, q_mvar = (np.vstack([getattr(n.grid.own, name) for n in self.networks]) for name in ("vm_pu", "q_mvar"))
         q_mvar = np.broadcast_to(q_mvar * self.unit_scale, p_mw.shape)
-        if (reactive := self.fleet.reactive).is_curved.any():
-            q_mvar = np.where(reactive.is_curved & np.isnan(vm_pu), np.clip(q_mvar, *reactive.limits(p_mw)), q_mvar)
+        if (is_moved := (self.fleet.reactive.is_curved | self.fleet.draws) & np.isnan(vm_pu)).any():
+            q_mvar = np.where(is_moved, np.clip(q_mvar, *self.q_limits(slice(None), p_mw)), q_mvar)
         return Setpoints(p_mw, np.broadcast_to(vm_pu, p_mw.shape).copy(), q_mvar * self.is_on)
 
-    def q_limits(self, period: int, p_mw: Array) -> tuple[Array, Array]:
+    def q_limits(self, period: int | slice, p_mw: Array) -> tuple[Array, Array]:
         """Each unit's least and greatest Q, at outputs shaped (rows, units)."""
         reactive = self.fleet.reactive
         factor = np.where(reactive.is_curved, 1.0, self.unit_scale[period]) * self.is_on[period]
@@ -168,13 +171,17 @@ class Problem:
         """Every limit on one period of a dispatch (periods, units) that needs no power flow."""
         fleet, now, (down_mw, up_mw) = self.fleet, p_mw[period : period + 1], self.ramps_mw
         before = p_mw[period - 1] if period else fleet.p_prev_mw
+        limited_mw = np.where(fleet.is_receiver, np.nan, now)  # a link's limits are those of its sender
         checks = [
-            self.power_check("unit_p", now, self.p_min_mw[period], self.p_max_mw[period]),
+            self.power_check("unit_p", limited_mw, self.p_min_mw[period], self.p_max_mw[period]),
             self.zone_check(now),
             self.power_check("ramp", now - before, -down_mw[period], up_mw[period]),
         ]
         if fleet.links:
-            received_mw = fleet.with_received(now)
+            received_mw = now.copy()
+            for link in fleet.links:
+                backwards = link.runs_backwards(now[:, link.sender], now[:, link.receiver])
+                received_mw[:, link.receiver] = link.received(now[:, link.sender], backwards)
             checks.append(self.power_check("balance", now, received_mw, received_mw))
         if self.formulas:
             needed_mw, supplied_mw = self.demand_mw[period] + self.formulas[period](now), now.sum(axis=1, keepdims=True)

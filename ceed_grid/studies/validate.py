@@ -100,7 +100,6 @@ def _completed(study: Study, given: Setpoints) -> Setpoints:
         placed.control.label for placed in study.members.controls if np.isnan(given.p_mw[0, placed.terminals]).any()
     ]:
         study.notes.append(f"no value is given for {listing(kept_controls)}; took the net's set-points")
-    p_mw = fleet.with_received(p_mw)
     if study.problem.network is not None:
         p_mw[np.isnan(p_mw) & study.problem.network.grid.is_slack] = 0.0
     if np.isnan(p_mw).any():
@@ -116,7 +115,9 @@ def _completed(study: Study, given: Setpoints) -> Setpoints:
         raise InputError(f"the dispatch gives the units on bus {bus} different voltage set-points")
     if (kept := grid.controls_voltage & ~np.isin(grid.unit_bus, grid.unit_bus[stated])).any():
         study.notes.append(f"no vm_pu is given for {listing(np.array(fleet.names)[kept])}; took the net's set-points")
-    own_mvar = replace(study.problem, networks=study.networks).setpoints(p_mw).q_mvar
+    # Only a fixed power factor moves an unstated Q; any other set-point is checked as it stands.
+    tied_mvar = replace(study.problem, networks=study.networks).setpoints(p_mw).q_mvar
+    own_mvar = np.where(fleet.reactive.is_tied, tied_mvar, grid.own.q_mvar * study.problem.unit_scale)
     q_mvar = np.where(np.isnan(given.q_mvar) | grid.controls_voltage, own_mvar, given.q_mvar)
     return Setpoints(p_mw, grid.unit_voltages(by_bus[None]), q_mvar)
 

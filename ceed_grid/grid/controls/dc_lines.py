@@ -91,7 +91,7 @@ class DcLine(Control):
 
     def _is_forwards(self, p_mw: Array) -> bool:
         link = self.link(0)
-        return link.sender == 0 and p_mw[0] <= link.turning_mw and p_mw[0] < 0
+        return link.sender == 0 and not link.runs_backwards(p_mw[0], p_mw[1]) and p_mw[0] < 0
 
     def setpoints(self, values: Mapping[str, float]) -> tuple[list[float], list[float]]:
         return [values["q_mvar"], values["q_to_mvar"]], [values["vm_pu"], values["vm_to_pu"]]

@@ -50,6 +50,7 @@ Style = Literal["cold", "brief", "careful", "warm"]
 # The objective is scaled to this slope per unit of output; breaking an elastic limit costs the second.
 _SLOPE, _PENALTY = 10.0, 1e5
 ELASTIC_TOLERANCE = 1e-7
+_MOST_TRIED_BOTH_WAYS = 4  # each costs two solves
 _SERIALS = count()
 _MUMPS = threading.Lock()  # it keeps global state
 
@@ -129,8 +130,7 @@ def solve(
                 near = {"x0": warm.variables, "lam_x0": warm.bound_multipliers, "lam_g0": warm.row_multipliers}
                 attempts.insert(0, ("warm", near))
         answer, stats = _attempt(model, run, arguments, attempts)
-        while stats["success"] and _pick_directions(model.form, problem, answer, arguments):
-            answer, stats = _attempt(model, run, arguments, [("cold", {"x0": answer["x"]})])
+        answer, stats = _without_waste(model, run, problem, arguments, answer, stats)
     optimum = WarmStart(model.serial, *(np.array(answer[name]).ravel() for name in ("x", "lam_x", "lam_g")))
     x, multipliers = optimum.variables, optimum.row_multipliers / scale
     solution = _read(model.form, problem, x, multipliers if stats["success"] and elastic != "all" else None)
@@ -160,16 +160,33 @@ def _attempt(
     return answer, stats
 
 
-def _pick_directions(form: Formulation, problem: Problem, answer: Any, arguments: dict[str, Array]) -> bool:
-    """Hold each two-way link that wastes power, as one may where prices are negative, to its nearer direction."""
-    x, lbg, ubg, changed = np.array(answer["x"]).ravel(), arguments["lbg"], arguments["ubg"], False
+def _without_waste(
+    model: Model, run: Run, problem: Problem, arguments: dict[str, Array], answer: Any, stats: Any
+) -> tuple[Any, Any]:
+    """Hold each two-way link that wastes power, as one may where prices are negative, to its better direction."""
+    while stats["success"] and (wasteful := _wasteful_links(model.form, problem, answer, arguments)):
+        choices = [[nearer for nearer, _ in wasteful]]
+        if len(wasteful) <= _MOST_TRIED_BOTH_WAYS:
+            choices = [[row] for row in wasteful[0]]
+        tried = []
+        for rows in choices:
+            held = arguments | {"lbg": arguments["lbg"].copy()}
+            held["lbg"][rows] = held["ubg"][rows]
+            tried.append((held, *_attempt(model, run, held, [("cold", {"x0": answer["x"]})])))
+        arguments, answer, stats = min(tried, key=lambda one: (not one[2]["success"], float(one[1]["f"])))
+    return answer, stats
+
+
+def _wasteful_links(form: Formulation, problem: Problem, answer: Any, arguments: dict[str, Array]) -> list[Array]:
+    """For each that has no direction yet: the rows of its two directions, the nearer one first."""
+    x, found = np.array(answer["x"]).ravel(), []
     for period, k in np.argwhere(form.backwards >= 0):
-        link, rows = problem.fleet.links[k], (form.forwards[period, k], form.backwards[period, k])
+        link, rows = problem.fleet.links[k], np.array([form.forwards[period, k], form.backwards[period, k]])
         sender_mw, receiver_mw = x[form.p[period, [link.sender, link.receiver]]] * problem.base_mw
-        row = rows[int(sender_mw > link.turning_mw)]
-        if link.received(sender_mw) - receiver_mw > POWER_TOLERANCE_MW / 10 and lbg[row] < ubg[row]:
-            lbg[row], changed = ubg[row], True
-    return changed
+        is_free = (arguments["lbg"][rows] < arguments["ubg"][rows]).all()
+        if is_free and link.received(sender_mw) - receiver_mw > POWER_TOLERANCE_MW / 10:
+            found.append(rows[::-1] if sender_mw > link.turning_mw else rows)
+    return found
 
 
 def _typical_slope(problem: Problem) -> float:
@@ -198,8 +215,10 @@ def _bounds(form: Formulation, problem: Problem) -> dict[str, Array]:
         lbg[form.balance] = ubg[form.balance] = -(problem.demand_mw + fixed_mw) / base
     else:
         loads = [state.grid.consumption_mva(problem.load_scale[state.period]) / base for state in form.intact]
+        reactive = problem.fleet.reactive
         for period, q in enumerate(form.fixed_q):
-            plain = (q >= 0) & ~problem.fleet.reactive.is_curved
+            plain, cut = (q >= 0) & ~reactive.is_curved, (q >= 0) & reactive.is_tied & reactive.is_pinched
+            lbx[q[cut]], ubx[q[cut]] = reactive.q_min_mvar[cut] / base, reactive.q_max_mvar[cut] / base
             low, high = problem.q_limits(period, problem.low_mw[period])
             lbx[q[plain]], ubx[q[plain]] = low[plain] / base, high[plain] / base
         for state in form.intact + form.after:
