@@ -39,6 +39,8 @@ def solve(
         if problem.nonconvex:
             candidates = list(pool) if start is None else [*pool, start]
             found = _search_segments(problem, run, found, seconds, candidates, search=not pool)
+        # Ipopt takes a held voltage as given, so it can succeed where no dispatch will pass.
+        found = replace(found, proof=infeasibility.setpoint_outside_limits(problem))
     return found if found.feasible or run.should_stop() else _least_violating(problem, run, found)
 
 

@@ -18,12 +18,8 @@ _SECONDS = 10.0
 def prove_infeasible(problem: Problem, run: Run) -> str | None:
     assert problem.network is not None
     grid = problem.network.grid
-    for held in {network.grid for network in problem.networks}:
-        low, high = held.setpoint_pu.T
-        beyond_pu = np.maximum(low - held.limits.vm_max_pu, held.limits.vm_min_pu - high)
-        if (outside := (beyond_pu > limits.VOLTAGE_TOLERANCE_PU) & held.holds_voltage).any():
-            buses = listing(np.array(grid.bus_names)[outside])
-            return f"the fixed voltage set-point is outside the limits at bus {buses}"
+    if proof := setpoint_outside_limits(problem):
+        return proof
     if (grid.load_mva.real * problem.load_scale)[:, grid.load_bus < 0].any():
         return "some load is cut off from every slack"
     if not problem.network.is_modelled or not _is_passive(grid) or _rests_on_an_assumed_maximum(problem):
@@ -31,6 +27,16 @@ def prove_infeasible(problem: Problem, run: Run) -> str | None:
     if any(not _can_transport(problem, period, run) for period in range(problem.periods)):
         return "the units cannot reach the load within the branch ratings, even with no losses or reactive power"
     return "even with no losses, the unit limits, zones, ramps and caps conflict" if _conflicts(problem, run) else None
+
+
+def setpoint_outside_limits(problem: Problem) -> str | None:
+    for grid in dict.fromkeys(network.grid for network in problem.networks):
+        low, high = grid.setpoint_pu.T
+        beyond_pu = np.maximum(low - grid.limits.vm_max_pu, grid.limits.vm_min_pu - high)
+        if (outside := (beyond_pu > limits.VOLTAGE_TOLERANCE_PU) & grid.holds_voltage).any():
+            buses = listing(np.array(grid.bus_names)[outside])
+            return f"the fixed voltage set-point is outside the limits at bus {buses}"
+    return None
 
 
 def _rests_on_an_assumed_maximum(problem: Problem) -> bool:
