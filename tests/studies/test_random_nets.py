@@ -7,7 +7,6 @@ from audits import audit, cost_of
 from random_nets import peer_powers, random_net
 
 import ceed_grid as cg
-from ceed_grid.model.errors import CapacityError
 
 SEEDS = range(int(os.environ["CEED_RANDOM_NETS"])) if "CEED_RANDOM_NETS" in os.environ else (0, 3, 5, 9)
 
@@ -18,8 +17,8 @@ def test_a_random_net_costs_what_runopp_finds_and_holds_in_runpp(seed, tmp_path)
     case, peer = cg.load_case(net), peer_powers(net)
     try:
         result = cg.solve(case)
-    except CapacityError:
-        assert peer is None
+    except cg.InputError as error:
+        assert peer is None and "the demand of" in str(error)
         pytest.skip("neither finds a dispatch: the units cannot meet the demand")
     if peer is None and not result.verified:
         pytest.skip("neither finds a dispatch")
