@@ -15,6 +15,7 @@ PACKAGES = [
     "grid",
     "grid.flow",
     "readers.tables",
+    "readers.time",
     "readers.units",
     "readers.networks",
     "readers",

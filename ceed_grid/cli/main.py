@@ -35,6 +35,9 @@ CaseName = Annotated[
     ),
 ]
 Day = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Take this day out of a dated profile.")]
+DateOrder = Annotated[
+    str | None, typer.Option(metavar="dmy|mdy", help="Day or month first, where the profile's dates cannot settle it.")
+]
 
 
 def _command(example: str) -> Callable[[Command], Any]:
@@ -168,10 +171,13 @@ def front(
     ] = None,
     profile: Annotated[str | None, typer.Option(metavar="FILE", help="Make each point a schedule.")] = None,
     day: Day = None,
+    date_order: DateOrder = None,
     **options: Any,
 ) -> int:
     """Trace the Pareto front, and pick its best compromise."""
-    study = partial(cg.front, case, objectives=objectives, points=points, profile=profile, day=day)
+    study = partial(
+        cg.front, case, objectives=objectives, points=points, profile=profile, day=day, date_order=date_order
+    )
     return _study("tracing the front", study, options)
 
 
@@ -205,11 +211,11 @@ def losses(
     **options: Any,
 ) -> int:
     """Derive B-coefficients from load flows. --out writes a whole case that has them."""
-    from ceed_grid.prepare.workbench import take_case
+    from ceed_grid.prepare.workbench import take_inputs
     from ceed_grid.studies.init import losses_text, write_case
 
     with _working("running load flows", options, terminal.Notes()) as keywords:
-        loaded, keywords = take_case(case, keywords)
+        loaded, keywords, at = take_inputs(case, keywords, at)
         found = cg.losses(loaded, formula=formula, at=at, **keywords)
     if options["json"]:
         _print_json(found.to_dict())
@@ -232,10 +238,11 @@ def schedule(
     case: CaseName,
     profile: Annotated[str, typer.Option(metavar="FILE", help="A table with hour (or timestamp) and demand_mw.")],
     day: Day = None,
+    date_order: DateOrder = None,
     **options: Any,
 ) -> int:
     """Dispatch several periods, coupled by ramps and by caps on the whole horizon."""
-    return _study("scheduling", partial(cg.schedule, case, profile, day=day), options)
+    return _study("scheduling", partial(cg.schedule, case, profile, day=day, date_order=date_order), options)
 
 
 @_command("sweep ieee30 --vary demand=200:340:10 --out study")

@@ -62,3 +62,4 @@ class Profile:
     area_load_mw: Mapping[str, Array] = field(default_factory=dict)
     available_mw: Mapping[int, Array] = field(default_factory=dict)  # by unit position
     notes: tuple[str, ...] = ()
+    start: str = ""  # of the first period: a date and time where the file gives one, else its label

@@ -1,12 +1,13 @@
 """What is minimised."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.errors import InputError, listing, unknown
+from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.fleet import COST, Fleet
 from ceed_grid.model.options import Options, cost_and_emission_weights
 
@@ -41,11 +42,14 @@ class Objective:
         return np.sum([fleet.curves[name].slope(p_mw) * weight for name, weight in self.weights.items()], axis=0)
 
 
-def check_quantity(fleet: Fleet, name: str) -> None:
+def check_quantity(fleet: Fleet, name: str, notes: Iterable[str] = ()) -> None:
+    """A name that is near another is still another gas, so there is no hint. `notes` may say why it is missing."""
     if name not in fleet.curves:
+        mention = re.compile(rf"(left out|no unit has data for)[^;]*\b{re.escape(name)}\b[^;]*", re.IGNORECASE)
+        why = "".join(f" ({note.partition(': ')[0]}: {found[0]})" for note in notes if (found := mention.search(note)))
         if not fleet.pollutants:
-            raise InputError(f"'{name}' cannot be used: {_NO_EMISSIONS}")
-        raise unknown("quantity", name, fleet.curves)
+            raise InputError(f"'{name}' cannot be used{why}: {_NO_EMISSIONS}")
+        raise InputError(f"unknown quantity '{name}'{why}; the case has {listing(fleet.curves, 12)}")
 
 
 def penalty_factors(fleet: Fleet, pollutant: str, rule: str | float, demand_mw: float) -> Array:
@@ -80,8 +84,6 @@ def build_objective(fleet: Fleet, options: Options, demand_mw: float) -> Objecti
             name: penalty_factors(fleet, name, options["penalty_factor"], demand_mw) for name in fleet.pollutants
         }
         objective = Objective.of(fleet, COST) * cost_weight + Objective(factors) * emission_weight
-    elif fleet.pollutants and options["objective"] not in fleet.curves:
-        raise unknown("objective", options["objective"], [*fleet.curves, "combined"])
     else:
         objective = Objective.of(fleet, options["objective"])
     for name, price in options["prices"].items():

@@ -36,6 +36,9 @@ class CaseOptions(TypedDict, total=False):
         str | None, Option(Kind(), "ORDER", "Of columns a,b,c: ascending (a is the constant) or descending.")
     ]
     per_unit: Annotated[float | None, Option(Number(1e-9), "BASE", "The units table is in per unit of BASE MVA.")]
+    sheet: Annotated[
+        str | None, Option(Kind(), "NAME", "Which sheet of a workbook. book.xlsx#NAME does it for one file.")
+    ]
 
 
 class InputOptions(CaseOptions, total=False):

@@ -6,7 +6,7 @@ from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
 from ceed_grid.model.errors import InputError, unknown
-from ceed_grid.readers.tables.table import slug
+from ceed_grid.readers.tables.cells import slug
 
 
 def load_scales(

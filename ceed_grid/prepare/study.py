@@ -7,7 +7,7 @@ from ceed_grid.grid.members import Members
 from ceed_grid.grid.network import Network
 from ceed_grid.grid.outages import OutageList
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.case import Case
+from ceed_grid.model.case import Case, Profile
 from ceed_grid.model.options import Options
 from ceed_grid.problem.problem import Problem
 
@@ -22,7 +22,7 @@ class Study:
     outages: tuple[OutageList, ...]  # by period: the same names, on that period's network
     demand_mw: Array  # as the user counts it: the loads alone, at their set-points
     derives_losses: bool
-    labels: tuple[str, ...] | None  # of a schedule's periods
+    profile: Profile | None  # of a schedule
     notes: list[str]
     unchecked: list[str]
     inputs: dict[str, Any]
@@ -30,6 +30,10 @@ class Study:
     @property
     def network(self) -> Network | None:
         return self.networks[0] if self.networks else None
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        return None if self.profile is None else self.profile.labels
 
     @property
     def has_outages(self) -> bool:

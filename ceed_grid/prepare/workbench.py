@@ -26,28 +26,35 @@ from ceed_grid.prepare.simplifications import simplifications
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.problem import Problem
 from ceed_grid.readers.load import load_case
+from ceed_grid.readers.outages import read_outages
 from ceed_grid.readers.profile import read_profile
-from ceed_grid.readers.scenarios import read_outages
+from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units.members import gather_members
 
 _KEPT_NETWORKS = 8
 
 
-def take_case(case: Any, options: Mapping[str, Any]) -> tuple[Case, dict[str, Any]]:
-    """The case, loaded if need be with the options that belong to `load_case`, and the other options."""
-    loading = {name: options[name] for name in declared(CaseOptions) if options.get(name) is not None}
-    rest = {name: value for name, value in options.items() if name not in declared(CaseOptions)}
-    return case if isinstance(case, Case) and not loading else load_case(case, **loading), rest
+def take_inputs(case: Any, options: Mapping[str, Any], table: Any = None) -> tuple[Case, dict[str, Any], Any]:
+    """The case, loaded if need be; the options that do not belong to `load_case`; and the study's own table."""
+    given = dict(options)
+    tables = [case, given.get("units"), given.get("outages"), table]
+    case, given["units"], given["outages"], table = with_sheet(given.pop("sheet", None), tables)
+    loading = {name: given[name] for name in declared(CaseOptions) if given.get(name) is not None}
+    rest = {name: given[name] for name in options if name not in declared(CaseOptions)}
+    return case if isinstance(case, Case) and not loading else load_case(case, **loading), rest, table
 
 
-def prepare(case: Any, options: Mapping[str, Any], profile: Any = None, day: str | None = None) -> Study:
-    loaded, given = take_case(case, options)
-    if profile is None and day is not None:
-        raise InputError("--day needs --profile")
-    periods = None if profile is None else read_profile(profile, loaded.fleet, day)
+def prepare(
+    case: Any, options: Mapping[str, Any], profile: Any = None, day: str | None = None, date_order: str | None = None
+) -> Study:
+    loaded, given, profile = take_inputs(case, options, profile)
+    dates = {name: value for name, value in {"day": day, "date_order": date_order}.items() if value is not None}
+    if profile is None and dates:
+        raise InputError(f"{flag(next(iter(dates)))} needs --profile")
+    periods = None if profile is None else read_profile(profile, loaded.fleet, day, date_order)
     study = Workbench(loaded).study(given, periods)
     if profile is not None:
-        study.inputs.update({"profile": as_input(profile)} | ({} if day is None else {"day": day}))
+        study.inputs.update({"profile": as_input(profile)} | {name: str(value) for name, value in dates.items()})
     warn(study.notes[len(loaded.notes) :])
     return study
 
@@ -80,8 +87,8 @@ class Workbench:
         options = parse({**given, "outages": outage_names or None})
         losses = self._loss_model(options, notes)
         fleet = self._fleets.setdefault(frozenset(options["ignore"]), members.fleet.ignoring(options["ignore"]))
-        for name in options["caps"]:
-            check_quantity(fleet, name)
+        for name in {*options["caps"], *options["prices"], options["objective"]} - {"combined"}:
+            check_quantity(fleet, name, case.notes)
         if profile is not None and options["demand"] is not None:
             raise InputError("the profile gives the demand; leave --demand out")
         if profile is not None and options["method"] != "auto":
@@ -126,10 +133,9 @@ class Workbench:
             notes += dict.fromkeys(note for network in lists for note in network.notes)
             notes += index_note(case.net, typed_buses(outage_names), "--outages")
             notes += index_note(case.net, periods.bus_load_mw, "the profile")
-        labels = None if profile is None else profile.labels
         inputs = {**case.inputs, "options": stored(options), "losses": losses, "pollutants": dict(case.pollutants)}
         return Study(
-            case, members, options, problem, networks, outages, demand_mw, derives, labels, notes, unchecked, inputs
+            case, members, options, problem, networks, outages, demand_mw, derives, profile, notes, unchecked, inputs
         )
 
     def _networks_for(self, is_on: Array, options: Options) -> tuple[Network, ...]:

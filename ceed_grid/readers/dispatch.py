@@ -14,7 +14,9 @@ from ceed_grid.grid.tables import index_note
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
 from ceed_grid.readers import source
-from ceed_grid.readers.tables.table import aliases, read_table
+from ceed_grid.readers.tables.cells import aliases
+from ceed_grid.readers.tables.strangers import report_unknown
+from ceed_grid.readers.tables.table import read_table
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.from_net import Generator
 from ceed_grid.readers.units.overlay import Finder, typed_buses
@@ -39,7 +41,7 @@ def read_dispatch(given: Any, case: Case, members: Members, notes: list[str]) ->
         return header if header in derived else _KNOWN.get(header.replace("_", ""))
 
     table = read_table(_as_table(given, case, notes), "dispatch", recognise, notes, 2 * source.MAX_UNITS)
-    columns.report_unknown(table, [*columns.IDENTITY, *_VALUES], notes)
+    report_unknown(table, [*columns.IDENTITY, *_VALUES], notes)
     if "p_mw" not in table.columns:
         raise InputError(f"{table.where}: a dispatch needs a p_mw column")
     for name in table.columns.keys() & _VALUES:

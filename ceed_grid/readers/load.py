@@ -16,6 +16,7 @@ from ceed_grid.model.values import number
 from ceed_grid.readers import source
 from ceed_grid.readers.case_file import FILE_NAME, CaseFile, bundled_folders, read_case_file
 from ceed_grid.readers.networks import formats, pandapower_fields
+from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.assumptions import assume_costs, assume_limits, leave_out_fixed_costs
 from ceed_grid.readers.units.fleet import build_fleet, units_table
@@ -31,13 +32,16 @@ def load_case(
     demand: float | None = None,
     coefficient_order: str | None = None,
     per_unit: float | None = None,
+    sheet: str | None = None,
 ) -> Case:
     """Load a case.
 
     `case` is a bundled name, a case.toml or its folder, a network file, "pandapower:NAME", a pandapowerNet, a units
     table (with `demand` in MW) or a loaded case. `units` is a table laid over the case's own. `coefficient_order` and
-    `per_unit` say how to read `units`, or else the case's own table. The caller's net is copied, never changed.
+    `per_unit` say how to read `units`, or else the case's own table. `sheet` picks a workbook's sheet. The caller's
+    net is copied, never changed.
     """
+    case, units = with_sheet(sheet, [case, units])
     notes: list[str] = []
     reading: dict[str, Any] = {"coefficient_order": coefficient_order, "per_unit": None}
     if per_unit is not None:
@@ -105,6 +109,17 @@ def _describe(case: Any, notes: list[str]) -> CaseFile:
     if path.suffix.lower() == ".toml":
         return read_case_file(path, notes)
     return CaseFile(name, path.stem, **{"network" if formats.is_network_file(path) else "units": path})  # type: ignore[arg-type]
+
+
+def case_files(case: Any) -> list[Path]:
+    """The files that loading this case would read."""
+    if not isinstance(case, str | os.PathLike):
+        return []
+    try:
+        spec = _describe(case, [])
+    except InputError:
+        return []
+    return [path for path in (Path(spec.where), spec.units, spec.network) if isinstance(path, Path)]
 
 
 def as_case_file(case: Case) -> CaseFile:

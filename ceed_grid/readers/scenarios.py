@@ -1,17 +1,19 @@
-"""Scenario tables, `--vary` grids and outage lists."""
+"""Scenario tables and `--vary` grids."""
 
 import itertools
 import math
-import os
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.options import OPTIONS, CaseOptions, declared, flag
-from ceed_grid.model.values import Amounts, Count, Number, number, words
+from ceed_grid.model.values import Amounts, Count, Number, number
 from ceed_grid.readers import source
-from ceed_grid.readers.tables.table import Row, aliases, read_table, slug
+from ceed_grid.readers.tables.cells import aliases, as_text, slug
+from ceed_grid.readers.tables.strangers import report_unknown
+from ceed_grid.readers.tables.table import Row, read_table
+from ceed_grid.readers.tables.workbook import Uncalculated
 
 Scenario = dict[str, Any]  # flat: `price_nox`, not `prices`
 LABEL = "scenario"
@@ -32,10 +34,6 @@ def _recognise(header: str) -> str | None:
     return _KNOWN.get(header.replace("_", ""))
 
 
-def _unknown_column(name: str, where: str) -> InputError:
-    return unknown("scenario column", name, sorted({*_KNOWN.values(), "price_POLLUTANT", "cap_POLLUTANT"}), where)
-
-
 def read_scenarios(given: Any, vary: Mapping[str, Any] | None, notes: list[str]) -> list[Scenario]:
     """Every row of the table with every combination of the varied values; the last varies fastest."""
     if given is None and not vary:
@@ -43,8 +41,10 @@ def read_scenarios(given: Any, vary: Mapping[str, Any] | None, notes: list[str])
     rows: list[Scenario] = [{}]
     if given is not None:
         table = read_table(given, "scenario", _recognise, notes, source.MAX_SCENARIOS)
-        if table.others:
-            raise _unknown_column(table.others[0], table.where)
+        for header in table.others:
+            if slug(header) in OPTIONS:
+                raise InputError(f"{table.where}: {header} cannot differ between scenarios; use {flag(slug(header))}")
+        report_unknown(table, _KNOWN.values(), notes)
         if "demand" in table.columns:
             table.require_measure("demand", "mw")
         rows = [{name: _cell(row, name) for name in row.cells} for row in table.rows]
@@ -52,7 +52,7 @@ def read_scenarios(given: Any, vary: Mapping[str, Any] | None, notes: list[str])
     grids = {}
     for name, values in (vary or {}).items():
         if (column := _recognise(slug(name))) is None:
-            raise _unknown_column(name, "--vary")
+            raise unknown("scenario column", name, sorted({*_KNOWN.values(), "price_X", "cap_X"}), "--vary")
         if any(column in row for row in rows):
             raise InputError(f"{column} is both a column of the scenarios and varied; keep one")
         grids[column] = _grid(name, values)
@@ -78,14 +78,14 @@ def as_options(scenario: Scenario, shared: Mapping[str, Any]) -> dict[str, Any]:
 def _cell(row: Row, name: str) -> Any:
     if isinstance(row.cells[name], list | tuple):
         return ",".join(map(str, row.cells[name]))
-    if name in _TEXT:
+    if name in _TEXT or isinstance(row.cells[name], Uncalculated):
         return row.text(name)
     try:
         return row.number(name)
     except InputError as error:
         if "ambiguous" in str(error):
             raise
-        return row.text(name)  # it fails this scenario alone, when its options are checked
+        return as_text(row.cells[name])  # it fails this scenario alone, when its options are checked
 
 
 def _grid(name: str, values: Any) -> list[Any]:
@@ -107,37 +107,3 @@ def _grid(name: str, values: Any) -> list[Any]:
     if not listed:
         raise InputError(f"--vary {name}: no values")
     return [value.item() if hasattr(value, "item") else value for value in listed]
-
-
-def read_outages(given: Any, notes: list[str]) -> tuple[str, ...]:
-    """Outage names from a list, a text with commas, a table with an `outage` column, or a file of one a line."""
-    if given is None or (isinstance(given, str) and given.strip().lower() in ("", "none")):
-        return ()
-    is_path = isinstance(given, os.PathLike) or (
-        isinstance(given, str) and (source.is_file(given) or given.lower().endswith((".csv", ".txt", ".xlsx")))
-    )
-    if not is_path and not hasattr(given, "columns"):
-        return words(given)
-    known = aliases({"outage": "outages contingency contingencies", "name": "", "from_bus": "from", "to_bus": "to"})
-    known |= aliases({"element": "et", "element_index": "index"})
-    if is_path and not source.is_workbook(data := source.read_bytes(given)):
-        lines = [line for line in source.decode(data, str(given), notes).splitlines() if not line.startswith("#")]
-        names = words(",".join(lines).replace('"', "").replace("\t", ","))
-        if not any(slug(name).replace("_", "") in known for name in names):
-            if not names:
-                raise InputError(f"{given}: lists no outage")
-            return names
-    table = read_table(given, "outage", lambda header: known.get(header.replace("_", "")), notes, source.MAX_SCENARIOS)
-    return tuple(_outage_name(row) for row in table.rows)
-
-
-def _outage_name(row: Row) -> str:
-    if "outage" in row.cells:
-        return row.text("outage")
-    if row.cells.keys() >= {"element", "element_index"}:
-        return f"{row.text('element')}:{row.integer('element_index')}"
-    if row.cells.keys() >= {"from_bus", "to_bus"}:
-        return f"{row.integer('from_bus')}-{row.integer('to_bus')}"
-    if "name" in row.cells:
-        return row.text("name")
-    raise InputError(f"{row.where}: needs outage, from_bus and to_bus, or element and element_index")

@@ -1,11 +1,9 @@
 """Getting bytes and text out of a file, within stated limits."""
 
 import codecs
-import io
 import json
 import os
 import re
-import zipfile
 from collections.abc import Callable
 from itertools import accumulate
 from pathlib import Path
@@ -84,31 +82,3 @@ def parse_json(text: str, where: str, hook: Callable[[list[tuple[str, Any]]], An
         raise
     except ValueError as error:
         raise InputError(f"{where}: not valid JSON ({error})") from None
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
-
-
-def read_sheets(data: bytes, where: str, *, formulas: bool = False) -> dict[str, list[tuple[Any, ...]]]:
-    """The cells of each sheet of an xlsx workbook: stored values, or formulas where there are any."""
-    import openpyxl
-
-    try:
-        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_UNPACKED_MB * 2**20:
-            raise InputError(f"{where}: unpacks to more than the limit of {MAX_UNPACKED_MB} MB")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas)
-        sheets: dict[str, list[tuple[Any, ...]]] = {}
-        cells = 0
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # the stated size may be wrong
-            sheets[sheet.title] = []
-            for row in sheet.iter_rows(values_only=True):
-                if (cells := cells + len(row) + 1) > MAX_CELLS:
-                    raise InputError(f"{where}: more than the limit of {MAX_CELLS:,} cells")
-                sheets[sheet.title].append(tuple(row))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged archive raises whatever its zip and XML layers do
-        raise InputError(f"{where}: not a readable xlsx workbook ({error})") from None
-    return sheets

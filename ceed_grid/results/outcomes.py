@@ -145,7 +145,21 @@ class Result(Totals):
 class Schedule(Totals):
     """Several periods. Totals are summed over the horizon; each period's figures are per hour."""
 
+    start: str | None = None
     periods: list[Result]
+
+    @property
+    def hours(self) -> float:
+        return math.fsum(result.hours for result in self.periods)
+
+    @property
+    def step_h(self) -> float | None:
+        """None where the periods differ in length."""
+        lengths = {result.hours for result in self.periods}
+        return lengths.pop() if len(lengths) == 1 else None
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"step_h": self.step_h, "hours": self.hours}
 
     @property
     def table(self) -> pd.DataFrame:

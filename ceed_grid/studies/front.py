@@ -10,7 +10,7 @@ import pandas as pd
 from ceed_grid.model import pareto
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.fleet import COST
-from ceed_grid.model.objective import Objective, default_objectives
+from ceed_grid.model.objective import Objective, check_quantity, default_objectives
 from ceed_grid.model.options import Options
 from ceed_grid.model.values import count, words
 from ceed_grid.prepare.study import Study
@@ -37,13 +37,14 @@ def front(
     points: int | None = None,
     profile: Any = None,
     day: str | None = None,
+    date_order: str | None = None,
     **options: Unpack[Options],
 ) -> Front:
     """Trace the Pareto front of two or more `objectives` (default: cost and the first pollutant).
 
     `points` is the most points wanted. With a `profile` each point is a schedule. Options are those of `solve`.
     """
-    study = prepare(case, options, profile, day)
+    study = prepare(case, options, profile, day, date_order)
     names, goals = _objectives(study, objectives)
     most = None if points is None else count("--points", points, len(names), 10_000)
     study = replace(study, problem=replace(study.problem, objective=goals[0]))
@@ -82,6 +83,8 @@ def _objectives(study: Study, given: str | Iterable[str] | None) -> tuple[list[s
     names = default_objectives(fleet) if given is None else [name.lower() for name in words(given)]
     if len(set(names)) < max(len(names), 2):
         raise InputError("--objectives needs two or more different names, such as cost,nox")
+    for name in names:
+        check_quantity(fleet, name, study.case.notes)
     goals = [Objective.of(fleet, name) for name in names]
     if options["prices"]:
         if names[0] != COST:

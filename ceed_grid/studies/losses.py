@@ -14,7 +14,7 @@ from ceed_grid.model.objective import Objective
 from ceed_grid.model.options import Options
 from ceed_grid.model.plain import plain
 from ceed_grid.prepare.study import Study
-from ceed_grid.prepare.workbench import Workbench, take_case
+from ceed_grid.prepare.workbench import Workbench, take_inputs
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.results.outcomes import FORMAT
 from ceed_grid.solvers import methods
@@ -56,7 +56,7 @@ def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Unpack
         raise unknown("--formula", formula, FORMULAS)
     if options.get("outages"):
         raise InputError("loss coefficients are derived on the intact network; leave out outages")
-    loaded, rest = take_case(case, options)
+    loaded, rest, at = take_inputs(case, options, at)
     study = Workbench(loaded).study(rest | {"losses": "none"}, hold_controls=True)
     warn(study.notes[len(loaded.notes) :])
     network, scale, run = study.network, study.problem.load_scale[0], Run(study.options)

@@ -21,7 +21,7 @@ from ceed_grid.model.options import Options
 from ceed_grid.model.plain import plain
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
-from ceed_grid.prepare.workbench import Workbench, take_case
+from ceed_grid.prepare.workbench import Workbench, take_inputs
 from ceed_grid.problem.problem import Contingency
 from ceed_grid.problem.solution import Solution
 from ceed_grid.readers.dispatch import read_dispatch
@@ -43,7 +43,7 @@ def validate(
     the order of `case.units`. With `repair`, the result is the nearest secure dispatch, and its `repair` field
     compares the two.
     """
-    loaded, rest = take_case(case, options)
+    loaded, rest, dispatch = take_inputs(case, options, dispatch)
     study = Workbench(loaded).study(rest, is_given=True)
     notes: list[str] = []
     given = read_dispatch(dispatch, loaded, study.members, notes)

@@ -81,11 +81,11 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
     verdict["notes"] += _binding_assumptions(study, whole.binding + whole.broken)
     if study.has_outages:
         verdict["security"] = _security(study, solution, solved, periods, context)
-    if study.labels is None:
+    if study.profile is None:
         return Result(**periods[0].fields, **verdict)
     results = [
         Result(**found.fields, **_verdict(study, found, solution, context), **named, period=label, hours=hours)
-        for found, label, hours in zip(periods, study.labels, problem.hours.tolist(), strict=True)
+        for found, label, hours in zip(periods, study.profile.labels, problem.hours.tolist(), strict=True)
     ]
     for name in ("violations", "binding"):
         tables = [getattr(result, name).assign(period=result.period) for result in results]
@@ -93,7 +93,14 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
         rows = [row for table in (caps, *tables) for row in table.to_dict("records")]
         verdict[name] = pd.DataFrame(rows, columns=caps.columns)
     totals = {name: problem.total(name, p_mw, q_mvar) for name in problem.fleet.curves}
-    return Schedule(**verdict, objective=objective, cost=totals.pop(COST), emissions=totals, periods=results)
+    return Schedule(
+        **verdict,
+        objective=objective,
+        cost=totals.pop(COST),
+        emissions=totals,
+        start=study.profile.start,
+        periods=results,
+    )
 
 
 def _binding_assumptions(study: Study, limits: list[Violation]) -> list[str]:

@@ -13,8 +13,9 @@ from samples import MATPOWER, ROOT, UNITS_CSV, ring, write
 import ceed_grid as cg
 from ceed_grid.readers import source
 from ceed_grid.readers.dispatch import read_dispatch
+from ceed_grid.readers.outages import read_outages
 from ceed_grid.readers.profile import read_profile
-from ceed_grid.readers.scenarios import read_outages, read_scenarios
+from ceed_grid.readers.scenarios import read_scenarios
 from ceed_grid.readers.units.members import gather_members
 
 

@@ -13,6 +13,8 @@ from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.readers import source
 from ceed_grid.readers.networks.matpower import read_matpower
 from ceed_grid.readers.networks.psse import read_psse
+from ceed_grid.readers.tables.cells import require_value
+from ceed_grid.readers.tables.workbook import Workbook, cell_name
 
 PREFIX = "pandapower:"
 # "module.class" of the objects that pandapower writes into a net. It imports whichever module a file names.
@@ -42,7 +44,7 @@ _FOREIGN = {
 
 def is_network_file(path: Path) -> bool:
     if path.suffix.lower() == ".xlsx":
-        return {"bus", "parameters"} <= source.read_sheets(source.read_bytes(path), str(path)).keys()
+        return {"bus", "parameters"} <= set(Workbook(source.read_bytes(path), str(path)).titles)
     if path.suffix.lower() == ".zip":
         return not _holds_workbook(source.read_bytes(path))
     return path.suffix.lower() in (".m", ".mat", ".json", ".raw", *_FOREIGN)
@@ -86,7 +88,7 @@ def read_network(path: Path, notes: list[str]) -> Any:
         text = source.decode(data, where, notes)
         source.parse_json(text, where, _Screen(where).object)
     elif suffix == ".xlsx":
-        _Screen(where).value(list(source.read_sheets(data, where).values()))
+        _screen_workbook(Workbook(data, where))
     else:
         raise InputError(f"{where}: a network must be pandapower .json or .xlsx, MATPOWER .m or .mat, or PSS/E .raw")
 
@@ -98,6 +100,19 @@ def read_network(path: Path, notes: list[str]) -> Any:
     except Exception as error:  # pandapower lets through whatever a malformed table raises
         raise InputError(f"{where}: not a pandapower network ({error})") from None
     return _checked(net, where)
+
+
+def _screen_workbook(book: Workbook) -> None:
+    """pandapower reads a merged cell, an error value or an uncalculated formula as a blank or a zero."""
+    screen = _Screen(book.where)
+    for title in book.titles:
+        where = f"{book.where}, sheet '{title}'"
+        for column, row, *_ in book.merged(title):
+            raise InputError(f"{where}: {cell_name(row, column)} is merged; give each cell of a network its own value")
+        for number, cells in enumerate(book.rows(title), 1):
+            screen.value(cells)
+            for cell in cells:
+                require_value(cell, f"{where}, row {number}")
 
 
 def is_net(value: object) -> bool:

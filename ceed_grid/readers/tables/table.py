@@ -4,7 +4,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -12,27 +12,18 @@ from typing import Any
 import pandas as pd
 
 from ceed_grid.model.errors import InputError, listing
-from ceed_grid.model.files import FORMULA_STARTS
 from ceed_grid.readers import source
+from ceed_grid.readers.tables import layout
+from ceed_grid.readers.tables.cells import BRACKETS, as_text, clean, is_error_value, require_value, slug
+from ceed_grid.readers.tables.layout import HEADER_WITHIN, Line, Recogniser
 from ceed_grid.readers.tables.numerals import Numerals
+from ceed_grid.readers.tables.workbook import Uncalculated, Workbook, is_workbook, split_sheet
 
-Recogniser = Callable[[str], str | None]  # a header's slug to its column, if it is one of ours
-_HEADER_WITHIN = 50  # rows
-_BLANKS = {"", "nan", "na", "n/a", "null", "#n/a"}
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*(?:\([^()]*\))?[^()\[\]]*)[)\]]")
-
-
-def slug(header: object) -> str:
-    """'P max (MW)' and 'p-max' both give 'p_max'."""
-    return re.sub(r"[\W_]+", "_", _BRACKETS.sub(" ", str(header)[:200]).lower()).strip("_")
+OTHER = "other"  # begins the name of an unknown column that is kept
+_Lines = Iterable[tuple[int, Sequence[Any]]]
 
 
-def aliases(columns: Mapping[str, str]) -> dict[str, str]:
-    """From {column: 'other spellings'}, a lookup by slug without its underscores."""
-    return {word.replace("_", ""): name for name, words in columns.items() for word in [name, *words.split()]}
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
     where: str
     cells: dict[str, Any]  # blank ones left out
@@ -41,7 +32,10 @@ class Row:
     def number(self, column: str) -> float:
         if column not in self.cells:
             raise InputError(f"{self.where}: {column} is blank")
-        return self.numerals.read(self.cells[column], f"{self.where}, {column}")
+        require_value(cell := self.cells[column], where := f"{self.where}, {column}")
+        if isinstance(cell, str) and column.endswith("_mw") and cell[-2:].lower() == "mw":
+            cell = cell[:-2]
+        return self.numerals.read(cell, where)
 
     def integer(self, column: str) -> int:
         if (value := self.number(column)) != int(value):
@@ -49,8 +43,8 @@ class Row:
         return int(value)
 
     def text(self, column: str) -> str:
-        cell = self.cells[column]
-        return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+        require_value(self.cells[column], f"{self.where}, {column}")
+        return as_text(self.cells[column])
 
 
 @dataclass(frozen=True)
@@ -63,11 +57,11 @@ class Table:
 
     def measure(self, column: str) -> str:
         """The unit in brackets in a column's header, in lower case."""
-        found = _BRACKETS.search(self.columns[column][:200])
+        found = BRACKETS.search(self.columns[column][:200])
         return re.sub(r"[\s.]", "", found[1].lower()) if found else ""
 
     def require_measure(self, column: str, *accepted: str) -> None:
-        if self.measure(column) in {"kw", "gw", "w", "kvar", "pu", "kv", "%", "mw/min"} - set(accepted):
+        if self.measure(column) in {"kw", "gw", "w", "kwh", "gwh", "kvar", "pu", "kv", "%", "mw/min"} - set(accepted):
             hint = " (or pass --per-unit BASE)" if self.measure(column) == "pu" else ""
             raise InputError(f"{self.where}: column '{self.columns[column]}' must be in {accepted[0].upper()}{hint}")
 
@@ -77,35 +71,84 @@ class Table:
         return [f"{self.where}: the mark in '{guessed}' was read as a decimal mark, not thousands"] if guessed else []
 
 
-def read_table(given: Any, what: str, recognise: Recogniser, notes: list[str], most_rows: int) -> Table:
-    """`what` names the table's kind in messages."""
-    if isinstance(given, str | os.PathLike):
-        where, data = str(given), source.read_bytes(given)
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{where}: old or encrypted Excel files are not read; save it as .xlsx or CSV")
-        if source.is_workbook(data):
-            where, lines = _best_sheet(data, where, recognise, notes)
-            return _build(where, what, iter(enumerate(lines, 1)), "", recognise, notes, most_rows)
-        text = source.decode(data, where, notes)
-        delimiter = max(",;\t| ", key=lambda mark: _header(_head(text, mark, where), recognise)[0])
-        return _build(where, what, _split(text, delimiter, where), delimiter, recognise, notes, most_rows)
+def read_table(
+    given: Any, what: str, recognise: Recogniser, notes: list[str], most_rows: int, *, keep_others: bool = False
+) -> Table:
+    """`what` names the table's kind in messages. `keep_others` keeps unknown columns, as `other 1`, `other 2`..."""
+    where, lines, delimiter = _open(given, what, recognise, notes)
+    kept = list(islice(_filled(lines), most_rows + 2 * HEADER_WITHIN))
+    if len(kept) == most_rows + 2 * HEADER_WITHIN:
+        raise InputError(f"{where}: more than the limit of {most_rows:,} rows")
+    if (header := layout.find_header(kept, recognise)) is None:
+        raise InputError(f"{where}: {f'no header row with {what} columns was found' if kept else 'it is empty'}")
+    if header.joined:
+        notes.append(f"{where}: read two rows as one header: {listing(header.joined)}")
+    names, columns = _columns(header.cells, recognise, where)
+    others = [str(cell) for name, cell in zip(names, header.cells, strict=True) if cell is not None and not name]
+    ours = set(columns) - {"name"}
+    if keep_others:
+        names = [name or f"{OTHER} {k + 1}" for k, name in enumerate(names)]
+        columns = {
+            str(name): "" if cell is None else as_text(cell) for name, cell in zip(names, header.cells, strict=True)
+        }
+    below = kept[header.below :]
+    if below and (units := layout.measures(below[0][1])):
+        columns |= {name: f"{columns[name]} ({x})" for name, x in zip(names, units, strict=False) if name and x}
+        del below[0]
+    body = [
+        (number, {name: cell for name, cell in zip(names, cells, strict=False) if name and cell is not None})
+        for number, cells in _data_lines(below, header.cells, where, notes)
+    ]
+    if len(body) > most_rows:
+        raise InputError(f"{where}: more than the limit of {most_rows:,} rows")
+    if not body:
+        raise InputError(f"{where}: no rows below the header")
+    numerals = Numerals((cell for _, cells in body for name, cell in cells.items() if name in ours), delimiter)
+    rows = [Row(f"{where}, row {number}", cells, numerals) for number, cells in body]
+    return Table(where, columns, [name for name in others if not slug(name).startswith("unnamed")], rows, numerals)
+
+
+def _open(given: Any, what: str, recognise: Recogniser, notes: list[str]) -> tuple[str, _Lines, str]:
+    """How messages name the table, its numbered lines, and its delimiter if it is text."""
+    if not isinstance(given, str | os.PathLike):
+        return f"{what} table", _frame_lines(given, what, recognise), ""
+    where, sheet = split_sheet(given)
+    data = source.read_bytes(where)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{where}: old or encrypted Excel files are not read; save it as .xlsx or CSV")
+    if sheet is not None or is_workbook(data):
+        book = Workbook(data, where)
+        title = _best_sheet(book, recognise, notes) if sheet is None else book.title(sheet)
+        return f"{where}, sheet '{title}'", enumerate(book.rows(title), 1), ""
+    text = source.decode(data, where, notes)
+    delimiter = max(",;\t| ", key=lambda mark: _fit(_head(text, mark, where), mark, recognise))
+    if text.count(delimiter) > source.MAX_CELLS and delimiter != " ":
+        raise InputError(f"{where}: more than the limit of {source.MAX_CELLS:,} cells")
+    return where, _split(text, delimiter, where), delimiter
+
+
+def _frame_lines(given: Any, what: str, recognise: Recogniser) -> _Lines:
     try:
         frame = pd.DataFrame(given)
     except (ValueError, TypeError):
         raise InputError(f"the {what} table must be a path or a DataFrame, not {type(given).__name__}") from None
-    unnamed = frame.index.dtype == object and "name" not in {recognise(slug(name)) for name in frame.columns}
-    if frame.index.name is not None or isinstance(frame.index, pd.DatetimeIndex) or unnamed:
-        label = frame.index.name or ("name" if unnamed else "timestamp")
+    index = frame.index
+    is_text = index.dtype == object or isinstance(index.dtype, pd.StringDtype)
+    unnamed = is_text and "name" not in {recognise(slug(name)) for name in frame.columns}
+    if index.nlevels > 1:
+        frame = frame.reset_index(allow_duplicates=True)
+    elif index.name is not None or unnamed or isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        label = index.name or ("name" if unnamed else "timestamp")
         frame = frame if label in frame.columns else frame.rename_axis(label).reset_index()
-    body = enumerate([tuple(frame.columns), *frame.itertuples(index=False, name=None)])
-    return _build(f"{what} table", what, body, "", recognise, notes, most_rows)
+    return enumerate([tuple(frame.columns), *frame.itertuples(index=False, name=None)])
 
 
 def _split(text: str, delimiter: str, where: str) -> Iterator[tuple[int, Sequence[Any]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    is_unbalanced = text.count('"') % 2
     try:
         for cells in reader:
-            if any("\n" in cell for cell in cells) and text.count('"') % 2:
+            if is_unbalanced and any("\n" in cell for cell in cells):
                 raise csv.Error("a quote is never closed")
             yield reader.line_num, cells
     except csv.Error as error:
@@ -113,103 +156,77 @@ def _split(text: str, delimiter: str, where: str) -> Iterator[tuple[int, Sequenc
 
 
 def _head(text: str, delimiter: str, where: str) -> list[Sequence[Any]]:
-    lines = text[:1_000_000].split("\n")[:_HEADER_WITHIN]
+    lines = text[:1_000_000].split("\n")[:HEADER_WITHIN]
     return [cells for line in lines for _, cells in _split(line[:100_000], delimiter, where)]
 
 
-def _header(lines: Sequence[Sequence[Any]], recognise: Recogniser) -> tuple[float, int]:
-    """The best score of a line as the header, and that line. Unknown cells count against, so titles lose."""
-
-    def score(cells: Sequence[Any]) -> float:
-        found = [recognise(slug(cell)) for cell in cells if _clean(cell) is not None]
-        known = {name for name in found if name and not name.isdigit()}
-        return len(known) + len(known) / (len(found) + 1)
-
-    scores = [score(cells) for cells in lines[:_HEADER_WITHIN]] or [0.0]
-    return max(scores), scores.index(max(scores))
+def _fit(lines: list[Sequence[Any]], mark: str, recognise: Recogniser) -> tuple[float, bool]:
+    """An unnamed first column adds nothing to a header's score, so a tie goes to the mark that splits it off."""
+    best = _best_score(lines, recognise)
+    return best, mark != " " and any(len(cells) > 1 and _best_score([cells], recognise) == best for cells in lines)
 
 
-def _best_sheet(data: bytes, where: str, recognise: Recogniser, notes: list[str]) -> tuple[str, list[tuple[Any, ...]]]:
-    sheets = source.read_sheets(data, where)
-    scores = {name: _header(lines, recognise)[0] for name, lines in sheets.items()}
-    if not scores:
-        raise InputError(f"{where}: the workbook has no sheet")
-    best = max(scores, key=scores.__getitem__)
-    if others := [name for name, score in scores.items() if score and name != best]:
-        notes.append(f"{where}: read sheet '{best}', and not {listing(others)}")
-    where = f"{where}, sheet '{best}'"
-    written = source.read_sheets(data, where, formulas=True)[best]
-    for number, (values, formulas) in enumerate(zip(sheets[best], written, strict=True), 1):
-        if any(value is None and formula is not None for value, formula in zip(values, formulas, strict=True)):
-            raise InputError(f"{where}, row {number}: a formula has no stored value; save the file from a spreadsheet")
-    return where, sheets[best]
+def _best_score(lines: Iterable[Sequence[Any]], recognise: Recogniser) -> float:
+    scores = (layout.score([clean(cell) for cell in cells], recognise) for cells in islice(lines, HEADER_WITHIN))
+    return max(scores, default=0.0)
 
 
-def _clean(cell: Any) -> Any:
-    if not isinstance(cell, str):
-        return None if pd.api.types.is_scalar(cell) and pd.isna(cell) else cell
-    text = cell.replace("\u200b", "").strip()
-    if text.startswith('="') and text.endswith('"'):
-        text = text[2:-1]
-    elif text.startswith("'") and text[1:].startswith(FORMULA_STARTS):
-        text = text[1:]
-    return None if text.lower() in _BLANKS else text
+def _best_sheet(book: Workbook, recognise: Recogniser, notes: list[str]) -> str:
+    if not book.titles:
+        raise InputError(f"{book.where}: the workbook has no sheet")
+    scores = {title: _best_score(book.rows(title), recognise) for title in book.titles}
+    best = max(scores, key=lambda title: (scores[title] > 0 and title not in book.hidden, scores[title]))
+    shown = {title: f"'{title}'" + " (hidden)" * (title in book.hidden) for title in scores}
+    if others := [shown[title] for title, score in scores.items() if score and title != best]:
+        notes.append(
+            f"{book.where}: read sheet {shown[best]}, and not {listing(others)}; --sheet NAME or "
+            f"{os.path.basename(book.where)}#NAME picks another"
+        )
+    elif best in book.hidden:
+        notes.append(f"{book.where}: read sheet {shown[best]}, since no visible one holds the table")
+    return best
 
 
-def _measures(cells: Sequence[Any]) -> list[str]:
-    """The units of measure in a row that holds nothing else, such as `-, MW, $/h`."""
-    texts = ["" if cell is None else str(cell).strip("()[] ") for cell in cells]
-    has_power = any(re.fullmatch(r"[kmg]w|p\.?u\.?", text.lower()) for text in texts)
-    return texts if has_power and not any(re.match(r"[+-]?[.,]?\d(?!/)", text) for text in texts) else []
+def _filled(lines: _Lines) -> Iterator[Line]:
+    for number, cells in lines:
+        cleaned = [clean(cell) for cell in cells]
+        if any(cell is not None for cell in cleaned):
+            yield number, cleaned
 
 
-def _build(
-    where: str,
-    what: str,
-    lines: Iterator[tuple[int, Sequence[Any]]],
-    delimiter: str,
-    recognise: Recogniser,
-    notes: list[str],
-    most_rows: int,
-) -> Table:
-    cleaned = ((number, [_clean(cell) for cell in cells]) for number, cells in lines)
-    filled = (line for line in cleaned if any(cell is not None for cell in line[1]))
-    kept = list(islice(filled, most_rows + _HEADER_WITHIN + 1))
-    score, at = _header([cells for _, cells in kept], recognise)
-    if not score:
-        raise InputError(f"{where}: {f'no header row with {what} columns was found' if kept else 'it is empty'}")
-    header, below = kept[at][1], kept[at + 1 :]
+def _columns(header: list[Any], recognise: Recogniser, where: str) -> tuple[list[str | None], dict[str, str]]:
+    """Our name for each position, and the header of each of our names."""
     names = [None if cell is None else recognise(slug(cell)) for cell in header]
     columns: dict[str, str] = {}
     for name, cell in zip(names, header, strict=True):
+        if isinstance(cell, Uncalculated) or is_error_value(cell):
+            require_value(cell, f"{where}, header")
         if name in columns:
             raise InputError(f"{where}: columns '{columns[name]}' and '{cell}' both give {name}")
         if name:
             columns[name] = str(cell)
-    if below and (measures := _measures(below[0][1])):
-        columns |= {
-            name: f"{columns[name]} ({unit})" for name, unit in zip(names, measures, strict=False) if name and unit
-        }
-        del below[0]
-    body = []
-    for number, cells in below:
+    return names, columns
+
+
+def _data_lines(lines: list[Line], header: list[Any], where: str, notes: list[str]) -> Iterator[Line]:
+    end = layout.first_footnote(lines, sum(cell is not None for cell in header))
+    if end < len(lines):
+        notes.append(f"{where}: skipped as a footnote: row {listing(number for number, _ in lines[end:])}")
+    headless = [k for k, cell in enumerate(header) if k and cell is None]
+    for number, cells in lines[:end]:
         first = str(next(cell for cell in cells if cell is not None))
+        is_comment = re.fullmatch(r"#+( .*)?", first) and not (is_error_value(first) and any(cells[1:]))
         if first.lower().rstrip(":") in ("total", "totals", "sum"):
             notes.append(f"{where}, row {number}: skipped as a total")
-        elif cells != header and not re.fullmatch(r"#+( .*)?", first):
+        elif not is_comment and not _repeats(cells, header):
             # The first column may be an unnamed row counter; anything else without a header has slipped.
-            if any(cell is not None and (k >= len(header) or header[k] is None) for k, cell in enumerate(cells) if k):
+            stray = [*(cells[k] for k in headless if k < len(cells)), *cells[len(header) :]]
+            if any(cell is not None for cell in stray):
                 raise InputError(
                     f"{where}, row {number}: a value stands under no header; is a comma decimal mark unquoted?"
                 )
-            body.append(
-                (number, {name: cell for name, cell in zip(names, cells, strict=False) if name and cell is not None})
-            )
-    if len(body) > most_rows:
-        raise InputError(f"{where}: more than the limit of {most_rows:,} rows")
-    if not body:
-        raise InputError(f"{where}: no rows below the header")
-    numerals = Numerals((cell for _, cells in body for name, cell in cells.items() if name != "name"), delimiter)
-    others = [str(cell) for name, cell in zip(names, header, strict=True) if cell is not None and not name]
-    rows = [Row(f"{where}, row {number}", cells, numerals) for number, cells in body]
-    return Table(where, columns, [name for name in others if not slug(name).startswith("unnamed")], rows, numerals)
+            yield number, cells
+
+
+def _repeats(cells: list[Any], header: list[Any]) -> bool:
+    return isinstance(cells[-1], str | None) and cells == header

@@ -2,10 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Iterable
 
-from ceed_grid.model.errors import listing, unknown
-from ceed_grid.readers.tables.table import Table, aliases, slug
+from ceed_grid.readers.tables.cells import aliases
 
 IDENTITY = {
     "name": "unit unit_name unit_id gen generator gen_name generator_name id",
@@ -14,8 +12,10 @@ IDENTITY = {
     "element_index": "",
 }
 POWER = {
-    "p_min_mw": "p_min min_p min_p_mw min_mw pg_min min minimum min_output",
-    "p_max_mw": "p_max max_p max_p_mw max_mw pg_max max maximum max_output capacity capacity_mw",
+    "p_min_mw": "p_min min_p min_p_mw min_mw pg_min min minimum min_output "
+    "p_minimum power_min output_min capacity_min generation_min",
+    "p_max_mw": "p_max max_p max_p_mw max_mw pg_max max maximum max_output capacity capacity_mw "
+    "p_maximum power_max output_max capacity_max generation_max",
     "q_min_mvar": "q_min min_q min_q_mvar",
     "q_max_mvar": "q_max max_q max_q_mvar",
     "ramp_up_mw": "ramp_up ru ur up_ramp",
@@ -95,17 +95,6 @@ def term(column: str) -> str:
 
 def terms() -> list[str]:
     return [*IDENTITY, *POWER, *OTHER, Q_COST, *(f"X_{suffix}" for suffix in SUFFIXES)]
-
-
-def report_unknown(table: Table, known: Iterable[str], notes: list[str]) -> None:
-    """A header that looks like a slip for a real column is an error; any other is left out with a note."""
-    known = list(known)
-    for header in table.others:
-        if _near(slug(header), [name for name in known if name not in table.columns], 0.8):
-            raise unknown("column", slug(header), known, table.where)
-    if table.others:
-        hints = [f"'{name}'" + "".join(f" (near {x})" for x in _near(slug(name), known, 0.6)) for name in table.others]
-        notes.append(f"{table.where}: left out the unknown columns {listing(hints)}")
 
 
 def _near(word: str, choices: list[str], cutoff: float) -> list[str]:

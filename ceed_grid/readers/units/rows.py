@@ -8,8 +8,10 @@ from typing import Any
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.values import Switch
 from ceed_grid.readers.source import MAX_UNITS
+from ceed_grid.readers.tables.cells import slug
 from ceed_grid.readers.tables.numerals import Numerals, tidy
-from ceed_grid.readers.tables.table import Row, Table, read_table, slug
+from ceed_grid.readers.tables.strangers import report_unknown
+from ceed_grid.readers.tables.table import Row, Table, read_table
 from ceed_grid.readers.units import columns, rts_gmlc
 
 Pairs = tuple[tuple[float, float], ...]
@@ -40,7 +42,7 @@ def read_unit_rows(
     table = read_table(given, "units", columns.recognise, notes, MAX_UNITS)
     quantities = {"cost", *pollutants, *(curve[0] for name in table.columns if (curve := columns.curve_of(name)))}
     known = [*columns.IDENTITY, *columns.POWER, *columns.OTHER]
-    columns.report_unknown(table, known + [f"{q}_{suffix}" for q in quantities for suffix in columns.SUFFIXES], notes)
+    report_unknown(table, known + [f"{q}_{suffix}" for q in quantities for suffix in columns.SUFFIXES], notes)
     renamed = _letter_columns(table, coefficient_order, pollutants[0] if len(pollutants) == 1 else "emission")
     for name in table.columns.keys() & {*columns.POWER, "zones"}:
         table.require_measure(name, *(("pu",) if per_unit else ("mw",)))

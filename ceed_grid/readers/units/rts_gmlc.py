@@ -9,6 +9,7 @@ import pandas as pd
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.readers.source import MAX_UNITS, read_bytes
 from ceed_grid.readers.tables.table import Row, read_table
+from ceed_grid.readers.tables.workbook import split_sheet
 
 _COLUMN = re.compile(r"gen_uid|pmax_mw|ramp_rate_mw_min|output_pct_\d+|hr_avg_0|hr_incr_\d+|emissions_(\w+)_lbs_mmbtu")
 POUNDS_PER_TONNE = 2204.62262
@@ -16,7 +17,7 @@ POUNDS_PER_TONNE = 2204.62262
 
 def as_units_table(given: Any, notes: list[str]) -> pd.DataFrame | None:
     """The file as an ordinary units table with emissions in t/h, or None if it has another layout."""
-    if not isinstance(given, str | os.PathLike) or b"HR_avg_0" not in read_bytes(given)[:4096]:
+    if not isinstance(given, str | os.PathLike) or b"HR_avg_0" not in read_bytes(split_sheet(given)[0])[:4096]:
         return None
     table = read_table(given, "generator", lambda name: name if _COLUMN.fullmatch(name) else None, notes, MAX_UNITS)
     factors = {match[1]: name for name in table.columns if (match := _COLUMN.fullmatch(name)) and match[1]}

@@ -42,6 +42,8 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
     facts += [("Unchecked", item) for item in outcome.unchecked]
     method = f"{outcome.method}, seed {outcome.seed}" if outcome.method else "none: the dispatch was given"
     facts.append(("Method", f"{method}; losses {inputs.get('losses', 'unknown')}"))
+    if isinstance(outcome, Schedule):
+        facts.append(("Periods", _time_axis(outcome)))
     for name in (COST, *outcome.emissions):
         label = "Cost" if name == COST else name
         facts.append((label, f"{figure(outcome.total(name))} {measure(name, inputs, hourly=hourly)}".strip()))
@@ -69,6 +71,12 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
         facts.append(("Given dispatch", before))
         facts.append(("Repair", f"moves it by {figure(repair['distance_mw'])} MW; {amounts(repair['extra'], '+')}"))
     return facts
+
+
+def _time_axis(schedule: Schedule) -> str:
+    step_h, start = schedule.step_h, schedule.start or schedule.periods[0].period
+    step = "uneven length" if step_h is None else f"{step_h:g} h" if step_h >= 1 else f"{step_h * 60:g} min"
+    return f"{len(schedule.periods)} of {step}, starting at {start}; {schedule.hours:g} hours in all"
 
 
 def _verified(outcome: Result | Schedule) -> str:

@@ -14,8 +14,9 @@ from ceed_grid.model.errors import CeedError, InputError, warn
 from ceed_grid.model.files import make_folder, write_csv
 from ceed_grid.model.objective import check_quantity
 from ceed_grid.model.options import Options, parse, stored
-from ceed_grid.prepare.workbench import take_case
-from ceed_grid.readers.scenarios import LABEL, Scenario, as_options, read_outages, read_scenarios
+from ceed_grid.prepare.workbench import take_inputs
+from ceed_grid.readers.outages import read_outages
+from ceed_grid.readers.scenarios import LABEL, Scenario, as_options, read_scenarios
 from ceed_grid.studies.sweep.identity import Identity, digest
 from ceed_grid.studies.sweep.journal import Journal
 from ceed_grid.studies.sweep.workers import failed_row, open_executor, run_scenario
@@ -42,7 +43,7 @@ def sweep(
     """
     if scheduler is not None and executor is not None:
         raise InputError("give either scheduler or executor")
-    loaded, keywords = take_case(case, options)
+    loaded, keywords, scenarios = take_inputs(case, options, scenarios)
     notes: list[str] = []
     rows = read_scenarios(scenarios, vary, notes)
     _check_columns(loaded, rows)
@@ -52,7 +53,7 @@ def sweep(
     if options.get("operators") and out is not None:
         raise InputError("a saved sweep cannot tell whether custom operators have changed; leave out `out`")
     shared = {name: value for name, value in keywords.items() if value is not None}
-    shared["outages"] = read_outages(options.get("outages"), notes)
+    shared["outages"] = read_outages(keywords.get("outages"), notes)
     lists = {text: _outages(text, notes) for text in {row["outages"] for row in rows if "outages" in row}}
     warn(notes)
     chosen = stored(parse(shared | {"objective": "combined"})) | {"objective": shared.get("objective", "cost")}
@@ -102,7 +103,7 @@ def sweep(
 
 def _check_columns(case: Case, rows: list[Scenario]) -> None:
     for name in {name for row in rows for name in row if name.startswith(("price_", "cap_"))}:
-        check_quantity(case.fleet, name.partition("_")[2])
+        check_quantity(case.fleet, name.partition("_")[2], case.notes)
 
 
 def _outages(text: Any, notes: list[str]) -> tuple[str, ...] | InputError:

@@ -10,8 +10,9 @@ import pytest
 from samples import UNITS_CSV, ring, units, write
 
 import ceed_grid as cg
+from ceed_grid.readers.outages import read_outages
 from ceed_grid.readers.profile import read_profile
-from ceed_grid.readers.scenarios import read_outages, read_scenarios
+from ceed_grid.readers.scenarios import read_scenarios
 
 
 def european(text):
