@@ -2,7 +2,7 @@
 
 import copy
 import logging
-import warnings
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +12,7 @@ import pandas as pd
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import listing
+from ceed_grid.model.silence import silenced
 
 # The only power-flow options of a net that are kept: they describe its physics, not how to solve it.
 PHYSICAL_OPTIONS = (
@@ -52,18 +53,26 @@ def working_copy(net: Any) -> Any:
     return net
 
 
+_logger_lock = threading.Lock()
+_logger_levels: list[int] = []  # one for each open `quiet`; the first is the user's
+
+
 @contextmanager
 def quiet() -> Iterator[None]:
     """Silence pandapower's advice and the arithmetic of a diverging flow; callers report what matters."""
     logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    with _logger_lock:
+        _logger_levels.append(logger.level)
+        if len(_logger_levels) == 1:
+            logger.setLevel(logging.CRITICAL)
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with silenced(), np.errstate(all="ignore"):
             yield
     finally:
-        logger.setLevel(level)
+        with _logger_lock:
+            level = _logger_levels.pop()
+            if not _logger_levels:
+                logger.setLevel(level)
 
 
 def run_power_flow(net: Any, **options: Any) -> bool:

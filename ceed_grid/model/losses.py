@@ -1,6 +1,7 @@
 """The loss formula, which also stands for fixed and zero losses."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,25 @@ class LossFormula:
     b00: float
 
     @classmethod
+    def linear(cls, b0: Array, b00: float) -> "LossFormula":
+        """Its `b` is one zero seen everywhere, so it takes no room however many units there are."""
+        return cls(np.broadcast_to(0.0, (len(b0), len(b0))), b0, b00)
+
+    @classmethod
     def constant(cls, units: int, loss_mw: float) -> "LossFormula":
-        return cls(np.zeros((units, units)), np.zeros(units), loss_mw)
+        return cls.linear(np.zeros(units), loss_mw)
 
     @classmethod
     def from_per_unit(cls, b: Array, b0: Array, b00: float, base_mva: float) -> "LossFormula":
         return cls((b + b.T) / (2 * base_mva), b0, b00 * base_mva)
+
+    @cached_property
+    def is_quadratic(self) -> bool:
+        return any(self.b.strides) and bool(self.b.any())
+
+    @cached_property
+    def eigenvalue_range(self) -> Array:
+        return np.linalg.eigvalsh(self.b)[[0, -1]] if self.is_quadratic else np.zeros(2)
 
     def padded(self, units: int) -> "LossFormula":
         """For a longer fleet, whose further outputs cause no loss."""
@@ -41,10 +55,13 @@ class LossFormula:
         return {"base_mva": base_mva, "b": b.tolist(), "b0": self.b0.tolist(), "b00": b00}
 
     def __call__(self, p_mw: Array) -> Array:
-        return np.sum((p_mw @ self.b + self.b0) * p_mw, axis=-1) + self.b00
+        return np.sum((self._times_b(p_mw) + self.b0) * p_mw, axis=-1) + self.b00
 
     def incremental(self, p_mw: Array) -> Array:
-        return 2 * p_mw @ self.b + self.b0
+        return 2 * self._times_b(p_mw) + self.b0
+
+    def _times_b(self, p_mw: Array) -> Array:
+        return p_mw @ self.b if self.is_quadratic else np.zeros(p_mw.shape)
 
     def balance(self, p_mw: Array, slack: int, demand_mw: float) -> Array:
         """The outputs with the slack's solved for the balance; NaN where no output balances."""

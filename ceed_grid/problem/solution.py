@@ -1,6 +1,6 @@
 """The solution that every method gives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +38,8 @@ class Solution:
     voltage: Array | None = None  # (periods, 2, buses): magnitudes and angles, for later solves to start from
     prices: Array | None = None  # (periods, buses), or one column without a network
     abatement: Mapping[str, float] = field(default_factory=dict)
+    # Gives the two above again, with NaN where a slope is not unique. That takes a factorisation, so it is put off.
+    unique_prices: Callable[[], tuple[Array, Mapping[str, float]]] | None = None
     shifts_mw: Mapping[Contingency, Array] = field(default_factory=dict)  # corrective redispatch
     excess: Mapping[Contingency | None, float] = field(default_factory=dict)  # used of each state's elastic limits
     formulas: tuple[LossFormula, ...] = ()  # where they were derived for this solution

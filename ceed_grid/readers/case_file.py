@@ -41,9 +41,11 @@ class CaseFile:
     def formula(self, units: int) -> LossFormula | None:
         if not self.losses.keys() & {"b", "b0", "b00"}:
             return None
-        b, b0 = self._loss_array("b", (units, units)), self._loss_array("b0", (units,))
+        b0 = self._loss_array("b0", (units,))
         b00, base_mva = self._loss_number("b00", 0.0, -np.inf), self._loss_number("base_mva", 1.0, 1e-9)
-        return LossFormula.from_per_unit(b, b0, b00, base_mva)
+        if "b" not in self.losses:
+            return LossFormula.linear(b0, b00 * base_mva)
+        return LossFormula.from_per_unit(self._loss_array("b", (units, units)), b0, b00, base_mva)
 
     def _loss_number(self, key: str, default: Any, least: float) -> Any:
         return number(f"{self.where}: losses.{key}", self.losses[key], least) if key in self.losses else default

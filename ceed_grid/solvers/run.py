@@ -1,13 +1,12 @@
 """One run of a method: its settings, its clock, the programs that it has built, and Ctrl-C."""
 
 import math
-import signal
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from ceed_grid.model import ctrl_c
 from ceed_grid.model.options import Options
 from ceed_grid.model.recent import Recent
 
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
     from ceed_grid.solvers.smooth.ipopt import Model
 
 _KEPT_MODELS = 6
+_GRACE_SECONDS = 1.0
 
 
 class Run:
@@ -27,15 +27,28 @@ class Run:
         seconds = options["time_limit"]
         self._deadline = math.inf if seconds is None else time.monotonic() + seconds
         self._window = 0.0, 1.0
+        self._ctrl_c, self._stopped_at = ctrl_c.CtrlC(), math.inf
 
     @property
     def seconds_left(self) -> float:
-        return 0.0 if self.stopped_by else max(self._deadline - time.monotonic(), 0.0)
+        return 0.0 if self.should_stop() else max(self._deadline - time.monotonic(), 0.0)
 
     def should_stop(self) -> bool:
-        if not self.stopped_by and not self.seconds_left:
-            self.stopped_by = "the time limit"
+        if not self.stopped_by and (self._ctrl_c.presses or time.monotonic() >= self._deadline):
+            self.stopped_by = "Ctrl-C" if self._ctrl_c.presses else "the time limit"
+            self._stopped_at = time.monotonic()
         return self.stopped_by is not None
+
+    def is_overdue(self) -> bool:
+        """Whether a stopped run has had its time for replaying more than it must."""
+        grace = (
+            _GRACE_SECONDS if self._ctrl_c.presses else max(2 * _GRACE_SECONDS, (self.options["time_limit"] or 0) / 10)
+        )
+        return self.should_stop() and time.monotonic() > self._stopped_at + grace
+
+    def check_for_abort(self) -> None:
+        """Call this after a solver, which may have swallowed the interrupt of a second Ctrl-C."""
+        self._ctrl_c.check()
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -60,17 +73,5 @@ class Run:
     @contextmanager
     def interruptible(self) -> Iterator["Run"]:
         """Let a first Ctrl-C end the search with the best so far. A second one interrupts as usual."""
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        with ctrl_c.watched() as self._ctrl_c:
             yield self
-            return
-
-        def stop(*_: object) -> None:
-            self.stopped_by = "Ctrl-C"
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-        signal.signal(signal.SIGINT, stop)
-        try:
-            yield self
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

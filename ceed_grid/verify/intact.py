@@ -63,7 +63,8 @@ def inspect(study: Study, solution: Solution, active: list[Contingency]) -> tupl
         }
         if solution.prices is not None:
             at = problem.networks[period].grid.is_reference.argmax() if problem.networks else 0
-            found.fields["marginal_price"] = float(solution.prices[period, at])
+            price = float(solution.prices[period, at])
+            found.fields["marginal_price"] = None if np.isnan(price) else price
     return Setpoints(solved.p_mw, solved.vm_pu, q_mvar), inspections
 
 

@@ -59,6 +59,7 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
     problem = study.problem
     if study.unchecked:  # a claim about a simplified problem says nothing of the user's
         solution = replace(solution, lower_bound=None, proof=None)
+    solution, price_notes = _with_true_prices(study, solution)
     solved, periods = inspect(study, solution, context.active)
     p_mw, q_mvar = solved.p_mw, solved.q_mvar
     whole = Inspection()
@@ -78,7 +79,7 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
     }
     verdict |= named | closing(study, context) | {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
     verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options["caps"]}
-    verdict["notes"] += _binding_assumptions(study, whole.binding + whole.broken)
+    verdict["notes"] += price_notes + _binding_assumptions(study, whole.binding + whole.broken)
     if study.has_outages:
         verdict["security"] = _security(study, solution, solved, periods, context)
     if study.profile is None:
@@ -100,6 +101,23 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
         emissions=totals,
         start=study.profile.start,
         periods=results,
+    )
+
+
+def _with_true_prices(study: Study, solution: Solution) -> tuple[Solution, list[str]]:
+    """Without the prices that are not the slope of the optimum, and with the reason."""
+    if solution.prices is None or solution.unique_prices is None:
+        return solution, []
+    prices, abatement = solution.unique_prices()
+    withheld = [f"the cap on {name}" for name in study.options["caps"] if np.isnan(abatement.get(name, 0.0))]
+    if np.isnan(prices).any():
+        buses = f" at {np.isnan(prices).any(axis=0).sum()} of {prices.shape[1]} buses" * (prices.shape[1] > 1)
+        when = study.labels and f" in period {listing(np.array(study.labels)[np.isnan(prices).any(axis=1)])}"
+        withheld.append(f"load{buses}{when or ''}")
+    why = "the optimum lies on a corner of its limits, where a little more and a little less have different slopes"
+    return (
+        replace(solution, prices=prices, abatement={name: x for name, x in abatement.items() if not np.isnan(x)}),
+        [f"no price is given for {' or for '.join(withheld)}: {why}"] if withheld else [],
     )
 
 

@@ -64,6 +64,8 @@ def _settled(table: Table, readings: dict[str, "_Reading"], sample: str, needs_d
     """Where every date could have either order: the one to take, and a note unless it makes no difference."""
     even = [order for order, reading in readings.items() if reading.has_consecutive_days]
     first, *others = (np.argsort(reading.clock.wall_s, kind="stable") for reading in readings.values())
+    if len(even) > 1:  # a 23- or 25-hour day fits only the date of a clock change
+        even = [order for order in even if readings[order].is_regular] or even
     if len(even) == 1 or not others:
         order, why = (even or list(readings))[0], "only then do they follow one another"
     elif sample.partition(" ")[0].count(".") > 1:
@@ -89,6 +91,11 @@ class _Reading:
     @property
     def has_consecutive_days(self) -> bool:
         return bool((np.diff(np.unique(self.clock.wall_s // DAY_S)) == 1).all())
+
+    @property
+    def is_regular(self) -> bool:
+        chosen = self._in_order(self._kept)
+        return len(chosen) > 1 and np.ptp(self._elapsed_s(chosen, self._step_s(chosen))[0]) <= _ROUNDING_S
 
     def _never_was(self, k: int, row: Row, values: set[str]) -> bool:
         """A blank row for the hour that the clocks skipped."""

@@ -9,7 +9,8 @@ from ceed_grid.model import limits
 from ceed_grid.model.errors import listing
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.problem.problem import Problem
-from ceed_grid.solvers.discrete.relaxation import Matrix, Relaxation
+from ceed_grid.solvers.discrete.linear_program import LinearProgram
+from ceed_grid.solvers.discrete.relaxation import Relaxation
 from ceed_grid.solvers.run import Run
 
 _SECONDS = 10.0
@@ -60,7 +61,7 @@ def _can_transport(problem: Problem, period: int, run: Run) -> bool:
     most_pu = np.where(grid.by_current[:, None], vm_max_pu[ends] + limits.VOLTAGE_TOLERANCE_PU, 1.0)
     most_mw = most_pu * grid.rating_pu * grid.base_mva * grid.limits.loading_percent[:, None] / 100
     most_mw *= 1 + limits.FLOW_TOLERANCE
-    matrix = Matrix()
+    matrix = LinearProgram()
     p, flow = matrix.add(problem.low_mw[period], problem.high_mw[period]), matrix.add(-most_mw, most_mw).reshape(-1, 2)
     for pair in flow:
         matrix.row(pair, [1.0, 1.0], 0.0, np.inf)
@@ -71,7 +72,7 @@ def _can_transport(problem: Problem, period: int, run: Run) -> bool:
         matrix.row(
             np.append(into, out), [1.0] * len(into) + [-1.0] * len(out), load_mw - limits.POWER_TOLERANCE_MW, np.inf
         )
-    return not matrix.minimise(np.zeros(len(matrix.columns)), 0.0, run, _SECONDS, 0.0, None).infeasible
+    return not matrix.minimise(np.zeros(matrix.size), 0.0, run, _SECONDS, 0.0).infeasible
 
 
 def _conflicts(problem: Problem, run: Run) -> bool:

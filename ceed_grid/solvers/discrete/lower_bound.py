@@ -9,11 +9,13 @@ from ceed_grid.model.limits import gap_closed
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.discrete import segments
+from ceed_grid.solvers.discrete.dual_bound import dual_bound
 from ceed_grid.solvers.discrete.relaxation import Relaxation
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.smooth import ipopt
 
 PROOF = "no dispatch meets the balance together with the unit limits, zones, ramps and caps"
+_ROUNDING = 1e-5  # of the objective: a dispatch may use its tolerances, and so undercut a true bound
 
 
 def solve(problem: Problem, run: Run, seconds: float, start: Solution | None = None) -> Solution:
@@ -23,12 +25,17 @@ def solve(problem: Problem, run: Run, seconds: float, start: Solution | None = N
     best = segments.dive(problem, run, smooth) if problem.nonconvex else segments.better(problem, smooth, None)
     if problem.nonconvex and start is not None:
         best = segments.better(problem, best, segments.polish(problem, run, start))
-    relaxation, bound, gap = Relaxation(problem), -np.inf, run.options["gap"]
+    bound, gap = dual_bound(problem, smooth), run.options["gap"]
+    if best is not None and gap_closed(problem.score(best), bound, gap):
+        return replace(best, lower_bound=bound)
+    if run.should_stop():
+        return best or replace(smooth, feasible=False)
+    relaxation = Relaxation(problem)
     if best is not None:
         relaxation.refine(best.p_mw)
     history: History = [] if problem.nonconvex else list(smooth.history)
-    open_gap = 1.0
-    while not run.should_stop() and ((left := deadline - time.monotonic()) > 0 or bound == -np.inf):
+    open_gap, rounds = 1.0, 0
+    while not run.should_stop() and ((left := deadline - time.monotonic()) > 0 or not rounds):
         # Early rounds only find where knots are needed, so they need not be solved to the end.
         round_gap = max(gap / 2, min(open_gap / 10, 1e-4))
         share = max(left, min(seconds, run.seconds_left) / 4) / (1 if problem.periods == 1 else 2)
@@ -42,7 +49,12 @@ def solve(problem: Problem, run: Run, seconds: float, start: Solution | None = N
         found = (segments.polish(problem, run, found) if problem.nonconvex or best is None else best) or found
         best = segments.better(problem, best, found)
         objective = np.inf if best is None else problem.score(best)
-        bound = min(max(bound, -np.inf if relaxed.bound is None else relaxed.bound), objective)
+        bound, rounds = max(bound, -np.inf if relaxed.bound is None else relaxed.bound), rounds + 1
+        if bound > objective + _ROUNDING * (abs(objective) + 1):
+            run.note("no lower bound is given: HiGHS's lay above a feasible dispatch, so its arithmetic failed here")
+            bound = -np.inf
+            break
+        bound = min(bound, objective)
         history.append({"stage": "milp", "iteration": len(history), "objective": objective, "lower_bound": bound})
         if best is not None and gap_closed(objective, bound, gap):
             break

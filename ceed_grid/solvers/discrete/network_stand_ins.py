@@ -34,7 +34,7 @@ def priced(problem: Problem, near: Solution, reach: float) -> Problem:
     prices = np.ones(near.p_mw.shape) if near.prices is None else near.prices[:, problem.network.grid.unit_bus]
     for p_mw, price, demand_mw in zip(near.p_mw, prices, problem.demand_mw, strict=True):
         worth = np.clip(price / (np.median(price) or 1.0), 0.2, 5.0)
-        formulas.append(LossFormula(np.zeros((len(fleet), len(fleet))), 1 - worth, float(worth @ p_mw - demand_mw)))
+        formulas.append(LossFormula.linear(1 - worth, float(worth @ p_mw - demand_mw)))
     cost = fleet.curves["cost"]
     spacing_mw: Array = np.divide(
         np.pi, np.abs(cost.valve_frequency), out=(fleet.p_max_mw - fleet.p_min_mw) / 4, where=cost.rippled

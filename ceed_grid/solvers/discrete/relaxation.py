@@ -9,17 +9,17 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, product
 
-import highspy
 import numpy as np
-from scipy import sparse
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
 from ceed_grid.problem.problem import Problem
+from ceed_grid.solvers.discrete.linear_program import LinearProgram
 from ceed_grid.solvers.run import Run
 
 _CONVEX_KNOTS = 5
 _SCALED_OBJECTIVE = 1e4  # keeps HiGHS's absolute tolerances far below the gap
+_STEEPEST = 1e9  # a scaled slope is cut to this, which only relaxes the problem, and keeps HiGHS's arithmetic sound
 
 
 @dataclass(frozen=True)
@@ -28,57 +28,6 @@ class Relaxed:
     p_mw: Array | None
     infeasible: bool
     y: Array | None = None  # the other variables of the cuts
-
-
-class Matrix:
-    """A mixed-integer linear program under construction."""
-
-    def __init__(self) -> None:
-        self.columns: list[tuple[float, float, bool]] = []
-        self.rows: list[tuple[Array, Array, float, float]] = []
-
-    def add(self, low: Array | float, high: Array | float, *, binary: bool = False) -> Array:
-        first = len(self.columns)
-        self.columns += [(a, b, binary) for a, b in np.broadcast(low, high)]
-        return np.arange(first, len(self.columns))
-
-    def row(self, columns: Array | list[int], values: Array | list[float], low: float, high: float) -> None:
-        self.rows.append((np.asarray(columns), np.asarray(values, dtype=float), low, high))
-
-    def minimise(
-        self, cost: Array, offset: float, run: Run, seconds: float, gap: float, start: Array | None
-    ) -> Relaxed:
-        """`p_mw` of the answer holds every column."""
-        columns, values, low, high = zip(*self.rows, strict=True)
-        starts = np.cumsum([0, *map(len, columns)])
-        matrix = sparse.csr_array(
-            (np.concatenate(values), np.concatenate(columns), starts), (len(low), len(self.columns))
-        )
-        matrix = matrix.tocsc()
-        matrix.sum_duplicates()
-        lp, bounds = highspy.HighsLp(), np.array(self.columns, dtype=float)
-        lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_cost_, lp.offset_, lp.col_lower_, lp.col_upper_ = cost, offset, bounds[:, 0], bounds[:, 1]
-        lp.row_lower_, lp.row_upper_ = np.array(low), np.array(high)
-        lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-        binaries = np.flatnonzero(bounds[:, 2])
-        if len(binaries):
-            lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in bounds[:, 2]]
-        highs = highspy.Highs()
-        options = {"output_flag": False, "time_limit": max(seconds, 0.01), "mip_rel_gap": gap, "mip_abs_gap": 0.0}
-        for name, value in (options | {"mip_feasibility_tolerance": 1e-7, "small_matrix_value": 1e-12}).items():
-            highs.setOptionValue(name, value)
-        highs.passModel(lp)
-        if start is not None and len(binaries):
-            highs.setSolution(len(binaries), binaries.astype(np.int32), start)
-        highs.cbMipInterrupt += lambda event: event.interrupt(run.should_stop())
-        highs.run()
-        status, info = highs.getModelStatus(), highs.getInfo()
-        solved = status == highspy.HighsModelStatus.kOptimal
-        bound = info.mip_dual_bound if len(binaries) else info.objective_function_value if solved else -np.inf
-        x = np.array(highs.getSolution().col_value) if info.primal_solution_status == 2 else None
-        infeasible = status == highspy.HighsModelStatus.kInfeasible
-        return Relaxed(bound if np.isfinite(bound) and not infeasible else None, x, infeasible)
 
 
 def underestimate(curve: Curves, knots: Array) -> Array:
@@ -103,20 +52,21 @@ class Relaxation:
         ]
         self._bent = np.any([fleet.nonconvex(name) for name in problem.quantities], axis=0)
         self._twin = self._twins()
+        by_twin = np.argsort(self._twin, kind="stable")
+        self._families = np.split(by_twin, np.flatnonzero(np.diff(np.array(self._twin)[by_twin])) + 1)
         self._knots = {
             (period, unit): self._first_knots(period, unit)
             for period in range(problem.periods)
             for unit in set(self._twin)
         }
         self._visited = [problem.shared_evenly()]
-        self._spectra = {formula: np.linalg.eigvalsh(formula.b)[[0, -1]] for formula in problem.formulas}
         # Chords of P squared bound the loss tightly only if every unit's pieces fill in order, which takes binaries.
         self._all_ordered = False
 
     def _twins(self) -> list[int]:
         """For each unit, the first that is interchangeable with it."""
         problem, first = self.problem, dict[tuple[object, ...], int]()
-        if problem.periods > 1 or problem.formulas[0].b.any() or self._cuts is not None:
+        if problem.periods > 1 or problem.formulas[0].is_quadratic or self._cuts is not None:
             return list(range(len(problem.fleet)))
         twins = []
         for unit, curves in enumerate(self._curves):
@@ -151,7 +101,7 @@ class Relaxation:
         before = sum(map(len, self._knots.values()))
         for (period, unit), p in np.ndenumerate(p_mw):
             self._knots[period, self._twin[unit]] = self._with(self._knots[period, self._twin[unit]], np.array([p]))
-        new = any(formula.b.any() for formula in self._spectra) and all(
+        new = any(formula.is_quadratic for formula in self.problem.formulas) and all(
             np.abs(p_mw - seen).max() > 1e-6 for seen in self._visited
         )
         if new:
@@ -163,14 +113,18 @@ class Relaxation:
         problem, before = self.problem, self._all_ordered
         for formula, p, demand_mw in zip(problem.formulas, p_mw, problem.demand_mw, strict=True):
             surplus_mw = p.sum() - demand_mw - formula(p)
-            self._all_ordered |= bool(surplus_mw > 1e-5 or (surplus_mw < -1e-5 and self._spectra[formula][0] < -1e-12))
+            self._all_ordered |= bool(
+                surplus_mw > 1e-5 or (surplus_mw < -1e-5 and formula.eigenvalue_range[0] < -1e-12)
+            )
         return self._all_ordered != before
 
     def solve(self, run: Run, seconds: float, gap: float, start_mw: Array | None) -> Relaxed:
-        problem, matrix = self.problem, Matrix()
+        problem, matrix = self.problem, LinearProgram()
         p = matrix.add(problem.low_mw, problem.high_mw).reshape(problem.low_mw.shape)
         places = product(range(problem.periods), range(len(problem.fleet)))
-        pieces = {(t, i): self._pieces(matrix, t, i, int(p[t, i])) for t, i in places}
+        pieces = {(t, i): self._pieces(matrix, t, i, int(p[t, i])) for t, i in places if not run.should_stop()}
+        if run.should_stop():
+            return Relaxed(None, None, False)
 
         def linear(value: Callable[[int, int, Array], Array], periods: range) -> tuple[Array, Array, float]:
             """Columns, slopes and the constant of the sum of piecewise-linear functions, one a unit and period."""
@@ -194,7 +148,7 @@ class Relaxation:
         for name, cap in problem.caps.items():
             columns, slopes, constant = weighted({name: np.ones(len(problem.fleet))})
             scale = _SCALED_OBJECTIVE / max(abs(cap), 1e-3)
-            matrix.row(columns, slopes * scale, -np.inf, (cap - constant) * scale)
+            matrix.row(columns, np.minimum(slopes * scale, _STEEPEST), -np.inf, (cap - constant) * scale)
         for period in range(problem.periods):
             self._balance(matrix, period, p[period], partial(linear, _chords_of_square, range(period, period + 1)))
         self._couple(matrix, p)
@@ -202,25 +156,26 @@ class Relaxation:
         for cut in self._cuts or ():
             matrix.row(np.append(p, y), cut[:-1], -np.inf, cut[-1])
         columns, slopes, constant = weighted(dict(problem.objective.weights))
-        scale = _SCALED_OBJECTIVE / (abs(problem.value(self._visited[0])) or 1.0)
-        cost = np.zeros(len(matrix.columns))
-        cost[columns] = slopes * scale
+        # One very dear unit must not push the others' slopes below HiGHS's tolerances.
+        gentle = np.quantile(np.abs(slopes[slopes != 0]), 0.25) if slopes.any() else 1.0
+        scale = max(_SCALED_OBJECTIVE / (abs(problem.value(self._visited[0])) or 1.0), 0.1 / gentle)
+        cost = np.zeros(matrix.size)
+        cost[columns] = np.minimum(slopes * scale, _STEEPEST)
         start = None
         if start_mw is not None:
             ordered = start_mw.copy()
-            for first in set(self._twin):
-                twins = np.flatnonzero(np.array(self._twin) == first)
+            for twins in self._families:
                 ordered[:, twins] = -np.sort(-start_mw[:, twins], axis=1)
             start = np.concatenate([ordered[key] >= gates for key, (_, _, gates) in pieces.items()]).astype(float)
         answer = matrix.minimise(cost, constant * scale, run, seconds, gap, start)
         return Relaxed(
             None if answer.bound is None else answer.bound / scale,
-            None if answer.p_mw is None else np.clip(answer.p_mw[p], problem.low_mw, problem.high_mw),
+            None if answer.x is None else np.clip(answer.x[p], problem.low_mw, problem.high_mw),
             answer.infeasible,
-            None if answer.p_mw is None else answer.p_mw[y],
+            None if answer.x is None else answer.x[y],
         )
 
-    def _pieces(self, matrix: Matrix, period: int, unit: int, p: int) -> tuple[Array, Array, Array]:
+    def _pieces(self, matrix: LinearProgram, period: int, unit: int, p: int) -> tuple[Array, Array, Array]:
         """The unit's output as filled pieces. Gives their columns, their ends, and the output that sets each binary."""
         knots, zones = self._knots[period, self._twin[unit]], self.problem.fleet.zones[unit]
         for low, high in zones:
@@ -243,21 +198,23 @@ class Relaxation:
                 matrix.row([filled[piece], gate], [1.0, -lengths[piece]], -np.inf, 0.0)
         return filled, points, np.array([points[2 * k + in_zone[k]] for k in gated])
 
-    def _balance(self, matrix: Matrix, period: int, p: Array, chords: Callable[[], tuple[Array, Array, float]]) -> None:
+    def _balance(
+        self, matrix: LinearProgram, period: int, p: Array, chords: Callable[[], tuple[Array, Array, float]]
+    ) -> None:
         """Generation minus loss meets the demand, with the loss bounded from both sides.
 
         With s an eigenvalue bound of B, loss - s |P|^2 is convex (least) or concave (greatest), so its tangents bound
         it, and chords bound |P|^2 from above.
         """
         formula, demand_mw = self.problem.formulas[period], self.problem.demand_mw[period]
-        if not formula.b.any():
+        if not formula.is_quadratic:
             matrix.row(p, 1 - formula.b0, demand_mw + formula.b00, demand_mw + formula.b00 + self._surplus_mw)
             return
         columns, slopes, constant = chords()
         square = matrix.add(-np.inf, np.inf)[0]
-        unit = np.abs(self._spectra[formula]).max()  # makes the column a loss in MW
+        unit = np.abs(formula.eigenvalue_range).max()  # makes the column a loss in MW
         matrix.row([square, *columns], [1.0, *(-unit * slopes)], unit * constant, unit * constant)
-        least, greatest = self._spectra[formula]
+        least, greatest = formula.eigenvalue_range
         for shift, is_lower in ((min(least, 0.0), True), (max(greatest, 0.0), False)):
             for at in (visited[period] for visited in self._visited):
                 slope = formula.incremental(at) - 2 * shift * at
@@ -265,13 +222,13 @@ class Relaxation:
                 bounds = (level, np.inf) if is_lower else (-np.inf, level)
                 matrix.row([*p, square], [*(1 - slope), -shift / unit], *bounds)
 
-    def _couple(self, matrix: Matrix, p: Array) -> None:
+    def _couple(self, matrix: LinearProgram, p: Array) -> None:
         for (period, unit), column in np.ndenumerate(p[1:]):
             down, up = (ramp_mw[period + 1, unit] for ramp_mw in self.problem.ramps_mw)
             if np.isfinite(min(up, down)):
                 matrix.row(np.array([column, p[period, unit]]), [1.0, -1.0], -down, up)
-        for first in set(self._twin):  # ordering twins spares the search their permutations
-            for a, b in pairwise(np.flatnonzero(np.array(self._twin) == first)):
+        for twins in self._families:  # ordering them spares the search their permutations
+            for a, b in pairwise(twins):
                 matrix.row([p[0, a], p[0, b]], [1.0, -1.0], 0.0, np.inf)
 
 

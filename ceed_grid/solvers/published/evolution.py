@@ -27,12 +27,15 @@ WORST = 1e300  # stands in for an infinite objective, which would turn distances
 class Fitness(base.Fitness):
     """Objectives to minimise, with constrained domination: feasible first, then the smaller violation."""
 
-    weights = (-1.0,)
     violation = 0.0
     crowding_dist = 0.0
 
     def __init__(self) -> None:
         """DEAP's own checks its weights for every individual, which costs more than an evaluation."""
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        return (-1.0,) * len(self.wvalues)
 
     @property
     def values(self) -> tuple[float, ...]:

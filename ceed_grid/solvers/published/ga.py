@@ -89,6 +89,8 @@ def evolve(
                 toolbox.mate(*pair) if random.random() < CROSSOVER_RATE else pair
                 for pair in zip(parents[::2], parents[1::2], strict=True)
             ]
+            if "mate" in run.options["operators"]:
+                evolution.gene_matrix([child for brood in broods for child in brood])  # clips them for the mutation
             scorer.score([child for brood in broods if len(brood) > 2 for child in brood])
             children = [child for brood in broods for child in sorted(brood, key=_WEIGHTED)[-2:]]
             population = [elite]

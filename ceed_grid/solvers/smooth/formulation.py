@@ -21,6 +21,17 @@ from ceed_grid.solvers.smooth.ac_state import AcState
 from ceed_grid.solvers.smooth.elastic import Elastic, ElasticProgram
 
 
+def cap_sizes(problem: Problem) -> dict[str, float]:
+    """What scales each cap's row to order one. It is the same for most caps, so that they share a model."""
+    fleet, sizes = problem.fleet, {}
+    for name, cap in problem.caps.items():
+        at_ends = fleet.curves[name](np.array([fleet.p_min_mw, fleet.p_max_mw]))
+        typical = float(np.abs(at_ends).mean(axis=0).sum() * problem.hours.sum()) or 1.0
+        # One steep curve must not make Ipopt's tolerance on the row wider than the cap's own.
+        sizes[name] = min(typical, 10.0 ** np.ceil(np.log10(10 * max(abs(cap), 1e-3))))
+    return sizes
+
+
 class Formulation(ElasticProgram):
     """Holds a problem's structure. Bounds on outputs, loads, caps and weights are set for each solve."""
 
@@ -29,7 +40,7 @@ class Formulation(ElasticProgram):
         self.problem, self.base_mw = problem, problem.base_mw
         self.totals: dict[str, Array] = {}  # objective rows, by unit
         self.caps: dict[str, Array] = {}
-        self.cap_sizes = {name: self._typical_total(name) for name in problem.caps}
+        self.cap_sizes = cap_sizes(problem)
         self.intact: list[AcState] = []
         self.after: list[AcState] = []
 
@@ -44,12 +55,6 @@ class Formulation(ElasticProgram):
         else:
             self._constraint_ac_network()
             self._reactive_cost()
-
-    def _typical_total(self, name: str) -> float:
-        """Scales a cap's row to order one, and does not depend on the cap or the demand."""
-        fleet = self.problem.fleet
-        at_ends = fleet.curves[name](np.array([fleet.p_min_mw, fleet.p_max_mw]))
-        return float(np.abs(at_ends).mean(axis=0).sum() * self.problem.hours.sum()) or 1.0
 
     def _total_and_cap(self, name: str) -> None:
         """total = sum of hours x curve(p) over the units that run, and total <= cap if there is one."""
@@ -106,9 +111,11 @@ class Formulation(ElasticProgram):
         """p' B p + (b0 - 1)' p = -(demand + b00), with the sign of the AC balance."""
         rows = self.limit(np.zeros(self.problem.periods), np.zeros(self.problem.periods))
         for row, p, formula in zip(rows, self.p, self.problem.formulas, strict=True):
+            self.constraints.linear(row, p, formula.b0 - 1)
+            if not formula.is_quadratic:
+                continue
             i, j = np.nonzero(np.triu(formula.b))
             both_triangles = np.where(i == j, 1, 2)
-            self.constraints.linear(row, p, formula.b0 - 1)
             self.constraints.terms(
                 elements.PRODUCT, [row], [p[i], p[j]], [formula.b[i, j] * self.base_mw * both_triangles]
             )

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from typing import Any, Literal
 
@@ -15,13 +16,15 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution, WarmStart
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.smooth.elastic import Elastic
-from ceed_grid.solvers.smooth.formulation import Formulation
+from ceed_grid.solvers.smooth.formulation import Formulation, cap_sizes
+from ceed_grid.solvers.smooth.multipliers import other_multipliers
 
 _OPTIONS = {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "show_eval_warnings": False}
 _OPTIONS["inputs_check"] = False  # CasADi would print its own warnings; Ipopt's status says the same
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
+    "option_file_name": "",  # or it would read any ipopt.opt in the working folder
     "max_iter": 400,
     "tol": 1e-8,
     "constr_viol_tol": 1e-9,
@@ -51,6 +54,7 @@ Style = Literal["cold", "brief", "careful", "warm"]
 _SLOPE, _PENALTY = 10.0, 1e5
 ELASTIC_TOLERANCE = 1e-7
 _MOST_TRIED_BOTH_WAYS = 4  # each costs two solves
+_UNIQUE = 1e-3  # the share by which other multipliers may differ from a price
 _SERIALS = count()
 _MUMPS = threading.Lock()  # it keeps global state
 
@@ -82,6 +86,9 @@ class Model:
         self._nlp, self._derivatives = self.form.functions()
         self._solvers: dict[Style, Any] = {}
 
+    def jacobian(self, x: Array, weights: Array) -> Any:
+        return self._derivatives["jac_g"](x, weights)[1].sparse()
+
     def solver(self, style: Style) -> Any:
         if style not in self._solvers:
             options = (
@@ -94,7 +101,7 @@ class Model:
 def _structure(problem: Problem, elastic: Elastic) -> tuple[object, ...]:
     """Equal for the problems that one model serves."""
     physics = problem.networks, problem.formulas, problem.contingencies, problem.corrective_mw
-    totals = problem.fleet, tuple(problem.quantities), tuple(problem.caps)
+    totals = problem.fleet, tuple(problem.quantities), tuple(cap_sizes(problem).items())
     ranges = tuple(array.tobytes() for array in (problem.hours, problem.p_min_mw, problem.p_max_mw, problem.is_on))
     return physics, totals, ranges, elastic
 
@@ -133,7 +140,11 @@ def solve(
         answer, stats = _without_waste(model, run, problem, arguments, answer, stats)
     optimum = WarmStart(model.serial, *(np.array(answer[name]).ravel() for name in ("x", "lam_x", "lam_g")))
     x, multipliers = optimum.variables, optimum.row_multipliers / scale
-    solution = _read(model.form, problem, x, multipliers if stats["success"] and elastic != "all" else None)
+    solution = _read(model.form, problem, x)
+    if stats["success"] and elastic != "all":
+        prices, abatement = _prices(model.form, problem, multipliers)
+        unique = partial(_unique_prices, model, problem, optimum, arguments, scale)
+        solution = replace(solution, prices=prices, abatement=abatement, unique_prices=unique)
     steps = stats.get("iterations", {"obj": [], "inf_pr": []})
     return replace(
         solution,
@@ -153,6 +164,7 @@ def _attempt(
     """The answer and the statistics of the first attempt that settles the matter, or else of the last."""
     for style, first in attempts:
         answer = model.solver(style)(**arguments, **first)
+        run.check_for_abort()  # CasADi swallows a KeyboardInterrupt
         stats = model.solver(style).stats()
         hopeless = stats["return_status"] == "Infeasible_Problem_Detected" and model.form.elastic == "none"
         if stats["success"] or run.should_stop() or (hopeless and style == "cold"):
@@ -248,14 +260,12 @@ def _first_point(form: Formulation, problem: Problem, start: Solution | None) ->
     return x
 
 
-def _read(form: Formulation, problem: Problem, x: Array, multipliers: Array | None) -> Solution:
+def _read(form: Formulation, problem: Problem, x: Array) -> Solution:
     base, network = problem.base_mw, problem.network
     p_mw = problem.fleet.with_received(np.clip(x[form.p] * base, problem.low_mw, problem.high_mw))
     excess = {state: float(x[np.concatenate(slacks)].max(initial=0.0)) for state, slacks in form.slacks.items()}
     solution = Solution(problem.setpoints(p_mw), False, excess=excess)
-    if network is None:
-        balance = form.balance[:, None]
-    else:
+    if network is not None:
         intact = form.intact
         vm_pu, va = x[np.array([state.vm for state in intact])], x[np.array([state.va for state in intact])]
         unit_q = np.array([state.unit_q for state in intact])
@@ -269,11 +279,34 @@ def _read(form: Formulation, problem: Problem, x: Array, multipliers: Array | No
             shifts_mw[state.contingency] = (x[state.p] * base - outage.outputs(p_mw[state.period])) * moved
         points = Setpoints(p_mw, np.vstack([s.grid.unit_voltages(vm_pu[[s.period]]) for s in intact]), q_mvar)
         solution = replace(solution, points=points, voltage=np.stack([vm_pu, va], axis=1), shifts_mw=shifts_mw)
-        balance = np.array([state.balance[0] for state in intact])
-    if multipliers is None:
-        return solution
+    return solution
+
+
+def _by_bus(form: Formulation, problem: Problem, multipliers: Array) -> Array:
+    """For each MWh, shaped (periods, buses)."""
+    balance = np.array([state.balance[0] for state in form.intact]) if form.intact else form.balance[:, None]
     prices = multipliers[balance]
     for state in form.after:  # more load at a bus is more load after each outage too
         prices[state.period] += multipliers[state.balance[0]] * (state.balance[0] >= 0)
+    return prices / (problem.base_mw * problem.hours[:, None])
+
+
+def _prices(form: Formulation, problem: Problem, multipliers: Array) -> tuple[Array, dict[str, float]]:
     abatement = {name: max(float(multipliers[row[0]]), 0.0) / form.cap_sizes[name] for name, row in form.caps.items()}
-    return replace(solution, prices=prices / (base * problem.hours[:, None]), abatement=abatement)
+    return _by_bus(form, problem, multipliers), abatement
+
+
+def _unique_prices(
+    model: Model, problem: Problem, optimum: WarmStart, arguments: dict[str, Array], scale: float
+) -> tuple[Array, dict[str, float]]:
+    form, multipliers = model.form, optimum.row_multipliers
+    with _MUMPS:
+        jacobian = model.jacobian(optimum.variables, arguments["p"])
+    changes = other_multipliers(jacobian, optimum, arguments, _SLOPE)
+    prices, abatement = _prices(form, problem, multipliers / scale)
+    doubt = np.max([np.abs(_by_bus(form, problem, change)) for change in changes], axis=0)
+    prices[doubt > _UNIQUE * _SLOPE / (problem.base_mw * problem.hours[:, None])] = np.nan
+    for name, (row,) in form.caps.items():
+        if np.abs(changes[:, row]).max() > _UNIQUE * _SLOPE:
+            abatement[name] = np.nan
+    return prices, abatement

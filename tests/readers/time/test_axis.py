@@ -93,6 +93,7 @@ def read(day=None, date_order=None, **columns):
         ({"date": "2025-03-30", "settlement_period": range(1, 47)}, 23),
         ({"date": "2025-10-26", "period": range(1, 101)}, 25),
         ({"date": "2025-03-09", "hour": [1, 2, *range(4, 25)]}, 23),
+        ({"date": "03/09/2025", "hour": [1, 2, *range(4, 25)]}, 23),
         ({"date": "2024-11-03", "hour_ending": range(1, 26)}, 25),
         ({"date": "2024-11-03", "he": [1, 2, "2*", *range(3, 25)]}, 25),
         ({"date": "2025-01-02", "time": range(100, 2401, 100)}, 24),
