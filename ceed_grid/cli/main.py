@@ -15,6 +15,7 @@ import typer
 import ceed_grid as cg
 from ceed_grid.cli import terminal
 from ceed_grid.cli.flags import PANELS, WEIGHTS, Command, as_keywords, assignments, shared_flags
+from ceed_grid.model import ctrl_c
 
 HOLDS, BROKEN, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 app = typer.Typer(
@@ -47,7 +48,8 @@ def _command(example: str) -> Callable[[Command], Any]:
         @wraps(command)
         def run(**arguments: Any) -> None:
             try:
-                code = command(**arguments)
+                with ctrl_c.watched(has_work=False):
+                    code = command(**arguments)
             except cg.CeedError as error:
                 terminal.say("error", error)
                 code = BAD_INPUT if isinstance(error, cg.InputError) else BROKEN
@@ -78,16 +80,27 @@ def _working(label: str, options: dict[str, Any], notes: terminal.Notes) -> Iter
         yield keywords | {"progress": progress}
 
 
-def _study(label: str, study: Callable[..., Any], options: dict[str, Any]) -> int:
+def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) -> int:
+    """`stem` begins the names of the study's files."""
+    from ceed_grid.results.contents import check_output
     from ceed_grid.results.report import tables
 
     notes = terminal.Notes()
+    if options["out"] is not None:
+        tables_given = [
+            *study.args[1:],
+            *study.keywords.values(),
+            options["units"],
+            options["outages"] and options["outages"][0],
+        ]
+        check_output(options["out"], stem, study.args[0], tables_given)
     with _working(label, options, notes) as keywords:
         outcome = study(**keywords)
     notes.show(outcome.notes)
     try:
         if options["out"] is not None:
-            outcome.save(options["out"])
+            with notes.from_warnings():
+                outcome.save(options["out"])
             terminal.say("wrote", Path(options["out"]) / "report.html")
     finally:  # a folder that cannot be written must not cost the result, nor a closed pipe the files
         if options["json"]:
@@ -152,7 +165,7 @@ def init(
 @shared_flags()
 def solve(case: CaseName, **options: Any) -> int:
     """Find one dispatch, and replay it on the network."""
-    return _study("solving", partial(cg.solve, case), options)
+    return _study("solving", partial(cg.solve, case), "result", options)
 
 
 @_command("front ieee30 --points 20 --out results")
@@ -178,7 +191,7 @@ def front(
     study = partial(
         cg.front, case, objectives=objectives, points=points, profile=profile, day=day, date_order=date_order
     )
-    return _study("tracing the front", study, options)
+    return _study("tracing the front", study, "front", options)
 
 
 @_command("validate ieee30 dispatch.csv --outages n-1")
@@ -196,7 +209,10 @@ def validate(
 ) -> int:
     """Check a dispatch on the AC network, and after outages."""
     return _study(
-        "checking", partial(cg.validate, case, dispatch, enforce_q_lims=enforce_q_lims, repair=repair), options
+        "checking",
+        partial(cg.validate, case, dispatch, enforce_q_lims=enforce_q_lims, repair=repair),
+        "result",
+        options,
     )
 
 
@@ -212,10 +228,12 @@ def losses(
 ) -> int:
     """Derive B-coefficients from load flows. --out writes a whole case that has them."""
     from ceed_grid.prepare.workbench import take_inputs
-    from ceed_grid.studies.init import losses_text, write_case
+    from ceed_grid.studies.init import free_paths, losses_text, write_case
 
     with _working("running load flows", options, terminal.Notes()) as keywords:
         loaded, keywords, at = take_inputs(case, keywords, at)
+        if options["out"] is not None:
+            free_paths(loaded, Path(options["out"]))
         found = cg.losses(loaded, formula=formula, at=at, **keywords)
     if options["json"]:
         _print_json(found.to_dict())
@@ -242,7 +260,9 @@ def schedule(
     **options: Any,
 ) -> int:
     """Dispatch several periods, coupled by ramps and by caps on the whole horizon."""
-    return _study("scheduling", partial(cg.schedule, case, profile, day=day, date_order=date_order), options)
+    return _study(
+        "scheduling", partial(cg.schedule, case, profile, day=day, date_order=date_order), "schedule", options
+    )
 
 
 @_command("sweep ieee30 --vary demand=200:340:10 --out study")
@@ -262,6 +282,7 @@ def sweep(
     from ceed_grid.model.plain import plain
     from ceed_grid.results.outcomes import FORMAT
     from ceed_grid.results.report import tables
+    from ceed_grid.studies.sweep.sweep import NOT_RUN
 
     with _working("sweeping", options, terminal.Notes()) as keywords:
         grids = assignments("vary", vary)
@@ -270,6 +291,8 @@ def sweep(
         _print_json({"format": FORMAT, "scenarios": plain(table)})
     else:
         terminal.print_sections([tables.sweep_section(table)])
+    if (table["status"] == NOT_RUN).any():
+        return INTERRUPTED
     if options["out"] is not None:
         terminal.say("wrote", Path(options["out"]) / "sweep.csv")
     return HOLDS if (table["violations"] == 0).all() else BROKEN

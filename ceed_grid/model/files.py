@@ -1,11 +1,15 @@
 """Writing files so that a reader never sees half of one."""
 
 import os
+import shutil
 import uuid
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
+from ceed_grid.model import ctrl_c
 from ceed_grid.model.errors import InputError
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -39,10 +43,7 @@ def write_atomic(path: str | os.PathLike[str], content: str | bytes) -> None:
     target = Path(path)
     draft = make_folder(target.parent) / f".{target.name}.{uuid.uuid4().hex}.tmp"
     try:
-        with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
+        _write(draft, content)
         draft.replace(target)
     except OSError as error:
         raise InputError(f"{target}: cannot be written ({error.strerror})") from None
@@ -50,8 +51,51 @@ def write_atomic(path: str | os.PathLike[str], content: str | bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def write_csv(path: str | os.PathLike[str], table: pd.DataFrame) -> None:
-    """Write a table, with an apostrophe before text that a spreadsheet would run. The readers take it off again."""
+def write_together(
+    folder: Path, contents: Mapping[str, str | bytes], replaced: Mapping[str, str | None] | None = None
+) -> None:
+    """Write all of these files or none. Each of `replaced` goes, or takes the new name beside it.
+
+    Everything is written aside first. The old files then leave before any new one comes, and return if a move fails.
+    """
+    is_new, aside = not folder.exists(), folder / f".ceed-{uuid.uuid4().hex}.tmp"
+    moves = [(folder / name, folder / new if new else aside / f"old {name}") for name, new in (replaced or {}).items()]
+    moves += [(aside / name, folder / name) for name in contents]
+    done: list[tuple[Path, Path]] = []
+    try:
+        make_folder(folder)
+        aside.mkdir()
+        for name, content in contents.items():
+            _write(aside / name, content)
+        for origin, target in moves:
+            with ctrl_c.held():
+                origin.replace(target)
+                done.append((origin, target))
+        done.clear()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}), so it was left as it was") from None
+    finally:
+        with ctrl_c.held(), suppress(OSError):  # if an old file cannot return, it stays aside and is not deleted
+            for origin, target in reversed(done):
+                target.rename(origin)
+            shutil.rmtree(aside)
+            if is_new:
+                folder.rmdir()  # which works only if nothing came of it
+
+
+def _write(path: Path, content: str | bytes) -> None:
+    with path.open("wb") as file:
+        file.write(as_bytes(content))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def as_bytes(content: str | bytes) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """With an apostrophe before text that a spreadsheet would run. The readers take it off again."""
 
     def inert(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
@@ -59,4 +103,4 @@ def write_csv(path: str | os.PathLike[str], table: pd.DataFrame) -> None:
     safe = table.rename(columns=inert)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = pd.Series([inert(cell) for cell in safe[column]], index=safe.index, dtype=object)
-    write_atomic(path, safe.to_csv(index=False, lineterminator="\n"))
+    return str(safe.to_csv(index=False, lineterminator="\n"))

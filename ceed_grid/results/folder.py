@@ -2,67 +2,52 @@
 
 import io
 import os
+import re
 from pathlib import Path
 
 import pandas as pd
 
-from ceed_grid.model.errors import InputError
-from ceed_grid.model.files import write_atomic, write_csv
+from ceed_grid.model.errors import warn
+from ceed_grid.model.files import csv_text, write_together
 from ceed_grid.model.plain import plain
-from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+from ceed_grid.results.contents import REPORT, check_output, free_name, with_listing
+from ceed_grid.results.outcomes import Outcome
 from ceed_grid.results.report import facts, page, plots, tables
 
-_PARTS = ("schedule", "units", "controls", "violations", "binding", "outages", "branches", "buses", "history")
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def save(outcome: Outcome, folder: str | os.PathLike[str]) -> None:
-    """Every file but report.html is named after the kind of outcome, so that none can be taken for an input."""
-    stem, folder = type(outcome).__name__.lower(), Path(folder)
-    main, parts = _tables(outcome)
-    own = {end: folder / f"{stem}{end}" for end in (".json", ".csv", ".xlsx", ".png", "_net.json")}
-    own |= {name: folder / f"{stem}_{name}.csv" for name in _PARTS}
-    _protect_inputs(outcome, list(own.values()))
-    outcome.to_json(own.pop(".json"))
-    for name, table in ({".csv": main} | parts).items():
-        write_csv(own.pop(name), table)
-    write_atomic(own.pop(".xlsx"), _workbook(outcome, {"units" if stem == "result" else stem: main} | parts))
-    write_atomic(own.pop(".png"), plots.render(next(iter(plots.charts(outcome).values())), "png"))
+    """Put this run in the place of any earlier one, as a whole or not at all."""
+    stem, folder, inputs = type(outcome).__name__.lower(), Path(folder), outcome.inputs
+    given = [inputs.get(name) for name in ("units", "dispatch", "profile")]
+    earlier = check_output(folder, stem, inputs.get("case"), given)
+    main, parts = tables.saved_tables(outcome)
+    optional = {f"{stem}_{name}.csv": csv_text(table) for name, table in parts.items()}
     if (result := tables.one_period(outcome)).has_net:
         import pandapower as pp
 
-        write_atomic(own.pop("_net.json"), pp.to_json(result.to_pandapower()))
-    write_atomic(folder / "report.html", page.page(outcome))
-    for stale in own.values():  # left by an earlier run, these would pass for this one's
-        stale.unlink(missing_ok=True)
-
-
-def _protect_inputs(outcome: Outcome, paths: list[Path]) -> None:
-    for given in (outcome.inputs.get(name) for name in ("case", "units", "dispatch", "profile")):
-        if given and os.path.isfile(given) and any(path.exists() and path.samefile(given) for path in paths):
-            raise InputError(f"{given}: the results would overwrite this input; choose another --out")
-
-
-def _tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """The main table, and the others by name. A front's are its compromise's."""
-    picked = tables.chosen(outcome)
-    parts = {name: getattr(picked, name) for name in ("violations", "binding")}
-    for name in ("units", "controls", "outages", "branches", "buses"):
-        if isinstance(picked, Result):
-            parts[name] = getattr(picked, name)
-        else:
-            rows = [{"period": p.period} | row for p in picked.periods for row in getattr(p, name).to_dict("records")]
-            parts[name] = pd.DataFrame(rows)
-    if isinstance(picked, Schedule):
-        parts["schedule"] = picked.table
-    parts["history"] = picked.history if outcome.history.empty else outcome.history
-    main = outcome.table if isinstance(outcome, Front) else parts.pop("schedule" if "schedule" in parts else "units")
-    return main, {name: parts[name] for name in _PARTS if name in parts and not parts[name].empty}
+        optional[f"{stem}_net.json"] = pp.to_json(result.to_pandapower())
+    contents: dict[str, str | bytes] = {REPORT: page.page(outcome), f"{stem}.csv": csv_text(main)}
+    for name, text in optional.items():
+        if name not in earlier and os.path.lexists(folder / name):
+            other = f"{stem}_ceed{name.removeprefix(stem)}"
+            other = other if other in earlier else free_name(folder, other, "")
+            warn([f"{folder / name} is not from an earlier run, so it stays, and this run's is {other}"])
+            name = other
+        contents[name] = text
+    contents[f"{stem}.xlsx"] = _workbook(outcome, {"units" if stem == "result" else stem: main} | parts)
+    contents[f"{stem}.png"] = plots.render(next(iter(plots.charts(outcome).values())), "png")
+    contents[f"{stem}.json"] = outcome.to_json()
+    kept = {name: free_name(folder, name, ".kept") for name, is_intact in earlier.items() if not is_intact}
+    write_together(folder, with_listing(contents), dict.fromkeys(earlier) | kept)
+    warn(f"{folder / name} was not as a run left it, so it is kept as {new}" for name, new in kept.items())
 
 
 def _workbook(outcome: Outcome, sheets: dict[str, pd.DataFrame]) -> bytes:
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
     summary = facts.totals(tables.chosen(outcome), outcome.inputs) + [("Note", note) for note in outcome.notes]
@@ -81,7 +66,7 @@ def _workbook(outcome: Outcome, sheets: dict[str, pd.DataFrame]) -> bytes:
                 cells = plain(list(row))
                 for k, value in enumerate(cells):
                     if isinstance(value, str):
-                        cells[k] = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+                        cells[k] = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value))
                         cells[k].data_type = "s"  # a name that starts with = is no formula
                 sheet.append(cells)
     book.save(buffer)

@@ -17,7 +17,7 @@ from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import prepare
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
-from ceed_grid.results.outcomes import Front
+from ceed_grid.results.outcomes import Front, Result, Schedule
 from ceed_grid.solvers import methods
 from ceed_grid.solvers.fronts import Point, Tracer
 from ceed_grid.solvers.run import Run
@@ -55,14 +55,19 @@ def front(
         with run.step(0, 2):
             traced = _trace(study, search, names, goals, most)
         shared = methods.chosen(run).front is not None  # one search, and so one history, for all points
-        results = []
-        for k, (problem, solution) in enumerate(traced):
+        replayed: dict[int, Result | Schedule] = {}
+        for k in _ends_first(len(traced)):
+            if len(replayed) > 1 and run.is_overdue():
+                run.note(f"replayed {len(replayed)} of the {len(traced)} points found, and left the others out")
+                break
+            problem, solution = traced[k]
             if problem.objective is not goals[0]:  # its bound and prices are in another objective's units
                 solution = replace(solution, lower_bound=None, prices=None, abatement={})
             solution = replace(solution, history=[]) if shared else solution
-            results.append(replace(judge(study, solution, search.context(priced=k == 0)), notes=[], inputs={}))
-            run.report(0.5 + 0.5 * (k + 1) / len(traced))
-    if most is not None and len(results) < most and traced[0][1].feasible:
+            replayed[k] = replace(judge(study, solution, search.context(priced=k == 0)), notes=[], inputs={})
+            run.report(0.5 + 0.5 * len(replayed) / len(traced))
+    results, traced = [replayed[k] for k in sorted(replayed)], [traced[k] for k in sorted(replayed)]
+    if most is not None and len(results) < most and traced[0][1].feasible and not run.stopped_by:
         run.note(f"found {len(results)} distinct non-dominated points, of the {most} asked for")
     values = np.array([[study.problem.score(solution, goal) for goal in goals] for _, solution in traced])
     # The compromise is taken among the points that hold every limit, if any does.
@@ -74,6 +79,11 @@ def front(
         history=pd.DataFrame(traced[0][1].history if shared else []),
         **closing(study, search.context(priced=False)),
     )
+
+
+def _ends_first(count: int) -> list[int]:
+    """Every position, in an order whose beginning always spans the front evenly."""
+    return sorted(range(count), key=lambda k: (0 < k < count - 1, -(k & -k) * (0 < k < count - 1), k))
 
 
 def _objectives(study: Study, given: str | Iterable[str] | None) -> tuple[list[str], list[Objective]]:

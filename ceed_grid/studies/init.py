@@ -1,5 +1,6 @@
 """`init`: write a case out as files to edit."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import tomli_w
 
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
-from ceed_grid.model.files import write_atomic, write_csv
+from ceed_grid.model.files import csv_text, write_together
 from ceed_grid.readers.case_file import FILE_NAME, FORMAT
 from ceed_grid.readers.load import as_case_file
 from ceed_grid.readers.units.columns import POLYNOMIAL
@@ -15,18 +16,24 @@ from ceed_grid.readers.units.columns import POLYNOMIAL
 BLANK_POLLUTANT = "emission"
 
 
-def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
-    """Write the case into `folder`, with blank emission columns if it has none. Nothing is overwritten."""
+def free_paths(case: Case, folder: Path) -> list[Path]:
     paths = [folder / name for name in (FILE_NAME, "units.csv", "network.json")][: 2 if case.net is None else 3]
     for path in paths:
-        if path.exists():
+        if os.path.lexists(path):
             raise InputError(f"{path} already exists; choose another folder")
+    return paths
+
+
+def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
+    """Write the case into `folder`, with blank emission columns if it has none. Nothing is overwritten."""
+    paths = free_paths(case, folder)
+    contents = {}
     if case.net is not None:
         import pandapower as pp
 
-        write_atomic(paths[2], pp.to_json(case.net))
+        contents[paths[2].name] = pp.to_json(case.net)
     blank = {} if case.pollutants else {f"{BLANK_POLLUTANT}_{suffix}": None for suffix in POLYNOMIAL}
-    write_csv(paths[1], case.stated_units.assign(**blank))
+    contents[paths[1].name] = csv_text(case.stated_units.assign(**blank))
     entries: dict[str, Any] = {"format": FORMAT, "name": case.name, "description": case.description}
     entries |= {"source": case.source, "units": paths[1].name, "demand_mw": case.demand_mw}
     entries |= {"network": None if case.net is None else paths[2].name}
@@ -35,7 +42,7 @@ def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
     if not case.pollutants:
         text += f'\n# Each pollutant\'s unit, for reports.\n[pollutants]\n{BLANK_POLLUTANT} = "kg/h"\n'
     losses = as_case_file(case).losses | (case.formula.per_unit(base_mva) if case.formula else {})
-    write_atomic(paths[0], f"{text}\n{losses_text(losses)}" if losses else text)
+    write_together(folder, contents | {FILE_NAME: f"{text}\n{losses_text(losses)}" if losses else text})
     return paths
 
 

@@ -1,6 +1,5 @@
 """`validate`."""
 
-import warnings
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Unpack, cast
@@ -19,6 +18,7 @@ from ceed_grid.model.files import as_input
 from ceed_grid.model.objective import Objective
 from ceed_grid.model.options import Options
 from ceed_grid.model.plain import plain
+from ceed_grid.model.silence import silenced
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import Workbench, take_inputs
@@ -48,7 +48,7 @@ def validate(
     notes: list[str] = []
     given = read_dispatch(dispatch, loaded, study.members, notes)
     if (angles := _unstated_slacks(study, given)) is not None:
-        with warnings.catch_warnings(action="ignore", category=CeedWarning):
+        with silenced(CeedWarning):
             held = replace(load_case(loaded, units=angles), notes=loaded.notes, inputs=loaded.inputs)
         study = Workbench(held).study(rest, is_given=True)
     if study.derives_losses:
@@ -156,7 +156,7 @@ def _repaired(study: Study, given: Solution, checked: Result, run: Run) -> Resul
         with run.interruptible():
             search = Search(replace(study, problem=nearest), run)
             solution = replace(search.solve(), lower_bound=None, prices=None, abatement={})
-        result = cast(Result, judge(study, solution, search.context(priced=False)))
+            result = cast(Result, judge(study, solution, search.context(priced=False)))
     change_mw = result.units["p_mw"].to_numpy() - target_mw[is_unit]
     comparison = {
         "distance_mw": float(np.linalg.norm(change_mw)),

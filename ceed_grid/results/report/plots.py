@@ -1,7 +1,6 @@
 """The charts. Each draws on a figure that it is given, so reports never touch pyplot's state."""
 
 import io
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
+from ceed_grid.model.silence import silenced
 from ceed_grid.readers.units.rows import parse_zones
 from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
 from ceed_grid.results.report import diagram, facts, tables
@@ -54,8 +54,7 @@ def main_figure(outcome: Outcome) -> Figure:
 
 def render(chart: Chart, kind: str) -> bytes:
     """The chart as "png" or "svg"."""
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ceed"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ceed"}), silenced(UserWarning):  # of glyphs
         figure, buffer = Figure(figsize=_SIZE_INCHES, layout="constrained"), io.BytesIO()
         chart(figure)
         figure.savefig(buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)

@@ -142,3 +142,21 @@ def _with_units(limits: pd.DataFrame, result: Result) -> pd.DataFrame:
 
 def _most_loaded_first(branches: pd.DataFrame) -> pd.DataFrame:
     return branches if branches.empty else branches.sort_values("loading_percent", ascending=False, kind="stable")
+
+
+def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The main table, and the others by name. A front's are its compromise's."""
+    picked = chosen(outcome)
+    parts = {name: getattr(picked, name) for name in ("violations", "binding")}
+    for name in ("units", "controls", "outages", "branches", "buses"):
+        if isinstance(picked, Result):
+            parts[name] = getattr(picked, name)
+        else:
+            rows = [{"period": p.period} | row for p in picked.periods for row in getattr(p, name).to_dict("records")]
+            parts[name] = pd.DataFrame(rows)
+    if isinstance(picked, Schedule):
+        parts["schedule"] = picked.table
+    parts["history"] = picked.history if outcome.history.empty else outcome.history
+    main = outcome.table if isinstance(outcome, Front) else parts.pop("schedule" if "schedule" in parts else "units")
+    order = ("schedule", "units", "controls", "violations", "binding", "outages", "branches", "buses", "history")
+    return main, {name: parts[name] for name in order if name in parts and not parts[name].empty}

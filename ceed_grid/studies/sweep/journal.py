@@ -34,8 +34,13 @@ class Journal:
     def add(self, position: int, row: dict[str, Any]) -> None:
         self.rows[position] = row
         if self._path is not None:
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write(json.dumps({"position": position, "rules": RULES, "row": row}, allow_nan=False) + "\n")
+            try:
+                with self._path.open("a", encoding="utf-8") as file:
+                    file.write(json.dumps({"position": position, "rules": RULES, "row": row}, allow_nan=False) + "\n")
+            except OSError as error:
+                raise InputError(
+                    f"{self._path}: cannot be written ({error.strerror}); the same command resumes from its whole rows"
+                ) from None
 
     def _resume(self, path: Path, identity: Identity) -> None:
         whole_bytes = 0

@@ -1,27 +1,27 @@
 """`sweep`."""
 
 import os
-import pickle
-import uuid
-from collections.abc import Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
 from typing import Any, Unpack
 
 import pandas as pd
 
+from ceed_grid.model import ctrl_c
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import CeedError, InputError, warn
-from ceed_grid.model.files import make_folder, write_csv
+from ceed_grid.model.files import csv_text, make_folder, write_atomic
 from ceed_grid.model.objective import check_quantity
 from ceed_grid.model.options import Options, parse, stored
 from ceed_grid.prepare.workbench import take_inputs
 from ceed_grid.readers.outages import read_outages
 from ceed_grid.readers.scenarios import LABEL, Scenario, as_options, read_scenarios
+from ceed_grid.results.contents import check_sweep_folder
 from ceed_grid.studies.sweep.identity import Identity, digest
 from ceed_grid.studies.sweep.journal import Journal
-from ceed_grid.studies.sweep.workers import failed_row, open_executor, run_scenario
+from ceed_grid.studies.sweep.workers import WorkerLost, failed_row, open_executor, run_all
 
-_RECOUNT = 50  # scenarios between looks at how many workers there are
+NOT_RUN = "not_run"
 
 
 def sweep(
@@ -39,7 +39,7 @@ def sweep(
     `scenarios` is a table whose columns are options of `solve` (`demand`, `price_nox`, `cap_nox`, `outages`, ...).
     `vary` maps such columns to lists or to "first:last:step". Other options apply to every scenario. With `out`,
     rows are saved as they finish and the same call resumes. Scenarios run on `jobs` local processes, on the Dask
-    `scheduler` at that address, or on any `executor`.
+    `scheduler` at that address, or on any `executor`. After Ctrl-C, the rest have the status "not_run".
     """
     if scheduler is not None and executor is not None:
         raise InputError("give either scheduler or executor")
@@ -58,7 +58,7 @@ def sweep(
     warn(notes)
     chosen = stored(parse(shared | {"objective": "combined"})) | {"objective": shared.get("objective", "cost")}
     identity = Identity(loaded, digest(chosen), digest([rows, lists]))
-    folder = None if out is None else make_folder(out)
+    folder = None if out is None else make_folder(check_sweep_folder(out))
     journal = Journal(folder, identity)
     if journal.earlier:
         warn(
@@ -68,36 +68,33 @@ def sweep(
             ]
         )
     todo = [position for position in range(len(rows)) if position not in journal.rows]
-    token, case_bytes = uuid.uuid4().hex, pickle.dumps(loaded)
-    running: dict[Future[Any], int] = {}
 
-    def collect(most: int) -> None:
-        while len(running) > most:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                journal.add(running.pop(future), _row(future, folder is not None))
-                if progress:
-                    progress(len(journal.rows) / len(rows))
-
-    if todo:
-        with open_executor(executor, scheduler, jobs, len(todo)) as (pool, in_flight):
+    def tasks() -> Iterator[tuple[int, dict[str, Any]]]:
+        for position in todo:
             try:
-                for done, position in enumerate(todo):
-                    if done % _RECOUNT == 0:
-                        window = in_flight()
-                    try:
-                        given = _options(rows[position], shared, lists)
-                    except InputError as error:
-                        journal.add(position, failed_row(error))
-                        continue
-                    running[pool.submit(run_scenario, token, case_bytes, given)] = position
-                    collect(window - 1)
-                collect(0)
-            finally:
-                for future in running:
-                    future.cancel()
+                given = _options(rows[position], shared, lists)
+            except InputError as error:
+                finish(position, failed_row(error))
+            else:
+                yield position, given
+
+    def finish(position: int, row: dict[str, Any]) -> None:
+        journal.add(position, row)
+        if progress:
+            progress(len(journal.rows) / len(rows))
+
+    again = "" if folder is None else "; finished rows are saved, so the same command resumes"
+    if todo:
+        with ctrl_c.watched() as pressed, open_executor(executor, scheduler, jobs, len(todo)) as (pool, in_flight):
+            try:
+                run_all(loaded, tasks(), finish, pool, in_flight, pressed)
+            except WorkerLost as error:
+                raise CeedError(f"a worker was lost ({error}){again}") from error
     table = _table(loaded, rows, journal)
-    if folder is not None:
-        write_csv(folder / "sweep.csv", table)
+    if len(journal.rows) < len(rows):
+        warn([f"stopped by Ctrl-C after {len(journal.rows)} of {len(rows)} scenarios{again}"])
+    elif folder is not None:
+        write_atomic(folder / "sweep.csv", csv_text(table))
     return table
 
 
@@ -125,16 +122,9 @@ def _options(row: Scenario, shared: Mapping[str, Any], lists: Mapping[Any, Any])
     return given
 
 
-def _row(future: Future[Any], saved: bool) -> dict[str, Any]:
-    try:
-        return dict(future.result())
-    except Exception as error:  # `run_scenario` catches its own, so this is the executor's
-        again = "; finished rows are saved, so the same command resumes" if saved else ""
-        raise CeedError(f"a worker was lost ({type(error).__name__}: {error}){again}") from error
-
-
 def _table(case: Case, rows: list[Scenario], journal: Journal) -> pd.DataFrame:
-    results = [journal.rows[position] for position in range(len(rows))]
+    not_run = {"status": NOT_RUN, "verified": False, "reason": "stopped by Ctrl-C"}
+    results = [journal.rows.get(position, not_run) for position in range(len(rows))]
     warn(dict.fromkeys(note for row in results for note in row.get("notes", ())))
     inputs = pd.DataFrame(rows, index=range(len(rows)))
     inputs.insert(0, LABEL, inputs.pop(LABEL) if LABEL in inputs else range(1, len(rows) + 1))

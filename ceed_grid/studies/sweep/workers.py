@@ -1,12 +1,16 @@
 """Where a sweep's scenarios run, and what runs there."""
 
 import pickle
+import signal
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from typing import Any
 
+from ceed_grid.model.case import Case
+from ceed_grid.model.ctrl_c import CtrlC
 from ceed_grid.model.errors import CapacityError, CeedError, InputError
 from ceed_grid.model.plain import plain
 from ceed_grid.prepare.workbench import Workbench
@@ -17,7 +21,57 @@ from ceed_grid.studies.search import solve_study
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 15
 _IDLE_SECONDS = 20  # after which a worker of a killed sweep exits
+_RECOUNT = 50  # scenarios between looks at how many workers there are
+_POLL_SECONDS = 0.2
 _kept = threading.local()
+
+
+class WorkerLost(Exception):
+    """`run_scenario` catches its own errors, so this is the executor's."""
+
+
+def run_all(
+    case: Case,
+    tasks: Iterable[tuple[int, dict[str, Any]]],
+    finish: Callable[[int, dict[str, Any]], None],
+    pool: Executor,
+    in_flight: Callable[[], int],
+    pressed: CtrlC,
+) -> None:
+    """Solve each (position, options) until Ctrl-C. A scenario that it may have cut short is not finished."""
+    token, case_bytes = uuid.uuid4().hex, pickle.dumps(case)
+    running: dict[Future[Any], int] = {}
+
+    def collect(most: int) -> None:
+        while len(running) > most and not pressed.presses:
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                if not pressed.presses:
+                    with _losing_workers():
+                        row = dict(future.result())
+                    finish(running.pop(future), row)
+
+    try:
+        for count, (position, options) in enumerate(tasks):
+            if count % _RECOUNT == 0:
+                window = in_flight()
+            with _losing_workers():
+                running[pool.submit(run_scenario, token, case_bytes, options)] = position
+            collect(window - 1)
+            if pressed.presses:
+                return
+        collect(0)
+    finally:
+        if not isinstance(pool, _Local):  # loky fails on a cancelled future when its workers are killed
+            for future in running:
+                future.cancel()
+
+
+@contextmanager
+def _losing_workers() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise WorkerLost(f"{type(error).__name__}: {error}") from error
 
 
 def run_scenario(token: str, case_bytes: bytes, options: dict[str, Any]) -> dict[str, Any]:
@@ -28,7 +82,8 @@ def run_scenario(token: str, case_bytes: bytes, options: dict[str, Any]) -> dict
     try:
         study = _kept.bench.study(options | {"jobs": 1})
         _kept.run = Run(study.options, after=_kept.run)
-        result = solve_study(study, _kept.run)
+        with _kept.run.interruptible():
+            result = solve_study(study, _kept.run)
     except CeedError as error:
         return failed_row(error)
     except Exception as error:  # a fault in one scenario must not cost the others
@@ -57,6 +112,22 @@ class _InProcess(Executor):
         return future
 
 
+class _Local(Executor):
+    """Processes that inherit a blocked SIGINT, since a terminal sends Ctrl-C to them too."""
+
+    def __init__(self, pool: Executor) -> None:
+        self._pool = pool
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        if not hasattr(signal, "pthread_sigmask"):
+            return self._pool.submit(fn, *args, **kwargs)
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return self._pool.submit(fn, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 @contextmanager
 def open_executor(
     executor: Executor | None, scheduler: str | None, jobs: int | None, tasks: int
@@ -77,7 +148,7 @@ def open_executor(
             return
         pool = loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
         try:
-            yield pool, lambda: 3 * workers
+            yield _Local(pool), lambda: 3 * workers
         finally:
             pool.shutdown(kill_workers=True)
 

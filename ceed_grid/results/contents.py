@@ -1,0 +1,114 @@
+"""Which files of an output folder are ours. The report lists them, with a digest of each, in its last line."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterable, Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ceed_grid.model.errors import InputError
+from ceed_grid.model.files import as_bytes, check_folder
+from ceed_grid.readers.load import case_files
+from ceed_grid.readers.tables.workbook import split_sheet
+from ceed_grid.results.report.tables import one_period, saved_tables
+from ceed_grid.results.stored import load_result
+
+REPORT = "report.html"
+STEMS = ("result", "front", "schedule")
+ALWAYS = (".json", ".csv", ".xlsx", ".png")
+_JOURNAL = "sweep.jsonl"
+_LISTING = re.compile(rb"<!-- ceed-grid wrote (\{.*\}) -->\n\Z")
+_OUR_NAME = re.compile(rf"({'|'.join((*STEMS, 'sweep'))})\w*\.[a-z]+|report\.html")
+_LONGEST_LISTING = 8192
+
+
+def with_listing(contents: Mapping[str, str | bytes]) -> dict[str, bytes]:
+    files = {name: as_bytes(content) for name, content in contents.items()}
+    files[REPORT] += (
+        b"<!-- ceed-grid wrote " + json.dumps({n: _digest(x) for n, x in files.items()}).encode() + b" -->\n"
+    )
+    return files
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def earlier_files(folder: Path) -> dict[str, bool]:
+    """The files of earlier runs, and whether each is still as we wrote it."""
+    report = _read(folder / REPORT)
+    found = {}
+    if listed := _LISTING.search(report[-_LONGEST_LISTING:]):
+        try:
+            digests = {name: x for name, x in json.loads(listed[1]).items() if _OUR_NAME.fullmatch(name)}
+        except ValueError:
+            digests = {}
+        for name, digest in digests.items():
+            data = report[: -len(listed[0])] if name == REPORT else _read(folder / name)
+            found[name] = _digest(data) == digest
+    for stem in STEMS:
+        if f"{stem}.json" not in found:
+            found = dict.fromkeys(_unlisted(folder, stem, report), True) | found
+    return {name: is_intact for name, is_intact in found.items() if (folder / name).is_file()}
+
+
+def _unlisted(folder: Path, stem: str, report: bytes) -> list[str]:
+    """Without a listing, as from the first release: the files that the stored result would have come with."""
+    if not (folder / f"{stem}.json").is_file() or not (folder / f"{stem}.xlsx").is_file():
+        return []
+    try:
+        outcome = load_result(folder / f"{stem}.json")
+    except InputError:
+        return []
+    names = [stem + end for end in ALWAYS] + [f"{stem}_{part}.csv" for part in saved_tables(outcome)[1]]
+    return names + [f"{stem}_net.json"] * (not one_period(outcome).buses.empty) + [REPORT] * (b"ceed-grid" in report)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes() if path.is_file() else b""
+    except OSError:
+        return b""
+
+
+def check_output(out: str | os.PathLike[str], stem: str, case: Any, tables: Iterable[Any]) -> dict[str, bool]:
+    """Refuse a folder in which this run would cost the user a file. Gives the earlier files that it will replace."""
+    check_folder(out)
+    folder = Path(out)
+    if (folder / _JOURNAL).exists():
+        raise InputError(f"{out} holds a sweep, and a folder holds one run; choose another --out")
+    earlier, needed = earlier_files(folder), [REPORT, *(stem + end for end in ALWAYS)]
+    taken = [folder / name for name in (*earlier, *needed) if (folder / name).exists()]
+    for given in (case, *case_files(case), *tables):
+        path = split_sheet(given)[0] if isinstance(given, str | os.PathLike) else ""
+        if os.path.isfile(path) and any(ours.samefile(path) for ours in taken):
+            raise InputError(f"{path}: the results would overwrite this input; choose another --out")
+    for name in needed:
+        if name not in earlier and os.path.lexists(folder / name) and not _is_lone_result(folder / name):
+            raise InputError(
+                f"{folder / name} is not from an earlier run, and would be overwritten; choose another --out"
+            )
+    return earlier | {name: False for name in needed if name not in earlier and (folder / name).exists()}
+
+
+def _is_lone_result(path: Path) -> bool:
+    """As `to_json` writes it."""
+    try:
+        return path.suffix == ".json" and load_result(path) is not None
+    except InputError:
+        return False
+
+
+def check_sweep_folder(out: str | os.PathLike[str]) -> Path:
+    if not (Path(out) / _JOURNAL).exists() and earlier_files(Path(out)):
+        raise InputError(f"{out} holds another result, and a folder holds one run; choose another --out")
+    return Path(out)
+
+
+def free_name(folder: Path, name: str, mark: str) -> str:
+    stem, dot, suffix = name.rpartition(".")
+    names = (f"{stem}{mark}{number if number > 1 else ''}{dot}{suffix}" for number in count(1))
+    return next(candidate for candidate in names if not os.path.lexists(folder / candidate))
