@@ -1,6 +1,7 @@
 """Ctrl-C. Once there is work to keep, the first asks for the best so far, and only the second interrupts."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,10 +34,14 @@ def watched(*, has_work: bool = True) -> Iterator[CtrlC]:
     if handler is not signal.default_int_handler:
         yield ctrl_c
         return
+    report = sys.unraisablehook
+    # An interrupt that lands in a callback from C is dropped. It has been counted, so it needs no traceback.
+    sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else report(lost)
     signal.signal(signal.SIGINT, ctrl_c)
     try:
         yield ctrl_c
     finally:
+        sys.unraisablehook = report
         signal.signal(signal.SIGINT, handler)
 
 
