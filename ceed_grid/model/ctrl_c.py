@@ -1,5 +1,6 @@
 """Ctrl-C. Once there is work to keep, the first asks for the best so far, and only the second interrupts."""
 
+import _thread
 import signal
 import sys
 import threading
@@ -19,6 +20,11 @@ class CtrlC:
         self.presses += 1
         self.check()
 
+    def repeat(self) -> None:
+        """Python drops an interrupt that lands in a callback from C, so send it again once that has returned."""
+        self.presses -= 1
+        threading.Timer(0.02, _thread.interrupt_main).start()
+
     def check(self) -> None:
         """Raise what is due. Call it after a library that may have swallowed the interrupt."""
         if self.presses > self.has_work and not self.is_held:
@@ -35,8 +41,7 @@ def watched(*, has_work: bool = True) -> Iterator[CtrlC]:
         yield ctrl_c
         return
     report = sys.unraisablehook
-    # An interrupt that lands in a callback from C is dropped. It has been counted, so it needs no traceback.
-    sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else report(lost)
+    sys.unraisablehook = lambda lost: ctrl_c.repeat() if lost.exc_type is KeyboardInterrupt else report(lost)
     signal.signal(signal.SIGINT, ctrl_c)
     try:
         yield ctrl_c
