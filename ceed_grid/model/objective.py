@@ -42,14 +42,14 @@ class Objective:
         return np.sum([fleet.curves[name].slope(p_mw) * weight for name, weight in self.weights.items()], axis=0)
 
 
-def check_quantity(fleet: Fleet, name: str, notes: Iterable[str] = ()) -> None:
+def check_quantity(fleet: Fleet, name: str, notes: Iterable[str] = (), what: str = "quantity") -> None:
     """A name that is near another is still another gas, so there is no hint. `notes` may say why it is missing."""
     if name not in fleet.curves:
         mention = re.compile(rf"(left out|no unit has data for)[^;]*\b{re.escape(name)}\b[^;]*", re.IGNORECASE)
         why = "".join(f" ({note.partition(': ')[0]}: {found[0]})" for note in notes if (found := mention.search(note)))
         if not fleet.pollutants:
             raise InputError(f"'{name}' cannot be used{why}: {_NO_EMISSIONS}")
-        raise InputError(f"unknown quantity '{name}'{why}; the case has {listing(fleet.curves, 12)}")
+        raise InputError(f"unknown {what} '{name}'{why}; the case has {listing(fleet.curves, 12)}")
 
 
 def penalty_factors(fleet: Fleet, pollutant: str, rule: str | float, demand_mw: float) -> Array:

@@ -15,8 +15,7 @@ from ceed_grid.model.errors import InputError, listing, unknown
 from ceed_grid.readers import source
 
 _CHUNK_BYTES = 2**22
-_CELL = re.compile(rb"<(?:\w{1,9}:)?c[ >]")
-_FORMULA_OR_MERGE = re.compile(rb"<(?:\w{1,9}:)?(?:f[ >/]|mergeCell )")
+_FORMULA_OR_MERGE = (b"<f", b":f>", b":f ", b"mergeCell")
 _NAMED_SHEET = re.compile(r"(.+?\.xls[xm])#(.+)", re.IGNORECASE | re.DOTALL)
 Span = tuple[int, int, int, int]  # first column, first row, last column, last row, counted from 1
 
@@ -127,8 +126,8 @@ class Workbook:
             with self._archive.open(name) as part:
                 tail = b""
                 while chunk := part.read(_CHUNK_BYTES):
-                    self._count(len(_CELL.findall(chunk)))
-                    if name not in annotated and _FORMULA_OR_MERGE.search(tail + chunk):
+                    self._count(chunk.count(b"<c ") + chunk.count(b"<c>"))  # `rows` counts any others
+                    if any(mark in tail + chunk for mark in _FORMULA_OR_MERGE):
                         annotated.add(name)
                     tail = chunk[-32:]
         return annotated
