@@ -49,7 +49,7 @@ class Setpoints:
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """Solved power flows, one a row. The last four arrays have no columns unless detail was asked for."""
+    """Solved power flows, one a row. The last five arrays have no columns unless detail was asked for."""
 
     converged: Array
     p_mw: Array  # with the slack's solved output
@@ -59,6 +59,7 @@ class Flows:
     q_mvar: Array  # by bus, from the sources that hold its voltage
     loading_percent: Array
     switch_percent: Array
+    holds_voltage: Array  # false too where a bus has lost its sources, or they have met a Q limit
 
     @classmethod
     def blank(cls, grid: "Grid", p_mw: Array, *, detail: bool) -> "Flows":
@@ -72,6 +73,7 @@ class Flows:
             np.full((rows, buses), np.nan),
             np.full((rows, branches), np.nan),
             np.full((rows, len(grid.switches.names) * detail), np.nan),
+            np.tile(grid.holds_voltage[:buses], (rows, 1)),
         )
 
     def __getitem__(self, rows: Array | list[int]) -> "Flows":
@@ -219,7 +221,7 @@ class Grid:
             Check(
                 "voltage",
                 self.bus_names,
-                np.where(held & (not setpoints), np.nan, np.abs(flows.voltage)),
+                np.abs(flows.voltage) if setpoints else np.where(held, np.nan, np.abs(flows.voltage)),
                 bounds.vm_min_pu,
                 bounds.vm_max_pu,
                 limits.VOLTAGE_TOLERANCE_PU,

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ceed_grid.grid.arrays import Flows, Setpoints
+from ceed_grid.grid.catalogue import OutageCatalogue, matpower_rows
 from ceed_grid.grid.compile import compile_net
 from ceed_grid.grid.members import Members
-from ceed_grid.grid.outages import Outage, OutageCatalogue
+from ceed_grid.grid.outages import Outage
 from ceed_grid.grid.replay import Replay
 from ceed_grid.grid.tables import working_copy
 from ceed_grid.model.arrays import Array
@@ -17,12 +18,30 @@ from ceed_grid.model.case import Case
 from ceed_grid.model.errors import listing
 from ceed_grid.model.options import Options
 
+if TYPE_CHECKING:
+    from ceed_grid.grid.flow.batch import BatchEngine
+
 
 class Engine(Protocol):
-    def solve(self, points: Setpoints, load_scale: Array, *, detail: bool = ...) -> Flows: ...
+    def solve(
+        self,
+        points: Setpoints,
+        load_scale: Array,
+        *,
+        detail: bool = ...,
+        near: Array | None = ...,
+        enforce_q_lims: bool = ...,
+    ) -> Flows: ...
 
     def solve_outages(
-        self, points: Setpoints, load_scale: Array, outages: Sequence[Outage], *, detail: bool = ...
+        self,
+        points: Setpoints,
+        load_scale: Array,
+        outages: Sequence[Outage],
+        *,
+        detail: bool = ...,
+        near: Array | None = ...,
+        enforce_q_lims: bool = ...,
     ) -> Flows: ...
 
 
@@ -30,7 +49,9 @@ class Network:
     @staticmethod
     def settings(options: Options) -> tuple[object, ...]:
         """The options that a compiled network depends on."""
-        return tuple(map(options.get, ("flow_limit", "emergency_rating", "fixed_voltages", "engine", "jobs")))
+        return tuple(
+            map(options.get, ("flow_limit", "emergency_rating", "fixed_voltages", "engine", "jobs", "allow_islanding"))
+        )
 
     def __init__(self, case: Case, members: Members, is_on: Array, options: Options) -> None:
         net = working_copy(case.net)
@@ -45,13 +66,17 @@ class Network:
             )
         self.is_fast = self.is_modelled and options["engine"] == "batch"
         self.replay = Replay(net, compiled, members)
-        self.outages = OutageCatalogue(self.grid)
+        self.outages = OutageCatalogue(
+            self.grid, matpower_rows(case.net, members), allow_islanding=options["allow_islanding"]
+        )
         self._jobs = options["jobs"]
 
-    @cached_property
+    @property
     def engine(self) -> Engine:
-        if not self.is_fast:
-            return self.replay
+        return self.kernel if self.is_fast else self.replay
+
+    @cached_property
+    def kernel(self) -> "BatchEngine":
         from ceed_grid.grid.flow.batch import BatchEngine
 
         return BatchEngine(self.grid, self._jobs)
@@ -69,6 +94,5 @@ def after_outages(points: Setpoints, outages: Sequence[Outage], shift_mw: Array 
         if shift_mw is not None or outage.pickup is not None:
             rows = slice(k, None, len(outages))
             spread.p_mw[rows] = outage.outputs(points.p_mw) + (0.0 if shift_mw is None else shift_mw[:, k])
-            if outage.element == "unit":
-                spread.p_mw[rows, outage.index] = spread.q_mvar[rows, outage.index] = 0.0
+            spread.p_mw[rows, outage.lost] = spread.q_mvar[rows, outage.lost] = 0.0
     return spread

@@ -1,6 +1,7 @@
 """Run dispatches through `pandapower.runpp`: the replay, and the `pandapower` engine."""
 
 import copy
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +12,7 @@ from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.branches import ROOT3
 from ceed_grid.grid.compile import Compiled
 from ceed_grid.grid.members import Members
-from ceed_grid.grid.outages import Outage
+from ceed_grid.grid.outages import UNIT, Outage
 from ceed_grid.grid.seats import CONSUMER_TABLES, balance_on_anchors, places, restore_ext_grids
 from ceed_grid.grid.tables import column, run_power_flow
 from ceed_grid.model.arrays import Array
@@ -27,7 +28,7 @@ class Replay:
     def __init__(self, net: Any, compiled: Compiled, members: Members) -> None:
         grid = compiled.grid
         self.net, self.grid, self._groups, self._seating = net, grid, compiled.groups, compiled.seating
-        self.enforce_q_lims, self._controls = False, members.controls
+        self._controls = members.controls
         self._places = places(net, self._seating.seats)
         self._load_mva = (net.load["p_mw"] + 1j * net.load["q_mvar"]).to_numpy()
         self._bus_rows = net.bus.index.get_indexer(grid.bus_labels)
@@ -39,15 +40,30 @@ class Replay:
         # Under enforce_q_lims, runpp would put its own curves in place of the limits that we write.
         net.pop("q_capability_characteristic", None)
 
-    def solve(self, points: Setpoints, load_scale: Array, *, detail: bool = True, near: Array | None = None) -> Flows:
+    def solve(
+        self,
+        points: Setpoints,
+        load_scale: Array,
+        *,
+        detail: bool = True,
+        near: Array | None = None,
+        enforce_q_lims: bool = False,
+    ) -> Flows:
         """One power flow a row, started from the voltages `near`. There is always detail."""
         flows = Flows.blank(self.grid, points.p_mw, detail=True)
         for row in range(len(points)):
-            flows.put([row], self._run(self.grid, points[[row]], load_scale, near))
+            flows.put([row], self._run(self.grid, points[[row]], load_scale, near, enforce_q_lims))
         return flows
 
     def solve_outages(
-        self, points: Setpoints, load_scale: Array, outages: Sequence[Outage], *, detail: bool = True
+        self,
+        points: Setpoints,
+        load_scale: Array,
+        outages: Sequence[Outage],
+        *,
+        detail: bool = True,
+        near: Array | None = None,
+        enforce_q_lims: bool = False,
     ) -> Flows:
         """Row k is solved under outage `k % len(outages)`."""
         flows = Flows.blank(self.grid, points.p_mw, detail=True)
@@ -55,7 +71,7 @@ class Replay:
             grid = outage.apply(self.grid)
             with self._tripped(outage):
                 for row in range(k, len(points), len(outages)):
-                    flows.put([row], self._run(grid, points[[row]], load_scale, None))
+                    flows.put([row], self._run(grid, points[[row]], load_scale, near, enforce_q_lims))
         return flows
 
     def branch_power(self) -> dict[str, Array]:
@@ -70,8 +86,7 @@ class Replay:
         self, point: Setpoints, load_scale: Array, near: Array | None, enforce_q_lims: bool, *, for_outages: bool
     ) -> Any:
         """A copy of the net, with the user's own elements in place of stand-ins wherever they give the same flows."""
-        with self.q_limits_enforced(enforce_q_lims):
-            flows = self._run(self.grid, point, load_scale, near)
+        flows = self._run(self.grid, point, load_scale, near, enforce_q_lims)
         net = copy.deepcopy(self.net)
         is_rearranged = self._seating.seats != self._seating.homes or self._seating.anchors or self._controls
         if not flows.converged[0] or not is_rearranged:
@@ -85,18 +100,10 @@ class Replay:
             placed.control.hand_back(net, self._seating.seats[mine], flows.p_mw[0, mine], vm_pu)
         if not for_outages:  # after an outage, an ext_grid would hold its angle rather than its output
             restore_ext_grids(net, self._seating, self.grid, flows, self.grid.unit_reactive(flows, point.q_mvar)[0])
-        if not enforce_q_lims:  # which spares only a slack
+        if not enforce_q_lims and not for_outages:  # Q limits spare only a slack
             balance_on_anchors(net, self._seating, flows.p_mw[0])
         run_power_flow(net, enforce_q_lims=enforce_q_lims, max_iteration=30, **start)
         return net
-
-    @contextmanager
-    def q_limits_enforced(self, enforce: bool) -> Iterator[None]:
-        self.enforce_q_lims = enforce
-        try:
-            yield
-        finally:
-            self.enforce_q_lims = False
 
     def _write(self, element: str, name: str, by_unit: Array) -> None:
         units, positions = self._places[element]
@@ -109,7 +116,7 @@ class Replay:
             for table in self._places.keys() - CONSUMER_TABLES:
                 self._write(table, name, np.where(np.isinf(limit_mvar), np.nan, limit_mvar))
 
-    def _run(self, grid: Grid, point: Setpoints, load_scale: Array, near: Array | None) -> Flows:
+    def _run(self, grid: Grid, point: Setpoints, load_scale: Array, near: Array | None, enforce_q_lims: bool) -> Flows:
         net = self.net
         vm_pu = np.abs(self.grid.start)
         vm_pu[self.grid.unit_bus[self.grid.leaders]] = point.vm_pu[0, self.grid.leaders]
@@ -132,7 +139,7 @@ class Replay:
         start = np.ones(len(net.bus), dtype=complex)
         start[self._bus_rows] = (grid.start if near is None else near)[grid.bus_of_label]
         warm = {"init_vm_pu": np.abs(start).tolist(), "init_va_degree": np.angle(start, deg=True).tolist()}
-        options = {"enforce_q_lims": self.enforce_q_lims, "max_iteration": 30}
+        options = {"enforce_q_lims": enforce_q_lims, "max_iteration": 30}
         if run_power_flow(net, **warm, **options) or run_power_flow(net, **options):
             self._read(grid, flows)
         return flows
@@ -174,16 +181,20 @@ class Replay:
 
     @contextmanager
     def _tripped(self, outage: Outage) -> Iterator[None]:
-        element, index = (
-            self._seating.seats[outage.index] if outage.element == "unit" else (outage.element, outage.index)
-        )
-        changes: list[tuple[str, int, str, Any]] = [(element, index, "in_service", False)]
-        if outage.lost_share < 1:
-            changes = [(element, index, "parallel", self.net[element].at[index, "parallel"] - 1)]
-        if outage.new_slack is not None:
-            changes.append((*self._seating.seats[outage.new_slack], "slack", True))
-        if outage.element == "unit" and outage.index in self._seating.anchors:
-            changes.append(("ext_grid", self._seating.anchors[outage.index], "in_service", False))
+        changes: list[tuple[str, int, str, Any]] = []
+        for (table, index), times in Counter(outage.elements).items():
+            circuits = self.net[table].at[index, "parallel"] if table in ("line", "trafo") else 1
+            if table != UNIT:
+                changes.append(
+                    (table, index, "parallel", circuits - times)
+                    if circuits > times
+                    else (table, index, "in_service", False)
+                )
+        for unit in outage.lost:
+            changes.append((*self._seating.seats[unit], "in_service", False))
+            if unit in self._seating.anchors:
+                changes.append(("ext_grid", self._seating.anchors[unit], "in_service", False))
+        changes += [(*self._seating.seats[unit], "slack", True) for unit in outage.new_slacks]
         before = [self.net[table].at[row, name] for table, row, name, _ in changes]
         for table, row, name, value in changes:
             self.net[table].at[row, name] = value

@@ -12,6 +12,7 @@ from ceed_grid.model.losses import LossFormula
 
 # Key under which a net carries its own --flow-limit default; the MATPOWER reader sets it.
 FLOW_LIMIT_KEY = "ceed_flow_limit"
+FILE_ROW = "matpower_row"  # the column in which the MATPOWER reader keeps each generator's and branch's row
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -100,7 +100,13 @@ class ModelOptions(TypedDict, total=False):
 
 class SecurityOptions(TypedDict, total=False):
     outages: Annotated[
-        Source | None, Option(Items(), "n-1|LIST|FILE", "Outages to survive, such as 1-2,1-2#2,line:3,trafo:0,unit:G2.")
+        Source | None, Option(Items(), "n-1|LIST|FILE", "Outages to survive, such as 1-2,1-2#2,line:3,unit:G2,1-2+1-3.")
+    ]
+    enforce_q_lims: Annotated[
+        bool | None, Option(Switch(), " ", "A source at its Q limit stays there and gives up its voltage.", False)
+    ]
+    allow_islanding: Annotated[
+        bool, Option(Switch(), " ", "Report what an outage cuts off, and secure the rest.", False)
     ]
     emergency_rating: Annotated[float | None, Option(Number(1e-3), "X", "Factor on branch ratings after an outage.")]
     corrective: Annotated[float | None, Option(Number(), "MW", "Redispatch allowed for each unit after an outage.")]

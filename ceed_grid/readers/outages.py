@@ -5,14 +5,16 @@ import re
 from typing import Any
 
 from ceed_grid.model.errors import InputError
+from ceed_grid.model.listed import Listed
 from ceed_grid.model.values import words
 from ceed_grid.readers import source
+from ceed_grid.readers.networks.matpower_changes import read_change_table
 from ceed_grid.readers.tables.cells import aliases, is_error_value, slug
 from ceed_grid.readers.tables.table import Row, read_table
 from ceed_grid.readers.tables.workbook import is_workbook, split_sheet
 
 _KNOWN = aliases({"outage": "outages contingency contingencies", "name": "", "from_bus": "from", "to_bus": "to"})
-_KNOWN |= aliases({"element": "et", "element_index": "index"})
+_KNOWN |= aliases({"element": "et", "element_index": "index", "circuit": "ckt"})
 _MONTH = r"[^\W\d]{3,9}\.?"
 _DATE = re.compile(
     rf"\d\d?[-./ ]+{_MONTH}([-./ ]\d+)?|{_MONTH}[-./ ]\d+|\d{{1,4}}[-./]\d\d?[-./]\d{{1,4}}( 0?0:00(:00)?)?|4\d{{4}}"
@@ -24,18 +26,30 @@ def read_outages(given: Any, notes: list[str]) -> tuple[str, ...]:
     if given is None or (isinstance(given, str) and given.strip().lower() in ("", "none")):
         return ()
     path = split_sheet(given)[0] if isinstance(given, str | os.PathLike) else ""
-    is_path = isinstance(given, os.PathLike) or source.is_file(path) or path.lower().endswith((".csv", ".txt", ".xlsx"))
+    is_path = (
+        isinstance(given, os.PathLike) or source.is_file(path) or path.lower().endswith((".csv", ".txt", ".xlsx", ".m"))
+    )
     if not is_path and not hasattr(given, "columns"):
-        return words(given)
+        is_read = isinstance(given, tuple) and all(isinstance(name, Listed) for name in given)
+        return given if is_read else words(given)
+    if path.lower().endswith(".m"):
+        return read_change_table(source.read_text(path, notes), path)
     if is_path and not is_workbook(data := source.read_bytes(path)):
         lines = enumerate(source.decode(data, path, notes).replace('"', "").replace("\t", ",").splitlines(), 1)
         listed = [(name, number) for number, line in lines if not _is_comment(line) for name in words(line)]
         if not any(_recognise(slug(name)) for name, _ in listed):
             if not listed:
                 raise InputError(f"{given}: lists no outage")
-            return tuple(_not_a_date(name, f"{path}, row {number}") for name, number in listed)
+            return tuple(_one(name, f"{path}, row {number}") for name, number in listed)
     table = read_table(given, "outage", _recognise, notes, source.MAX_SCENARIOS)
-    return tuple(_not_a_date(_outage_name(row), row.where) for row in table.rows)
+    groups: dict[str | int, list[Listed]] = {}
+    for k, row in enumerate(table.rows):
+        is_labelled = "name" in row.cells and len(row.cells) > 1
+        groups.setdefault(row.text("name") if is_labelled else k, []).append(_one(_outage_name(row), row.where))
+    return tuple(
+        rows[0] if len(rows) == 1 else Listed([row.parts[0] for row in rows], str(label))
+        for label, rows in groups.items()
+    )
 
 
 def _is_comment(line: str) -> bool:
@@ -46,13 +60,13 @@ def _recognise(header: str) -> str | None:
     return _KNOWN.get(header.replace("_", ""))
 
 
-def _not_a_date(name: str, where: str) -> str:
+def _one(name: str, where: str) -> Listed:
     if _DATE.fullmatch(name) and not re.match("line|trafo|imp|unit", name, re.IGNORECASE):
         raise InputError(
             f"{where}: '{name}' looks like a date that a spreadsheet made of an outage such as 1-2; format the "
             "column as text and type it again, or use the columns from_bus and to_bus"
         )
-    return name
+    return Listed([(name, where)])
 
 
 def _outage_name(row: Row) -> str:
@@ -61,7 +75,8 @@ def _outage_name(row: Row) -> str:
     if row.cells.keys() >= {"element", "element_index"}:
         return f"{row.text('element')}:{row.integer('element_index')}"
     if row.cells.keys() >= {"from_bus", "to_bus"}:
-        return f"{row.integer('from_bus')}-{row.integer('to_bus')}"
+        circuit = f"#{row.integer('circuit')}" if "circuit" in row.cells else ""
+        return f"{row.integer('from_bus')}-{row.integer('to_bus')}{circuit}"
     if "name" in row.cells:
         return row.text("name")
     raise InputError(f"{row.where}: needs outage, from_bus and to_bus, or element and element_index")

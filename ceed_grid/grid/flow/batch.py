@@ -1,21 +1,26 @@
 """Feed the kernel: the `batch` engine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numba
 import numpy as np
 
 from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.flow import kernel
-from ceed_grid.grid.flow.pattern import Pattern, analyse
+from ceed_grid.grid.flow.lanes import LANES
+from ceed_grid.grid.flow.pattern import analyse
+from ceed_grid.grid.flow.tables import ChangeBuilder, Changes, Job, Model, build_model
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import Check
+from ceed_grid.model.recent import Recent
 
 # Buses times rows below which starting a thread costs more than it saves.
 _WORK_PER_THREAD = 30_000
+_KEPT_LISTS = 32
 
 
 class BatchEngine:
@@ -23,122 +28,123 @@ class BatchEngine:
         self.grid = grid
         self.jobs = jobs or numba.config.NUMBA_NUM_THREADS
         self._pattern = analyse(len(grid.start), grid.from_bus, grid.to_bus)
-        self._intact = _model(grid, self._pattern, emergency=False)
-        self._after_outage = _model(grid, self._pattern, emergency=True)
-        self._factors = kernel.base_factors(self._pattern, self._intact)
-        self._reshaped: dict[Outage, kernel.Model] = {}
+        self._intact = build_model(grid, self._pattern, emergency=False)
+        self._after_outage = build_model(grid, self._pattern, emergency=True)
+        self._start = np.array(grid.start, dtype=complex).view(float)
+        self._factors = kernel.base_factors(self._pattern, self._intact, self._start)
+        self._builder, self._lists = ChangeBuilder(grid), Recent[Changes](_KEPT_LISTS)
+        self._no_change = self._builder.build(())
 
-    def solve(self, points: Setpoints, load_scale: Array, *, detail: bool = False) -> Flows:
-        flows, job = self._job(points, load_scale, detail)
-        self._run(self._intact, job, np.arange(len(points)))
-        self._finish(flows, job)
-        self._check_curves(self.grid, flows, slice(None))
-        return flows
+    def solve(
+        self,
+        points: Setpoints,
+        load_scale: Array,
+        *,
+        detail: bool = False,
+        near: Array | None = None,
+        enforce_q_lims: bool = False,
+    ) -> Flows:
+        """`near` are voltages to start from."""
+        return self._solve(points, load_scale, (), detail, near, enforce_q_lims)
 
     def solve_outages(
-        self, points: Setpoints, load_scale: Array, outages: Sequence[Outage], *, detail: bool = False
+        self,
+        points: Setpoints,
+        load_scale: Array,
+        outages: Sequence[Outage],
+        *,
+        detail: bool = False,
+        near: Array | None = None,
+        enforce_q_lims: bool = False,
     ) -> Flows:
         """Row k is solved under outage `k % len(outages)`."""
-        flows, job = self._job(points, load_scale, detail)
-        rows = np.arange(len(points)).reshape(-1, len(outages))
-        plain = np.array([outage.is_one_branch for outage in outages])
-        job.outage[rows] = [outage.rows[0] if outage.is_one_branch else -1 for outage in outages]
-        job.lost_share[rows] = [outage.lost_share for outage in outages]
-        self._run(self._after_outage, job, rows[:, plain].ravel())
-        for k in np.flatnonzero(~plain).tolist():
-            outage = outages[k]
-            if outage not in self._reshaped:
-                self._reshaped[outage] = _model(outage.apply(self.grid), self._pattern, emergency=True)
-            self._run(self._reshaped[outage], job, rows[:, k].copy())
-        self._finish(flows, job)
-        for k, outage in enumerate(outages if self.grid.has_curve.any() else ()):
-            self._check_curves(outage.apply(self.grid) if outage.element == "unit" else self.grid, flows, rows[:, k])
-        return flows
+        return self._solve(points, load_scale, outages, detail, near, enforce_q_lims)
 
-    def _finish(self, flows: Flows, job: kernel.Job) -> None:
-        grid = self.grid
-        flows.loss_mw[:] = flows.p_mw @ ~grid.fleet.is_linked - job.consumption[::2].sum() * grid.base_mva
-        if grid.ward_mw.any():
-            flows.loss_mw[:] -= np.abs(flows.voltage) ** 2 @ grid.ward_mw
+    def slopes(self, flows: Flows, outages: Sequence[Outage], row: Array, gradients: Array) -> Array:
+        """Chain gradients (count, buses, 2) in angle and relative magnitude through the power flow of their `row`.
 
-    @staticmethod
-    def _check_curves(grid: Grid, flows: Flows, rows: Array | slice) -> None:
-        """Add the excess over capability curves, which the kernel leaves out."""
-        if (at := grid.has_curve).any():
-            low, high = (limit[:, at] for limit in grid.bus_q_limits(flows.p_mw[rows]))
-            q_mvar = flows.q_mvar[rows][:, at]
-            check = Check("unit_q", (), q_mvar, low, high, limits.REACTIVE_TOLERANCE_MVAR, grid.base_mva)
-            flows.violation[rows] += check.total()
+        The result is in each bus's P, and in its Q or else its held relative magnitude. No outages means intact.
+        """
+        changes = self._builder.build(outages)
+        which = np.arange(len(flows.voltage)) % max(len(outages), 1)
+        flat = np.ascontiguousarray(gradients, dtype=float).reshape(len(row), -1)
 
-    def _job(self, points: Setpoints, load_scale: Array, detail: bool) -> tuple[Flows, kernel.Job]:
-        detail = bool(detail or self.grid.has_curve.any() or self.grid.ward_mw.any())
-        flows = Flows.blank(self.grid, points.p_mw, detail=detail)
-        job = kernel.Job(
-            (self.grid.consumption_mva(load_scale) / self.grid.base_mva).view(float),
+        def work(part: Array) -> None:
+            mine = slice(part[0], part[-1] + 1)
+            voltage, holds = flows.voltage, flows.holds_voltage
+            kernel.adjoint_pass(self._pattern, self._intact, changes, row[mine], which, voltage, holds, flat[mine])
+
+        self._share_out(work, np.arange(len(row)))
+        return flat.reshape(gradients.shape)
+
+    def _solve(
+        self,
+        points: Setpoints,
+        load_scale: Array,
+        outages: Sequence[Outage],
+        detail: bool,
+        near: Array | None,
+        enforce_q_lims: bool,
+    ) -> Flows:
+        grid, model = self.grid, self._after_outage if outages else self._intact
+        changes = self._lists.get(tuple(outages), partial(self._builder.build, outages)) if outages else self._no_change
+        # Where a capability curve sets the limits, each outage that loses a unit has a grid of its own.
+        curved = [(o.apply(grid) if o.lost else grid) for o in outages] or [grid] if grid.has_curve.any() else []
+        flows = Flows.blank(grid, points.p_mw, detail=bool(detail or curved or grid.ward_mw.any()))
+        start, factors = self._start, self._factors
+        if near is not None and np.isfinite(near).all():
+            start = np.array(near, dtype=complex).view(float)
+            factors = factors if enforce_q_lims else kernel.base_factors(self._pattern, model, start)
+        job = Job(
+            start,
+            (grid.consumption_mva(load_scale) / grid.base_mva).view(float),
             flows.p_mw,
             np.require(points.vm_pu, float, ["C", "W"]),
             np.require(points.q_mvar, float, ["C", "W"]),
-            np.full(len(points), -1),
-            np.zeros(len(points)),
+            np.arange(len(points)) % max(len(outages), 1),
+            self._curve_limits(curved if enforce_q_lims else [], flows.p_mw),
             flows.converged,
             flows.violation,
             flows.voltage,
             flows.q_mvar,
             flows.loading_percent,
             flows.switch_percent,
+            flows.holds_voltage,
         )
-        return flows, job
+        self._share_out(partial(self._work, model, changes, factors, job, enforce_q_lims), np.arange(len(points)))
+        flows.loss_mw[:] = flows.p_mw @ ~grid.fleet.is_linked - job.consumption[::2].sum() * grid.base_mva
+        if grid.ward_mw.any():
+            flows.loss_mw[:] -= np.abs(flows.voltage) ** 2 @ grid.ward_mw
+        for k, after in enumerate(curved):
+            rows, at = slice(k, None, len(curved)), grid.has_curve & after.holds_voltage
+            low, high = (limit[..., at] for limit in after.bus_q_limits(flows.p_mw[rows]))
+            check = Check(
+                "unit_q", (), flows.q_mvar[rows][:, at], low, high, limits.REACTIVE_TOLERANCE_MVAR, grid.base_mva
+            )
+            flows.violation[rows] += check.total()
+        return flows
 
-    def _run(self, model: kernel.Model, job: kernel.Job, rows: Array) -> None:
-        def work(todo: Array) -> None:
-            if model is self._intact:
-                kernel.shared_pass(self._pattern, model, self._factors, job, todo)
-                todo = todo[~job.converged[todo]]
-            if len(todo):
-                kernel.newton_pass(self._pattern, model, job, todo)
+    def _curve_limits(self, curved: list[Grid], p_mw: Array) -> Array:
+        at = self.grid.has_curve & bool(curved)
+        found = np.empty((len(p_mw), at.sum(), 2))
+        for k, after in enumerate(curved):
+            for side, limit_mvar in enumerate(after.bus_q_limits(p_mw[k :: len(curved)])):
+                found[k :: len(curved), :, side] = limit_mvar[..., at] / after.base_mva
+        return found
 
-        threads = min(self.jobs, len(rows) * len(self.grid.start) // _WORK_PER_THREAD, len(rows) // kernel.LANES)
-        if threads <= 1:
-            work(rows)
-        else:
+    def _work(
+        self, model: Model, changes: Changes, factors: Array, job: Job, enforce_q_lims: bool, rows: Array
+    ) -> None:
+        served = rows if changes is self._no_change else rows[changes.is_plain[job.outage[rows]]]
+        if len(served) and not enforce_q_lims:
+            kernel.shared_pass(self._pattern, model, changes, factors, job, served)
+        if len(left := rows[~job.converged[rows]]):
+            kernel.newton_pass(self._pattern, model, changes, job, left, enforce_q_lims)
+
+    def _share_out(self, work: Callable[[Array], None], rows: Array) -> None:
+        threads = min(self.jobs, len(rows) * len(self.grid.start) // _WORK_PER_THREAD, len(rows) // LANES)
+        if threads > 1:
             with ThreadPoolExecutor(threads) as pool:
                 list(pool.map(work, np.array_split(rows, threads)))
-
-
-def _model(grid: Grid, pattern: Pattern, *, emergency: bool) -> kernel.Model:
-    bounds, margin = grid.emergency if emergency else grid.limits, limits.SEARCH_MARGIN
-    y = np.zeros(len(pattern.y_bus), dtype=complex)
-    np.add.at(y, pattern.branch_entry, grid.admittance)
-    y[pattern.shunt_entry] += grid.shunt
-    widen = np.array([-margin, margin])
-    voltage = np.column_stack([bounds.vm_min_pu, bounds.vm_max_pu]) + widen * limits.VOLTAGE_TOLERANCE_PU
-    reactive = (grid.bus_q_mvar + widen * limits.REACTIVE_TOLERANCE_MVAR) / grid.base_mva
-    reactive[grid.has_curve] = -np.inf, np.inf
-    loading = bounds.loading_percent / 100
-    angle_rows = np.flatnonzero(np.isfinite(grid.angle_degree).any(axis=1))
-    angle = np.radians(grid.angle_degree[angle_rows] + widen * limits.ANGLE_TOLERANCE_DEGREE)
-    safe = np.minimum(np.minimum(-angle[:, 0], angle[:, 1]), np.pi)
-    arrays = (
-        y.view(float),
-        grid.start.view(float),
-        np.column_stack([~grid.is_reference, ~grid.holds_voltage]).astype(float).ravel(),
-        grid.unit_bus.astype(np.uint32),
-        grid.is_slack,
-        grid.leaders.astype(np.uint32),
-        np.flatnonzero(~grid.controls_voltage).astype(np.uint32),
-        np.hstack([voltage, reactive]),
-        np.column_stack([grid.from_bus, grid.to_bus]).astype(np.uint32),
-        np.ascontiguousarray(grid.admittance).view(float),
-        grid.rating_pu**-2.0,
-        grid.by_current,
-        np.column_stack([loading * (1 + margin * limits.FLOW_TOLERANCE), 1 / loading]),
-        angle_rows.astype(np.uint32),
-        np.column_stack([angle, np.where(safe > 0, np.cos(safe), 2.0)]),
-        grid.switches.branch.astype(np.uint32),
-        grid.switches.rating_pu**-2.0,
-    )
-    return kernel.Model(
-        grid.base_mva,
-        1 + margin * limits.FLOW_TOLERANCE,
-        *(np.require(array, requirements=["C", "W"]) for array in arrays),
-    )
+        elif len(rows):
+            work(rows)

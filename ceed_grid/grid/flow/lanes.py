@@ -1,20 +1,27 @@
 """A SIMD vector of candidates for numba, so that the kernel reads like scalar code and stays in registers.
 
-numba's cache watches only kernel.py: after a change here, delete `__pycache__`.
+numba's cache watches only the file of each function that Python calls: after a change in this package, delete its
+`__pycache__`.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from ceed_grid.model.arrays import Array
+
 LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
+
+compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
 class _Lanes(types.Type):
@@ -107,3 +114,29 @@ def sqrt(_: Any, value: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), args)
 
     return _lanes(_lanes), emit
+
+
+@intrinsic
+def any_positive(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", args[0], _VECTOR(None)), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(_lanes), emit
+
+
+@compiled
+def workspace(rows: int) -> Array:
+    """(rows, LANES), aligned to a cache line."""
+    memory = np.empty(rows * LANES + 8)
+    skip = (8 - np.int64(memory.ctypes.data) // 8 % 8) % 8
+    return memory[skip : skip + rows * LANES].reshape(rows, LANES)
+
+
+@compiled
+def spread(values: Array) -> Array:
+    """A workspace that holds these values in every lane."""
+    lanes = workspace(len(values))
+    for k in range(len(values)):
+        store(lanes, k, values[k])
+    return lanes

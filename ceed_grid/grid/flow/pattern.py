@@ -12,6 +12,8 @@ class Pattern(NamedTuple):
     """2x2 blocks, one a pair of buses. With `m` blocks above the diagonal, slots run: U, then L, then the diagonal."""
 
     order: Array  # buses in elimination order; `*_start` arrays follow it
+    position: Array  # of each bus in that order
+    parent: Array  # by position: the next position that its elimination touches, or the number of buses
     y_start: Array
     y_bus: Array
     y_slot: Array
@@ -43,6 +45,8 @@ def analyse(buses: int, from_bus: Array, to_bus: Array) -> Pattern:
     entries = [(bus, other) for bus in order for other in [bus, *sorted(near[bus])]]
     entry = {pair: k for k, pair in enumerate(entries)}
 
+    position = {bus: k for k, bus in enumerate(order)}
+
     def index(values: list[int] | list[list[int]]) -> Array:
         return np.array(values, dtype=np.uint32)  # unsigned, so numba emits no check for negative indices
 
@@ -51,6 +55,8 @@ def analyse(buses: int, from_bus: Array, to_bus: Array) -> Pattern:
 
     return Pattern(
         order=index(order),
+        position=index([position[bus] for bus in range(buses)]),
+        parent=index([min((position[other] for other in later[bus]), default=buses) for bus in order]),
         y_start=starts([len(near[bus]) + 1 for bus in order]),
         y_bus=index([other for _, other in entries]),
         y_slot=index([slot[pair] for pair in entries]),

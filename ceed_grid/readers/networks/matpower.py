@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ceed_grid.model.case import FLOW_LIMIT_KEY
+from ceed_grid.model.case import FILE_ROW, FLOW_LIMIT_KEY
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.values import number
 from ceed_grid.readers import source
@@ -37,6 +37,7 @@ ADDED_COLUMNS = {
     "gen": (*_ON_EVERY_GENERATOR, "held_angle_degree", "holds_voltage", "q_mvar"),
     "sgen": _ON_EVERY_GENERATOR,
     "dcline": (*_CUBIC, "cost_points", "min_p_mw", "linear_loss"),
+    **dict.fromkeys(("line", "trafo", "impedance"), (FILE_ROW,)),
 }
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceed_grid.model.case import FILE_ROW
 from ceed_grid.readers.networks.matpower_tables import refuse_rows
 
 UNRATED_MVA = 99_999.0  # pandapower has no word for an unlimited rating
@@ -41,6 +42,7 @@ def add_branches(net: Any, branch: pd.DataFrame, where: str) -> None:
             add(net, {name: values.to_numpy() for name, values in branch[chosen].items()})
             for name in branch.filter(regex="^(min|max)_"):
                 net[element][name] = branch[name][chosen].to_numpy()
+            net[element][FILE_ROW] = np.flatnonzero(chosen) + 1
 
 
 def _lines(net: Any, rows: dict[str, Any]) -> None:

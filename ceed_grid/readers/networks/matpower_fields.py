@@ -79,11 +79,17 @@ def _numbered(matrix: str, last: str = "") -> dict[str, int]:
     return {name: numbers[name] for name in [*(name for name in numbers if name not in last.split()), *last.split()]}
 
 
+_CHANGE_TABLE = """
+LABEL=1 PROB=2 TABLE=3 TBUS=1 TGEN=2 TBRCH=3 TAREABUS=4 TAREAGEN=5 TAREABRCH=6 ROW=4 COL=5 CHGTYPE=6 REP=1 REL=2 ADD=3
+NEWVAL=7 TLOAD=7 TAREALOAD=8 LOAD_ALL_PQ=1 LOAD_FIX_PQ=2 LOAD_DIS_PQ=3 LOAD_ALL_P=4 LOAD_FIX_P=5 LOAD_DIS_P=6
+TGENCOST=9 TAREAGENCOST=10 MODCOST_F=-1 MODCOST_X=-2
+"""
 # What each function returns, in order. Columns that format 2 added come last, wherever they stand in the matrix.
 INDEX_FUNCTIONS = {
     "idx_bus": {"PQ": 1, "PV": 2, "REF": 3, "NONE": 4} | _numbered("bus"),
     "idx_gen": _numbered("gen", last="PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF"),
     "idx_brch": _numbered("branch", last="ANGMIN ANGMAX MU_ANGMIN MU_ANGMAX"),
     "idx_cost": {"PW_LINEAR": 1, "POLYNOMIAL": 2} | _numbered("gencost"),
+    "idx_ct": {f"CT_{name}": int(number) for name, number in (pair.split("=") for pair in _CHANGE_TABLE.split())},
 }
 DCLINE_INDEX = _numbered("dcline")  # idx_dcline returns one struct

@@ -31,6 +31,21 @@ _SIDE_EFFECTS = re.compile(r"\b(eval\w*|assignin|feval|load|run|system)\b")
 
 def parse_m(text: str, where: str) -> dict[str, Any]:
     """The case's fields by dotted name: numbers, texts, and lists of rows."""
+    return _evaluated(text, where).fields()
+
+
+def parse_matrix(text: str, where: str, name: str) -> list[list[Any]]:
+    """The rows of the one matrix that a file returns, or that a script leaves under `name`."""
+    script = _evaluated(text, where)
+    value = script.variables.get(script.outputs[0] if script.has_header else name)
+    if isinstance(value, np.ndarray):
+        return _as_rows(value)
+    if isinstance(value, Rows):
+        return list(value.rows)
+    raise InputError(f"{where}: {value.cause if isinstance(value, Unknown) else f'it gives no matrix such as {name}'}")
+
+
+def _evaluated(text: str, where: str) -> "_Script":
     script = _Script(text, where)
     with np.errstate(all="ignore"):  # MATLAB gives Inf and NaN without a word
         for line, statement in statements(text, where):
@@ -39,10 +54,10 @@ def parse_m(text: str, where: str) -> dict[str, Any]:
             except Refusal as refusal:
                 raise _refused(statement, refusal, f"{where}, line {line}") from None
             if script.has_returned:
-                return script.fields()
+                return script
     if script.blocks:
         raise InputError(f"{where}, line {script.blocks[-1].line}: this `if` has no `end`; is the file cut short?")
-    return script.fields()
+    return script
 
 
 def _refused(statement: str, refusal: Refusal, at: str) -> InputError:

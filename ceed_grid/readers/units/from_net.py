@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.grid.tables import column, in_service, power_limit
+from ceed_grid.model.case import FILE_ROW
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.readers.tables.numerals import Numerals
 from ceed_grid.readers.tables.table import Row
@@ -17,7 +18,6 @@ from ceed_grid.readers.units.rows import UnitRow, parse_cell
 
 ELEMENTS = ("ext_grid", "gen", "sgen")
 # Column in which the MATPOWER reader keeps each generator's place in the file.
-FILE_ROW = "matpower_row"
 HOURLY_RAMP = "ramp_60_mw"
 PANDAPOWERS_OWN = ("bus", "element", "element_index", "in_service")  # although a units table has them too
 _LIMITS = {"p_min_mw": "min_p_mw", "p_max_mw": "max_p_mw", "q_min_mvar": "min_q_mvar", "q_max_mvar": "max_q_mvar"}

@@ -1,0 +1,155 @@
+"""A grid and its outages as the flat arrays that the kernel reads."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ceed_grid.grid.arrays import Grid
+from ceed_grid.grid.flow.pattern import Pattern
+from ceed_grid.grid.outages import Outage
+from ceed_grid.model import limits
+from ceed_grid.model.arrays import Array
+
+
+class Model(NamedTuple):
+    """A grid in per unit. Limits already include the search's share of their tolerance."""
+
+    base_mva: float
+    switch_limit: float
+    q_margin: float
+    y: Array  # conductance and susceptance, interleaved, in the pattern's order
+    free: Array  # 1 where a bus's angle (even entries) or magnitude (odd) is unknown
+    q_limits: Array  # low and high by bus, interleaved, without the margin
+    sources: Array  # the buses that hold their voltage
+    curve_slot: Array  # by bus: its place among those whose Q limits follow a capability curve, or -1
+    unit_bus: Array
+    is_slack: Array
+    slacks: Array
+    leaders: Array
+    fixed_q_units: Array
+    vm_limits: Array  # (buses, 2)
+    ends: Array  # (branches, 2)
+    admittance: Array  # (branches, 8)
+    weight: Array  # (branches, 2): 1 / rating squared
+    by_current: Array
+    loading_limit: Array  # (branches, 2): with tolerance, and 1 / limit
+    angle_rows: Array
+    angle_limits: Array  # (limited branches, 3): low, high, and a cosine above which neither is broken
+    switch_branch: Array
+    switch_weight: Array  # (switches, 2): 1 / rated current squared
+
+
+class Changes(NamedTuple):
+    """What each outage does to a model. Each `*_start` says where an outage's entries begin. The last is no outage."""
+
+    branch_start: Array
+    branch: Array
+    share: Array  # of that branch's admittance that is lost
+    bus_start: Array
+    bus: Array
+    bus_state: Array  # (entries, 5): whether angle and magnitude are unknown, the Q limits, and whether it is dead
+    slack_start: Array
+    slack: Array  # the units that take the balance afterwards
+    is_plain: Array  # it changes one branch and nothing else
+
+
+class Job(NamedTuple):
+    """Inputs and outputs, one row a power flow. `p_mw` is both."""
+
+    start: Array  # voltages, with real and imaginary parts interleaved
+    consumption: Array  # P and Q by bus, interleaved
+    p_mw: Array
+    vm_pu: Array
+    q_mvar: Array
+    outage: Array  # a position in the changes
+    curve_limits: Array  # (rows, curved buses, 2) in per unit
+    converged: Array
+    violation: Array
+    voltage: Array
+    bus_q_mvar: Array
+    loading_percent: Array
+    switch_percent: Array
+    holds_voltage: Array
+
+
+def _packed(array: Array) -> Array:
+    return np.require(array, requirements=["C", "W"])
+
+
+def build_model(grid: Grid, pattern: Pattern, *, emergency: bool) -> Model:
+    bounds, margin = grid.emergency if emergency else grid.limits, limits.SEARCH_MARGIN
+    y = np.zeros(len(pattern.y_bus), dtype=complex)
+    np.add.at(y, pattern.branch_entry, grid.admittance)
+    y[pattern.shunt_entry] += grid.shunt
+    widen = np.array([-margin, margin])
+    loading = bounds.loading_percent / 100
+    angle_rows = np.flatnonzero(np.isfinite(grid.angle_degree).any(axis=1))
+    angle = np.radians(grid.angle_degree[angle_rows] + widen * limits.ANGLE_TOLERANCE_DEGREE)
+    safe = np.minimum(np.minimum(-angle[:, 0], angle[:, 1]), np.pi)
+    arrays = {
+        "y": y.view(float),
+        "free": np.column_stack([~grid.is_reference, ~grid.holds_voltage]).astype(float).ravel(),
+        "q_limits": (grid.bus_q_mvar / grid.base_mva).ravel(),
+        "sources": np.flatnonzero(grid.holds_voltage).astype(np.uint32),
+        "curve_slot": np.where(grid.has_curve, np.cumsum(grid.has_curve) - 1, -1),
+        "unit_bus": grid.unit_bus.astype(np.uint32),
+        "is_slack": grid.is_slack,
+        "slacks": np.flatnonzero(grid.is_slack),
+        "leaders": grid.leaders.astype(np.uint32),
+        "fixed_q_units": np.flatnonzero(~grid.controls_voltage).astype(np.uint32),
+        "vm_limits": np.column_stack([bounds.vm_min_pu, bounds.vm_max_pu]) + widen * limits.VOLTAGE_TOLERANCE_PU,
+        "ends": np.column_stack([grid.from_bus, grid.to_bus]).astype(np.uint32),
+        "admittance": np.ascontiguousarray(grid.admittance).view(float),
+        "weight": grid.rating_pu**-2.0,
+        "by_current": grid.by_current,
+        "loading_limit": np.column_stack([loading * (1 + margin * limits.FLOW_TOLERANCE), 1 / loading]),
+        "angle_rows": angle_rows.astype(np.uint32),
+        "angle_limits": np.column_stack([angle, np.where(safe > 0, np.cos(safe), 2.0)]),
+        "switch_branch": grid.switches.branch.astype(np.uint32),
+        "switch_weight": grid.switches.rating_pu**-2.0,
+    }
+    return Model(
+        base_mva=grid.base_mva,
+        switch_limit=1 + margin * limits.FLOW_TOLERANCE,
+        q_margin=margin * limits.REACTIVE_TOLERANCE_MVAR / grid.base_mva,
+        **{name: _packed(array) for name, array in arrays.items()},
+    )
+
+
+class ChangeBuilder:
+    """Works out each outage's change to the buses once."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._unchanged = np.zeros(0, dtype=int), np.zeros((0, 5)), np.flatnonzero(grid.is_slack)
+        self._known: dict[Outage, tuple[Array, Array, Array]] = {}
+
+    def build(self, outages: Sequence[Outage]) -> Changes:
+        parts = [*map(self._buses, outages), self._unchanged]
+        buses, states, slacks = zip(*parts, strict=True)
+        counts = [len(outage.rows) for outage in outages] + [0]
+        return Changes(
+            branch_start=np.cumsum([0, *counts]),
+            branch=np.array([row for outage in outages for row in outage.rows], dtype=int),
+            share=np.array([share for outage in outages for share in outage.shares], dtype=float),
+            bus_start=np.cumsum([0, *map(len, buses)]),
+            bus=np.concatenate(buses),
+            bus_state=np.concatenate(states),
+            slack_start=np.cumsum([0, *map(len, slacks)]),
+            slack=np.concatenate(slacks),
+            is_plain=np.array(
+                [count == 1 and part is self._unchanged for count, part in zip(counts, parts, strict=True)]
+            ),
+        )
+
+    def _buses(self, outage: Outage) -> tuple[Array, Array, Array]:
+        if not outage.dead and not outage.lost:
+            return self._unchanged
+        if outage not in self._known:
+            after = outage.apply(self._grid)
+            bus = np.unique([*outage.dead, *after.unit_bus[[*outage.lost, *outage.new_slacks]]]).astype(int)
+            state = [~after.is_reference[bus], ~after.holds_voltage[bus], *(after.bus_q_mvar[bus].T / after.base_mva)]
+            state.append(np.isin(bus, outage.dead))
+            self._known[outage] = bus, np.column_stack(state), np.flatnonzero(after.is_slack)
+        return self._known[outage]
