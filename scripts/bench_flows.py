@@ -17,7 +17,7 @@ import pandapower.networks
 
 import ceed_grid as cg
 from ceed_grid.prepare.workbench import Workbench
-from ceed_grid.problem.flows import outage_flows
+from ceed_grid.problem.flows import outage_flows, outage_violations
 from ceed_grid.solvers.candidates.encoding import Encoding
 from ceed_grid.solvers.published import nsga2
 from ceed_grid.solvers.run import Run
@@ -105,29 +105,45 @@ def outages() -> None:
     from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
     from pandapower.contingency import run_contingency
 
-    columns = ["Net", "Outages", "Ours ms", "lightsim2grid ms", "Ratio", "run_contingency ms", "Ratio"]
+    columns = [
+        "Net",
+        "Outages",
+        "Ours ms",
+        "lightsim2grid ms",
+        "Ratio",
+        "Keeping every flow",
+        "run_contingency ms",
+        "Ratio",
+    ]
     header("Every branch outage that islands no bus", [*columns, "Converged: ours, theirs"])
     for name in ("case118", "case1354pegase"):
         net = getattr(pandapower.networks, name)()
         study = Workbench(cg.load_case(net)).study({"outages": "n-1", "jobs": 1})
         network, listed = study.network, study.outages[0].solvable
-        ours = partial(outage_flows, study.problem, network.engine, 0, network.grid.own, listed, detail=True)
+        ours = partial(outage_violations, study.problem, 0, network.grid.own, listed)
+        start = network.engine.solve(network.grid.own, study.problem.load_scale[0], detail=True).voltage[0]
+        stored = partial(
+            outage_flows, study.problem, network.engine, 0, network.grid.own, listed, detail=True, near=start
+        )
         peer, start = lightsim(net, ContingencyAnalysisCPP)
-        branches = [outage.index + len(net.line) * (outage.element == "trafo") for outage in listed]
+        branches = [index + len(net.line) * (table == "trafo") for outage in listed for table, index in outage.elements]
         peer.add_multiple_n1(branches)
 
         def theirs(peer=peer, start=start) -> None:
             peer.compute(start, STEPS, TOLERANCE)
             peer.compute_flows()
 
-        seconds, other = side_by_side(ours, theirs)
+        seconds, with_flows, other = side_by_side(ours, stored, theirs)
         slow = ["", ""]
         if name == "case118":
-            cases = {kind: {"index": [o.index for o in listed if o.element == kind]} for kind in ("line", "trafo")}
+            cases = {
+                kind: {"index": [k for o in listed for table, k in o.elements if table == kind]}
+                for kind in ("line", "trafo")
+            }
             loop = timed(partial(run_contingency, net, cases), 2)[0]
             slow = [f"{1e3 * loop:.0f}", f"{loop / seconds:.0f}"]
-        times = f"{1e3 * seconds:.1f}", f"{1e3 * other:.1f}", f"{other / seconds:.1f}"
-        row(name, len(listed), *times, *slow, f"{ours()[0].converged.sum()}, {sum(peer.converged_mask())}")
+        times = f"{1e3 * seconds:.1f}", f"{1e3 * other:.1f}", f"{other / seconds:.1f}", f"{other / with_flows:.1f}"
+        row(name, len(listed), *times, *slow, f"{stored()[0].converged.sum()}, {sum(peer.converged_mask())}")
 
 
 def our_front(case: cg.Case, seed: int, generations: int, engine: str = "batch") -> tuple[float, np.ndarray]:

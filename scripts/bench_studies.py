@@ -1,61 +1,25 @@
-"""Whole studies through the command line: n-1 security, schedules, and a year's sweep beside a `runopp` loop.
+"""Whole studies through the command line: schedules, and a year's sweep beside a `runopp` loop.
 
-Usage: bench_studies.py [security | schedules | sweep ...]. Needs the extra `bench`, and CEED_BENCHMARKS for schedules.
+Usage: bench_studies.py [schedules | sweep ...]. Needs the extra `bench`, and CEED_BENCHMARKS for schedules.
 """
 
-import json
 import logging
-import subprocess
 import sys
 import tempfile
-import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from common import BENCHMARKS, header, row, timed
+from common import BENCHMARKS, command, header, row, timed
 
 # isort: split
 import numpy as np
 import pandas as pd
-import psutil
 
 import ceed_grid as cg
 
 HOURS = 8784
 RUNOPP_HOURS = 60
-
-
-def command(*arguments: object) -> tuple[float, float, dict]:
-    """Seconds, the peak MB of the process and its workers together, and the JSON."""
-    with tempfile.TemporaryFile() as output:
-        start, peak_bytes = time.perf_counter(), 0
-        words = [sys.executable, "-m", "ceed_grid", *map(str, arguments), "--json"]
-        process = psutil.Popen(words, stdout=output, stderr=subprocess.DEVNULL)
-        while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                peak_bytes = max(peak_bytes, sum(p.memory_info().rss for p in [process, *process.children()]))
-            time.sleep(0.1)
-        seconds = time.perf_counter() - start
-        output.seek(0)
-        return seconds, peak_bytes / 2**20, json.load(output)
-
-
-def security() -> None:
-    from bench_pglib import path
-
-    header("n-1", ["Study", "Seconds", "Peak MB", "Points", "Secured", "Islanding", "Least cost"])
-    for name, words in {
-        "solve ieee30": ["solve", "ieee30"],
-        "front india62 --points 10": ["front", "india62", "--points", 10],
-        "solve pglib case118_ieee": ["solve", path("case118_ieee")],
-    }.items():
-        seconds, peak_mb, data = command(*words, "--outages", "n-1")
-        points = data.get("points", [data])
-        found = [point["security"] for point in points]
-        secured = f"{min(x['secured'] for x in found)} of {found[0]['outages']}"
-        sizes = len(points), secured, len(found[0]["islanding"])
-        row(name, f"{seconds:.0f}", f"{peak_mb:.0f}", *sizes, f"{points[0]['cost']:.2f}")
 
 
 def schedules() -> None:
@@ -113,6 +77,6 @@ def sweep() -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {"security": security, "schedules": schedules, "sweep": sweep}
+    parts = {"schedules": schedules, "sweep": sweep}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -1,9 +1,14 @@
 """What the benchmarks share. Import it before NumPy, so that every library runs on one thread."""
 
+import json
 import os
+import subprocess
+import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,3 +44,22 @@ def peak_memory_mb() -> float:
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def command(*arguments: object) -> tuple[float, float, dict]:
+    """Seconds, the peak MB of the process and its workers together, and the JSON."""
+    import psutil
+
+    with tempfile.TemporaryFile() as output:
+        start, peak_bytes = time.perf_counter(), 0
+        words = [sys.executable, "-m", "ceed_grid", *map(str, arguments), "--json"]
+        process = psutil.Popen(
+            words, stdout=output, stderr=subprocess.DEVNULL, env=os.environ | {"NUMBA_NUM_THREADS": "2"}
+        )
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                peak_bytes = max(peak_bytes, sum(p.memory_info().rss for p in [process, *process.children()]))
+            time.sleep(0.1)
+        seconds = time.perf_counter() - start
+        output.seek(0)
+        return seconds, peak_bytes / 2**20, json.load(output)

@@ -53,7 +53,7 @@ OWNERS = {
     "numba": ["grid.flow"],
     "deap": ["solvers.published"],
     "casadi": ["solvers.smooth"],
-    "highspy": ["solvers.discrete", "solvers.candidates"],
+    "highspy": ["solvers.discrete"],
 }
 
 

@@ -201,16 +201,13 @@ def validate(
     dispatch: Annotated[
         str, typer.Argument(metavar="DISPATCH", help="A table with name, p_mw and optionally vm_pu, or a result JSON.")
     ],
-    enforce_q_lims: Annotated[
-        bool, typer.Option("--enforce-q-lims", help="Hold generators at their Q limits, as pandapower does.")
-    ] = False,
     repair: Annotated[bool, typer.Option("--repair", help="Give the nearest secure dispatch and its cost.")] = False,
     **options: Any,
 ) -> int:
     """Check a dispatch on the AC network, and after outages."""
     return _study(
         "checking",
-        partial(cg.validate, case, dispatch, enforce_q_lims=enforce_q_lims, repair=repair),
+        partial(cg.validate, case, dispatch, repair=repair),
         "result",
         options,
     )

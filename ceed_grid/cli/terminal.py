@@ -61,7 +61,7 @@ class Notes:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     console = _console(stderr=True)
-    columns = progress.SpinnerColumn(), label, progress.BarColumn(), progress.TaskProgressColumn()
+    columns = progress.SpinnerColumn(), "{task.description}", progress.BarColumn(12), progress.TaskProgressColumn()
     bar = progress.Progress(
         *columns,
         progress.TimeElapsedColumn(),
@@ -72,7 +72,9 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     )
     with bar:
         task = bar.add_task(label, total=None)
-        yield lambda fraction: bar.update(task, total=1.0, completed=min(fraction, 0.99))
+        yield lambda done: bar.update(
+            task, total=1.0, completed=min(done, 0.99), description=getattr(done, "text", "") or None
+        )
 
 
 def print_facts(facts: Sequence[tuple[str, str]]) -> None:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ceed_grid.grid.catalogue import typed_buses
 from ceed_grid.grid.network import Network
-from ceed_grid.grid.outages import OutageList, typed_buses
+from ceed_grid.grid.outages import OutageList
 from ceed_grid.grid.tables import index_note
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
-from ceed_grid.model.errors import InputError, warn
+from ceed_grid.model.errors import InputError, listing, warn
 from ceed_grid.model.files import as_input
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.losses import LossFormula
@@ -88,7 +89,7 @@ class Workbench:
         losses = self._loss_model(options, notes)
         fleet = self._fleets.setdefault(frozenset(options["ignore"]), members.fleet.ignoring(options["ignore"]))
         for name in {*options["caps"], *options["prices"], options["objective"]} - {"combined"}:
-            check_quantity(fleet, name, case.notes)
+            check_quantity(fleet, name, case.notes, "objective" if name == options["objective"] else "quantity")
         if profile is not None and options["demand"] is not None:
             raise InputError("the profile gives the demand; leave --demand out")
         if profile is not None and options["method"] != "auto":
@@ -120,6 +121,7 @@ class Workbench:
             formulas=() if losses == "ac" or formula is None else (formula,) * len(demand_mw),
             networks=networks if losses == "ac" else (),
             corrective_mw=options["corrective"] or 0.0,
+            enforce_q_lims=bool(options["enforce_q_lims"]),
         )
         derives = losses == "b" and case.formula is None
         if not is_given:
@@ -129,6 +131,8 @@ class Workbench:
             check_capacity(unheld, demand_mw, periods.labels, case.unchecked)
         lists = {network: network.outages.resolve(outage_names) for network in dict.fromkeys(networks)}
         outages = tuple(lists[network] for network in networks) or (OutageList(),) * len(demand_mw)
+        if idle := [outage.name for outage in outages[0].required if not outage.elements]:
+            notes.append(f"{len(idle)} outages trip only what is already out of service: {listing(idle)}")
         if networks:
             notes += dict.fromkeys(note for network in lists for note in network.notes)
             notes += index_note(case.net, typed_buses(outage_names), "--outages")
@@ -154,7 +158,7 @@ class Workbench:
         case = self.case
         losses = options["losses"] or ("ac" if case.net is not None else "b" if case.formula else "none")
         if case.net is None:
-            for name in ("outages", "flow_limit", "emergency_rating", "corrective", "fixed_voltages"):
+            for name in ("outages", "flow_limit", "emergency_rating", "corrective", "fixed_voltages", "enforce_q_lims"):
                 if options.get(name):
                     raise InputError(f"{flag(name)} needs a network, and {case.name} has none")
             if losses == "ac" or (losses == "b" and case.formula is None):
@@ -168,4 +172,6 @@ class Workbench:
             raise InputError(f"--outages needs the AC model, not --losses {losses}")
         if not options["outages"] and (options["corrective"] or options["emergency_rating"]):
             notes.append("--corrective and --emergency-rating have no effect without --outages")
+        if not options["outages"] and options["allow_islanding"]:
+            notes.append("--allow-islanding has no effect without --outages")
         return losses

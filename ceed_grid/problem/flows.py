@@ -12,6 +12,9 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import Check
 from ceed_grid.problem.problem import Problem
 
+CHUNK = 256  # outages whose full flows are in memory at once
+_LONG_LIST = 64
+
 
 def fixed_q_check(problem: Problem, period: int, p_mw: Array, q_mvar: Array) -> Check:
     """The Q of the units that hold no voltage. Where an output is NaN, its unit is left out."""
@@ -38,16 +41,46 @@ def outage_flows(
     shifts_mw: Array | None = None,
     *,
     detail: bool = False,
+    near: Array | None = None,
 ) -> tuple[Flows, Array, list[Check]]:
-    """Flows of each candidate under each outage in turn, their violation, and the checks on the units."""
-    after = after_outages(solved, outages, shifts_mw)
-    flows = engine.solve_outages(after, problem.load_scale[period], outages, detail=detail)
+    """Flows of each candidate under each outage in turn, their violation, and the checks on the units.
+
+    `near` are the intact voltages, if there is one candidate.
+    """
+    after, scale = after_outages(solved, outages, shifts_mw), problem.load_scale[period]
+    flows = engine.solve_outages(after, scale, outages, detail=detail, near=near, enforce_q_lims=problem.enforce_q_lims)
     # Only the outputs that an outage has moved count against it.
-    p_mw = np.where(np.abs(flows.p_mw - np.repeat(solved.p_mw, len(outages), axis=0)) > 1e-9, flows.p_mw, np.nan)
+    moved = np.abs(flows.p_mw.reshape(len(solved), len(outages), -1) - solved.p_mw[:, None]) > 1e-9
     for k, outage in enumerate(outages):
-        if outage.element == "unit":
-            p_mw[k :: len(outages), outage.index] = np.nan
-    checks = [problem.power_check("unit_p", p_mw, problem.p_min_mw[period], problem.p_max_mw[period])]
+        if outage.lost:
+            moved[:, k, outage.lost] = False
+    p_mw = np.where(moved.reshape(flows.p_mw.shape), flows.p_mw, np.nan)
+    low_mw, high_mw = problem.p_min_mw[period], problem.p_max_mw[period]
+    checks = [problem.power_check("unit_p", p_mw, low_mw, high_mw)]
+    units = np.flatnonzero(moved.any(axis=(0, 1)))
+    violation = flows.violation + problem.power_check("unit_p", p_mw[:, units], low_mw[units], high_mw[units]).total()
     if problem.fleet.reactive.is_curved.any():
         checks.append(fixed_q_check(problem, period, p_mw, after.q_mvar))
-    return flows, flows.violation + sum(check.total() for check in checks), checks
+        violation += checks[-1].total()
+    return flows, violation, checks
+
+
+def outage_violations(
+    problem: Problem, period: int, solved: Setpoints, outages: Sequence[Outage], shifts_mw: Array | None = None
+) -> Array:
+    """(candidates, outages), in pieces of bounded size. A long list starts from each candidate's own intact flow."""
+    engine, found = problem.networks[period].engine, np.empty((len(solved), len(outages)))
+    is_long = len(outages) >= _LONG_LIST
+    step = 1 if is_long else CHUNK * _LONG_LIST // len(outages)
+    for first in range(0, len(solved), step):
+        rows = slice(first, first + step)
+        near = engine.solve(solved[rows], problem.load_scale[period], detail=True).voltage[0] if is_long else None
+        for some in chunks(len(outages), 2 * CHUNK):
+            shifts = None if shifts_mw is None else shifts_mw[rows, some]
+            violation = outage_flows(problem, engine, period, solved[rows], outages[some], shifts, near=near)[1]
+            found[rows, some] = violation.reshape(len(found[rows]), -1)
+    return found
+
+
+def chunks(count: int, size: int = CHUNK) -> list[slice]:
+    return [slice(first, first + size) for first in range(0, count, size)]

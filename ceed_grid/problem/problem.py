@@ -18,6 +18,7 @@ from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import Objective
 
 if TYPE_CHECKING:
+    from ceed_grid.problem.security_rows import SecurityRows
     from ceed_grid.problem.solution import Solution
 
 
@@ -46,6 +47,8 @@ class Problem:
     networks: tuple[Network, ...] = ()  # periods in which the same units run share one
     contingencies: tuple[Contingency, ...] = ()
     corrective_mw: float = 0.0
+    enforce_q_lims: bool = False  # after an outage
+    security: "SecurityRows | None" = None  # what stands for the contingencies in the nonlinear program
 
     @property
     def network(self) -> Network | None:
@@ -88,7 +91,9 @@ class Problem:
         arrays: tuple[str, ...] = ("hours", "demand_mw", "p_min_mw", "p_max_mw", "low_mw", "high_mw", "is_on")
         arrays += ("load_scale", "unit_scale", "formulas", "networks")
         caps = self.caps if self.periods == 1 else {}
-        return replace(self, caps=caps, contingencies=(), **{name: getattr(self, name)[rows] for name in arrays})
+        return replace(
+            self, caps=caps, contingencies=(), security=None, **{name: getattr(self, name)[rows] for name in arrays}
+        )
 
     @cached_property
     def ramps_mw(self) -> tuple[Array, Array]:

@@ -17,9 +17,9 @@ History = list[dict[str, Any]]
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """An optimum of a nonlinear program with its multipliers. It fits only the program with this serial number."""
+    """An optimum with its multipliers. It fits the programs of this structure, whatever their security rows."""
 
-    serial: int
+    structure: tuple[object, ...]
     variables: Array
     bound_multipliers: Array
     row_multipliers: Array
@@ -42,6 +42,8 @@ class Solution:
     unique_prices: Callable[[], tuple[Array, Mapping[str, float]]] | None = None
     shifts_mw: Mapping[Contingency, Array] = field(default_factory=dict)  # corrective redispatch
     excess: Mapping[Contingency | None, float] = field(default_factory=dict)  # used of each state's elastic limits
+    row_multipliers: Array | None = None  # of the security rows
+    is_confined: bool = False  # by their trust region, so that it is not yet an optimum
     formulas: tuple[LossFormula, ...] = ()  # where they were derived for this solution
     warm: WarmStart | None = None
 

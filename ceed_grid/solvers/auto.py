@@ -53,9 +53,9 @@ def _without_equations(problem: Problem, run: Run, start: Solution | None) -> So
 
 
 def _least_violating(problem: Problem, run: Run, failed: Solution) -> Solution:
-    found = ipopt.solve(problem.smoothed(), run, elastic="all")
+    found = ipopt.solve(problem.smoothed(), run, elastic=True)
     if problem.nonconvex and not found.diverges:
-        found = ipopt.solve(segments.confine(problem, found.p_mw), run, found, elastic="all")
+        found = ipopt.solve(segments.confine(problem, found.p_mw), run, found, elastic=True)
     if found.feasible:  # the first failure was numerical
         return segments.polish(problem, run, found) or found
     proof = failed.proof if problem.network is None else infeasibility.prove_infeasible(problem, run)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ceed_grid.model import ctrl_c
 from ceed_grid.model.options import Options
+from ceed_grid.model.progress import Progress
 from ceed_grid.model.recent import Recent
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ class Run:
         """A run `after` another on the same case takes over its models."""
         self.options = options
         self.models: Recent[Model] = after.models if after else Recent(_KEPT_MODELS)
+        self.secure_model: Recent[Model] = Recent(1)  # security rows change with every round
         self.notes: list[str] = []
         self.stopped_by: str | None = None
         seconds = options["time_limit"]
@@ -54,10 +56,10 @@ class Run:
         if text not in self.notes:
             self.notes.append(text)
 
-    def report(self, fraction: float) -> None:
+    def report(self, fraction: float, text: str = "") -> None:
         """Tell the progress callback how much of the current step is done."""
         if self.options["progress"]:
-            self.options["progress"](self._window[0] + self._window[1] * fraction)
+            self.options["progress"](Progress(self._window[0] + self._window[1] * fraction, text))
 
     @contextmanager
     def step(self, position: int, count: int) -> Iterator[None]:

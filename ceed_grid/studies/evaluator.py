@@ -76,7 +76,7 @@ class Evaluator:
         for name, given, values in (("vm_pu", vm_pu, points.vm_pu), ("q_mvar", q_mvar, points.q_mvar)):
             if given is not None:
                 values[:, units] = _matrix(name, given, rows, self._units, "units")
-        batch, solved = evaluate(self._problem, points, detail=flows)
+        batch, solved = evaluate(self._problem, points, detail=flows, switch=self._problem.enforce_q_lims)
         batch = replace(
             batch, p_mw=batch.p_mw[:, units], q_mvar=None if batch.q_mvar is None else batch.q_mvar[:, units]
         )

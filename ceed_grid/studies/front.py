@@ -124,8 +124,7 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
 
         # The ends are worth more time than the points between them.
         seconds = _POINT_SECONDS[problem.periods > 1] * (4 if start is None else 1)
-        start = start or search.start
-        return search.wrapped(point, lambda p: [auto.solve(p, run, start, seconds=seconds, pool=pool)])[0]
+        return search.by_auto(point, start, lambda p, near: auto.solve(p, run, near, seconds=seconds, pool=pool))
 
     tracer = Tracer(problem, names, goals, solve, run)
     if methods.chosen(run).front:

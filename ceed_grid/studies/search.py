@@ -15,12 +15,14 @@ from ceed_grid.problem.solution import Solution
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.solvers import methods
 from ceed_grid.solvers.run import Run
-from ceed_grid.verify.verdict import Context, judge
+from ceed_grid.verify.context import Context
+from ceed_grid.verify.verdict import judge
 
 if TYPE_CHECKING:
     from ceed_grid.solvers.security.active_set import Security
 
 Method = Callable[[Problem], list[Solution]]
+Solver = Callable[[Problem, Solution | None], Solution]
 SETTLED_MW = 1e-3
 _DERIVATIONS = 20
 
@@ -32,20 +34,30 @@ class Search:
         self.start: Solution | None = None  # the smooth secure optimum, once known
         self._formulas: tuple[LossFormula, ...] = ()
         if any(listed.solvable for listed in study.outages):
-            from ceed_grid.solvers import auto
             from ceed_grid.solvers.security import active_set
 
-            self.security = active_set.Security([listed.solvable for listed in study.outages], run, auto.solve)
-            self.start = self.security.diagnose(study.problem)
+            self.security = active_set.Security([listed.solvable for listed in study.outages], run)
+            self.start = self.security.diagnose(study.problem, self._auto)
 
     def solve(self) -> Solution:
         """The study's own problem, by its own method."""
-        problem, method = self.study.problem, self.study.options["method"]
-        if self.start is not None and self.start.feasible and method == "auto" and not problem.nonconvex:
+        problem = self.study.problem
+        if self.study.options["method"] != "auto":
+            return self.wrapped(problem, lambda p: [methods.chosen(self.run).solve(p, self.run)])[0]
+        if self.start is not None and (not problem.nonconvex or self.run.should_stop()):
             return self.start
-        found = self.wrapped(problem, lambda p: [methods.chosen(self.run).solve(p, self.run)])[0]
-        cut_short = self.run.stopped_by and not found.feasible and method == "auto"
-        return self.start if cut_short and self.start is not None else found
+        found = self.by_auto(problem, None, self._auto)
+        return self.start if self.run.stopped_by and not found.feasible and self.start is not None else found
+
+    def by_auto(self, problem: Problem, start: Solution | None, solve: Solver) -> Solution:
+        if self.security is not None:
+            return self.security.optimise(problem, start or self.start, solve)
+        return self.wrapped(problem, lambda p: [solve(p, start)])[0]
+
+    def _auto(self, problem: Problem, start: Solution | None) -> Solution:
+        from ceed_grid.solvers import auto
+
+        return auto.solve(problem, self.run, start)
 
     def wrapped(self, problem: Problem, method: Method) -> list[Solution]:
         if self.security is not None:
@@ -53,14 +65,16 @@ class Search:
         return self._settled(problem, method) if self.study.derives_losses else method(problem)
 
     def context(self, *, priced: bool) -> Context:
-        context = Context(self.study.options["method"], self.run.notes, self.run.stopped_by)
+        context = Context(self.study.options["method"], self.run.notes, self.run.stopped_by, self.run.is_overdue)
         if self.security is None:
             return context
         unsecured = self._unsecured if priced else None
-        return replace(context, active=self.security.active, given_up=self.security.given_up, unsecured=unsecured)
+        return replace(context, active=self.security.active, unsecured=unsecured)
 
     @cached_property
     def _unsecured(self) -> Solution | None:
+        if self.security is not None and self.security.unsecured is not None and not self.study.problem.nonconvex:
+            return self.security.unsecured
         return None if self.run.should_stop() else methods.auto().solve(self.study.problem, self.run)
 
     def _settled(self, problem: Problem, method: Method) -> list[Solution]:

@@ -1,6 +1,5 @@
 """`validate`."""
 
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Unpack, cast
 
@@ -11,7 +10,6 @@ from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.grid.controls.control import Seat
 from ceed_grid.grid.seats import cells
 from ceed_grid.model import limits
-from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
 from ceed_grid.model.errors import CeedWarning, InputError, listing, warn
 from ceed_grid.model.files import as_input
@@ -22,21 +20,19 @@ from ceed_grid.model.silence import silenced
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import Workbench, take_inputs
-from ceed_grid.problem.problem import Contingency
 from ceed_grid.problem.solution import Solution
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.readers.load import load_case
 from ceed_grid.results.outcomes import Result
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.search import Search
-from ceed_grid.verify.verdict import Context, judge
+from ceed_grid.verify.context import Context
+from ceed_grid.verify.verdict import judge
 
 _DISTANCE = "squared distance"  # no pollutant can have this name
 
 
-def validate(
-    case: Any, dispatch: Any, *, enforce_q_lims: bool = False, repair: bool = False, **options: Unpack[Options]
-) -> Result:
+def validate(case: Any, dispatch: Any, *, repair: bool = False, **options: Unpack[Options]) -> Result:
     """Check a dispatch on the AC network, and against `outages` if given.
 
     `dispatch` is a table with `name,p_mw[,vm_pu][,q_mvar]`, a result or its JSON, a mapping of names to MW, or MW in
@@ -53,17 +49,20 @@ def validate(
         study = Workbench(held).study(rest, is_given=True)
     if study.derives_losses:
         raise InputError(f"{loaded.name} has no B-coefficients to validate against; use --losses ac")
-    if enforce_q_lims and study.network is None:
-        raise InputError(f"--enforce-q-lims needs a network, and {loaded.name} has none")
-    switches = {"enforce_q_lims": enforce_q_lims, "repair": repair}
+    switches = {"enforce_q_lims": study.problem.enforce_q_lims, "repair": repair}
     study.inputs.update({"dispatch": as_input(dispatch)} | {name: True for name, on in switches.items() if on})
     study.notes.extend(notes)
     solution, run = Solution(_completed(study, given), True), Run(study.options)
     warn(study.notes[len(loaded.notes) :])
-    with study.network.replay.q_limits_enforced(enforce_q_lims) if study.network else nullcontext():
-        result = cast(Result, judge(study, solution, Context(None)))
-        if study.problem.corrective_mw and result.violations["outage"].notna().any():
-            result = cast(Result, judge(study, _with_redispatch(study, solution, result, run), Context(None)))
+    given_as = Context(None, switches_intact=study.problem.enforce_q_lims)
+    result = cast(Result, judge(study, solution, given_as))
+    if study.problem.corrective_mw and (failing := set(result.violations["outage"].dropna())):
+        from ceed_grid.solvers.security.active_set import redispatch
+
+        outages = [outage for outage in study.outages[0].solvable if outage.name in failing]
+        with run.interruptible():
+            mended = replace(solution, shifts_mw=redispatch(study.problem, solution, outages, run))
+        result = cast(Result, judge(study, mended, replace(given_as, stopped_by=run.stopped_by)))
     stated_mw = given.p_mw[0, study.problem.fleet.is_unit]
     moved = np.abs(result.units["p_mw"].to_numpy() - stated_mw) > 100 * limits.POWER_TOLERANCE_MW
     for name, stated, true in zip(
@@ -120,28 +119,6 @@ def _completed(study: Study, given: Setpoints) -> Setpoints:
     own_mvar = np.where(fleet.reactive.is_tied, tied_mvar, grid.own.q_mvar * study.problem.unit_scale)
     q_mvar = np.where(np.isnan(given.q_mvar) | grid.controls_voltage, own_mvar, given.q_mvar)
     return Setpoints(p_mw, grid.unit_voltages(by_bus[None]), q_mvar)
-
-
-def _with_redispatch(study: Study, solution: Solution, result: Result, run: Run) -> Solution:
-    """For each outage that breaks a limit, the redispatch within the allowance that helps most."""
-    from ceed_grid.solvers.smooth import ipopt
-
-    problem, network = study.problem.smoothed(), study.network
-    assert network is not None
-    voltage = network.engine.solve(solution.points, problem.load_scale[0], detail=True).voltage
-    start = replace(solution, voltage=np.stack([np.abs(voltage), np.angle(voltage)], axis=1))
-    is_slack, failing = network.grid.is_slack, set(result.violations["outage"])
-    shifts_mw: dict[Contingency, Array] = {}
-    low, high = (np.where(is_slack, limit, solution.p_mw) for limit in (-1e6, 1e6))
-    nothing = Objective({"cost": np.zeros(len(problem.fleet))})
-    for outage in study.outages[0].solvable if np.isfinite(voltage).all() else ():
-        if outage.name in failing:
-            pinned = replace(problem, low_mw=low, high_mw=high, objective=nothing, caps={})
-            found = ipopt.solve(
-                replace(pinned, contingencies=(Contingency(0, outage),)), run, start, "all", hold_setpoints=True
-            )
-            shifts_mw |= {} if found.diverges else found.shifts_mw
-    return replace(solution, shifts_mw=shifts_mw)
 
 
 def _repaired(study: Study, given: Solution, checked: Result, run: Run) -> Result:

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.grid.arrays import Flows, Setpoints
-from ceed_grid.grid.outages import Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import Check, Violation
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.flows import fixed_q_check, setpoint_check
-from ceed_grid.problem.problem import Contingency
 from ceed_grid.problem.solution import Solution
 from ceed_grid.verify import tables
+from ceed_grid.verify.context import Context
 from ceed_grid.verify.outages import Finding, outage_table, screen
 
 
@@ -35,7 +34,7 @@ class Inspection:
         self.binding += [limit for check in checks for limit in check.binding()]
 
 
-def inspect(study: Study, solution: Solution, active: list[Contingency]) -> tuple[Setpoints, list[Inspection]]:
+def inspect(study: Study, solution: Solution, context: Context) -> tuple[Setpoints, list[Inspection]]:
     """The P and Q that the result reports, and what was found in each period."""
     problem = replace(study.problem, formulas=solution.formulas or study.problem.formulas)
     fleet, inspections = problem.fleet, [Inspection() for _ in range(problem.periods)]
@@ -43,7 +42,7 @@ def inspect(study: Study, solution: Solution, active: list[Contingency]) -> tupl
     solved = Setpoints(solution.p_mw.copy(), unknown.copy(), unknown.copy())
     for period, found in enumerate(inspections):
         if study.networks:
-            _replay(study, solution, period, {outage for when, outage in active if when == period}, solved, found)
+            _replay(study, solution, period, context, solved, found)
         found.add(problem.period_checks(period, solved.p_mw))
     q_mvar = np.nan_to_num(solved.q_mvar)
     amounts = {name: problem.amounts(name, solved.p_mw, q_mvar) for name in fleet.curves}
@@ -76,7 +75,7 @@ def _served_mw(study: Study, period: int, p_mw: Array) -> float:
 
 
 def _replay(
-    study: Study, solution: Solution, period: int, active: set[Outage], solved: Setpoints, found: Inspection
+    study: Study, solution: Solution, period: int, context: Context, solved: Setpoints, found: Inspection
 ) -> None:
     """Fill in `found` and `solved` from the AC replay, which under the AC model also corrects the slack's output."""
     problem, network, scale = study.problem, study.networks[period], study.problem.load_scale[period]
@@ -85,9 +84,9 @@ def _replay(
     if not is_ac and np.isnan(point.q_mvar).all():
         point = on_network.period(period).setpoints(point.p_mw)
     near = None if solution.voltage is None else solution.voltage[period, 0] * np.exp(1j * solution.voltage[period, 1])
-    flows = network.replay.solve(point, scale, near=near)
+    flows = network.replay.solve(point, scale, near=near, enforce_q_lims=context.switches_intact)
     found.fields["_make_net"] = partial(
-        network.replay.solved_net, point, scale, near, network.replay.enforce_q_lims, for_outages=study.has_outages
+        network.replay.solved_net, point, scale, near, context.switches_intact, for_outages=study.has_outages
     )
     ac, load_mw = Inspection(), grid.load_mva.real * scale
     for load in np.flatnonzero((grid.load_bus < 0) & (load_mw != 0)):
@@ -113,7 +112,7 @@ def _replay(
             ac.broken += _slack_limits(study, period, flows, solved.p_mw)
             found.fields["ac"] = _comparison(study, period, flows, solved.p_mw[period])
     if is_ac and study.has_outages:
-        found.findings = screen(study, solution, period, Setpoints(flows.p_mw, point.vm_pu, point.q_mvar), active)
+        found.findings = screen(study, solution, period, Setpoints(flows.p_mw, point.vm_pu, point.q_mvar), context)
         found.fields["outages"] = outage_table(found.findings)
         ac.broken += [limit for finding in found.findings for limit in finding.broken]
         ac.binding += [limit for finding in found.findings for limit in finding.binding]

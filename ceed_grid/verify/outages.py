@@ -1,29 +1,32 @@
-"""Check one dispatch against every outage, and replay the ones that matter most."""
+"""Check one dispatch against every outage with a full AC flow, and replay the ones that matter most."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ceed_grid.grid.arrays import Setpoints
+from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.grid.network import Engine
 from ceed_grid.grid.outages import Outage
-from ceed_grid.model.limits import Violation, worst_first
+from ceed_grid.model.limits import Check, Violation, worst_first
 from ceed_grid.prepare.study import Study
-from ceed_grid.problem.flows import outage_flows
+from ceed_grid.problem.flows import chunks, outage_flows
 from ceed_grid.problem.solution import Solution
+from ceed_grid.verify.context import Context
 
 COLUMNS = ["outage", "status", "max_loading_percent", "max_loading_branch", "min_vm_pu", "max_vm_pu", "lost_mw"]
 COLUMNS += ["violations", "worst", "replayed"]
-_CHUNK = 256  # outages whose full flows are in memory at once
 _WORST_REPLAYED = 3
-_BINDING_REPLAYED = 50
+_SWITCHING_TOLERANCES = 4  # the search then keeps further inside each limit
+_REPLAYED = (4, 50)  # of those that diverge, and of those that bind: the fewest and the most
+_REPLAYED_BUSES = 3000  # and between those, as many as have this many buses together
 
 
 @dataclass
 class Finding:
     row: dict[str, Any]
+    cuts_off: bool
     broken: list[Violation] = field(default_factory=list)
     binding: list[Violation] = field(default_factory=list)
 
@@ -33,74 +36,95 @@ class Finding:
         return -max((limit.severity for limit in self.broken), default=0.0), -self.row.get("max_loading_percent", 0.0)
 
 
-def screen(study: Study, solution: Solution, period: int, solved: Setpoints, active: set[Outage]) -> list[Finding]:
-    """One finding for each outage, worst first. `solved` holds the slack's true output; `active` may bind."""
+def screen(study: Study, solution: Solution, period: int, solved: Setpoints, context: Context) -> list[Finding]:
+    """One finding for each outage, worst first. `solved` holds the slack's true output."""
     network, listed = study.networks[period], study.outages[period]
-
-    def examine(engine: Engine, outages: list[Outage]) -> dict[Outage, Finding]:
-        chunks = (outages[first : first + _CHUNK] for first in range(0, len(outages), _CHUNK))
-        return {o: f for chunk in chunks for o, f in _examine(study, engine, solution, period, solved, chunk, active)}
-
-    only_replay = study.options["verify"] == "all" or network.replay.enforce_q_lims or not network.is_fast
-    findings = examine(network.replay if only_replay else network.engine, listed.solvable)
-    if not only_replay:
-        ranked = sorted(findings, key=lambda outage: findings[outage].rank)
-        diverged = [outage for outage in ranked if findings[outage].row["status"] == "diverged"]
-        binding = [outage for outage in ranked if findings[outage].binding]
-        again = diverged + ranked[len(diverged) :][:_WORST_REPLAYED] + binding[:_BINDING_REPLAYED]
-        findings |= examine(network.replay, list(dict.fromkeys(again)))
-    islanded = []
-    for outage in (outage for outage in (*listed.required, *listed.excused) if outage.islands):
-        lost_mw = outage.lost_mw(network.grid, study.problem.load_scale[period])
-        buses = [network.grid.bus_names[bus] for bus in outage.dead if network.grid.bus_names[bus] != "internal"]
-        element = "bus " + " ".join(buses[:8]) + (" ..." if len(buses) > 8 else "")
-        broken = [] if outage in listed.excused else [Violation("islanded", element, lost_mw, 0.0, outage.name)]
-        row = {"outage": outage.name, "status": "islanded", "lost_mw": lost_mw, "violations": len(broken)}
-        islanded.append(Finding(row | {"worst": f"cuts off {element}", "replayed": False}, broken))
+    examiner, findings = _Examiner(study, solution, period, solved, context), dict[Outage, Finding]()
+    again = listed.solvable
+    if network.is_modelled:
+        for some in chunks(len(listed.solvable)):
+            findings |= examiner.examine(network.kernel, again[some])
+        again = sorted(findings, key=lambda outage: findings[outage].rank)
+    if study.options["verify"] != "all" and network.is_fast:
+        most = int(np.clip(_REPLAYED_BUSES // len(network.grid.start), *_REPLAYED))
+        diverged = [outage for outage in again if findings[outage].row["status"] == "diverged"]
+        binding = [outage for outage in again if findings[outage].binding]
+        again = list(dict.fromkeys(again[len(diverged) :][:_WORST_REPLAYED] + binding[:most] + diverged[:most]))
+    for outage in again:
+        if outage not in findings or not context.is_overdue():
+            findings |= examiner.examine(network.replay, [outage])
+    islanded = [examiner.islanded(o, is_excused=False) for o in listed.required if o.islands]
+    islanded += [examiner.islanded(outage, is_excused=True) for outage in listed.excused]
     return sorted([*findings.values(), *islanded], key=lambda found: (found.row["status"] == "secure", found.rank))
 
 
 def outage_table(findings: list[Finding]) -> pd.DataFrame:
-    return pd.DataFrame([finding.row for finding in findings], columns=COLUMNS)
+    """`trips` is there only if some outage has a name of its own."""
+    is_named = any(finding.row["trips"] != finding.row["outage"] for finding in findings)
+    return pd.DataFrame([finding.row for finding in findings], columns=COLUMNS + ["trips"] * is_named)
 
 
-def _examine(
-    study: Study,
-    engine: Engine,
-    solution: Solution,
-    period: int,
-    solved: Setpoints,
-    outages: list[Outage],
-    active: set[Outage],
-) -> list[tuple[Outage, Finding]]:
-    grid, shifts_mw = study.networks[period].grid, solution.shifts(period, outages)
-    flows, violation, outputs = outage_flows(study.problem, engine, period, solved, outages, shifts_mw, detail=True)
-    vm_pu, found = np.abs(flows.voltage[:, grid.bus_of_label]), []
-    for k, outage in enumerate(outages):
-        finding = Finding({"outage": outage.name, "lost_mw": 0.0, "replayed": engine is study.networks[period].replay})
-        if not flows.converged[k]:
-            finding.broken = [Violation("diverged", "power flow", None, None, outage.name)]
-            finding.row |= {"status": "diverged", "lost_mw": np.nan}
-        else:
-            if violation[k] or outage in active:
-                after = outage.apply(grid)
-                broken = [limit for check in after.checks(flows[[k]]) for limit in check.broken(0, outage.name)]
-                finding.broken = worst_first(
-                    broken + [limit for check in outputs for limit in check.broken(k, outage.name)]
-                )
-                if outage in active and not finding.broken:
-                    checks = after.checks(flows[[k]], setpoints=False)
-                    finding.binding = [limit for check in checks for limit in check.binding(0, outage.name)]
-                    finding.binding += [limit for check in outputs for limit in check.binding(k, outage.name)]
-            worst = int(flows.loading_percent[k].argmax())
-            finding.row |= {
-                "status": "violated" if finding.broken else "secure",
-                "max_loading_percent": flows.loading_percent[k, worst],
-                "max_loading_branch": grid.branch_names[worst],
-                "min_vm_pu": vm_pu[k].min(),
-                "max_vm_pu": vm_pu[k].max(),
-            }
-        first = str(finding.broken[0]).partition(" after outage")[0] if finding.broken else None
-        finding.row |= {"violations": len(finding.broken), "worst": first}
-        found.append((outage, finding))
-    return found
+class _Examiner:
+    def __init__(self, study: Study, solution: Solution, period: int, solved: Setpoints, context: Context) -> None:
+        self.problem, self.solution, self.period, self.solved = study.problem, solution, period, solved
+        self.network, self.load_scale = study.networks[period], study.problem.load_scale[period]
+        self.active = {outage for when, outage in context.active if when == period}
+        self.near = (
+            None if solution.voltage is None else solution.voltage[period, 0] * np.exp(1j * solution.voltage[period, 1])
+        )
+        if self.near is None and self.network.is_modelled:
+            near = self.network.kernel.solve(solved, self.load_scale, detail=True).voltage[0]
+            self.near = near if np.isfinite(near).all() else None
+
+    def _finding(self, outage: Outage, status: str, *, replayed: bool) -> Finding:
+        lost_mw = outage.lost_mw(self.network.grid, self.load_scale) if outage.dead else 0.0
+        row = {"outage": outage.name, "trips": outage.trips, "status": status, "lost_mw": lost_mw, "replayed": replayed}
+        return Finding(row, outage.cuts_off)
+
+    def islanded(self, outage: Outage, *, is_excused: bool) -> Finding:
+        finding, names = self._finding(outage, "islanded", replayed=False), self.network.grid.bus_names
+        buses = [names[bus] for bus in outage.dead if names[bus] != "internal"]
+        element = "bus " + " ".join(buses[:8]) + (" ..." if len(buses) > 8 else "")
+        finding.broken = (
+            [] if is_excused else [Violation("islanded", element, finding.row["lost_mw"], 0.0, outage.name)]
+        )
+        finding.row |= {"violations": len(finding.broken), "worst": f"cuts off {element}"}
+        return finding
+
+    def examine(self, engine: Engine, outages: list[Outage]) -> dict[Outage, Finding]:
+        grid, shifts_mw = self.network.grid, self.solution.shifts(self.period, outages)
+        flows, violation, outputs = outage_flows(
+            self.problem, engine, self.period, self.solved, outages, shifts_mw, detail=True, near=self.near
+        )
+        vm_pu, found = np.abs(flows.voltage[:, grid.bus_of_label]), {}
+        for k, outage in enumerate(outages):
+            found[outage] = finding = self._finding(outage, "diverged", replayed=engine is self.network.replay)
+            if not flows.converged[k]:
+                finding.broken = [Violation("diverged", "power flow", None, None, outage.name)]
+                finding.row["lost_mw"] = finding.row["lost_mw"] if outage.cuts_off else np.nan
+            else:
+                if violation[k] or outage in self.active:
+                    self._list_limits(finding, outage, flows[[k]], outputs, k)
+                worst = int(flows.loading_percent[k].argmax())
+                finding.row |= {
+                    "status": "violated" if finding.broken else "secure",
+                    "max_loading_percent": flows.loading_percent[k, worst],
+                    "max_loading_branch": grid.branch_names[worst],
+                    "min_vm_pu": np.nanmin(vm_pu[k]),
+                    "max_vm_pu": np.nanmax(vm_pu[k]),
+                }
+            first = str(replace(finding.broken[0], outage=None)) if finding.broken else None
+            finding.row |= {"violations": len(finding.broken), "worst": first}
+        return found
+
+    def _list_limits(self, finding: Finding, outage: Outage, flows: Flows, outputs: list[Check], row: int) -> None:
+        after, switches = outage.apply(self.network.grid), self.problem.enforce_q_lims
+        broken = [limit for check in after.checks(flows) for limit in check.broken(0, outage.name)]
+        finding.broken = worst_first(broken + [x for check in outputs for x in check.broken(row, outage.name)])
+        if outage in self.active and not finding.broken:
+            checks = [c for c in after.checks(flows, setpoints=False) if not (switches and c.kind == "unit_q")]
+            wider = _SWITCHING_TOLERANCES if switches else 1
+            finding.binding = [
+                x for c in checks for x in replace(c, tolerance=c.tolerance * wider).binding(0, outage.name)
+            ]
+            finding.binding += [limit for check in outputs for limit in check.binding(row, outage.name)]

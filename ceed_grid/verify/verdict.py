@@ -1,7 +1,6 @@
 """Turn a method's solution into a result. The status comes from the checks, never from the method's word."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -9,29 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import Violation, gap_closed, worst_first
 from ceed_grid.prepare.study import Study
-from ceed_grid.problem.problem import Contingency
 from ceed_grid.problem.solution import Solution
 from ceed_grid.results.outcomes import Result, Schedule, limit_table
+from ceed_grid.verify.context import Context
 from ceed_grid.verify.intact import Inspection, inspect
+from ceed_grid.verify.security import q_limit_hint, security_summary
 
 _PACKAGES = ("ceed-grid", "pandapower", "casadi", "highspy", "deap", "numba", "numpy")
-
-
-@dataclass(frozen=True)
-class Context:
-    """What the search knows about a solution that the solution itself does not."""
-
-    method: str | None  # None for a dispatch that was given
-    notes: Sequence[str] = ()
-    stopped_by: str | None = None
-    active: list[Contingency] = field(default_factory=list)
-    given_up: Mapping[Contingency, str] = field(default_factory=dict)
-    unsecured: Solution | None = None  # the optimum with no outages
 
 
 @cache
@@ -60,7 +47,7 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
     if study.unchecked:  # a claim about a simplified problem says nothing of the user's
         solution = replace(solution, lower_bound=None, proof=None)
     solution, price_notes = _with_true_prices(study, solution)
-    solved, periods = inspect(study, solution, context.active)
+    solved, periods = inspect(study, solution, context)
     p_mw, q_mvar = solved.p_mw, solved.q_mvar
     whole = Inspection()
     whole.add(problem.horizon_checks(p_mw, q_mvar))
@@ -81,7 +68,8 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
     verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options["caps"]}
     verdict["notes"] += price_notes + _binding_assumptions(study, whole.binding + whole.broken)
     if study.has_outages:
-        verdict["security"] = _security(study, solution, solved, periods, context)
+        verdict["security"] = security_summary(study, solution, solved, periods, context)
+        verdict["notes"] += q_limit_hint(study, periods)
     if study.profile is None:
         return Result(**periods[0].fields, **verdict)
     results = [
@@ -184,57 +172,3 @@ def _failure(broken: list[Violation], solution: Solution, context: Context) -> t
         else ", which does not prove that none exists"
     )
     return "not_found", f"none found{early}; {worst}"
-
-
-def _security(
-    study: Study, solution: Solution, solved: Setpoints, periods: list[Inspection], context: Context
-) -> dict[str, Any]:
-    problem = study.problem
-    reasons = {(period, outage.name): why for (period, outage), why in context.given_up.items()}
-    unsecured: dict[str, dict[str, Any]] = {}
-    islanding: dict[str, float] = {}
-    for period, found in enumerate(periods):
-        for finding in found.findings:
-            name, status = finding.row["outage"], finding.row["status"]
-            if status == "islanded":
-                islanding[name] = max(islanding.get(name, 0.0), finding.row["lost_mw"])
-            if finding.broken:
-                entry = {"outage": name, "reason": reasons.get((period, name), status), "worst": finding.row["worst"]}
-                unsecured.setdefault(name, entry)
-    summary: dict[str, Any] = {
-        "outages": len(study.outages[0].required),
-        "secured": len(study.outages[0].required) - len(unsecured),
-        "unsecured": list(unsecured.values()),
-        "islanding": [{"outage": name, "lost_mw": lost_mw} for name, lost_mw in islanding.items()],
-        "binding": [
-            {"outage": outage, "kind": kind, "element": element}
-            for outage, kind, element in dict.fromkeys(
-                (limit.outage, limit.kind, limit.element)
-                for found in periods
-                for limit in found.binding
-                if limit.outage
-            )
-        ],
-    }
-    if context.unsecured is not None and context.unsecured.feasible:
-        before = {
-            name: problem.total(name, context.unsecured.p_mw, context.unsecured.points.q_mvar)
-            for name in problem.fleet.curves
-        }
-        summary["unsecured_optimum"] = before
-        summary["price"] = {
-            name: problem.total(name, solved.p_mw, solved.q_mvar) - total for name, total in before.items()
-        }
-    if solution.shifts_mw:
-        summary["redispatch"] = [
-            {
-                "outage": outage.name,
-                "period": study.labels and study.labels[period],
-                "unit": name,
-                "change_mw": float(mw),
-            }
-            for (period, outage), shift_mw in solution.shifts_mw.items()
-            for name, mw in zip(problem.fleet.names, shift_mw, strict=True)
-            if mw
-        ]
-    return summary

@@ -49,8 +49,7 @@ class Encoding:
         if network is None or not (self.kind == 1).any():
             return self.own
         points = self.decode(self.own[None])[0]
-        with network.replay.q_limits_enforced(True):
-            flows = network.replay.solve(points, problem.load_scale[0])
+        flows = network.engine.solve(points, problem.load_scale[0], detail=True, enforce_q_lims=True)
         vm_pu = network.grid.unit_voltages(np.abs(flows.voltage))
         moved = np.abs(vm_pu - points.vm_pu) > VOLTAGE_TOLERANCE_PU
         return self.encode(replace(points, vm_pu=np.where(moved, vm_pu, points.vm_pu)))[0] if moved.any() else self.own

@@ -8,7 +8,7 @@ from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import COST
-from ceed_grid.problem.flows import fixed_q_check, outage_flows, setpoint_check
+from ceed_grid.problem.flows import fixed_q_check, outage_violations, setpoint_check
 from ceed_grid.problem.problem import Problem
 
 
@@ -30,9 +30,12 @@ class Batch:
 
 
 def evaluate(
-    problem: Problem, points: Setpoints, shifts_mw: Array | None = None, *, detail: bool = False
+    problem: Problem, points: Setpoints, shifts_mw: Array | None = None, *, detail: bool = False, switch: bool = False
 ) -> tuple[Batch, Flows | None]:
-    """`shifts_mw` is the corrective redispatch, shaped (candidates, contingencies, units)."""
+    """`shifts_mw` is the corrective redispatch, shaped (candidates, contingencies, units).
+
+    With `switch`, sources give up their voltage at a Q limit in the intact network too.
+    """
     network, fleet, flows, q_mvar = problem.network, problem.fleet, None, None
     if network is None:
         p_mw = problem.formulas[0].balance(points.p_mw, problem.slack, problem.demand_mw[0])
@@ -41,7 +44,7 @@ def evaluate(
     else:
         points = _feeding_islands(problem, network, points)
         flows = network.engine.solve(
-            points, problem.load_scale[0], detail=detail or bool(fleet.reactive.is_priced.any())
+            points, problem.load_scale[0], detail=detail or bool(fleet.reactive.is_priced.any()), enforce_q_lims=switch
         )
         p_mw, converged, violation = flows.p_mw, flows.converged, flows.violation
         p_mw[np.ix_(~converged, network.grid.is_slack)] = np.nan
@@ -96,7 +99,7 @@ def network_violation(problem: Problem, solved: Setpoints, shifts_mw: Array | No
         violation = violation + setpoint_check(problem, 0, solved.vm_pu).total()
     if problem.contingencies:
         outages = [contingency.outage for contingency in problem.contingencies]
-        after = outage_flows(problem, problem.network.engine, 0, solved, outages, shifts_mw)[1]
+        after = outage_violations(problem, 0, solved, outages, shifts_mw)
         # A diverged outage must rank below any overload, yet above a diverged base case.
-        violation = violation + np.minimum(after, 1e3).reshape(len(solved), -1).sum(axis=1)
+        violation = violation + np.minimum(after, 1e3).sum(axis=1)
     return violation

@@ -37,10 +37,11 @@ def outage_margins(
     assert network is not None
     grid = outage.apply(network.grid)
     flows = outage_flows(problem, network.engine, 0, solved, [outage], shifts_mw, detail=True)[0]
-    pickup = 0.0 if outage.pickup is None else outage.pickup
+    pickup = 0.0 if outage.pickup is None else outage.pickup.sum(axis=0)
     can_move = (grid.is_slack | (pickup > 0) | (shifts_mw is not None)) & (pickup >= 0)
+    checks = grid.checks(flows, setpoints=problem.enforce_q_lims)
     outputs = problem.power_check("unit_p", np.where(can_move, flows.p_mw, np.nan), problem.p_min_mw, problem.p_max_mw)
-    return flows, _both_sides([*grid.checks(flows, setpoints=False), outputs], kinds)
+    return flows, _both_sides([*checks, outputs], kinds)
 
 
 def _both_sides(checks: list[Check], kinds: Collection[str] | None) -> Array:

@@ -78,7 +78,9 @@ def _can_transport(problem: Problem, period: int, run: Run) -> bool:
 def _conflicts(problem: Problem, run: Run) -> bool:
     """Whether the limits on units alone rule out covering the demand, with any surplus allowed as loss."""
     lossless = (LossFormula.constant(len(problem.fleet), 0.0),) * problem.periods
-    relaxation = Relaxation(replace(problem, networks=(), formulas=lossless, contingencies=()), allow_surplus=True)
+    relaxation = Relaxation(
+        replace(problem, networks=(), formulas=lossless, contingencies=(), security=None), allow_surplus=True
+    )
     for _ in range(8):
         relaxed = relaxation.solve(run, _SECONDS, 1e-2, None)
         if relaxed.p_mw is None or not problem.caps or not relaxation.refine(relaxed.p_mw):

@@ -14,7 +14,8 @@ from ceed_grid.model.limits import gap_closed
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
-from ceed_grid.solvers.candidates.linearised import DIVERGED, Linearised
+from ceed_grid.solvers.candidates.encoding import Encoding
+from ceed_grid.solvers.candidates.tangents import tangents
 from ceed_grid.solvers.discrete.relaxation import Relaxation
 from ceed_grid.solvers.run import Run
 
@@ -41,7 +42,9 @@ def priced(problem: Problem, near: Solution, reach: float) -> Problem:
     )
     move_mw = reach * np.maximum(spacing_mw, 1e-9)
     low, high = (fleet.nearest_allowed(near.p_mw + sign * move_mw, problem.low_mw, problem.high_mw) for sign in (-1, 1))
-    stand_in = replace(problem, networks=(), contingencies=(), formulas=tuple(formulas), low_mw=low, high_mw=high)
+    stand_in = replace(
+        problem, networks=(), contingencies=(), security=None, formulas=tuple(formulas), low_mw=low, high_mw=high
+    )
     return stand_in.holding_links(near.p_mw)
 
 
@@ -49,7 +52,7 @@ class Cuts:
     """One period's limits, those after its contingencies included, as tangents in the outputs and set-points."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._model = problem, Linearised(problem.smoothed())
+        self._problem, self._encoding = problem, Encoding(problem.smoothed())
         self._rows: list[Array] = []  # those that a choice has broken
 
     def choose(self, near: Setpoints, to_beat: float | None, run: Run, deadline: float) -> Array | None:
@@ -57,8 +60,8 @@ class Cuts:
 
         Tangents are taken at `near`, and at each choice with the voltages of `near`.
         """
-        problem, encoding = self._problem, self._model.encoding
-        stand_in = replace(problem, networks=(), contingencies=(), formulas=(self._losses(near),))
+        problem, encoding = self._problem, self._encoding
+        stand_in = replace(problem, networks=(), contingencies=(), security=None, formulas=(self._losses(near),))
         stand_in = stand_in.holding_links(near.p_mw)
         relaxation, pool = Relaxation(stand_in, cuts=self._rows), self._tangents(near)
         own = encoding.encode(near)[0, encoding.kind > 0]
@@ -83,14 +86,13 @@ class Cuts:
 
     def _tangents(self, at: Setpoints) -> Array:
         """Rows as `Relaxation` takes them; none for a state whose power flow diverges."""
-        problem, model, encoding = self._problem, self._model, self._model.encoding
-        point, is_output = model.point(at), encoding.kind == 0
-        tangents = model.tangents(point, [outage for _, outage in problem.contingencies])[1].values()
-        excess, slopes = (np.concatenate(part) for part in zip(*tangents, strict=True))
+        problem, encoding = self._problem, self._encoding
+        genes, is_output = encoding.encode(at)[0], encoding.kind == 0
+        excess, slopes = tangents(encoding, genes)
         per_mw = np.zeros((len(excess), len(problem.fleet)))
         per_mw[:, encoding.unit[is_output]] = slopes[:, is_output] / encoding.span[is_output]
-        bound = per_mw @ at.p_mw[0] + slopes[:, ~is_output] @ point.genes[~is_output] - excess
-        return np.column_stack([per_mw, slopes[:, ~is_output], bound])[excess < DIVERGED]
+        bound = per_mw @ at.p_mw[0] + slopes[:, ~is_output] @ genes[~is_output] - excess
+        return np.column_stack([per_mw, slopes[:, ~is_output], bound])
 
     def _losses(self, at: Setpoints) -> LossFormula:
         """Exact in value and slope at this point, with the curvature of Kron's formula where that applies."""

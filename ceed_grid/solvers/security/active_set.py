@@ -1,193 +1,159 @@
-"""Security against outages: optimise against the binding ones only, and find out which cannot be secured."""
+"""Security against outages around any method: the outages that are kept, and those of them that bind."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ceed_grid.grid.outages import Outage
-from ceed_grid.problem.flows import outage_flows
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.objective import Objective
+from ceed_grid.problem.flows import outage_violations
 from ceed_grid.problem.problem import Contingency, Problem
 from ceed_grid.problem.solution import Solution
+from ceed_grid.solvers.discrete import segments
 from ceed_grid.solvers.run import Run
-from ceed_grid.solvers.security import triage
+from ceed_grid.solvers.security import choice
+from ceed_grid.solvers.security.descent import Descent
+from ceed_grid.solvers.security.survey import survey
 from ceed_grid.solvers.smooth import ipopt
 
-ALONE = "no secure point was found even for this outage alone"
-CONFLICT = "securing it conflicts with securing other outages"
-# A model with at most this many buses in all its states is cheap enough to solve again for every conflict.
-_SMALL_BUSES = 1500
+Solver = Callable[[Problem, Solution | None], Solution]
+_NO_PRICES = "no prices are given, since the search over outages ended short of an exact optimum"
 
 
 class Security:
     """Remembers, across the solves of one study, which outages bind and which were given up."""
 
-    def __init__(
-        self, outages: Sequence[Sequence[Outage]], run: Run, solve: Callable[[Problem, Run, Solution | None], Solution]
-    ) -> None:
-        """`outages` are by period. `solve` serves a network that has no equations."""
-        self.outages, self.run, self._solve = outages, run, solve
+    def __init__(self, outages: Sequence[Sequence[Outage]], run: Run) -> None:
+        """`outages` are by period."""
+        self.outages, self.run = outages, run
         self.active: list[Contingency] = []
-        self.given_up: dict[Contingency, str] = {}
-        self._vetted: set[Contingency] = set()
-        self._pruned: set[Contingency] = set()
+        self.given_up: set[Contingency] = set()
+        self.unsecured: Solution | None = None  # the smooth optimum with no outages
+        self._descent: Descent | None = None
 
-    def secure(self, problem: Problem, solve: Callable[[Problem], list[Solution]]) -> list[Solution]:
-        """Solve against the active outages, adding the worst of the rest until none is broken."""
-        while True:
-            solutions = solve(replace(problem, contingencies=tuple(self.active)))
-            broken = self._broken(problem, [solution for solution in solutions if solution.feasible])
-            if not broken or self.run.should_stop():
-                return solutions
-            self.active += broken[: self._batch(problem)]
+    def diagnose(self, problem: Problem, solve: Solver) -> Solution | None:
+        """Decide which outages to give up. Gives the smooth optimum that secures the rest, if there is one.
 
-    def diagnose(self, problem: Problem) -> Solution | None:
-        """Decide which outages to give up. Gives the smooth optimum that secures the rest, if there is one."""
+        `solve` serves a network that has no equations.
+        """
         problem = problem.smoothed()
         assert problem.network is not None
         if not problem.network.is_modelled:
-            return self._one_by_one(problem)
-        solution = intact = ipopt.solve(problem, self.run)
-        if not intact.feasible:
+            return self._one_by_one(problem, solve)
+        intact = ipopt.solve(problem, self.run)
+        if not intact.feasible or (found := survey(problem, intact, self.outages, ())) is None:
             return None
-        usable = self._sort_out(problem, intact)
-        if self.active:
-            solution = self._firm(problem, intact) or self._elastic(problem, self.active, intact)
-        while not self.run.should_stop():
-            usable = solution
-            if new := self._admit(problem, self._broken(problem, [solution]), intact):
-                self._prune(problem, solution)
-                self.active += new
-            elif solution.feasible:
-                solution = self._retry(problem, solution)
-                # Beside the steep price of elastic limits, Ipopt resolves the objective only roughly.
-                return (self._firm(problem, solution) if solution.excess else None) or solution
-            else:
-                self._give_up_worst(problem, solution, intact)
-            solution = self._elastic(problem, self.active, solution)
-        return replace(usable, feasible=False)  # an interrupted solve need not hold even the intact limits
-
-    def _sort_out(self, problem: Problem, intact: Solution) -> Solution:
-        """Where too many outages are broken to settle each conflict exactly, let linear programs go first.
-
-        Gives the most secure point so far.
-        """
-        assert problem.network is not None
-        if not problem.network.is_fast:  # slopes from `runpp` would take longer than they save
+        self.unsecured = intact
+        self._descent = descent = Descent(problem, self.outages, found, self.run)
+        if not found.broken:
             return intact
-        best, broken = intact, Counter(contingency.period for contingency in self._broken(problem, [intact]))
-        for period in (p for p, count in broken.items() if count * len(problem.network.grid.start) > _SMALL_BUSES):
-            holds_alone = partial(self._holds_alone, problem, intact, period)
-            with self.run.step(period, problem.periods):
-                found = triage.sort_out(
-                    problem.period(period), self.outages[period], intact.points[[period]], self.run, holds_alone
-                )
-            self.active += [Contingency(period, outage) for outage in found.binding]
-            self.given_up |= {Contingency(period, outage): CONFLICT for outage in found.conflicting}
-            if problem.periods == 1:
-                best = found.most_secure or intact
-        return best
+        self._descent = descent = choice.choose(descent)
+        is_best = len(descent.found.broken) <= len(descent.best.broken) and not self.run.should_stop()
+        descent.found = descent.found if is_best else descent.best
+        self.given_up = set(descent.found.broken)
+        descent.kept = descent.everyone - self.given_up
+        self.active = [contingency for contingency in descent.binding if contingency in descent.kept]
+        return replace(self._answer(descent, is_optimum=is_best), history=descent.history)
 
-    def _firm(self, problem: Problem, start: Solution) -> Solution | None:
-        """Secure every outage not given up, with no elastic limit. That model is smaller, but names no conflict."""
-        before = list(self.active)
-        (solution,) = self.secure(problem, lambda p: [ipopt.solve(p, self.run, start, brief=True)])
-        if solution.feasible:
+    def optimise(self, problem: Problem, start: Solution | None, solve: Solver) -> Solution:
+        """Secure the outages that were kept, under other caps or another objective. `solve` is `auto`."""
+        if (descent := self._descent) is None:
+            return self.secure(problem, lambda secured: [solve(secured, start)])[0]
+        if start is None or start.voltage is None or not descent.move_to(problem.smoothed(), start):
+            descent.move_to(problem.smoothed(), descent.solution)
+        if not descent.step(lambda _: choice.FIRM, trusting=True):
+            return (
+                replace(descent.solution, feasible=False) if self.run.should_stop() else self._unsecured(problem, solve)
+            )
+        descent.best = descent.found
+        found = self._settled(descent)
+        return self._on_segments(problem, descent, solve) if problem.nonconvex and found.feasible else found
+
+    def _unsecured(self, problem: Problem, solve: Solver) -> Solution:
+        """What `auto` makes of a problem that has no secure point, with its proof if it has one."""
+        found = solve(problem, None)
+        return replace(found, feasible=found.feasible and not self._broken(problem, [found], self.given_up))
+
+    def _settled(self, descent: Descent) -> Solution:
+        is_free = not descent.broken and not descent.binding and not descent.solution.is_confined
+        holds = is_free or choice.settle(descent, may_give_up=False)
+        self.active = list(dict.fromkeys(self.active + descent.binding))
+        return replace(self._answer(descent, is_optimum=holds), feasible=holds)
+
+    def _on_segments(self, problem: Problem, descent: Descent, solve: Solver) -> Solution:
+        """Choose between valve points and zones under the rows as they stand, and then make that choice secure."""
+        smooth = descent.solution
+        for _ in range(3):
+            rows = descent.write_rows(lambda _: choice.FIRM, exact=True)[0]
+            chosen = solve(replace(problem, security=rows, contingencies=tuple(self.active)), smooth)
+            if self.run.should_stop() or not descent.move_to(segments.confine(problem, chosen.p_mw), chosen):
+                return replace(chosen, feasible=chosen.feasible and not self._broken(problem, [chosen], self.given_up))
+            descent.region.narrow(0.0)
+            descent.region.widen(0.1)
+            found = self._settled(descent) if descent.broken or not chosen.feasible else chosen
+            if found.feasible:
+                break
+        return replace(found, history=chosen.history)
+
+    def _answer(self, descent: Descent, *, is_optimum: bool) -> Solution:
+        solution = replace(descent.solution, feasible=True)
+        leans = max(solution.excess.values(), default=0.0) > ipopt.ELASTIC_TOLERANCE
+        if is_optimum and not solution.is_confined and not leans:
             return solution
-        self.active = before
-        return None
+        self.run.note(_NO_PRICES)
+        return replace(solution, prices=None, abatement={})
 
-    def _batch(self, problem: Problem) -> int:
-        return problem.periods * max(4, len(self.active) // (2 * problem.periods))
+    def secure(self, problem: Problem, solve: Callable[[Problem], list[Solution]]) -> list[Solution]:
+        """For a method that runs the power flows itself: add the worst outages to its own until none is broken."""
+        while True:
+            solutions = solve(replace(problem, contingencies=tuple(self.active)))
+            broken = self._broken(problem, [s for s in solutions if s.feasible], self.given_up.union(self.active))
+            if not broken or self.run.should_stop():
+                return solutions
+            self.active += broken[: max(4, len(self.active) // 2)]
 
-    def _elastic(self, problem: Problem, contingencies: Iterable[Contingency], start: Solution) -> Solution:
-        return ipopt.solve(replace(problem, contingencies=tuple(contingencies)), self.run, start, "outages")
-
-    def _broken(self, problem: Problem, solutions: Sequence[Solution]) -> list[Contingency]:
-        """The outages, neither active nor given up, that these solutions do not survive: worst first."""
-        assert problem.network is not None
+    def _broken(self, problem: Problem, solutions: Sequence[Solution], settled: set[Contingency]) -> list[Contingency]:
+        """The other outages that these solutions do not survive: worst first."""
         worst: dict[Contingency, float] = {}
-        settled = {*self.active, *self.given_up}
         for period in range(problem.periods):
             outages = [outage for outage in self.outages[period] if (period, outage) not in settled]
             for solution in solutions if outages else ():
-                violation = outage_flows(
-                    problem, problem.networks[period].engine, period, solution.points[[period]], outages
-                )[1]
+                shifts_mw = solution.shifts(period, outages)
+                violation = outage_violations(problem, period, solution.points[[period]], outages, shifts_mw)[0]
                 for k in np.flatnonzero(violation):
                     key = Contingency(period, outages[k])
                     worst[key] = max(worst.get(key, 0.0), violation[k])
         return sorted(worst, key=lambda key: -worst[key])
 
-    def _admit(self, problem: Problem, broken: list[Contingency], intact: Solution) -> list[Contingency]:
-        """The worst few that can be secured on their own. Those met on the way that cannot are given up."""
-        admitted: list[Contingency] = []
-        for contingency in broken:
-            if len(admitted) == self._batch(problem) or self.run.should_stop():
+    def _one_by_one(self, problem: Problem, solve: Solver) -> Solution | None:
+        """Without equations there are no rows: add the worst outage, and give it up if that fails."""
+        solution = solve(problem, None)
+        while solution.feasible and not self.run.should_stop():
+            if not (broken := self._broken(problem, [solution], self.given_up.union(self.active))):
                 break
-            if self._holds_alone(problem, intact, *contingency):
-                admitted.append(contingency)
-        return admitted
-
-    def _holds_alone(self, problem: Problem, intact: Solution, period: int, outage: Outage) -> bool:
-        """Whether a point secures this outage with no other in the way. If none is found, it is given up."""
-        contingency = Contingency(period, outage)
-        if contingency not in self._vetted and not self.run.should_stop():
-            start = Solution(intact.points[[period]], True, voltage=np.asarray(intact.voltage)[[period]])
-            if self._elastic(problem.period(period), [Contingency(0, outage)], start).feasible:
-                self._vetted.add(contingency)
-            elif not self.run.should_stop():
-                self.given_up[contingency] = ALONE
-        return contingency in self._vetted
-
-    def _prune(self, problem: Problem, solution: Solution) -> None:
-        """Drop active outages that bind nothing, each only once so that the search cannot cycle."""
-        assert problem.network is not None
-        for contingency in [c for c in self.active if c not in self._pruned and not problem.corrective_mw]:
-            period, outage = contingency
-            flows, violation, checks = outage_flows(
-                problem, problem.networks[period].engine, period, solution.points[[period]], [outage], detail=True
-            )
-            checks += outage.apply(problem.networks[period].grid).checks(flows, setpoints=False)
-            if not violation[0] and not any(check.binding() for check in checks):
-                self.active.remove(contingency)
-                self._pruned.add(contingency)
-
-    def _give_up_worst(self, problem: Problem, solution: Solution, intact: Solution) -> None:
-        """In each period, give up the outage that leans most on its elastic limits."""
-        leaning = [c for c in self.active if solution.excess.get(c, 0.0) >= ipopt.ELASTIC_TOLERANCE] or self.active[-1:]
-        for contingency in {c.period: c for c in sorted(leaning, key=lambda c: solution.excess.get(c, 0.0))}.values():
-            self.active.remove(contingency)
-            if self._holds_alone(problem, intact, *contingency):
-                self.given_up[contingency] = CONFLICT
-
-    def _retry(self, problem: Problem, solution: Solution) -> Solution:
-        """Take back each outage given up in a conflict, if the later choices have made room for it."""
-        assert problem.network is not None
-        conflicting = [contingency for contingency, reason in self.given_up.items() if reason == CONFLICT]
-        for contingency in reversed(conflicting[:-1]):  # nothing has changed since the last was given up
-            if (len(self.active) + problem.periods) * len(problem.network.grid.start) > _SMALL_BUSES:
-                break
-            before = list(self.active)
-            self.active.append(contingency)
-            (trial,) = self.secure(problem, lambda p: [self._elastic(p, p.contingencies, solution)])  # noqa: B023
-            if trial.feasible:
-                solution = trial
-                del self.given_up[contingency]
-            else:
-                self.active = before
-        return solution
-
-    def _one_by_one(self, problem: Problem) -> Solution | None:
-        """Without equations there are no elastic limits: add the worst outage, and give it up if that fails."""
-        solution = self._solve(problem, self.run, None)
-        while solution.feasible and not self.run.should_stop() and (broken := self._broken(problem, [solution])):
-            trial = self._solve(replace(problem, contingencies=(*self.active, broken[0])), self.run, solution)
+            trial = solve(replace(problem, contingencies=(*self.active, broken[0])), solution)
             if trial.feasible:
                 solution = trial
                 self.active.append(broken[0])
             else:
-                self.given_up[broken[0]] = CONFLICT if self.active else ALONE
+                self.given_up.add(broken[0])
         return solution if solution.feasible else None
+
+
+def redispatch(problem: Problem, given: Solution, outages: Sequence[Outage], run: Run) -> dict[Contingency, Array]:
+    """For each of these outages of a given dispatch, the corrective shifts that help most."""
+    assert problem.network is not None
+    low, high = (np.where(problem.network.grid.is_slack, limit, given.p_mw) for limit in (-1e6, 1e6))
+    nothing = Objective({"cost": np.zeros(len(problem.fleet))})
+    pinned = replace(problem.smoothed(), low_mw=low, high_mw=high, objective=nothing, caps={})
+    if (found := survey(pinned, given, [outages], ())) is None:
+        return {}
+    voltage = found.intact[0].voltage
+    found.solution = replace(given, voltage=np.stack([np.abs(voltage), np.angle(voltage)], axis=1))
+    descent = Descent(pinned, [outages], found, run, pinned=True)
+    for _ in range(8):
+        if not descent.broken or not descent.step(lambda _: 100.0, exact=True):
+            break
+    return dict(descent.solution.shifts_mw)

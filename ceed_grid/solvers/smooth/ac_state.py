@@ -1,4 +1,4 @@
-"""The polar AC equations and limits of one network state: a period, intact or after an outage. All in per unit."""
+"""The polar AC equations and limits of one period. All in per unit."""
 
 from typing import Any
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from ceed_grid.grid.arrays import Grid
 from ceed_grid.model.arrays import Array
-from ceed_grid.problem.problem import Contingency
 from ceed_grid.solvers.smooth import elements
 from ceed_grid.solvers.smooth.elastic import ElasticProgram
 
@@ -16,8 +15,8 @@ _VOLTAGE_RANGE_PU = (0.3, 2.0)  # keeps elastic voltages on the physical side of
 class AcState:
     """Attributes hold positions in the program; -1 stands for none.
 
-    `p` is each unit's output and `fixed_q` the Q of the units that hold no voltage. After an outage, the held voltages
-    are those of the `intact` state. No flow can exceed `most_flow_pu`.
+    `p` is each unit's output and `fixed_q` the Q of the units that hold no voltage. No flow
+    can exceed `most_flow_pu`.
     """
 
     def __init__(
@@ -28,16 +27,12 @@ class AcState:
         p: Array,
         fixed_q: Array,
         most_flow_pu: float,
-        contingency: Contingency | None = None,
-        intact: "AcState | None" = None,
     ) -> None:
-        self._program, self.grid, self.period, self.contingency = program, grid, period, contingency
+        self._program, self.grid, self.period = program, grid, period
         self.p, self.fixed_q = p, fixed_q
-        # A hidden bus that an outage leaves dead is a reference with no unit, and has no balance.
-        self._live = ~grid.is_reference | np.isin(np.arange(len(grid.start)), grid.unit_bus[grid.is_slack])
 
         self.va = self._variable_angles()
-        self.vm = self._variable_magnitudes(intact)
+        self.vm = self._variable_magnitudes()
         self.source_q = self._variable_source_q()
         # Where several units hold one voltage, each has their joint Q here.
         self.unit_q = np.where(grid.controls_voltage, self.source_q[grid.unit_bus], fixed_q)
@@ -46,7 +41,7 @@ class AcState:
         self._constraint_branch_flows(most_flow_pu)
         self._constraint_switch_currents()
         self._constraint_angle_differences()
-        self._constraint_capability(intact, most_flow_pu)
+        self._constraint_capability(most_flow_pu)
         self._loosen_slack_outputs()
 
     def _variable_angles(self) -> Array:
@@ -56,37 +51,35 @@ class AcState:
             np.where(is_reference, angle, -np.inf), np.where(is_reference, angle, np.inf)
         )
 
-    def _variable_magnitudes(self, intact: "AcState | None") -> Array:
-        """vm_min <= vm <= vm_max. A held voltage is a decision, which an outage cannot move."""
+    def _variable_magnitudes(self) -> Array:
+        """vm_min <= vm <= vm_max. A held voltage is a decision."""
         grid, held = self.grid, self.grid.holds_voltage
         vm = np.empty(len(held), dtype=int)
-        vm[held] = intact.vm[held] if intact else self._program.variables.add(*grid.setpoint_pu[held].T)
+        vm[held] = self._program.variables.add(*grid.setpoint_pu[held].T)
         low, high = grid.limits.vm_min_pu[~held], grid.limits.vm_max_pu[~held]
-        vm[~held] = self._program.limited_variables(low, high, self.contingency, _VOLTAGE_RANGE_PU)
+        vm[~held] = self._program.limited_variables(low, high, _VOLTAGE_RANGE_PU)
         return vm
 
     def _variable_source_q(self) -> Array:
         """q_min <= q <= q_max, by bus, for the sources that hold its voltage together."""
         grid, reactive = self.grid, self.grid.fleet.reactive
-        has_sources, curve_suffices = grid.holds_voltage & self._live, grid.has_curve.copy()
+        has_sources, curve_suffices = grid.holds_voltage, grid.has_curve.copy()
         curve_suffices[grid.unit_bus[grid.controls_voltage & reactive.is_tied & reactive.is_pinched]] = False
         plain_mvar = np.where(curve_suffices[:, None], (-np.inf, np.inf), grid.bus_q_mvar)
         low, high = plain_mvar[has_sources].T / grid.base_mva
         q = np.full(len(has_sources), -1)
-        q[has_sources] = self._program.limited_variables(low, high, self.contingency)
+        q[has_sources] = self._program.limited_variables(low, high)
         return q
 
     def _constraint_power_balance(self) -> Array:
         """Branch flows + shunts - generation = -load, as P and Q rows by bus. Each solve sets the load."""
         grid, constraints = self.grid, self._program.constraints
-        zeros = np.zeros((2, self._live.sum()))
-        balance = np.full((2, len(self._live)), -1)
-        balance[:, self._live] = constraints.add(zeros, zeros)
+        zeros = np.zeros((2, len(grid.start)))
+        balance = constraints.add(zeros, zeros)
         p_rows, q_rows = balance
-        runs = self.p >= 0
-        injects_q = runs & (self.fixed_q >= 0)
+        injects_q = self.fixed_q >= 0
         has_sources = self.source_q >= 0
-        constraints.linear(p_rows[grid.unit_bus[runs]], self.p[runs], -1.0)
+        constraints.linear(p_rows[grid.unit_bus], self.p, -1.0)
         constraints.linear(q_rows[grid.unit_bus[injects_q]], self.fixed_q[injects_q], -1.0)
         constraints.linear(q_rows[has_sources], self.source_q[has_sources], -1.0)
         at = np.flatnonzero(grid.shunt)
@@ -114,7 +107,7 @@ class AcState:
     ) -> None:
         grid, f, t = self.grid, self.grid.from_bus[branches], self.grid.to_bus[branches]
         loading = np.full(rated.shape, -1)
-        loading[rated] = self._program.limit(np.full(rated.sum(), -np.inf), np.full(rated.sum(), 0.5), self.contingency)
+        loading[rated] = self._program.limit(np.full(rated.sum(), -np.inf), np.full(rated.sum(), 0.5))
         g_and_b = np.ascontiguousarray(grid.admittance[branches]).view(float).T
         self._program.constraints.terms(
             elements.BRANCH,
@@ -128,15 +121,14 @@ class AcState:
         grid, constraints = self.grid, self._program.constraints
         limited = np.isfinite(grid.angle_degree).any(axis=1)
         least, greatest = np.radians(grid.angle_degree[limited].T)
-        rows = self._program.limit(least, greatest, self.contingency)
+        rows = self._program.limit(least, greatest)
         constraints.linear(rows, self.va[grid.from_bus[limited]], 1.0)
         constraints.linear(rows, self.va[grid.to_bus[limited]], -1.0)
 
-    def _constraint_capability(self, intact: "AcState | None", most_pu: float) -> None:
+    def _constraint_capability(self, most_pu: float) -> None:
         """sum of q_min(p) <= q <= sum of q_max(p), over the units behind each q that a capability curve limits."""
         grid, program, reactive = self.grid, self._program, self.grid.fleet.reactive
-        has_moved = grid.controls_voltage | (True if intact is None else self.p != intact.p)
-        curved_q = np.unique(self.unit_q[reactive.is_curved & grid.is_on & has_moved])
+        curved_q = np.unique(self.unit_q[reactive.is_curved & grid.is_on])
         units = np.flatnonzero(np.isin(self.unit_q, curved_q) & grid.is_on)
         row_of = np.searchsorted(curved_q, self.unit_q[units])
         is_plain, most_mw = ~reactive.is_curved[units], np.full(len(units), most_pu * grid.base_mva)
@@ -148,14 +140,14 @@ class AcState:
             level = sign * np.bincount(row_of[is_plain], plain_mvar[units][is_plain], len(curved_q)) / grid.base_mva
             needed = np.isfinite(level) & ~(is_tied & (sign < 0))  # a tied unit has one equality
             rows = np.full(len(curved_q), -1)
-            rows[needed] = program.limit(np.where(is_tied, level, -np.inf)[needed], level[needed], self.contingency)
+            rows[needed] = program.limit(np.where(is_tied, level, -np.inf)[needed], level[needed])
             program.constraints.linear(rows, curved_q, sign)
             terms = program.curves_of(self.p[units], curves.select(units), grid.base_mva, most_mw)
             terms.add_to(program.constraints, rows[row_of], 1 / grid.base_mva)
 
     def _loosen_slack_outputs(self) -> None:
-        """Where the intact limits are elastic, a slack may pass its own."""
-        if self.contingency is None and self._program.is_elastic(None):
+        """Where the limits are elastic, a slack may pass its own."""
+        if self._program.is_elastic:
             for bus in self.grid.unit_bus[self.grid.is_slack]:
-                self._program.loosen(self.balance[0, [bus]], 1.0, None)
-                self._program.loosen(self.balance[0, [bus]], -1.0, None)
+                self._program.loosen(self.balance[0, [bus]], 1.0)
+                self._program.loosen(self.balance[0, [bus]], -1.0)

@@ -4,21 +4,22 @@ minimise    the weighted totals of the curves, over outputs p
 subject to  caps on those totals
             ramps between periods
             the equations of links
-            a loss formula's balance, or else the AC equations of each period and each contingency
+            a loss formula's balance, or else the AC equations of each period
+            the rows that stand for limits after outages
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from ceed_grid.grid.arrays import Grid
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
 from ceed_grid.model.fleet import COST
-from ceed_grid.problem.problem import Contingency, Problem
+from ceed_grid.problem.problem import Problem
 from ceed_grid.solvers.smooth import elements
 from ceed_grid.solvers.smooth.ac_state import AcState
-from ceed_grid.solvers.smooth.elastic import Elastic, ElasticProgram
+from ceed_grid.solvers.smooth.elastic import ElasticProgram
+from ceed_grid.solvers.smooth.security_terms import SecurityTerms
 
 
 def cap_sizes(problem: Problem) -> dict[str, float]:
@@ -35,14 +36,13 @@ def cap_sizes(problem: Problem) -> dict[str, float]:
 class Formulation(ElasticProgram):
     """Holds a problem's structure. Bounds on outputs, loads, caps and weights are set for each solve."""
 
-    def __init__(self, problem: Problem, elastic: Elastic) -> None:
-        super().__init__(elastic)
+    def __init__(self, problem: Problem, is_elastic: bool) -> None:
+        super().__init__(is_elastic)
         self.problem, self.base_mw = problem, problem.base_mw
         self.totals: dict[str, Array] = {}  # objective rows, by unit
         self.caps: dict[str, Array] = {}
         self.cap_sizes = cap_sizes(problem)
-        self.intact: list[AcState] = []
-        self.after: list[AcState] = []
+        self.states: list[AcState] = []
 
         self.p = self.variables.add(problem.low_mw, problem.high_mw)
 
@@ -55,6 +55,12 @@ class Formulation(ElasticProgram):
         else:
             self._constraint_ac_network()
             self._reactive_cost()
+        self.own_size = self.variables.count, self.constraints.count
+        self.security_cost = self.objective.add(np.zeros(()), np.zeros(()))
+        self.security = None
+        if problem.security is not None:
+            reach_pu = problem.corrective_mw / self.base_mw
+            self.security = SecurityTerms(self, problem.security, self.states, reach_pu, self.security_cost)
 
     def _total_and_cap(self, name: str) -> None:
         """total = sum of hours x curve(p) over the units that run, and total <= cap if there is one."""
@@ -68,7 +74,7 @@ class Formulation(ElasticProgram):
         """The cost's total also has hours x curve(q)."""
         reactive = self.problem.fleet.reactive
         if COST in self.totals and reactive.is_priced.any():
-            q = np.array([state.unit_q for state in self.intact])
+            q = np.array([state.unit_q for state in self.states])
             most_mvar = np.broadcast_to(np.minimum(reactive.q_max_mvar, self._most_flow_pu * self.base_mw), q.shape)
             self._add_to_total(COST, q, reactive.cost, self.problem.is_on & reactive.is_priced, most_mvar)
 
@@ -130,14 +136,9 @@ class Formulation(ElasticProgram):
         problem = self.problem
         self.fixed_q = self._variable_fixed_q()
         for period, network in enumerate(problem.networks):
-            self.intact.append(
+            self.states.append(
                 AcState(self, network.grid, period, self.p[period], self.fixed_q[period], self._most_flow_pu)
             )
-        for contingency in problem.contingencies:
-            period, intact = contingency.period, self.intact[contingency.period]
-            after = contingency.outage.apply(intact.grid)
-            p = self._variable_outputs_after(after, contingency)
-            self.after.append(AcState(self, after, period, p, intact.fixed_q, self._most_flow_pu, contingency, intact))
 
     def _variable_fixed_q(self) -> Array:
         """Q of each running unit that holds no voltage; -1 for the rest. Each solve sets its limits."""
@@ -145,22 +146,3 @@ class Formulation(ElasticProgram):
         q = np.full(self.p.shape, -1)
         q[mine] = self.variables.add(np.full(mine.sum(), -np.inf), np.full(mine.sum(), np.inf))
         return q
-
-    def _variable_outputs_after(self, after: Grid, contingency: Contingency) -> Array:
-        """|p - (p_before + pickup x p_lost)| <= corrective reach, except at the slack; -1 for a lost unit."""
-        problem, (period, outage) = self.problem, contingency
-        before = self.p[period]
-        low, high = problem.p_min_mw[period] / self.base_mw, problem.p_max_mw[period] / self.base_mw
-        pickup = np.zeros(len(before)) if outage.pickup is None else outage.pickup
-        reach = problem.corrective_mw / self.base_mw * problem.can_redispatch[period]
-        is_slack, is_lost = after.is_slack, pickup < 0
-        moves = (is_slack | (pickup != 0) | (reach > 0)) & ~is_lost
-        p = np.where(is_lost, -1, before)
-        p[moves] = self.limited_variables(low[moves], high[moves], contingency)
-        tied = moves & ~is_slack
-        rows = self.constraints.add(-reach[tied], reach[tied])
-        self.constraints.linear(rows, p[tied], 1.0)
-        self.constraints.linear(rows, before[tied], -1.0)
-        if outage.pickup is not None:
-            self.constraints.linear(rows, before[outage.index], -pickup[tied])
-        return p

@@ -1,15 +1,22 @@
 """Secure dispatches, each confirmed by a plain `runpp` loop."""
 
+import copy
+import re
+from dataclasses import replace
+
 import numpy as np
+import pandapower as pp
 import pytest
-from oracles import assert_holds, net_of, trip
+from oracles import assert_holds, net_of, runpp, trip
 from samples import FIVE_OUTAGES, ring
 
 import ceed_grid as cg
 from ceed_grid.prepare.workbench import Workbench
-from ceed_grid.solvers.candidates.linearised import Linearised
 from ceed_grid.solvers.run import Run
-from ceed_grid.solvers.security import active_set
+from ceed_grid.solvers.security.rows import _Period, build_rows
+from ceed_grid.solvers.security.survey import survey
+from ceed_grid.solvers.security.tangents import tangents
+from ceed_grid.solvers.smooth import ipopt
 
 
 @pytest.mark.parametrize(
@@ -67,39 +74,70 @@ def test_a_secure_front(ieee30, method):
         assert_holds(ieee30, trip(net_of(ieee30, point), "1-2"))
 
 
-@pytest.fixture
-def as_if_large(monkeypatch):
-    monkeypatch.setattr(active_set, "_SMALL_BUSES", 0)
-
-
-@pytest.mark.parametrize(
-    ("options", "secured", "reference"),
-    [({"outages": "n-1"}, 35, 827.8346), ({"outages": FIVE_OUTAGES, "corrective": 10}, 5, 802.7102)],
-)
-def test_linear_programs_give_up_no_more_than_the_exact_search(ieee30, as_if_large, options, secured, reference):
-    result = cg.solve(ieee30, **options)
-    assert (result.security["secured"], result.cost) == (secured, pytest.approx(reference, rel=1e-5))
-
-
-@pytest.mark.parametrize("corrective", [None, 10])
-def test_slopes_predict_the_limits_after_a_step(ieee30, corrective):
-    study = Workbench(ieee30).study({"outages": "1-2,4-12,unit:G1,unit:G2", "corrective": corrective})
-    model, outages = Linearised(study.problem), study.outages[0].solvable
-    point = model.point(study.problem.setpoints(study.problem.shared_evenly()))
-    objective, tangents = model.tangents(point, outages)
-    step = model.step(point, objective, tangents, dict.fromkeys(tangents, 1e4), 0.01, 0.0)
-    before, after = model.measure(point, outages)[1], model.measure(step.point, outages)[1]
-    assert sum(before.values()) - sum(after.values()) > 0.01
-    assert after == pytest.approx(step.excess, abs=5e-4)
-
-
-@pytest.mark.parametrize("large", [False, True])
-@pytest.mark.parametrize("calls", [45, 90])
-def test_an_interrupted_search_holds_the_intact_limits(ieee30, monkeypatch, request, large, calls):
-    left = iter(range(calls))
-    monkeypatch.setattr(Run, "seconds_left", property(lambda _: float(next(left, None) is not None)))
-    if large:
-        request.getfixturevalue("as_if_large")
-    result = cg.solve(ieee30, outages="n-1")
-    assert "the time limit" in " ".join(result.notes)
+@pytest.mark.parametrize("rounds", [1, 4])
+def test_a_stopped_search_gives_its_best_checked_point(ieee30, monkeypatch, rounds):
+    shown = []
+    monkeypatch.setattr(Run, "should_stop", lambda _: len(shown) >= rounds)
+    result = cg.solve(ieee30, outages="n-1", progress=lambda done: shown.append(done.text))
+    assert re.fullmatch(r"round 1: \d+ of 38 secured, cost [\d.]+", shown[0])
+    assert result.security["secured"] >= max(int(text.split()[2]) for text in shown)
     assert_holds(ieee30, net_of(ieee30, result))
+
+
+def test_each_outage_given_up_says_why(ieee30):
+    result = cg.solve(ieee30, outages="28-27")
+    (entry,) = result.security["unsecured"]
+    worst = result.violations.iloc[0]
+    assert [entry[name] for name in ("kind", "element", "limit", "excess")] == worst[
+        ["kind", "element", "limit", "excess"]
+    ].tolist()
+    assert f"an excess of {worst['excess']:.3g}" in entry["reason"]
+
+
+def test_a_price_under_security_is_the_slope_of_the_cost(ieee30):
+    result = cg.solve(ieee30, outages="1-2")
+    for bus in (5, 30):
+        costs = []
+        for change_mw in (-0.5, 0.5):
+            net = copy.deepcopy(ieee30.net)
+            pp.create_load(net, bus, change_mw)
+            costs.append(cg.solve(net, units=ieee30.units, outages="1-2").cost)
+        assert result.buses.set_index("bus").at[bus, "marginal_price"] == pytest.approx(costs[1] - costs[0], rel=2e-3)
+
+
+def test_q_limits_that_are_enforced_secure_what_the_plain_rule_cannot():
+    net = ring()
+    net.line["max_i_ka"], net.gen["min_q_mvar"], net.gen["max_q_mvar"] = 2.0, -0.5, 0.5
+    plain, enforced = (cg.solve(net, outages="n-1", enforce_q_lims=flag) for flag in (False, True))
+    assert not plain.verified and "--enforce-q-lims" in " ".join(plain.notes)
+    assert enforced.verified
+    for index in net.line.index:
+        after = enforced.to_pandapower()
+        after.line.at[index, "in_service"] = False
+        assert runpp(after, enforce_q_lims=True).res_bus["vm_pu"].between(0.9, 1.1).all()
+
+
+def test_a_secure_schedule_keeps_its_ramps(ieee30):
+    table = ieee30.units.assign(ramp_up_mw=15.0, ramp_down_mw=15.0)
+    day = cg.schedule(ieee30, [240, 283.4], units=table, outages="1-2")
+    assert day.verified and day.periods[1].cost >= 824.4894 - 1e-3
+    assert np.abs(np.diff([period.units["p_mw"] for period in day.periods], axis=0)).max() <= 15 + 1e-4
+
+
+@pytest.mark.parametrize("options", [{}, {"enforce_q_lims": True, "allow_islanding": True}, {"flow_limit": "current"}])
+def test_rows_predict_the_limits_after_a_small_step(ieee30, options):
+    study = Workbench(ieee30).study({"outages": "n-1,unit:G1,unit:G2,1-2+2-4", **options})
+    problem, outages = study.problem, [study.outages[0].solvable]
+    start = ipopt.solve(problem, Run(study.options))
+    found = survey(problem, start, outages, ())
+    before = list(tangents(problem, found, 0, list(found.pressing)))
+    draw, points = np.random.default_rng(0), start.points[[0]]
+    points.p_mw[:] += draw.normal(0, 1e-3, 6)
+    points.vm_pu[:] += draw.normal(0, 1e-6, 6)
+    moved = survey(problem, replace(start, points=points), outages, ())
+    after = list(tangents(problem, moved, 0, [tangent.limit for tangent in before]))
+    rows = build_rows(problem, found, before, set(found.pressing), {}, np.zeros(len(before)))
+    predicted = rows["along"] @ _Period(problem, moved, 0, []).values + rows["level"]
+    old, new = ([tangent.excess for tangent in side] for side in (before, after))
+    assert len({tangent.limit.kind for tangent in before}) >= 3
+    assert np.abs(predicted - new).max() < 0.01 * np.abs(np.subtract(new, old)).max()

@@ -1,0 +1,149 @@
+"""Which outages to secure when not all can be, and when the search has settled."""
+
+import math
+from typing import NamedTuple
+
+from ceed_grid.problem.problem import Contingency
+from ceed_grid.solvers.security.descent import Descent, Weight
+
+# The penalty on an outage's excess x is s log(1 + x / s). As s falls, it comes to count the broken outages.
+_SOFTNESS = (1.0, 0.2, 0.04, 0.01, 0.004)
+_SOFT, FIRM = 1e3, 1e5  # prices of a slack
+_LEANS = 1e-6  # a slack that is used
+_GROSS = 0.1  # an excess that is not worth a firm price
+_ROUNDS = 40
+_SMALL_BUSES = 200
+_RETRIES = (40, 2)  # outages that are tried again one by one, on a small network and on a large
+_SWAP_BUSES = 70
+
+
+class Finish(NamedTuple):
+    """How far to go."""
+
+    gap: float  # the relative change of the objective that counts as none
+    patience: int  # rounds before feasibility comes first
+    firmness: float  # of the drag
+    is_exact: bool
+
+
+_ROUGH = Finish(1e-3, 4, 1.0, False)
+_CLOSE = Finish(1e-4, 3, 1.0, True)
+_EXACT = Finish(1e-8, 12, 0.0003, True)
+
+
+def _buses(descent: Descent) -> int:
+    return len(descent.problem.networks[0].grid.start)
+
+
+def _leaning(descent: Descent) -> dict[Contingency, float]:
+    """The outages that even the rows could not secure, and those that diverge."""
+    leaning = {c: x for c, x in descent.solution.excess.items() if c is not None and x > _LEANS and c in descent.kept}
+    return leaning | {c: x for c, x in descent.broken.items() if c in descent.found.stand_ins and c not in leaning}
+
+
+def _reweighted(descent: Descent, price: float, softness: float) -> Weight:
+    leaning = _leaning(descent) if descent.solution.excess else {}
+    return lambda contingency: price / (1 + leaning.get(contingency, 0.0) / softness)
+
+
+def choose(descent: Descent) -> Descent:
+    """Secure as many as can be found, and then lower the objective."""
+    for softness in _SOFTNESS:
+        if not descent.broken or not descent.step(_reweighted(descent, _SOFT, softness)) or not _leaning(descent):
+            break
+    if _buses(descent) > _SMALL_BUSES:
+        _give_up(descent, {c: excess for c, excess in _leaning(descent).items() if excess > _GROSS})
+    settle(descent, may_give_up=True, finish=_ROUGH)
+    descent = _retry(descent)
+    settle(descent, may_give_up=True)
+    return descent
+
+
+def settle(descent: Descent, *, may_give_up: bool, finish: Finish | None = None) -> bool:
+    """Go on until every kept outage holds and the objective stands still. Says whether they hold."""
+    if finish is None:
+        finish = _EXACT if _buses(descent) <= _SMALL_BUSES else _CLOSE
+    if finish is _EXACT and descent.problem.enforce_q_lims:  # switching leaves no smooth optimum to close in on
+        finish = finish._replace(gap=1e-5, patience=5, firmness=0.1)
+    if finish.firmness < 1:
+        descent.margins.clear()
+        descent.region.widen(0.1)
+    leaned, calm, holding = math.inf, 0, None if descent.broken else descent.found
+    for count in range(_ROUNDS):
+        before, descent.region.firmness = descent.objective, finish.firmness if calm <= finish.patience else 1.0
+        if descent.run.should_stop() or not descent.step(_reweighted(descent, FIRM, 0.02), exact=finish.is_exact):
+            break
+        is_still = abs(descent.objective - before) <= finish.gap * abs(before)
+        if not descent.broken:
+            holding = descent.found
+            if is_still or calm >= finish.patience:
+                break
+        elif leaning := _leaning(descent):
+            is_stuck, leaned = sum(leaning.values()) > 0.7 * leaned, sum(leaning.values())
+            if not is_stuck:
+                continue
+            if holding is not None or not may_give_up:
+                break
+            _give_up(descent, leaning)
+            calm = -1
+        elif is_still or calm >= finish.patience or count > _ROUNDS - 8:
+            if holding is not None and calm > finish.patience + 2:
+                break
+            # What is left is the rows' own error. Shorter steps shrink it, and a margin covers it.
+            descent.region.narrow(0.5)
+            if calm >= finish.patience or finish is not _EXACT:
+                descent.add_margins()
+        leaned, calm = math.inf, calm + 1
+    descent.region.firmness = 1.0
+    if descent.broken and holding is not None:
+        descent.found = holding
+    if may_give_up:
+        descent.kept -= descent.broken.keys()
+    return not descent.broken
+
+
+def _give_up(descent: Descent, leaning: dict[Contingency, float]) -> None:
+    """The gross ones go first, since the slight ones may hold once those are gone."""
+    least = max(leaning.values(), default=0.0) / 10
+    descent.kept -= {contingency for contingency, excess in leaning.items() if excess >= min(least, _GROSS)}
+    descent.margins.clear()
+    descent.region.widen(0.2)
+
+
+def _retry(descent: Descent) -> Descent:
+    """Take back what was given up, the least broken first, now that the others have gone.
+
+    On a small network, one may also come back in the place of another, if that lowers the objective.
+    """
+    given_up = sorted(
+        descent.everyone - descent.kept, key=lambda c: (descent.found.broken.get(c, 0.0), c.period, c.outage.name)
+    )
+    buses = _buses(descent) * descent.problem.periods
+    tries, may_swap = _RETRIES[buses > _SMALL_BUSES], buses <= _SWAP_BUSES
+    for contingency in given_up:
+        if contingency not in descent.found.broken:
+            descent.kept.add(contingency)
+        elif tries and not descent.run.should_stop():
+            tries -= 1
+            trial = descent.fork()
+            trial.kept.add(contingency)
+            if _makes_room(trial, contingency, may_swap) and settle(trial, may_give_up=False, finish=_ROUGH):
+                descent = min(descent, trial, key=lambda one: (-len(one.kept), one.objective))
+            descent.best = trial.best
+    return descent
+
+
+def _makes_room(trial: Descent, contingency: Contingency, may_swap: bool) -> bool:
+    trial.region.widen()
+    left, leaning = trial.found.broken[contingency], dict[Contingency, float]()
+    for _ in range(4):
+        if not trial.step(lambda other: FIRM if (other == contingency) == may_swap else FIRM / 10):
+            return False
+        leaning = _leaning(trial)
+        before, left = left, sum(leaning.values())
+        if not left or left > 0.6 * before:
+            break
+    if may_swap and leaning and contingency not in leaning:
+        trial.kept.remove(max(leaning, key=leaning.__getitem__))
+        return True
+    return not leaning

@@ -1,0 +1,181 @@
+"""Rounds of: survey every outage, write rows for the limits that press, and solve within a trust region."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ceed_grid.grid.outages import Outage
+from ceed_grid.problem.problem import Contingency, Problem
+from ceed_grid.problem.security_rows import SecurityRows
+from ceed_grid.problem.solution import History, Solution
+from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.security.rows import build_rows
+from ceed_grid.solvers.security.survey import Limit, Survey, survey
+from ceed_grid.solvers.security.tangents import Tangent, tangents
+from ceed_grid.solvers.security.trust import TrustRegion
+from ceed_grid.solvers.smooth import ipopt
+
+Weight = Callable[[Contingency], float]
+_NEW_ROWS = 400  # in each period and round
+_MEMORY = 4  # rounds that a row stays after it last bound or came near
+_NEAR = 0.02
+_BINDING = 1e-4  # a multiplier
+_EXACT_ENTRIES = 40_000  # in all the rows that have every slope
+_SHIFTED = 8  # units on each side that a row may newly move
+# A source that sits on a Q limit may switch in one power flow and not in another, so rows then keep this far inside.
+_SWITCHING_MARGIN = 1e-4
+
+
+class Descent:
+    """A point that holds the intact limits, and the outages that it still tries to secure."""
+
+    def __init__(
+        self, problem: Problem, outages: Sequence[Sequence[Outage]], found: Survey, run: Run, *, pinned: bool = False
+    ) -> None:
+        """If it is `pinned`, only the corrective shifts move, and the intact limits may be broken."""
+        self.problem, self.outages, self.found, self.run, self._pinned = problem, outages, found, run, pinned
+        self.everyone = {Contingency(period, outage) for period, mine in enumerate(outages) for outage in mine}
+        self.kept = set(self.everyone)
+        self.rows: SecurityRows | None = None
+        self.history: History = []
+        self.best = found
+        self.margins: dict[Contingency, float] = {}
+        self._age: dict[Limit, int] = {}
+        self._multipliers: dict[Limit, float] = {}
+        self._shifted: dict[Contingency, list[int]] = {}
+        self.region = TrustRegion(problem)
+
+    @property
+    def solution(self) -> Solution:
+        return self.found.solution
+
+    @property
+    def objective(self) -> float:
+        return self.problem.score(self.solution)
+
+    @property
+    def broken(self) -> dict[Contingency, float]:
+        """Of those that are kept, in the true power flows."""
+        return {contingency: excess for contingency, excess in self.found.broken.items() if contingency in self.kept}
+
+    @property
+    def binding(self) -> list[Contingency]:
+        return list(dict.fromkeys(limit.contingency for limit, x in self._multipliers.items() if x > _BINDING))
+
+    def fork(self) -> "Descent":
+        other = copy.copy(self)
+        for name in ("kept", "margins", "_age", "_multipliers", "_shifted", "region"):
+            setattr(other, name, copy.copy(getattr(self, name)))
+        return other
+
+    def move_to(self, problem: Problem, solution: Solution) -> bool:
+        """Go on from another point, of a problem that may have other caps, bounds and objective."""
+        found = self.found if solution is self.solution else self._survey(problem, solution)
+        if found is not None:
+            self.problem, self.found, self.best, self.margins = problem, found, found, {}
+            self.region.widen()
+        return found is not None
+
+    def add_margins(self) -> None:
+        """Aim inside the limits of each outage that is slightly broken, by as much as it is."""
+        for contingency, excess in self.broken.items():
+            self.margins[contingency] = self.margins.get(contingency, 0.0) + min(excess, _NEAR)
+
+    def step(self, weight: Weight, *, exact: bool = False, trusting: bool = False) -> bool:
+        """One round; False if it found no new point. `trusting` drops the trust region."""
+        rows, limits = self.write_rows(weight, exact=exact)
+        for _ in range(2):
+            self.rows = (
+                rows if trusting or self._pinned else self.region.around(self.problem, self.found, rows, exact=exact)
+            )
+            problem = replace(self.problem, security=self.rows)
+            solution = ipopt.solve(problem, self.run, self.solution, elastic=self._pinned, hold_setpoints=self._pinned)
+            if self.run.should_stop():
+                return False
+            if solution.warm is not None and (found := self._survey(self.problem, solution)) is not None:
+                self._multipliers = dict(zip(limits, np.asarray(solution.row_multipliers).tolist(), strict=True))
+                self._accept(found)
+                return True
+            if trusting:
+                break
+            self.region.shrink()
+        return False
+
+    def write_rows(self, weight: Weight, *, exact: bool) -> tuple[SecurityRows, list[Limit]]:
+        found = self._tangents()
+        limits = [tangent.limit for tangent in found]
+        room = _EXACT_ENTRIES * (4 if exact else 1) * self.problem.periods // (2 * len(self.problem.fleet))
+        ranked = sorted(limits, key=lambda limit: -self._multipliers.get(limit, 0.0))
+        exact_ones = (
+            limits
+            if len(limits) <= room // 4
+            else [x for x in ranked[: room * exact] if self._multipliers.get(x, 0.0) > _BINDING]
+        )
+        margins = np.array([self.margins.get(t.limit.contingency, 0.0) * bool(t.nearby) for t in found], dtype=float)
+        margins += (
+            _SWITCHING_MARGIN * self.problem.enforce_q_lims * np.array([bool(t.nearby) for t in found], dtype=float)
+        )
+        parts = build_rows(self.problem, self.found, found, set(exact_ones), self._shifted, margins)
+        weights = np.array([weight(contingency) for contingency in parts["contingencies"]], dtype=float)
+        multipliers = np.array([self._multipliers.get(limit, 0.0) for limit in limits], dtype=float)
+        return SecurityRows(
+            **parts, weights=weights, multipliers=np.minimum(multipliers, weights[parts["owner"]])
+        ), limits
+
+    def _tangents(self) -> list[Tangent]:
+        """Of the limits that press now or did so lately, and of the outputs that corrective shifts may move."""
+        fresh = [limit for limit in self.found.worst_limits(self.kept) if limit not in self._age]
+        simple = [limit for limit in fresh if limit.kind == "unit_p" and limit.contingency.outage.lost]
+        others = [limit for limit in fresh if limit.kind != "unit_p" or not limit.contingency.outage.lost]
+        self._age |= dict.fromkeys(simple + others[: _NEW_ROWS * self.problem.periods], 0)
+        found = self._at([limit for limit in self._age if limit.contingency in self.kept])
+        if self.problem.corrective_mw:
+            self._choose_shifts(found)
+            owners = dict.fromkeys(tangent.limit.contingency for tangent in found)
+            ranges = [Limit(c, "unit_p", unit, side) for c in owners for unit in self._shifted[c] for side in (1, -1)]
+            found += self._at([limit for limit in ranges if limit not in self._age])
+        ages = {
+            t.limit: 0
+            if t.excess > -_NEAR / 10 or self._multipliers.get(t.limit, 0.0) > _BINDING
+            else self._age.get(t.limit, 0) + 1
+            for t in found
+            if t.limit in self._age
+        }
+        self._age = {limit: age for limit, age in ages.items() if age < _MEMORY}
+        return found
+
+    def _at(self, limits: list[Limit]) -> list[Tangent]:
+        by_period: dict[int, list[Limit]] = {}
+        for limit in limits:
+            by_period.setdefault(limit.contingency.period, []).append(limit)
+        return [t for period, mine in by_period.items() for t in tangents(self.problem, self.found, period, mine)]
+
+    def _choose_shifts(self, found: list[Tangent]) -> None:
+        """For each pressing limit, the units with room that relieve it most by falling, and by rising."""
+        problem = self.problem
+        for tangent in found:
+            period, outage = contingency = tangent.limit.contingency
+            movable = problem.can_redispatch[period] & ~problem.networks[period].grid.is_slack
+            movable[[*outage.lost, *outage.new_slacks]] = False
+            chosen = dict.fromkeys(self._shifted.get(contingency, ()))
+            p_mw, slope = outage.outputs(self.solution.p_mw[period]), tangent.by_shift[0]
+            for sign, room_mw in ((1, p_mw - problem.p_min_mw[period]), (-1, problem.p_max_mw[period] - p_mw)):
+                able = np.flatnonzero(movable & (slope != 0) & ((room_mw > 1e-3) | (len(movable) <= 2 * _SHIFTED)))
+                if tangent.excess > -_NEAR:
+                    chosen |= dict.fromkeys(able[np.argsort(-sign * slope[able])[:_SHIFTED]].tolist())
+            self._shifted[contingency] = list(chosen)
+
+    def _survey(self, problem: Problem, solution: Solution) -> Survey | None:
+        return survey(problem, solution, self.outages, {limit.contingency for limit in self._age})
+
+    def _accept(self, found: Survey) -> None:
+        self.region.follow(self.problem, self.found, found)
+        self.found = found
+        self.best = min(found, self.best, key=lambda one: (len(one.broken), self.problem.score(one.solution)))
+        secured, count = len(self.everyone) - len(found.broken), len(self.history) + 1
+        self.history.append({"stage": "security", "iteration": count, "objective": self.objective, "secured": secured})
+        self.run.report(
+            count / (count + 15), f"round {count}: {secured} of {len(self.everyone)} secured, cost {self.objective:.7g}"
+        )

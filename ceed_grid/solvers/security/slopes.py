@@ -1,0 +1,86 @@
+"""Quantities of a solved power flow, and their exact slopes in its set-points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ceed_grid.grid.arrays import Flows, Grid
+from ceed_grid.grid.network import Network
+from ceed_grid.grid.outages import Outage
+from ceed_grid.model.arrays import Array
+
+
+@dataclass
+class Quantity:
+    """A function of one row of flows. Its gradient is by bus, in the angle and in the relative magnitude."""
+
+    row: int
+    gradient: list[tuple[int, float, float]] = field(default_factory=list)
+    by_injection: list[tuple[int, float, float]] = field(default_factory=list)  # direct, in the bus's set P and Q
+
+
+def end_flow(grid: Grid, voltage: Array, branch: int, end: int) -> tuple[complex, list[tuple[int, complex, complex]]]:
+    """The complex power into one end of a branch, and its gradient. The bus at that end comes first."""
+    ends = grid.from_bus[branch], grid.to_bus[branch]
+    near, far, admittance = voltage[ends[end]], voltage[ends[1 - end]], grid.admittance[branch]
+    own, across = near * (admittance[3 * end] * near).conjugate(), near * (admittance[1 + end] * far).conjugate()
+    return own + across, [(ends[end], 1j * across, 2 * own + across), (ends[1 - end], -1j * across, across)]
+
+
+def supply(grid: Grid, voltage: Array, row: int, bus: int, outage: Outage | None, *, reactive: bool) -> Quantity:
+    """The P or the Q that the sources which balance a bus must give."""
+    voltage, ybus = np.nan_to_num(voltage) if outage and outage.dead else voltage, grid.ybus
+    entries = slice(ybus.indptr[bus], ybus.indptr[bus + 1])
+    terms = voltage[bus] * (ybus.data[entries] * voltage[ybus.indices[entries]]).conj()
+    gradient = [(bus, 1j * terms.sum(), terms.sum()), *zip(ybus.indices[entries], -1j * terms, terms, strict=True)]
+    for branch, share in zip(outage.rows, outage.shares, strict=True) if outage else ():
+        for end, at in enumerate((grid.from_bus[branch], grid.to_bus[branch])):
+            if at == bus:
+                gradient += [(b, -share * x, -share * y) for b, x, y in end_flow(grid, voltage, branch, end)[1]]
+    turn = -1j if reactive else 1
+    return Quantity(row, real_part(gradient, turn), [(bus, -float(not reactive), -float(reactive))])
+
+
+def real_part(gradient: list[tuple[int, complex, complex]], factor: complex) -> list[tuple[int, float, float]]:
+    return [(bus, (factor * by_angle).real, (factor * by_size).real) for bus, by_angle, by_size in gradient]
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """One row a quantity."""
+
+    by_unit: Array  # (quantities, 3 x units): in each P, each set Q and each voltage set-point
+    by_bus_p: Array
+    by_bus_q: Array
+
+
+def slopes(network: Network, flows: Flows, outages: Sequence[Outage], quantities: Sequence[Quantity]) -> Slopes:
+    """`flows` has a row for each of the `outages`, or one intact row if there are none. P is that after the outage."""
+    grid, rows = network.grid, np.array([quantity.row for quantity in quantities], dtype=int)
+    gradients = np.zeros((len(rows), len(grid.start), 2))
+    for k, quantity in enumerate(quantities):
+        for bus, by_angle, by_size in quantity.gradient:
+            gradients[k, bus, 0] += by_angle
+            gradients[k, bus, 1] += by_size
+    found = network.kernel.slopes(flows, outages, rows, gradients) if len(rows) else gradients
+    is_slack = np.tile(grid.is_slack, (len(flows.voltage), 1))
+    for row, outage in enumerate(outages):
+        if outage.lost:
+            is_slack[row, outage.lost], is_slack[row, outage.new_slacks] = False, True
+    holds, is_slack, leaders = flows.holds_voltage[rows], is_slack[rows], grid.unit_bus[grid.leaders]
+    by_p, by_q = found[:, :, 0].copy(), np.where(holds, 0.0, found[:, :, 1])
+    quantity_of, slack = np.nonzero(is_slack)
+    by_p[quantity_of, grid.unit_bus[slack]] = 0.0  # there, the given is the angle
+    for k, quantity in enumerate(quantities):
+        for bus, direct_p, direct_q in quantity.by_injection:
+            by_p[k, bus] += direct_p
+            by_q[k, bus] += direct_q
+    by_vm = np.zeros((len(rows), len(grid.unit_bus)))
+    by_vm[:, grid.leaders] = np.where(
+        holds[:, leaders], found[:, leaders, 1] / np.abs(flows.voltage[:, leaders])[rows], 0.0
+    )
+    by_unit = np.hstack(
+        [by_p[:, grid.unit_bus] * ~is_slack, by_q[:, grid.unit_bus] * (grid.is_on & ~grid.controls_voltage), by_vm]
+    )
+    return Slopes(np.nan_to_num(by_unit), np.nan_to_num(by_p), np.nan_to_num(by_q))

@@ -1,0 +1,191 @@
+"""A full AC flow of every outage at one point, and the limits that are broken there or nearly so."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ceed_grid.grid.arrays import Flows, Grid, Setpoints
+from ceed_grid.grid.outages import Outage
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.limits import Check
+from ceed_grid.problem.flows import chunks, outage_flows
+from ceed_grid.problem.problem import Contingency, Problem
+from ceed_grid.problem.solution import Solution
+
+VOLTAGE_WEIGHT = 5.0  # so that 0.01 pu counts as much as 5 % of a rating
+DIVERGED = 1.0  # the least excess of an outage whose power flow has no solution
+_NEAR = 0.01
+_A_KIND, _A_LIMIT = 6, 3  # the most that are picked: of one outage's limits of a kind, and of one limit's outages
+_PARTS = (1.0, 0.9, 0.7, 0.4)  # of a diverging outage, tried in turn with every voltage held
+
+
+class Limit(NamedTuple):
+    """`kind` is a `Check`'s, or fixed_q. `element` is a branch, switch, bus or unit.
+
+    `side` is +1 for an upper limit and -1 for a lower. For a flow, it is +1 for the from end and -1 for the to end.
+    """
+
+    contingency: Contingency
+    kind: str
+    element: int
+    side: int
+
+
+class StandIn(NamedTuple):
+    """The power flow that a contingency's rows come from: its own, or a milder one where that diverges."""
+
+    outage: Outage
+    enforce_q_lims: bool
+
+
+@dataclass
+class Survey:
+    solution: Solution
+    intact: list[Flows] = field(default_factory=list)  # by period
+    broken: dict[Contingency, float] = field(default_factory=dict)  # each one's greatest excess
+    stand_ins: dict[Contingency, StandIn | None] = field(default_factory=dict)  # of those that diverge
+    pressing: dict[Limit, float] = field(default_factory=dict)
+
+    def solved(self, period: int) -> Setpoints:
+        """With the slack's true output."""
+        return replace(self.solution.points[[period]], p_mw=self.intact[period].p_mw)
+
+    def after(
+        self, problem: Problem, period: int, outages: Sequence[Outage], stand_ins: Sequence[StandIn] = ()
+    ) -> tuple[Flows, Array, list[Check]]:
+        """The stand-ins, if given, all have one rule on Q limits."""
+        problem = replace(problem, enforce_q_lims=stand_ins[0].enforce_q_lims) if stand_ins else problem
+        return outage_flows(
+            problem,
+            problem.networks[period].kernel,
+            period,
+            self.solved(period),
+            [stand_in.outage for stand_in in stand_ins] or outages,
+            self.solution.shifts(period, outages),
+            detail=True,
+            near=self.intact[period].voltage[0],
+        )
+
+    def worst_limits(self, kept: Collection[Contingency]) -> list[Limit]:
+        """Worst first: each limit after the few outages that press it most, and the worst of each outage."""
+        chosen, times, seen = [], Counter[tuple[object, ...]](), set[Contingency]()
+        for limit in sorted(self.pressing, key=lambda limit: -self.pressing[limit]):
+            if limit.contingency in kept:
+                times[place := (limit.contingency.period, *limit[1:])] += 1
+                is_grave = (
+                    limit.contingency not in seen and self.pressing[limit] > 5 * _NEAR and times[place] < 4 * _A_LIMIT
+                )
+                if (
+                    times[place] <= (1 if limit.kind == "unit_p" and limit.contingency.outage.lost else _A_LIMIT)
+                    or is_grave
+                ):
+                    chosen.append(limit)
+                    seen.add(limit.contingency)
+        return chosen
+
+
+def survey(
+    problem: Problem, solution: Solution, outages: Sequence[Sequence[Outage]], watched: Collection[Contingency]
+) -> Survey | None:
+    """`outages` are by period. The `watched` are examined even if they hold. None if the intact flow diverges."""
+    found = Survey(solution)
+    for period, network in enumerate(problem.networks):
+        near = (
+            None if solution.voltage is None else solution.voltage[period, 0] * np.exp(1j * solution.voltage[period, 1])
+        )
+        found.intact.append(
+            network.kernel.solve(solution.points[[period]], problem.load_scale[period], detail=True, near=near)
+        )
+        if not found.intact[period].converged[0]:
+            return None
+        for some in chunks(len(outages[period])):
+            diverged = _examine(problem, found, period, outages[period][some], watched)
+            for part in _PARTS[not problem.enforce_q_lims :]:
+                if diverged:
+                    stand_ins = [StandIn(outage.partly(part), False) for outage in diverged]
+                    diverged = _examine(problem, found, period, diverged, watched, stand_ins)
+    return found
+
+
+def _examine(
+    problem: Problem,
+    found: Survey,
+    period: int,
+    outages: Sequence[Outage],
+    watched: Collection[Contingency],
+    stand_ins: Sequence[StandIn] = (),
+) -> list[Outage]:
+    """Gives the outages whose flows diverge."""
+    flows, violation, unit_checks = found.after(problem, period, outages, stand_ins)
+    grid, contingencies = problem.networks[period].grid, [Contingency(period, outage) for outage in outages]
+    switches = problem.enforce_q_lims and not stand_ins
+    for k, contingency in enumerate(contingencies):
+        if not flows.converged[k] or stand_ins:
+            found.broken[contingency] = DIVERGED
+            found.stand_ins[contingency] = stand_ins[k] if flows.converged[k] else None
+        elif violation[k]:
+            found.broken[contingency] = 0.0
+    wanted = [k for k, c in enumerate(contingencies) if flows.converged[k] and (c in found.broken or c in watched)]
+    groups = [(replace(grid, limits=grid.emergency), [k for k in wanted if not outages[k].lost])]
+    groups += [(outages[k].apply(grid), [k]) for k in wanted if outages[k].lost]
+    for after, rows in (group for group in groups if group[1]):
+        checks = [
+            replace(check, values=check.values[rows], low=_rows(check.low, rows), high=_rows(check.high, rows))
+            for check in unit_checks
+        ]
+        for kind, side, elements, excess in _excesses(after, flows[rows], checks, switches):
+            for at, k in enumerate(rows) if kind == "angle" else ():
+                lost = [row for row, share in zip(outages[k].rows, outages[k].shares, strict=True) if share == 1]
+                excess[at, lost] = np.nan
+            most = len(elements) if kind == "unit_p" else _A_KIND
+            for at in np.flatnonzero((excess > -_NEAR).any(axis=1)).tolist():
+                contingency, near = contingencies[rows[at]], np.flatnonzero(excess[at] > -_NEAR)
+                if contingency in found.broken:
+                    worst = float(excess[at, near].max()) + DIVERGED * bool(stand_ins)
+                    found.broken[contingency] = max(found.broken[contingency], worst)
+                for column in near[np.argsort(-excess[at, near])[:most]].tolist():
+                    end = _fuller_end(grid, kind, elements[column], flows.voltage[rows[at]]) or side
+                    found.pressing[Limit(contingency, kind, int(elements[column]), end)] = excess[at, column]
+    return [outage for k, outage in enumerate(outages) if not flows.converged[k]]
+
+
+def _rows(limit: Array | float, rows: list[int]) -> Array | float:
+    return limit[rows] if isinstance(limit, np.ndarray) and limit.ndim == 2 else limit
+
+
+def _excesses(
+    grid: Grid, flows: Flows, unit_checks: list[Check], switches: bool
+) -> Iterator[tuple[str, int, Array, Array]]:
+    """Kinds of limit, each with its side, its elements and their excesses by row; NaN where one does not apply."""
+    kinds = [(check.kind, check) for check in grid.checks(flows)] + list(
+        zip(("unit_p", "fixed_q"), unit_checks, strict=False)
+    )
+    for kind, check in kinds:
+        elements = np.flatnonzero(grid.holds_voltage) if kind == "unit_q" else np.arange(check.values.shape[1])
+        for side, limit in ((1, check.high), (-1, check.low)):
+            if np.isfinite(limit).any():
+                excess = side * (check.values - limit) / check.scale
+                if kind == "voltage":  # a set-point on its limit is not near breaking it
+                    excess = np.where(
+                        flows.holds_voltage & (excess < check.tolerance / 10), np.nan, excess * VOLTAGE_WEIGHT
+                    )
+                elif kind == "unit_q":
+                    applies = flows.holds_voltage[:, elements] & (grid.is_reference[elements] | (not switches))
+                    excess = np.where(applies & np.isin(elements, grid.unit_bus[grid.controls_voltage]), excess, np.nan)
+                yield kind, side, elements, excess
+
+
+def _fuller_end(grid: Grid, kind: str, element: int, voltage: Array) -> int:
+    """+1 for a flow's from end, -1 for its to end, and 0 for any other limit."""
+    if kind not in ("branch", "switch"):
+        return 0
+    branch = element if kind == "branch" else grid.switches.branch[element]
+    (ff, ft, tf, tt), near, far = grid.admittance[branch], voltage[grid.from_bus[branch]], voltage[grid.to_bus[branch]]
+    first, second = abs(ff * near + ft * far), abs(tf * near + tt * far)
+    if kind == "branch" and not grid.by_current[branch]:
+        first, second = first * abs(near), second * abs(far)
+    rating = (grid.rating_pu if kind == "branch" else grid.switches.rating_pu)[element]
+    return 1 if first / rating[0] >= second / rating[1] else -1

@@ -1,0 +1,174 @@
+"""Each limit after an outage: its excess in the true power flow, and its exact slopes in the intact set-points."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+import numpy as np
+
+from ceed_grid.grid.arrays import Flows, Grid
+from ceed_grid.grid.outages import Outage
+from ceed_grid.model.arrays import Array
+from ceed_grid.problem.flows import chunks
+from ceed_grid.problem.problem import Problem
+from ceed_grid.solvers.security.slopes import Quantity, end_flow, real_part, slopes, supply
+from ceed_grid.solvers.security.survey import VOLTAGE_WEIGHT, Limit, StandIn, Survey
+
+Local = tuple[str, int]  # an intact variable: "angle" or "drop" along a branch, "vm" or "q" at a bus, or a slack's "p"
+_SWITCHED = 10  # of the buses that met a Q limit, those whose intact Q helps most to describe a row
+_AT_ONCE = 128  # outages
+
+
+@dataclass
+class Tangent:
+    limit: Limit
+    excess: float = 0.0
+    nearby: list[Local] = field(default_factory=list)  # the intact variables that it mostly follows
+    size: float = 0.0  # of a flow, as a share of its limit
+    direct: dict[int, float] = field(default_factory=dict)  # slopes that need no power flow, placed as in `along`
+    along: Array = field(default_factory=lambda: np.zeros(0))  # in each intact P, set Q and voltage set-point
+    across: Array | None = None  # those of a flow's part at right angles
+    by_shift: Array = field(default_factory=lambda: np.zeros((0, 0)))  # (1 or 2, units): of `along` and `across`
+    by_bus_p: Array | None = None
+
+
+def tangents(problem: Problem, found: Survey, period: int, limits: Sequence[Limit]) -> Iterator[Tangent]:
+    """A limit has none if its outage diverges even in part, or if its source has given up its voltage."""
+    by_outage: dict[Outage, list[Limit]] = {}
+    for limit in limits:
+        by_outage.setdefault(limit.contingency.outage, []).append(limit)
+    states = {
+        o: found.stand_ins.get(mine[0].contingency, StandIn(o, problem.enforce_q_lims)) for o, mine in by_outage.items()
+    }
+    usable = sorted(((o, state) for o, state in states.items() if state), key=lambda pair: pair[1].enforce_q_lims)
+    for _, group in groupby(usable, lambda pair: pair[1].enforce_q_lims):
+        pairs = list(group)
+        for some in chunks(len(pairs), _AT_ONCE):
+            outages, stand_ins = zip(*pairs[some], strict=True)
+            flows = found.after(problem, period, outages, stand_ins)[0]
+            yield from _of_flows(problem, found, period, flows, stand_ins, [by_outage[outage] for outage in outages])
+
+
+def _of_flows(
+    problem: Problem, found: Survey, period: int, flows: Flows, stand_ins: Sequence[StandIn], limits: list[list[Limit]]
+) -> list[Tangent]:
+    network, units = problem.networks[period], len(problem.fleet)
+    grid, made, quantities = network.grid, [], list[Quantity]()
+    for row, (stand_in, mine) in enumerate(zip(stand_ins, limits, strict=True)):
+        state = _State(problem, found, period, flows, row, stand_in)
+        for tangent in map(Tangent, mine if flows.converged[row] else ()):
+            if (own := state.describe(tangent)) is not None:
+                made.append((tangent, row, slice(len(quantities), len(quantities) + len(own))))
+                quantities += own
+    exact = slopes(network, flows, [stand_in.outage for stand_in in stand_ins], quantities)
+    for tangent, row, own_rows in made:
+        outage, is_linear = stand_ins[row].outage, own_rows.start == own_rows.stop
+        parts = np.zeros((1, 3 * units)) if is_linear else exact.by_unit[own_rows].copy()
+        for column, slope in tangent.direct.items():
+            parts[0, column] += slope
+        tangent.by_shift = parts[:, :units].copy()
+        if outage.pickup is not None:
+            parts[:, outage.lost] += parts[:, :units] @ outage.pickup.T
+            parts[:, units + np.array(outage.lost)] = 0.0
+        tangent.along, tangent.across = parts[0], parts[1] if len(parts) > 1 else None
+        if not is_linear:
+            tangent.by_bus_p = exact.by_bus_p[own_rows.start].astype(np.float32)
+            switched = np.flatnonzero(grid.holds_voltage & ~flows.holds_voltage[row])
+            most = switched[np.argsort(-np.abs(exact.by_bus_q[own_rows.start, switched]))[:_SWITCHED]]
+            tangent.nearby += [("q", bus) for bus in most.tolist()]
+            tangent.nearby += [local for branch in outage.rows[:3] for local in _around(grid, branch)]
+    return [tangent for tangent, _, _ in made]
+
+
+def _around(grid: Grid, branch: int) -> list[Local]:
+    return [("angle", branch), ("drop", branch), ("vm", int(grid.from_bus[branch]))]
+
+
+class _State:
+    """One power flow after an outage."""
+
+    def __init__(self, problem: Problem, found: Survey, period: int, flows: Flows, row: int, stand_in: StandIn) -> None:
+        self.problem, self.period, self.flows, self.row, self.outage = problem, period, flows, row, stand_in.outage
+        self.grid, self.voltage, self.switches = (
+            problem.networks[period].grid,
+            flows.voltage[row],
+            stand_in.enforce_q_lims,
+        )
+        self.after = self.outage.apply(self.grid) if self.outage.lost else self.grid
+        self.q_mvar = found.solution.points.q_mvar[period]
+
+    def describe(self, tangent: Tangent) -> list[Quantity] | None:
+        """Fill in its excess and direct slopes. Gives the quantities that it needs; None if it does not apply."""
+        kinds = {"branch": self._flow, "switch": self._flow, "voltage": self._voltage, "angle": self._angle}
+        kinds |= {"unit_q": self._source_q, "unit_p": self._output, "fixed_q": self._fixed_q}
+        quantities = kinds[tangent.limit.kind](tangent, tangent.limit.element, tangent.limit.side)
+        return quantities if np.isfinite(tangent.excess) else None
+
+    def _flow(self, tangent: Tangent, element: int, side: int) -> list[Quantity]:
+        grid, end, is_switch = self.grid, int(side < 0), tangent.limit.kind == "switch"
+        branch = int(grid.switches.branch[element]) if is_switch else element
+        power, gradient = end_flow(grid, self.voltage, branch, end)
+        if is_switch:
+            kept = 1 - dict(zip(self.outage.rows, self.outage.shares, strict=True)).get(branch, 0.0)
+            scale = kept / grid.switches.rating_pu[element, end]
+        else:
+            scale = 100 / (grid.rating_pu[branch, end] * grid.emergency.loading_percent[branch])
+        if is_switch or grid.by_current[branch]:  # the current is the power over the magnitude at that end
+            bus, by_angle, by_size = gradient[0]
+            scale, gradient[0] = scale / abs(self.voltage[bus]), (bus, by_angle, by_size - power)
+        tangent.size = abs(power) * scale
+        tangent.excess, tangent.nearby = tangent.size - 1, _around(grid, branch)
+        turn = scale * (power.conjugate() / abs(power) if power else 1)
+        return [Quantity(self.row, real_part(gradient, factor)) for factor in (turn, -1j * turn)]
+
+    def _voltage(self, tangent: Tangent, bus: int, side: int) -> list[Quantity]:
+        vm_pu, limits = abs(self.voltage[bus]), self.grid.emergency
+        tangent.excess = VOLTAGE_WEIGHT * side * (vm_pu - (limits.vm_max_pu if side > 0 else limits.vm_min_pu)[bus])
+        tangent.nearby = [("vm", bus)]
+        return [Quantity(self.row, [(bus, 0.0, VOLTAGE_WEIGHT * side * vm_pu)])]
+
+    def _angle(self, tangent: Tangent, branch: int, side: int) -> list[Quantity]:
+        near, far = self.grid.from_bus[branch], self.grid.to_bus[branch]
+        limit = np.radians(self.grid.angle_degree[branch, int(side > 0)])
+        tangent.excess = side * (np.angle(self.voltage[near] * self.voltage[far].conjugate()) - limit)
+        tangent.nearby = [("angle", branch)]
+        return [Quantity(self.row, [(near, side, 0.0), (far, -side, 0.0)])]
+
+    def _supply(self, bus: int, side: int, *, reactive: bool) -> list[Quantity]:
+        own = supply(self.grid, self.voltage, self.row, bus, self.outage, reactive=reactive)
+        return [
+            Quantity(
+                self.row, *([(b, side * x, side * y) for b, x, y in part] for part in (own.gradient, own.by_injection))
+            )
+        ]
+
+    def _source_q(self, tangent: Tangent, bus: int, side: int) -> list[Quantity]:
+        after, p_mw = self.after, self.flows.p_mw[[self.row]]
+        limit_mvar = np.ravel(after.bus_q_limits(p_mw)[side > 0])[bus]
+        applies = self.flows.holds_voltage[self.row, bus] and (after.is_reference[bus] or not self.switches)
+        tangent.excess = side * (self.flows.q_mvar[self.row, bus] - limit_mvar) / after.base_mva if applies else np.nan
+        tangent.nearby = [("q", bus)]
+        is_curved = (after.unit_bus == bus) & after.controls_voltage & after.fleet.reactive.is_curved
+        for unit in np.flatnonzero(is_curved).tolist():
+            tangent.direct[unit] = -side * self._curve_slope(unit, side)
+        return self._supply(bus, side, reactive=True)
+
+    def _curve_slope(self, unit: int, side: int) -> float:
+        reactive = self.grid.fleet.reactive
+        return float((reactive.max_curves if side > 0 else reactive.min_curves).slope(self.flows.p_mw[self.row])[unit])
+
+    def _output(self, tangent: Tangent, unit: int, side: int) -> list[Quantity]:
+        limit_mw = (self.problem.p_max_mw if side > 0 else self.problem.p_min_mw)[self.period, unit]
+        tangent.excess = side * (self.flows.p_mw[self.row, unit] - limit_mw) / self.grid.base_mva
+        if not self.after.is_slack[unit]:
+            tangent.direct[unit] = side
+            return []
+        tangent.nearby = [("p", slack) for slack in np.flatnonzero(self.grid.is_slack).tolist()]
+        return self._supply(self.grid.unit_bus[unit], side, reactive=False)
+
+    def _fixed_q(self, tangent: Tangent, unit: int, side: int) -> list[Quantity]:
+        limit_mvar = self.problem.q_limits(self.period, self.flows.p_mw[[self.row]])[side > 0][0, unit]
+        tangent.excess = side * (self.q_mvar[unit] - limit_mvar) / self.grid.base_mva
+        is_curved = self.grid.fleet.reactive.is_curved[unit]
+        tangent.direct = {len(self.q_mvar) + unit: side, unit: -side * self._curve_slope(unit, side) * is_curved}
+        return []

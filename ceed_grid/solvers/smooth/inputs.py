@@ -1,0 +1,106 @@
+"""What one solve gives a built program: weights, bounds and a first point."""
+
+import numpy as np
+
+from ceed_grid.model.arrays import Array
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import Solution, WarmStart
+from ceed_grid.solvers.smooth.formulation import Formulation
+
+# The objective is scaled to this slope per unit of output; breaking an elastic limit costs the second.
+SLOPE, _PENALTY = 10.0, 1e5
+_PRESSING = 0.02  # the multiplier at which a bound counts as holding the optimum back
+
+
+def objective_scale(problem: Problem) -> float:
+    slopes = np.abs(problem.objective.slope(problem.fleet, np.vstack([problem.low_mw, problem.high_mw])))
+    typical = float(np.median(slopes[slopes > 0]) * problem.hours.mean()) if slopes.any() else 1.0
+    return SLOPE / (typical * problem.base_mw)
+
+
+def weights(form: Formulation, problem: Problem, scale: float) -> Array:
+    weights = np.zeros(form.objective.count)
+    for name, weight in problem.objective.weights.items():
+        weights[form.totals[name]] = weight * scale
+    weights[form.penalty], weights[form.security_cost] = _PENALTY, 1.0
+    return weights
+
+
+def bounds(form: Formulation, problem: Problem) -> dict[str, Array]:
+    base = problem.base_mw
+    lbx, ubx, lbg, ubg = (
+        np.concatenate(b) for rows in (form.variables, form.constraints) for b in (rows.low, rows.high)
+    )
+    lbx[form.p], ubx[form.p] = problem.low_mw / base, problem.high_mw / base
+    for name, cap in problem.caps.items():
+        ubg[form.caps[name]] = cap / form.cap_sizes[name]
+    if problem.network is None:
+        fixed_mw = np.array([formula.b00 for formula in problem.formulas])
+        lbg[form.balance] = ubg[form.balance] = -(problem.demand_mw + fixed_mw) / base
+    else:
+        loads = [state.grid.consumption_mva(problem.load_scale[state.period]) / base for state in form.states]
+        reactive = problem.fleet.reactive
+        for period, q in enumerate(form.fixed_q):
+            plain, cut = (q >= 0) & ~reactive.is_curved, (q >= 0) & reactive.is_tied & reactive.is_pinched
+            lbx[q[cut]], ubx[q[cut]] = reactive.q_min_mvar[cut] / base, reactive.q_max_mvar[cut] / base
+            low, high = problem.q_limits(period, problem.low_mw[period])
+            lbx[q[plain]], ubx[q[plain]] = low[plain] / base, high[plain] / base
+        for state, load in zip(form.states, loads, strict=True):
+            lbg[state.balance] = ubg[state.balance] = -np.array([load.real, load.imag])
+    return {"lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
+
+
+def first_point(form: Formulation, problem: Problem, start: Solution | None) -> Array:
+    x = np.zeros(form.variables.count)
+    p_mw = problem.shared_evenly() if start is None else start.p_mw
+    x[form.p] = p_mw / problem.base_mw
+    if problem.network is not None:
+        q_mvar = (problem.setpoints(p_mw) if start is None else start.points).q_mvar
+        x[form.fixed_q[form.fixed_q >= 0]] = q_mvar[form.fixed_q >= 0] / problem.base_mw
+        for state in form.states:
+            grid = state.grid
+            if start is None or start.voltage is None:
+                x[state.vm], x[state.va] = np.clip(1.0, grid.limits.vm_min_pu, grid.limits.vm_max_pu), grid.idle_angle
+            else:
+                x[state.vm], x[state.va] = start.voltage[state.period]
+    for terms in form.curve_terms:
+        terms.start(x)
+    if form.security is not None:
+        for column, (contingency, unit) in zip(form.security.shifts, form.security.given.shifts, strict=True):
+            if start is not None and contingency in start.shifts_mw:
+                x[column] = start.shifts_mw[contingency][unit] / problem.base_mw
+        form.security.start(x)
+    return x
+
+
+def warm_point(form: Formulation, warm: WarmStart, first: Array) -> dict[str, Array]:
+    """An earlier optimum, which may have had other security rows."""
+    variables, rows = form.own_size
+    x, of_bounds, of_rows = first.copy(), np.zeros(len(first)), np.zeros(form.constraints.count)
+    x[:variables], of_bounds[:variables] = warm.variables[:variables], warm.bound_multipliers[:variables]
+    of_rows[:rows] = warm.row_multipliers[:rows]
+    if form.security is not None:
+        form.security.start(x)
+        form.security.start_multipliers(of_bounds, of_rows)
+    return {"x0": x, "lam_x0": of_bounds, "lam_g0": of_rows}
+
+
+def confined(form: Formulation, problem: Problem, own: dict[str, Array], held_at: Array | None) -> dict[str, Array]:
+    """The bounds within the security rows' trust region, and with the voltages and Q of `held_at` kept."""
+    low, high, rows = own["lbx"].copy(), own["ubx"].copy(), problem.security
+    if rows is not None and rows.p_mw is not None and rows.vm_pu is not None:
+        for columns, region in ((form.p, rows.p_mw / problem.base_mw), ([s.vm for s in form.states], rows.vm_pu)):
+            at = np.array(columns)
+            low[at], high[at] = np.clip(region, low[at], high[at])
+    if held_at is not None and form.states:
+        held = [state.vm[state.grid.holds_voltage] for state in form.states]
+        pinned = np.concatenate([*held, form.fixed_q[form.fixed_q >= 0]])
+        low[pinned] = high[pinned] = held_at[pinned]
+    return own | {"lbx": low, "ubx": high}
+
+
+def confines(own: dict[str, Array], narrowed: dict[str, Array], optimum: WarmStart) -> bool:
+    """Whether a bound that is not the problem's own holds the optimum back."""
+    pressure = optimum.bound_multipliers
+    is_added = np.where(pressure > 0, narrowed["ubx"] < own["ubx"], narrowed["lbx"] > own["lbx"])
+    return bool((np.abs(pressure[is_added]) > _PRESSING).any())

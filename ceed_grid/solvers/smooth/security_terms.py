@@ -1,0 +1,59 @@
+"""The security rows in the nonlinear program."""
+
+import numpy as np
+
+from ceed_grid.model.arrays import Array
+from ceed_grid.problem.security_rows import SecurityRows
+from ceed_grid.solvers.smooth import elements
+from ceed_grid.solvers.smooth.ac_state import AcState
+from ceed_grid.solvers.smooth.assembly import Program
+
+_SHIFT_COST = 1e-3  # on its square, so that no unit is moved without need
+
+
+class SecurityTerms:
+    """They come last, so the rest of the program is laid out as it is without them."""
+
+    def __init__(
+        self, program: Program, given: SecurityRows, states: list[AcState], reach_pu: float, cost: Array
+    ) -> None:
+        self.given, variables, constraints = given, program.variables, program.constraints
+        self.shifts = variables.add(np.full(len(given.shifts), -reach_pu), np.full(len(given.shifts), reach_pu))
+        self._columns = np.concatenate([*(part for s in states for part in (s.p, s.unit_q, s.vm, s.va)), self.shifts])
+        self.slacks = variables.add(np.zeros(len(given.weights)), np.full(len(given.weights), np.inf))
+        program.objective.linear(cost, self.slacks, given.weights)
+        program.objective.terms(elements.PRODUCT, [cost], [self.shifts, self.shifts], [_SHIFT_COST])
+        if given.drag is not None:
+            price, origin = given.drag
+            moving = np.array([np.concatenate([state.p, state.unit_q, state.vm]) for state in states])[price > 0]
+            program.objective.terms(elements.SQUARED_MOVE, [cost], [moving], [price[price > 0], origin[price > 0]])
+
+        self.rows = constraints.add(np.full(len(given.level), -np.inf), -given.level)
+        along = given.along.tocoo()
+        constraints.linear(self.rows[along.row], self._columns[along.col], along.data)
+        constraints.linear(self.rows, self.slacks[given.owner], -1.0)
+
+        self._curved = np.flatnonzero(given.curvature)
+        self._across = variables.add(np.full(len(self._curved), -np.inf), np.full(len(self._curved), np.inf))
+        definitions = constraints.add(-given.offset[self._curved], -given.offset[self._curved])
+        across = given.across[self._curved].tocoo()
+        constraints.linear(definitions[across.row], self._columns[across.col], across.data)
+        constraints.linear(definitions, self._across, -1.0)
+        constraints.terms(
+            elements.PRODUCT, [self.rows[self._curved]], [self._across, self._across], [given.curvature[self._curved]]
+        )
+
+    def start(self, x: Array) -> None:
+        """Set the slacks in a first point that already holds the network's variables and the shifts."""
+        given, values = self.given, x[self._columns]
+        across = given.across @ values + given.offset
+        x[self._across] = across[self._curved]
+        x[self.slacks] = 0.0
+        np.maximum.at(x, self.slacks[given.owner], given.along @ values + given.level + given.curvature * across**2)
+
+    def start_multipliers(self, of_bounds: Array, of_rows: Array) -> None:
+        given = self.given
+        of_rows[self.rows] = given.multipliers
+        of_bounds[self.slacks] = np.minimum(
+            np.bincount(given.owner, given.multipliers, len(self.slacks)) - given.weights, 0.0
+        )

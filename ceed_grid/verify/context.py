@@ -1,0 +1,18 @@
+"""What a search knows about a solution that the solution itself does not."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from ceed_grid.problem.problem import Contingency
+from ceed_grid.problem.solution import Solution
+
+
+@dataclass(frozen=True)
+class Context:
+    method: str | None  # None for a dispatch that was given
+    notes: Sequence[str] = ()
+    stopped_by: str | None = None
+    is_overdue: Callable[[], bool] = bool  # whether to replay no more outages than it must
+    active: list[Contingency] = field(default_factory=list)  # those that may bind
+    unsecured: Solution | None = None  # the optimum with no outages
+    switches_intact: bool = False  # sources give up their voltage at a Q limit before any outage too

@@ -1,0 +1,84 @@
+"""A result's summary of its outages."""
+
+from dataclasses import replace
+from typing import Any
+
+from ceed_grid.grid.arrays import Setpoints
+from ceed_grid.model.limits import Violation
+from ceed_grid.prepare.study import Study
+from ceed_grid.problem.solution import Solution
+from ceed_grid.verify.context import Context
+from ceed_grid.verify.intact import Inspection
+
+
+def q_limit_hint(study: Study, periods: list[Inspection]) -> list[str]:
+    findings = (finding for found in periods for finding in found.findings)
+    names = {f.row["outage"] for f in findings if any(limit.kind == "unit_q" for limit in f.broken)}
+    if not names or study.problem.enforce_q_lims:
+        return []
+    return [
+        f"after {len(names)} of the outages a source passes a Q limit, which counts as a violation; with "
+        "--enforce-q-lims it stays at the limit and gives up its voltage, as a real one does"
+    ]
+
+
+def _why(worst: Violation) -> dict[str, Any]:
+    reason = str(replace(worst, outage=None))
+    if worst.kind == "diverged":
+        reason = "the power flow diverges"
+    elif worst.kind != "islanded":
+        reason += f", an excess of {worst.excess:.3g}"
+    return {"reason": reason} | {name: getattr(worst, name) for name in ("kind", "element", "value", "limit", "excess")}
+
+
+def security_summary(
+    study: Study, solution: Solution, solved: Setpoints, periods: list[Inspection], context: Context
+) -> dict[str, Any]:
+    problem = study.problem
+    unsecured: dict[str, dict[str, Any]] = {}
+    islanding: dict[str, float] = {}
+    for found in periods:
+        for finding in found.findings:
+            name = finding.row["outage"]
+            if finding.cuts_off:
+                islanding[name] = max(islanding.get(name, 0.0), finding.row["lost_mw"])
+            if finding.broken:
+                entry = {"outage": name, "worst": finding.row["worst"]} | _why(finding.broken[0])
+                unsecured.setdefault(name, entry)
+    summary: dict[str, Any] = {
+        "outages": len(study.outages[0].required),
+        "secured": len(study.outages[0].required) - len(unsecured),
+        "unsecured": list(unsecured.values()),
+        "islanding": [{"outage": name, "lost_mw": lost_mw} for name, lost_mw in islanding.items()],
+        "binding": [
+            {"outage": outage, "kind": kind, "element": element}
+            for outage, kind, element in dict.fromkeys(
+                (limit.outage, limit.kind, limit.element)
+                for found in periods
+                for limit in found.binding
+                if limit.outage
+            )
+        ],
+    }
+    if context.unsecured is not None and context.unsecured.feasible:
+        before = {
+            name: problem.total(name, context.unsecured.p_mw, context.unsecured.points.q_mvar)
+            for name in problem.fleet.curves
+        }
+        summary["unsecured_optimum"] = before
+        summary["price"] = {
+            name: problem.total(name, solved.p_mw, solved.q_mvar) - total for name, total in before.items()
+        }
+    if solution.shifts_mw:
+        summary["redispatch"] = [
+            {
+                "outage": outage.name,
+                "period": study.labels and study.labels[period],
+                "unit": name,
+                "change_mw": float(mw),
+            }
+            for (period, outage), shift_mw in solution.shifts_mw.items()
+            for name, mw in zip(problem.fleet.names, shift_mw, strict=True)
+            if mw
+        ]
+    return summary
