@@ -190,7 +190,8 @@ def _best_sheet(book: Workbook, recognise: Recogniser, notes: list[str]) -> str:
 def _filled(lines: _Lines) -> Iterator[Line]:
     for number, cells in lines:
         cleaned = [clean(cell) for cell in cells]
-        if any(cell is not None for cell in cleaned):
+        is_fence = len(cells) == 1 and str(cells[0]).startswith("```")  # copied with a page's code block
+        if any(cell is not None for cell in cleaned) and not is_fence:
             yield number, cleaned
 
 
