@@ -20,6 +20,7 @@ NEWTON_STEPS = 15
 # Old factors serve while the mismatch shrinks this fast; any slower, and new ones are cheaper.
 CONTRACTION = 0.35
 _HOPELESS = 1e24  # a squared mismatch
+_SETBACKS = 2  # Newton steps that raise the mismatch, after which a flow counts as diverged
 
 
 @compiled
@@ -108,7 +109,7 @@ def shared_pass(pattern: Pattern, model: Model, changes: Changes, lu: Array, job
             backwards(pattern, lu, x, v, active)
         supplied(pattern, model, model.y, v, wanted, x)
         bus_excess(model, model.q_limits, v, x, spare)
-        report(model, changes, job, rows, done, v, x, kept, spare)
+        report(model, changes, job, rows, done, v, x, spare[:0], kept, spare)
         for lane in range(LANES * has_outages):
             kept[branch[lane], lane] = 1.0
 
@@ -148,6 +149,18 @@ def _apply_outages(
 
 
 @compiled
+def _apply_settings(pattern: Pattern, model: Model, job: Job, rows: Array, kept: Array, y: Array, taps: Array) -> None:
+    for lane, row in enumerate(rows):
+        for k in range(job.tap_y.shape[1]):
+            branch, part = model.tapped[k // 8], k % 8
+            taps[k, lane] = job.tap_y[row, k]
+            change = job.tap_y[row, k] - model.admittance[branch, part]
+            y[2 * pattern.branch_entry[branch, part // 2] + part % 2, lane] += kept[branch, lane] * change
+        for k in range(job.shunt_y.shape[1]):
+            y[2 * pattern.shunt_entry[model.shunted[k // 2]] + k % 2, lane] += job.shunt_y[row, k]
+
+
+@compiled
 def _set_q_limits(model: Model, changes: Changes, job: Job, rows: Array, q_limits: Array) -> None:
     for k in range(len(q_limits)):
         store(q_limits, k, model.q_limits[k])
@@ -166,6 +179,7 @@ def _newton(
 ) -> None:
     """Each factorisation serves a second step too, in the lanes where the first went well."""
     norm, again, before, ceiling = workspace(1), workspace(1), np.empty(LANES), np.full(LANES, _HOPELESS)
+    setbacks = np.zeros(LANES, np.int64)
     mismatch(pattern, free, y, v, wanted, x, norm)
     for _ in range(NEWTON_STEPS):
         if not _still_active(norm, ceiling, active, done):
@@ -177,6 +191,8 @@ def _newton(
         mismatch(pattern, free, y, v, wanted, x, norm)
         for lane in range(LANES):
             again[0, lane] = active[0, lane] * (TOLERANCE_PU**2 <= norm[0, lane] < before[lane] * CONTRACTION**2)
+            setbacks[lane] += norm[0, lane] > before[lane]
+            ceiling[lane] = _HOPELESS * (setbacks[lane] < _SETBACKS)
         if again.any():
             forwards(pattern, lu, x)
             backwards(pattern, lu, x, v, again)
@@ -204,7 +220,7 @@ def _switch(
 @compiled
 def newton_pass(pattern: Pattern, model: Model, changes: Changes, job: Job, todo: Array, enforce_q_lims: bool) -> None:
     """Solve the rows `todo` by Newton's method, each with its own outage."""
-    size = len(job.start)
+    size, taps = len(job.start), workspace(job.tap_y.shape[1])
     v, wanted, x, free, q_limits = workspace(size), workspace(size), workspace(size), workspace(size), workspace(size)
     y, lu, kept, held_q = (
         workspace(len(model.y)),
@@ -217,6 +233,7 @@ def newton_pass(pattern: Pattern, model: Model, changes: Changes, job: Job, todo
         _next_rows(todo, first, rows)
         _prepare(model, job, rows, v, wanted)
         _apply_outages(pattern, model, changes, job.outage[rows], y, free, kept)
+        _apply_settings(pattern, model, job, rows, kept, y, taps)
         _set_q_limits(model, changes, job, rows, q_limits)
         for bus in model.sources:
             store(held_q, bus, 0.0)
@@ -237,7 +254,7 @@ def newton_pass(pattern: Pattern, model: Model, changes: Changes, job: Job, todo
                     bus = changes.bus[entry]
                     v[2 * bus, lane], x[2 * bus + 1, lane] = np.nan, 0.0
         bus_excess(model, q_limits, v, x, spare)
-        report(model, changes, job, rows, done, v, x, kept, spare)
+        report(model, changes, job, rows, done, v, x, taps, kept, spare)
 
 
 @compiled

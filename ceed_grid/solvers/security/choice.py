@@ -14,7 +14,7 @@ _GROSS = 0.1  # an excess that is not worth a firm price
 _ROUNDS = 40
 _SMALL_BUSES = 200
 _RETRIES = (40, 2)  # outages that are tried again one by one, on a small network and on a large
-_SWAP_BUSES = 70
+_SWAP_BUSES = 70  # with Q limits enforced, whose noise hides what a swap gains on larger networks
 
 
 class Finish(NamedTuple):
@@ -119,11 +119,18 @@ def _retry(descent: Descent) -> Descent:
         descent.everyone - descent.kept, key=lambda c: (descent.found.broken.get(c, 0.0), c.period, c.outage.name)
     )
     buses = _buses(descent) * descent.problem.periods
-    tries, may_swap = _RETRIES[buses > _SMALL_BUSES], buses <= _SWAP_BUSES
+    tries, may_swap = (
+        _RETRIES[buses > _SMALL_BUSES],
+        buses <= (_SWAP_BUSES if descent.problem.enforce_q_lims else _SMALL_BUSES),
+    )
     for contingency in given_up:
         if contingency not in descent.found.broken:
             descent.kept.add(contingency)
-        elif tries and not descent.run.should_stop():
+        elif (
+            tries
+            and not descent.run.should_stop()
+            and (buses <= _SMALL_BUSES or descent.found.broken[contingency] < _GROSS / 2)
+        ):
             tries -= 1
             trial = descent.fork()
             trial.kept.add(contingency)

@@ -46,7 +46,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "cold": {"mu_strategy": "adaptive"},
     "careful": {"mu_strategy": "monotone", "mumps_permuting_scaling": 7, "mumps_scaling": 77},
     "warm": _from_near(1e-4, 1e-5, 60),
-    "small step": _from_near(1e-3, 1e-3, 70) | _ROUND | {"tol": 1e-7},
+    "small step": _from_near(1e-3, 1e-3, 70) | _ROUND | {"tol": 1e-7, "compl_inf_tol": 1e-7},
     "large step": _from_near(1e-1, 1e-2, 90) | _ROUND | {"tol": 1e-6},
 }
 Style = Literal["cold", "careful", "warm", "small step", "large step"]
