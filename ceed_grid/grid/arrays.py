@@ -1,12 +1,13 @@
 """A compiled network, the set-points that drive it, and the flows that result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ceed_grid.grid.controls.device import Devices
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
@@ -39,12 +40,14 @@ class Setpoints:
     p_mw: Array
     vm_pu: Array
     q_mvar: Array
+    settings: Array | None = None  # (rows, devices) of taps and shunts; None leaves them as the net has them
 
     def __len__(self) -> int:
         return len(self.p_mw)
 
     def __getitem__(self, rows: Array | slice | list[int]) -> "Setpoints":
-        return Setpoints(self.p_mw[rows], self.vm_pu[rows], self.q_mvar[rows])
+        settings = None if self.settings is None else self.settings[rows]
+        return Setpoints(self.p_mw[rows], self.vm_pu[rows], self.q_mvar[rows], settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +130,16 @@ class Grid:
     limits: NetworkLimits
     emergency: NetworkLimits
     assumed_voltage: Array  # (buses, 2): where the file has no limit
+    devices: Devices
+
+    def at(self, settings: Array | None) -> "Grid":
+        """The compiled grid with the first row of these settings in its admittances."""
+        if settings is None:
+            return self
+        admittance, shunt = self.admittance.copy(), self.shunt.copy()
+        (admittance[self.devices.branches],), (added,) = self.devices.effect(settings[:1], self.admittance)
+        shunt[self.devices.buses] += added
+        return replace(self, admittance=admittance, shunt=shunt)
 
     @cached_property
     def ybus(self) -> sparse.csr_array:

@@ -8,12 +8,14 @@ import pandas as pd
 
 from ceed_grid.grid.arrays import Grid, NetworkLimits
 from ceed_grid.grid.branches import BranchGroup, branch_groups, describe_branches, rated_switches
+from ceed_grid.grid.devices import find_devices
 from ceed_grid.grid.internals import Internals
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.seats import Seating, seat_units
 from ceed_grid.grid.start import model_with_start
 from ceed_grid.grid.tables import bus_titles, column, in_service
 from ceed_grid.grid.voltages import voltage_limits
+from ceed_grid.model.adjustments import Freed
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import FLOW_LIMIT_KEY
 from ceed_grid.model.errors import InputError, listing
@@ -32,7 +34,7 @@ class Compiled:
     notes: list[str]
 
 
-def compile_net(net: Any, members: Members, is_on: Array, options: Options) -> Compiled:
+def compile_net(net: Any, members: Members, is_on: Array, options: Options, freed: Freed) -> Compiled:
     """Compile `net`, which must be a working copy: it is rearranged, and power flows are run on it."""
     units = members.table
     seating = seat_units(net, units, members.fleet, members.controls, is_on)
@@ -105,6 +107,7 @@ def compile_net(net: Any, members: Members, is_on: Array, options: Options) -> C
         limits=NetworkLimits(voltage.normal_pu[:, 0], voltage.normal_pu[:, 1], limit),
         emergency=NetworkLimits(voltage.emergency_pu[:, 0], voltage.emergency_pu[:, 1], emergency),
         assumed_voltage=voltage.is_assumed,
+        devices=find_devices(net, raw, freed, base_mva, notes),
     )
     return Compiled(grid, seating, groups, _unmodelled(net), notes)
 

@@ -55,7 +55,7 @@ class Network:
 
     def __init__(self, case: Case, members: Members, is_on: Array, options: Options) -> None:
         net = working_copy(case.net)
-        compiled = compile_net(net, members, is_on, options)
+        compiled = compile_net(net, members, is_on, options, case.controls)
         self.grid = compiled.grid
         self.notes = compiled.notes
         self.is_modelled = not compiled.unmodelled  # whether `grid` holds the whole physics

@@ -132,6 +132,10 @@ class Replay:
                 self._write(table, "vm_pu", vm_pu[grid.unit_bus])
             else:
                 self._write(table, "q_mvar", sign * point.q_mvar[0])
+        for device, setting in zip(
+            grid.devices.each, grid.devices.own if point.settings is None else point.settings[0], strict=True
+        ):
+            device.write(net, float(setting))
         for unit, anchor in self._seating.anchors.items():
             net.ext_grid.at[anchor, "vm_pu"] = vm_pu[grid.unit_bus[unit]]
         if grid.fleet.reactive.is_curved.any():

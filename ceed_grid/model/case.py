@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ceed_grid.model.adjustments import Freed
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.losses import LossFormula
@@ -33,6 +34,7 @@ class Case:
     notes: tuple[str, ...] = ()
     inputs: Mapping[str, Any] = field(default_factory=dict)  # the arguments of `load_case`
     unchecked: tuple[str, ...] = ()  # what the files hold that could limit the dispatch, and is not modelled
+    controls: Freed = ()
 
     @property
     def units(self) -> pd.DataFrame:

@@ -36,6 +36,9 @@ class CaseOptions(TypedDict, total=False):
         str | None, Option(Kind(), "ORDER", "Of columns a,b,c: ascending (a is the constant) or descending.")
     ]
     per_unit: Annotated[float | None, Option(Number(1e-9), "BASE", "The units table is in per unit of BASE MVA.")]
+    controls: Annotated[
+        Source | None, Option(Kind(), "taps,shunts|FILE", "Free the net's own taps and shunt steps, or a table's.")
+    ]
     sheet: Annotated[
         str | None, Option(Kind(), "NAME", "Which sheet of a workbook. book.xlsx#NAME does it for one file.")
     ]
@@ -130,6 +133,7 @@ class SearchOptions(TypedDict, total=False):
     ]
     population: Annotated[int | None, Option(Count(2, 100_000), "N", "Candidates in each generation.")]
     generations: Annotated[int | None, Option(Count(1, 10**8), "N", "Generations or iterations.")]
+    polish: Annotated[bool, Option(Switch(), " ", "Refine a published method's answer with Ipopt.", False)]
     jobs: Annotated[
         int | None,
         Option(Count(1, 4096), "N", "Threads, or a sweep's processes. Default: every core.", in_scenarios=False),
@@ -201,5 +205,7 @@ def _check_together(options: Options) -> None:
         raise InputError("--w1 and --w2 cannot both be zero")
     if "cost" in options["prices"]:
         raise InputError("--price applies to a pollutant, not to cost")
+    if options["polish"] and options["method"] == "auto":
+        raise InputError("--polish refines the answer of a published method; auto already ends with Ipopt")
     if options["operators"] and options["method"] not in ("ga", "nsga2", "ga-ps"):
         raise InputError("operators apply only to the methods ga, nsga2 and ga-ps")

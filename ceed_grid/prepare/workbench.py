@@ -38,8 +38,8 @@ _KEPT_NETWORKS = 8
 def take_inputs(case: Any, options: Mapping[str, Any], table: Any = None) -> tuple[Case, dict[str, Any], Any]:
     """The case, loaded if need be; the options that do not belong to `load_case`; and the study's own table."""
     given = dict(options)
-    tables = [case, given.get("units"), given.get("outages"), table]
-    case, given["units"], given["outages"], table = with_sheet(given.pop("sheet", None), tables)
+    tables = [case, given.get("units"), given.get("outages"), given.get("controls"), table]
+    case, given["units"], given["outages"], given["controls"], table = with_sheet(given.pop("sheet", None), tables)
     loading = {name: given[name] for name in declared(CaseOptions) if given.get(name) is not None}
     rest = {name: given[name] for name in options if name not in declared(CaseOptions)}
     return case if isinstance(case, Case) and not loading else load_case(case, **loading), rest, table
@@ -131,6 +131,8 @@ class Workbench:
             check_capacity(unheld, demand_mw, periods.labels, case.unchecked)
         lists = {network: network.outages.resolve(outage_names) for network in dict.fromkeys(networks)}
         outages = tuple(lists[network] for network in networks) or (OutageList(),) * len(demand_mw)
+        if case.controls and not is_given and (losses != "ac" or options["method"] == "pceed"):
+            unchecked.append("the taps and shunts of --controls do not move under this loss model or method")
         if idle := [outage.name for outage in outages[0].required if not outage.elements]:
             notes.append(f"{len(idle)} outages trip only what is already out of service: {listing(idle)}")
         if networks:

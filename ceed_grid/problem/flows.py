@@ -32,6 +32,15 @@ def setpoint_check(problem: Problem, period: int, vm_pu: Array) -> Check:
     return Check("voltage", names, vm_pu[:, fixed], own_pu, own_pu, limits.VOLTAGE_TOLERANCE_PU, 1.0)
 
 
+def settings_check(problem: Problem, settings: Array) -> Check:
+    """Each tap and shunt beside the nearest setting that it can take."""
+    devices = problem.devices
+    nearest, size = devices.snapped(settings), np.where(devices.step > 0, devices.step, devices.half)
+    return Check(
+        "control", [device.label for device in devices.each], settings, nearest, nearest, 1e-6 * size, 2 * devices.half
+    )
+
+
 def outage_flows(
     problem: Problem,
     engine: Engine,
@@ -75,7 +84,7 @@ def outage_violations(
     for first in range(0, len(solved), step):
         rows = slice(first, first + step)
         near = engine.solve(solved[rows], problem.load_scale[period], detail=True).voltage[0] if is_long else None
-        for some in chunks(len(outages), 2 * CHUNK):
+        for some in chunks(len(outages), 8 * CHUNK):
             shifts = None if shifts_mw is None else shifts_mw[rows, some]
             violation = outage_flows(problem, engine, period, solved[rows], outages[some], shifts, near=near)[1]
             found[rows, some] = violation.reshape(len(found[rows]), -1)

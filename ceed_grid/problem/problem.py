@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
+from ceed_grid.grid.controls.device import Devices
 from ceed_grid.grid.network import Network
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model import limits
@@ -48,6 +49,7 @@ class Problem:
     contingencies: tuple[Contingency, ...] = ()
     corrective_mw: float = 0.0
     enforce_q_lims: bool = False  # after an outage
+    held_settings: Array | None = None  # (periods, devices): NaN for the taps and shunts that are free
     security: "SecurityRows | None" = None  # what stands for the contingencies in the nonlinear program
 
     @property
@@ -90,6 +92,7 @@ class Problem:
         rows = slice(period, period + 1)
         arrays: tuple[str, ...] = ("hours", "demand_mw", "p_min_mw", "p_max_mw", "low_mw", "high_mw", "is_on")
         arrays += ("load_scale", "unit_scale", "formulas", "networks")
+        arrays += () if self.held_settings is None else ("held_settings",)
         caps = self.caps if self.periods == 1 else {}
         return replace(
             self, caps=caps, contingencies=(), security=None, **{name: getattr(self, name)[rows] for name in arrays}
@@ -143,7 +146,27 @@ class Problem:
         q_mvar = np.broadcast_to(q_mvar * self.unit_scale, p_mw.shape)
         if (is_moved := (self.fleet.reactive.is_curved | self.fleet.draws) & np.isnan(vm_pu)).any():
             q_mvar = np.where(is_moved, np.clip(q_mvar, *self.q_limits(slice(None), p_mw)), q_mvar)
-        return Setpoints(p_mw, np.broadcast_to(vm_pu, p_mw.shape).copy(), q_mvar * self.is_on)
+        return Setpoints(
+            p_mw, np.broadcast_to(vm_pu, p_mw.shape).copy(), q_mvar * self.is_on, self._first_settings(len(p_mw))
+        )
+
+    def _first_settings(self, rows: int) -> Array | None:
+        if not self.devices:
+            return None
+        own = np.clip(self.devices.snapped(self.devices.own), *self.settings_range)
+        return np.broadcast_to(own, (rows, len(self.devices))).copy()
+
+    @property
+    def devices(self) -> Devices:
+        return self.networks[0].grid.devices if self.networks else Devices()
+
+    @property
+    def settings_range(self) -> Array:
+        """(2, periods, devices)."""
+        whole = np.repeat(np.array([[self.devices.low], [self.devices.high]]), self.periods, axis=1)
+        return (
+            whole if self.held_settings is None else np.where(np.isnan(self.held_settings), whole, self.held_settings)
+        )
 
     def q_limits(self, period: int | slice, p_mw: Array) -> tuple[Array, Array]:
         """Each unit's least and greatest Q, at outputs shaped (rows, units)."""

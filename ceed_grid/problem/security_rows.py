@@ -13,7 +13,8 @@ class SecurityRows:
     """along @ x + level + curvature x (across @ x + offset)² <= the slack of the row's contingency.
 
     All is in per unit. For each period in turn, x has each unit's P, each unit's Q (that of its whole bus, where it
-    holds the voltage), each bus's magnitude and each bus's angle. The corrective shifts come last.
+    holds the voltage), each bus's magnitude, each bus's angle and each device's place in its range.
+    The corrective shifts come last.
     """
 
     along: sparse.csr_array
@@ -29,4 +30,4 @@ class SecurityRows:
     multipliers: Array  # a guess
     p_mw: Array | None = None  # (2, periods, units): the trust region
     vm_pu: Array | None = None  # (2, periods, buses)
-    drag: Array | None = None  # (2, periods, 2 x units + buses): prices on the squared distance from these values of x
+    drag: Array | None = None  # (2, periods, all of x but the angles): prices on the squared distance, and from where

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ceed_grid.model.adjustments import OWN_SHUNTS, OWN_TAPS
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.losses import LossFormula
-from ceed_grid.model.values import number
+from ceed_grid.model.values import number, words
 from ceed_grid.readers import source
 
 FORMAT = 1
 FILE_NAME = "case.toml"
-_TEXTS = ("name", "description", "source", "units", "network", "coefficient_order")
+_TEXTS = ("name", "description", "source", "units", "network", "coefficient_order", "controls")
 _KEYS = {"format": object, "demand_mw": object, "per_unit": object, "pollutants": dict, "losses": dict, "assumed": dict}
 _LOSS_KEYS = ("fixed_mw", "base_mva", "b", "b0", "b00")
 
@@ -25,6 +26,7 @@ class CaseFile:
     name: str
     units: Any = None
     network: Any = None
+    controls: Any = None
     description: str = ""
     source: str = ""
     demand_mw: float | None = None
@@ -103,8 +105,9 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
     for key, least in {"demand_mw": 0.0, "per_unit": 1e-9}.items():
         if key in data:
             data[key] = number(f"{where}: {key}", data[key], least)
-    for key in data.keys() & {"units", "network"}:
-        if not data[key].startswith("pandapower:"):
+    for key in data.keys() & {"units", "network", "controls"}:
+        is_own = key == "controls" and set(words(data[key])) <= {OWN_TAPS, OWN_SHUNTS}
+        if not data[key].startswith("pandapower:") and not is_own:
             data[key] = path.parent / data[key].strip().replace("\\", "/")
     return CaseFile(where, data.pop("name", path.resolve().parent.name), **data)
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.grid.arrays import Setpoints
+from ceed_grid.grid.controls.device import Devices
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.tables import index_note
 from ceed_grid.model.case import Case
@@ -23,16 +24,17 @@ from ceed_grid.readers.units.overlay import Finder, typed_buses
 from ceed_grid.readers.units.rows import UnitRow, parse_cell
 
 _VALUES = {
-    "p_mw": "p pg pg_mw mw output output_mw power power_mw dispatch dispatch_mw",
+    "p_mw": "p pg pg_mw mw output output_mw power power_mw dispatch dispatch_mw setting",
     "vm_pu": "vm v vg v_pu voltage voltage_pu",
     "q_mvar": "q qg mvar",
     "vm_to_pu": "",
     "q_to_mvar": "",
 }
+_DEVICES = ("tap trafo", "ratio ", "shift ", "shunt ")
 _KNOWN = aliases(columns.IDENTITY | _VALUES)
 
 
-def read_dispatch(given: Any, case: Case, members: Members, notes: list[str]) -> Setpoints:
+def read_dispatch(given: Any, case: Case, members: Members, devices: Devices, notes: list[str]) -> Setpoints:
     """One row of set-points in the order of the members, NaN where the dispatch says nothing."""
     # A result's own table carries these too.
     derived = {"p_min_mw", "p_max_mw", "zones", "on", *case.fleet.curves}
@@ -51,7 +53,13 @@ def read_dispatch(given: Any, case: Case, members: Members, notes: list[str]) ->
     finder, position = Finder(generators), {id(generator): unit for unit, generator in enumerate(generators)}
     controls, unit_rows = {placed.control.label: placed for placed in members.controls}, []
     p_mw, vm_pu, q_mvar = np.full((3, len(members.fleet)), np.nan)
+    settings, places = np.full(len(devices), np.nan), {device.label.lower(): k for k, device in enumerate(devices.each)}
     for row in table.rows:
+        if (label := str(row.cells.get("name")).lower()) in places:
+            settings[places[label]] = row.number("p_mw")
+            continue
+        if label.startswith(_DEVICES) and label not in map(str.lower, case.fleet.names):
+            raise InputError(f"{row.where}: '{label}' is not a control of this study; pass the same --controls")
         values = {name: row.number(name) if name in row.cells or name == "p_mw" else np.nan for name in _VALUES}
         for name in ("vm_pu", "vm_to_pu"):
             if values[name] <= 0.1 or values[name] >= 2:
@@ -73,15 +81,19 @@ def read_dispatch(given: Any, case: Case, members: Members, notes: list[str]) ->
     notes += table.closing_notes()
     if case.net is not None:
         notes += index_note(case.net, typed_buses([row for row in unit_rows if "name" not in row.values]), table.where)
-    return Setpoints(p_mw[None], vm_pu[None], q_mvar[None])
+    return Setpoints(p_mw[None], vm_pu[None], q_mvar[None], settings[None] if devices else None)
+
+
+def _label(control: Any) -> str:
+    name = f"{control.get('kind')} {control['element']}"
+    return name if name.startswith(_DEVICES) else control["element"]
 
 
 def _control_rows(controls: Any, where: str) -> list[dict[str, Any]]:
     """A result's `controls` as rows of a dispatch."""
     try:
         return [
-            {name: row.get(name) for name in _VALUES} | {"name": row["element"], "p_mw": row["value"]}
-            for row in controls
+            {name: row.get(name) for name in _VALUES} | {"name": _label(row), "p_mw": row["value"]} for row in controls
         ]
     except (KeyError, TypeError, AttributeError):
         raise InputError(f"{where}: each of its controls needs an element and a value") from None

@@ -15,6 +15,7 @@ from ceed_grid.model.files import as_input
 from ceed_grid.model.values import number
 from ceed_grid.readers import source
 from ceed_grid.readers.case_file import FILE_NAME, CaseFile, bundled_folders, read_case_file
+from ceed_grid.readers.controls import read_controls
 from ceed_grid.readers.networks import formats, pandapower_fields
 from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units import columns
@@ -32,16 +33,17 @@ def load_case(
     demand: float | None = None,
     coefficient_order: str | None = None,
     per_unit: float | None = None,
+    controls: Any = None,
     sheet: str | None = None,
 ) -> Case:
     """Load a case.
 
     `case` is a bundled name, a case.toml or its folder, a network file, "pandapower:NAME", a pandapowerNet, a units
     table (with `demand` in MW) or a loaded case. `units` is a table laid over the case's own. `coefficient_order` and
-    `per_unit` say how to read `units`, or else the case's own table. `sheet` picks a workbook's sheet. The caller's
-    net is copied, never changed.
+    `per_unit` say how to read `units`, or else the case's own table. `controls` frees taps and shunts. `sheet`
+    picks a workbook's sheet. The caller's net is copied, never changed.
     """
-    case, units = with_sheet(sheet, [case, units])
+    case, units, controls = with_sheet(sheet, [case, units, controls])
     notes: list[str] = []
     reading: dict[str, Any] = {"coefficient_order": coefficient_order, "per_unit": None}
     if per_unit is not None:
@@ -52,6 +54,7 @@ def load_case(
             raise InputError("--coefficient-order and --per-unit apply to a units table, and none was given")
         spec = replace(spec, **{key: value for key, value in reading.items() if value})
     net = _network(spec, notes)
+    freed = read_controls(spec.controls if controls is None else controls, net, notes)
     unchecked: list[str] = []
     rows, replaced = _rows(spec, net, units, reading, notes, unchecked)
     unchecked += [] if net is None else pandapower_fields.unchecked(net)
@@ -61,7 +64,7 @@ def load_case(
         notes.insert(0, f"{spec.name}: assumed, not published data: {', '.join(dict.fromkeys(assumed.values()))}")
     if idle := [name for name in spec.pollutants if name not in fleet.curves]:
         notes.append(f"{spec.where}: no unit has data for {listing(idle)}")
-    given = {"case": case, "units": units, "demand": demand} | reading
+    given = {"case": case, "units": units, "demand": demand, "controls": controls} | reading
     loaded = Case(
         name=spec.name,
         fleet=fleet,
@@ -77,6 +80,7 @@ def load_case(
         notes=tuple(dict.fromkeys(notes)),
         inputs={key: as_input(value) for key, value in given.items() if value is not None},
         unchecked=tuple(unchecked),
+        controls=freed,
     )
     warn(loaded.notes)
     return loaded
@@ -119,7 +123,7 @@ def case_files(case: Any) -> list[Path]:
         spec = _describe(case, [])
     except InputError:
         return []
-    return [path for path in (Path(spec.where), spec.units, spec.network) if isinstance(path, Path)]
+    return [path for path in (Path(spec.where), spec.units, spec.network, spec.controls) if isinstance(path, Path)]
 
 
 def as_case_file(case: Case) -> CaseFile:
@@ -129,6 +133,7 @@ def as_case_file(case: Case) -> CaseFile:
         case.name,
         units=case.stated_units,
         network=case.net,
+        controls=case.controls,
         description=case.description,
         source=case.source,
         demand_mw=case.demand_mw,

@@ -44,6 +44,20 @@ class Tracer:
         kept = pareto.nondominated(values, 1e-8)
         return [feasible[k] for k in kept[pareto.spread(values[kept], most or len(kept))]]
 
+    def refined(self, points: Sequence[Point], refine: Callable[[Problem, Solution], Solution]) -> list[Point]:
+        """Each point improved in the first objective, with the others capped where they are."""
+        found = []
+        for (_, solution), values in zip(points, self.values(points), strict=True):
+            levels = {
+                name: x + _END_SLACK * abs(x) for name, x in zip(self.names[1:], values[1:].tolist(), strict=True)
+            }
+            own = self.problem.caps
+            capped = replace(
+                self.problem, caps={**own, **{name: min(x, own.get(name, x)) for name, x in levels.items()}}
+            )
+            found.append((capped, refine(capped if solution.feasible else self.problem, solution)))
+        return self.best_of(found, None)
+
     def _point(self, objective: Objective, caps: dict[str, float], start: Point | None) -> Point:
         own = self.problem.caps
         problem = replace(

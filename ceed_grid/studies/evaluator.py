@@ -37,7 +37,10 @@ class Evaluator:
         units, self._controls = slice(self._units), study.members.controls
         own_mw = np.clip(own_outputs(study.members, problem.unit_scale), problem.low_mw, problem.high_mw)
         self._own = problem.setpoints(problem.fleet.with_received(own_mw))
-        self.controls = [placed.control.label for placed in self._controls]
+        self.controls = [placed.control.label for placed in self._controls] + [d.label for d in problem.devices.each]
+        sent = [placed.terminals.start for placed in self._controls]
+        self.control_min = np.append(-problem.high_mw[0, sent], problem.devices.low)
+        self.control_max = np.append(-problem.low_mw[0, sent], problem.devices.high)
         self.p_min_mw, self.p_max_mw = problem.low_mw[0, units].copy(), problem.high_mw[0, units].copy()
         self.is_slack = np.arange(self._units) == problem.slack
         self.vm_min_pu, self.vm_max_pu = np.full((2, self._units), np.nan)
@@ -56,7 +59,7 @@ class Evaluator:
         """Evaluate candidates shaped (candidates, units). The slack's entry of `p_mw` is ignored.
 
         `vm_pu` and `q_mvar` (for sgens) default to the net's own. Where units share a bus, the first one's set-point
-        counts. `controls` has a column of MW for each of `self.controls`, which otherwise keep their set-points.
+        counts. `controls` has a column for each of `self.controls`, in MW or a tap's or shunt's own measure.
         With `flows`, the batch also holds every bus voltage and branch loading.
         """
         network = self._problem.network
@@ -68,11 +71,12 @@ class Evaluator:
         if whole_mw is not outputs:
             whole_mw[:, units] = outputs
         if controls is not None:
-            for placed, value_mw in zip(
-                self._controls, _matrix("controls", controls, rows, len(self.controls), "controls").T, strict=True
-            ):
+            controls = _matrix("controls", controls, rows, len(self.controls), "controls")
+            for placed, value_mw in zip(self._controls, controls.T, strict=False):
                 whole_mw[:, placed.terminals] = [placed.control.outputs(mw) for mw in value_mw]
         points = self._problem.setpoints(whole_mw)
+        if controls is not None and points.settings is not None:
+            points.settings[:] = controls[:, len(self._controls) :]
         for name, given, values in (("vm_pu", vm_pu, points.vm_pu), ("q_mvar", q_mvar, points.q_mvar)):
             if given is not None:
                 values[:, units] = _matrix(name, given, rows, self._units, "units")

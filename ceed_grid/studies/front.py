@@ -119,7 +119,7 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
 
     def solve(point: Problem, start: Solution | None) -> Solution:
         if method != "auto":
-            return search.wrapped(point, lambda p: [methods.chosen(run).solve(p, run)])[0]
+            return search.by_method(point)
         from ceed_grid.solvers import auto
 
         # The ends are worth more time than the points between them.
@@ -128,7 +128,8 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
 
     tracer = Tracer(problem, names, goals, solve, run)
     if methods.chosen(run).front:
-        return tracer.best_of([(problem, solution) for solution in population(methods.chosen(run))], most)
+        points = tracer.best_of([(problem, solution) for solution in population(methods.chosen(run))], most)
+        return tracer.refined(points, search.polished) if study.options["polish"] else points
     if method != "auto":
         return tracer.by_weights(most or DEFAULT_POINTS["weighted"])
     if problem.nonconvex and problem.periods == 1 and (problem.network is not None or len(names) > 2):

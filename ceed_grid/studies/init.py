@@ -10,6 +10,7 @@ from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.files import csv_text, write_together
 from ceed_grid.readers.case_file import FILE_NAME, FORMAT
+from ceed_grid.readers.controls import controls_table
 from ceed_grid.readers.load import as_case_file
 from ceed_grid.readers.units.columns import POLYNOMIAL
 
@@ -18,7 +19,7 @@ BLANK_POLLUTANT = "emission"
 
 def free_paths(case: Case, folder: Path) -> list[Path]:
     paths = [folder / name for name in (FILE_NAME, "units.csv", "network.json")][: 2 if case.net is None else 3]
-    for path in paths:
+    for path in [*paths, *[folder / "controls.csv"] * bool(case.controls)]:
         if os.path.lexists(path):
             raise InputError(f"{path} already exists; choose another folder")
     return paths
@@ -37,6 +38,10 @@ def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
     entries: dict[str, Any] = {"format": FORMAT, "name": case.name, "description": case.description}
     entries |= {"source": case.source, "units": paths[1].name, "demand_mw": case.demand_mw}
     entries |= {"network": None if case.net is None else paths[2].name}
+    if len(adjusted := controls_table(case.controls)):
+        entries["controls"], contents["controls.csv"] = "controls.csv", csv_text(adjusted)
+    else:
+        entries["controls"] = ",".join(map(str, case.controls))
     entries |= {"pollutants": dict(case.pollutants), "assumed": dict(case.assumed)}
     text = tomli_w.dumps({key: value for key, value in entries.items() if value not in (None, "", {})})
     if not case.pollutants:

@@ -43,16 +43,45 @@ class Search:
         """The study's own problem, by its own method."""
         problem = self.study.problem
         if self.study.options["method"] != "auto":
-            return self.wrapped(problem, lambda p: [methods.chosen(self.run).solve(p, self.run)])[0]
+            return self.by_method(problem)
         if self.start is not None and (not problem.nonconvex or self.run.should_stop()):
-            return self.start
-        found = self.by_auto(problem, None, self._auto)
-        return self.start if self.run.stopped_by and not found.feasible and self.start is not None else found
+            return self._on_steps(problem, self.start, self._auto, thorough=False)
+        found = self.by_auto(problem, None, self._auto, thorough=self.security is None and not problem.nonconvex)
+        if self.run.stopped_by and not found.feasible and self.start is not None:
+            return self._on_steps(problem, self.start, self._auto, thorough=False)
+        return found
 
-    def by_auto(self, problem: Problem, start: Solution | None, solve: Solver) -> Solution:
+    def by_auto(self, problem: Problem, start: Solution | None, solve: Solver, *, thorough: bool = False) -> Solution:
+        return self._on_steps(problem, self._secured(problem, start, solve), solve, thorough=thorough)
+
+    def by_method(self, problem: Problem) -> Solution:
+        found = self.wrapped(problem, lambda p: [methods.chosen(self.run).solve(p, self.run)])[0]
+        return self.polished(problem, found) if self.study.options["polish"] else found
+
+    def polished(self, problem: Problem, found: Solution) -> Solution:
+        """The local optimum around a published method's answer, on its own segments and steps."""
+        from ceed_grid.solvers.discrete import segments
+        from ceed_grid.solvers.smooth import ipopt
+
+        if self.run.should_stop() or (problem.network is not None and not problem.network.is_modelled):
+            self.run.note("an answer could not be polished, since the run was stopped or only runpp models this net")
+            return found
+        near = replace(segments.confine(problem, found.p_mw), formulas=found.formulas or problem.formulas)
+        if found.points.settings is not None:
+            near = replace(near, held_settings=np.where(problem.devices.step > 0, found.points.settings, np.nan))
+        refined = ipopt.solve(near, self.run, found) if self.security is None else self.security.refine(near, found)
+        best = segments.better(problem, replace(refined, formulas=found.formulas), found) or found
+        return replace(best, history=found.history + refined.history)
+
+    def _secured(self, problem: Problem, start: Solution | None, solve: Solver) -> Solution:
         if self.security is not None:
             return self.security.optimise(problem, start or self.start, solve)
         return self.wrapped(problem, lambda p: [solve(p, start)])[0]
+
+    def _on_steps(self, problem: Problem, relaxed: Solution, solve: Solver, *, thorough: bool) -> Solution:
+        from ceed_grid.solvers.discrete.steps import on_steps
+
+        return on_steps(problem, relaxed, lambda p, start: self._secured(p, start, solve), self.run, thorough=thorough)
 
     def _auto(self, problem: Problem, start: Solution | None) -> Solution:
         from ceed_grid.solvers import auto
@@ -65,7 +94,8 @@ class Search:
         return self._settled(problem, method) if self.study.derives_losses else method(problem)
 
     def context(self, *, priced: bool) -> Context:
-        context = Context(self.study.options["method"], self.run.notes, self.run.stopped_by, self.run.is_overdue)
+        method = self.study.options["method"] + "+polish" * self.study.options["polish"]
+        context = Context(method, self.run.notes, self.run.stopped_by, self.run.is_overdue)
         if self.security is None:
             return context
         unsecured = self._unsecured if priced else None

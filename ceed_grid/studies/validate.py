@@ -42,7 +42,7 @@ def validate(case: Any, dispatch: Any, *, repair: bool = False, **options: Unpac
     loaded, rest, dispatch = take_inputs(case, options, dispatch)
     study = Workbench(loaded).study(rest, is_given=True)
     notes: list[str] = []
-    given = read_dispatch(dispatch, loaded, study.members, notes)
+    given = read_dispatch(dispatch, loaded, study.members, study.problem.devices, notes)
     if (angles := _unstated_slacks(study, given)) is not None:
         with silenced(CeedWarning):
             held = replace(load_case(loaded, units=angles), notes=loaded.notes, inputs=loaded.inputs)
@@ -118,7 +118,12 @@ def _completed(study: Study, given: Setpoints) -> Setpoints:
     tied_mvar = replace(study.problem, networks=study.networks).setpoints(p_mw).q_mvar
     own_mvar = np.where(fleet.reactive.is_tied, tied_mvar, grid.own.q_mvar * study.problem.unit_scale)
     q_mvar = np.where(np.isnan(given.q_mvar) | grid.controls_voltage, own_mvar, given.q_mvar)
-    return Setpoints(p_mw, grid.unit_voltages(by_bus[None]), q_mvar)
+    settings = given.settings
+    if settings is not None and (unset := np.isnan(settings[0])).any():
+        labels = (device.label for device, is_unset in zip(grid.devices.each, unset, strict=True) if is_unset)
+        study.notes.append(f"no setting is given for {listing(labels)}; took the net's")
+        settings = np.where(unset, grid.devices.own, settings)
+    return Setpoints(p_mw, grid.unit_voltages(by_bus[None]), q_mvar, settings)
 
 
 def _repaired(study: Study, given: Solution, checked: Result, run: Run) -> Result:

@@ -12,7 +12,7 @@ from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import Check, Violation
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
-from ceed_grid.problem.flows import fixed_q_check, setpoint_check
+from ceed_grid.problem.flows import fixed_q_check, setpoint_check, settings_check
 from ceed_grid.problem.solution import Solution
 from ceed_grid.verify import tables
 from ceed_grid.verify.context import Context
@@ -39,7 +39,7 @@ def inspect(study: Study, solution: Solution, context: Context) -> tuple[Setpoin
     problem = replace(study.problem, formulas=solution.formulas or study.problem.formulas)
     fleet, inspections = problem.fleet, [Inspection() for _ in range(problem.periods)]
     unknown = np.full(solution.p_mw.shape, np.nan)
-    solved = Setpoints(solution.p_mw.copy(), unknown.copy(), unknown.copy())
+    solved = Setpoints(solution.p_mw.copy(), unknown.copy(), unknown.copy(), solution.points.settings)
     for period, found in enumerate(inspections):
         if study.networks:
             _replay(study, solution, period, context, solved, found)
@@ -64,7 +64,7 @@ def inspect(study: Study, solution: Solution, context: Context) -> tuple[Setpoin
             at = problem.networks[period].grid.is_reference.argmax() if problem.networks else 0
             price = float(solution.prices[period, at])
             found.fields["marginal_price"] = None if np.isnan(price) else price
-    return Setpoints(solved.p_mw, solved.vm_pu, q_mvar), inspections
+    return replace(solved, q_mvar=q_mvar), inspections
 
 
 def _served_mw(study: Study, period: int, p_mw: Array) -> float:
@@ -82,7 +82,7 @@ def _replay(
     grid, is_ac, on_network = network.grid, bool(problem.networks), replace(problem, networks=study.networks)
     point = solution.points[[period]]
     if not is_ac and np.isnan(point.q_mvar).all():
-        point = on_network.period(period).setpoints(point.p_mw)
+        point = replace(on_network.period(period).setpoints(point.p_mw), settings=point.settings)
     near = None if solution.voltage is None else solution.voltage[period, 0] * np.exp(1j * solution.voltage[period, 1])
     flows = network.replay.solve(point, scale, near=near, enforce_q_lims=context.switches_intact)
     found.fields["_make_net"] = partial(
@@ -102,6 +102,8 @@ def _replay(
                 setpoint_check(on_network, period, point.vm_pu),
             ]
         )
+        if point.settings is not None:
+            ac.add([settings_check(on_network, point.settings)])
         solved.q_mvar[period] = grid.unit_reactive(flows, point.q_mvar)[0]
         solved.vm_pu[period] = np.abs(flows.voltage[0, grid.unit_bus])
         prices = solution.prices[period] if is_ac and solution.prices is not None else None
@@ -112,7 +114,7 @@ def _replay(
             ac.broken += _slack_limits(study, period, flows, solved.p_mw)
             found.fields["ac"] = _comparison(study, period, flows, solved.p_mw[period])
     if is_ac and study.has_outages:
-        found.findings = screen(study, solution, period, Setpoints(flows.p_mw, point.vm_pu, point.q_mvar), context)
+        found.findings = screen(study, solution, period, replace(point, p_mw=flows.p_mw), context)
         found.fields["outages"] = outage_table(found.findings)
         ac.broken += [limit for finding in found.findings for limit in finding.broken]
         ac.binding += [limit for finding in found.findings for limit in finding.binding]

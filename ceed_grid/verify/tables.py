@@ -37,6 +37,9 @@ def controls(study: Study, solved: Setpoints, cost: Array) -> pd.DataFrame:
         values = control.values(solved.p_mw[0, mine], solved.q_mvar[0, mine], solved.vm_pu[0, mine])
         row = {"kind": control.table, "element": control.label} | values
         rows.append(row | {"cost": cost[mine].sum(), "name": control.cells.get("name")})
+    if solved.settings is not None and study.network is not None:
+        settings = zip(study.network.grid.devices.each, solved.settings[0].tolist(), strict=True)
+        rows += [{"kind": device.kind, "element": device.element, "value": value} for device, value in settings]
     return pd.DataFrame(rows, columns=None if rows else CONTROL_COLUMNS)
 
 

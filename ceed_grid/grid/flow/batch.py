@@ -1,5 +1,6 @@
 """Feed the kernel: the `batch` engine."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -33,6 +34,7 @@ class BatchEngine:
         self._start = np.array(grid.start, dtype=complex).view(float)
         self._factors = kernel.base_factors(self._pattern, self._intact, self._start)
         self._builder, self._lists = ChangeBuilder(grid), Recent[Changes](_KEPT_LISTS)
+        self._adjusted = Recent[Model](4)
         self._no_change = self._builder.build(())
 
     def solve(
@@ -60,19 +62,21 @@ class BatchEngine:
         """Row k is solved under outage `k % len(outages)`."""
         return self._solve(points, load_scale, outages, detail, near, enforce_q_lims)
 
-    def slopes(self, flows: Flows, outages: Sequence[Outage], row: Array, gradients: Array) -> Array:
+    def slopes(
+        self, flows: Flows, outages: Sequence[Outage], row: Array, gradients: Array, settings: Array | None
+    ) -> Array:
         """Chain gradients (count, buses, 2) in angle and relative magnitude through the power flow of their `row`.
 
         The result is in each bus's P, and in its Q or else its held relative magnitude. No outages means intact.
         """
-        changes = self._builder.build(outages)
+        changes, model = self._builder.build(outages), self._model(settings, emergency=False)
         which = np.arange(len(flows.voltage)) % max(len(outages), 1)
         flat = np.ascontiguousarray(gradients, dtype=float).reshape(len(row), -1)
 
         def work(part: Array) -> None:
             mine = slice(part[0], part[-1] + 1)
             voltage, holds = flows.voltage, flows.holds_voltage
-            kernel.adjoint_pass(self._pattern, self._intact, changes, row[mine], which, voltage, holds, flat[mine])
+            kernel.adjoint_pass(self._pattern, model, changes, row[mine], which, voltage, holds, flat[mine])
 
         self._share_out(work, np.arange(len(row)))
         return flat.reshape(gradients.shape)
@@ -86,7 +90,11 @@ class BatchEngine:
         near: Array | None,
         enforce_q_lims: bool,
     ) -> Flows:
-        grid, model = self.grid, self._after_outage if outages else self._intact
+        grid, settings = self.grid, points.settings
+        tap_y = shunt_y = np.zeros((len(points), 0), dtype=complex)
+        if settings is not None and len(points) and (settings != settings[0]).any():
+            (tap_y, shunt_y), settings = grid.devices.effect(settings, grid.admittance), None
+        model = self._model(settings, emergency=bool(outages))
         changes = self._lists.get(tuple(outages), partial(self._builder.build, outages)) if outages else self._no_change
         # Where a capability curve sets the limits, each outage that loses a unit has a grid of its own.
         curved = [(o.apply(grid) if o.lost else grid) for o in outages] or [grid] if grid.has_curve.any() else []
@@ -94,7 +102,8 @@ class BatchEngine:
         start, factors = self._start, self._factors
         if near is not None and np.isfinite(near).all():
             start = np.array(near, dtype=complex).view(float)
-            factors = factors if enforce_q_lims else kernel.base_factors(self._pattern, model, start)
+        if not enforce_q_lims and (start is not self._start or settings is not None):
+            factors = kernel.base_factors(self._pattern, model, start)
         job = Job(
             start,
             (grid.consumption_mva(load_scale) / grid.base_mva).view(float),
@@ -103,6 +112,8 @@ class BatchEngine:
             np.require(points.q_mvar, float, ["C", "W"]),
             np.arange(len(points)) % max(len(outages), 1),
             self._curve_limits(curved if enforce_q_lims else [], flows.p_mw),
+            np.ascontiguousarray(tap_y.reshape(len(points), math.prod(tap_y.shape[1:]))).view(float),
+            np.ascontiguousarray(shunt_y).view(float),
             flows.converged,
             flows.violation,
             flows.voltage,
@@ -124,6 +135,13 @@ class BatchEngine:
             flows.violation[rows] += check.total()
         return flows
 
+    def _model(self, settings: Array | None, *, emergency: bool) -> Model:
+        """For rows that all have these settings."""
+        if settings is None:
+            return self._after_outage if emergency else self._intact
+        key = settings[:1].tobytes(), emergency
+        return self._adjusted.get(key, lambda: build_model(self.grid.at(settings), self._pattern, emergency=emergency))
+
     def _curve_limits(self, curved: list[Grid], p_mw: Array) -> Array:
         at = self.grid.has_curve & bool(curved)
         found = np.empty((len(p_mw), at.sum(), 2))
@@ -136,10 +154,29 @@ class BatchEngine:
         self, model: Model, changes: Changes, factors: Array, job: Job, enforce_q_lims: bool, rows: Array
     ) -> None:
         served = rows if changes is self._no_change else rows[changes.is_plain[job.outage[rows]]]
-        if len(served) and not enforce_q_lims:
-            kernel.shared_pass(self._pattern, model, changes, factors, job, served)
+        if len(served) and not enforce_q_lims and not job.tap_y.size and not job.shunt_y.size:
+            kernel.shared_pass(self._pattern, model, changes, factors, job, self._by_difficulty(changes, job, served))
         if len(left := rows[~job.converged[rows]]):
-            kernel.newton_pass(self._pattern, model, changes, job, left, enforce_q_lims)
+            kernel.newton_pass(
+                self._pattern, model, changes, job, self._by_difficulty(changes, job, left), enforce_q_lims
+            )
+
+    def _by_difficulty(self, changes: Changes, job: Job, rows: Array) -> Array:
+        """Lanes wait for the slowest of their group, so group the rows by how far they are from the start."""
+        if len(rows) <= LANES:
+            return rows
+        grid = self.grid
+        if not len(changes.branch):
+            return rows[np.argsort(np.nan_to_num(job.p_mw[rows] @ ~grid.is_slack))]
+        voltage, lost = (
+            job.start.view(complex),
+            changes.branch[np.minimum(changes.branch_start[job.outage[rows]], len(changes.branch) - 1)],
+        )
+        current = (
+            grid.admittance[lost, 0] * voltage[grid.from_bus[lost]]
+            + grid.admittance[lost, 1] * voltage[grid.to_bus[lost]]
+        )
+        return rows[np.argsort(np.abs(current) * np.abs(grid.admittance[lost, 1]) ** -0.25)]
 
     def _share_out(self, work: Callable[[Array], None], rows: Array) -> None:
         threads = min(self.jobs, len(rows) * len(self.grid.start) // _WORK_PER_THREAD, len(rows) // LANES)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ceed_grid.grid.flow.equations import power
+from ceed_grid.grid.flow.equations import block, power
 from ceed_grid.grid.flow.lanes import LANES, any_positive, compiled, larger, load, masked, sqrt, store
 from ceed_grid.grid.flow.pattern import Pattern
 from ceed_grid.grid.flow.tables import Changes, Job, Model
@@ -41,22 +41,31 @@ def bus_excess(model: Model, q_limits: Array, v: Array, x: Array, total: Array) 
 
 
 @compiled
-def _current(y: Array, k: Any, end: int, e: Any, f: Any, far_e: Any, far_f: Any) -> Any:
-    """The squared current at one end of branch k, from the voltages at its from end and its to end."""
-    g, b, far_g, far_b = y[k, 4 * end], y[k, 4 * end + 1], y[k, 4 * end + 2], y[k, 4 * end + 3]
+def _currents(y: Array, k: Any, e: Any, f: Any, far_e: Any, far_f: Any) -> Any:
+    """The squared current at each end of a branch, whose admittances are the k-th eight of `y`."""
+    g, b, far_g, far_b = block(y, 2 * k)
     real, imag = e * g - f * b + far_e * far_g - far_f * far_b, f * g + e * b + far_f * far_g + far_e * far_b
-    return real * real + imag * imag
+    near = real * real + imag * imag
+    g, b, far_g, far_b = block(y, 2 * k + 1)
+    real, imag = e * g - f * b + far_e * far_g - far_f * far_b, f * g + e * b + far_f * far_g + far_e * far_b
+    return near, real * real + imag * imag
 
 
 @compiled
-def _check_branches(model: Model, job: Job, rows: Array, done: Array, v: Array, kept: Array, spare: Array) -> None:
-    ends, y, weight, limit = model.ends, model.admittance, model.weight, model.loading_limit
+def _check_branches(
+    model: Model, job: Job, rows: Array, done: Array, v: Array, taps: Array, kept: Array, spare: Array
+) -> None:
+    tap_slot = model.tap_slot
+    ends, y, weight, limit = model.ends, model.admittance.ravel(), model.weight, model.loading_limit
     by_current, loading_percent, excess = model.by_current, job.loading_percent, load(spare, 0)
     for k in range(len(ends)):
         e, f = load(v, 2 * ends[k, 0]), load(v, 2 * ends[k, 0] + 1)
         far_e, far_f = load(v, 2 * ends[k, 1]), load(v, 2 * ends[k, 1] + 1)
-        near = _current(y, k, 0, e, f, far_e, far_f) * weight[k, 0]
-        far = _current(y, k, 1, e, f, far_e, far_f) * weight[k, 1]
+        if len(taps) and tap_slot[k] >= 0:
+            near, far = _currents(taps, tap_slot[k], e, f, far_e, far_f)
+        else:
+            near, far = _currents(y, k, e, f, far_e, far_f)
+        near, far = near * weight[k, 0], far * weight[k, 1]
         if not by_current[k]:
             near, far = near * (e * e + f * f), far * (far_e * far_e + far_f * far_f)
         loading = masked(sqrt(larger(near, far)), load(kept, k))
@@ -89,12 +98,17 @@ def _check_angles(model: Model, v: Array, kept: Array, spare: Array) -> None:
 
 
 @compiled
-def _check_switches(model: Model, job: Job, rows: Array, done: Array, v: Array, kept: Array, spare: Array) -> None:
-    ends, y, weight = model.ends, model.admittance, model.switch_weight
+def _check_switches(
+    model: Model, job: Job, rows: Array, done: Array, v: Array, taps: Array, kept: Array, spare: Array
+) -> None:
+    ends, y, weight = model.ends, model.admittance.ravel(), model.switch_weight
     for switch, k in enumerate(model.switch_branch):
         e, f = load(v, 2 * ends[k, 0]), load(v, 2 * ends[k, 0] + 1)
         far_e, far_f = load(v, 2 * ends[k, 1]), load(v, 2 * ends[k, 1] + 1)
-        near, far = _current(y, k, 0, e, f, far_e, far_f), _current(y, k, 1, e, f, far_e, far_f)
+        if len(taps) and model.tap_slot[k] >= 0:
+            near, far = _currents(taps, model.tap_slot[k], e, f, far_e, far_f)
+        else:
+            near, far = _currents(y, k, e, f, far_e, far_f)
         loading = sqrt(larger(near * weight[switch, 0], far * weight[switch, 1])) * load(kept, k)
         store(spare, 1, masked(loading, load(kept, k)))
         for lane in range(LANES):
@@ -105,15 +119,25 @@ def _check_switches(model: Model, job: Job, rows: Array, done: Array, v: Array, 
 
 @compiled
 def report(
-    model: Model, changes: Changes, job: Job, rows: Array, done: Array, v: Array, x: Array, kept: Array, spare: Array
+    model: Model,
+    changes: Changes,
+    job: Job,
+    rows: Array,
+    done: Array,
+    v: Array,
+    x: Array,
+    taps: Array,
+    kept: Array,
+    spare: Array,
 ) -> None:
     """Add the branches' excesses to `spare[0]`, and write out the lanes that are done.
 
-    `x` is what the sources supply, and `kept` the share of each branch that is in service.
+    `x` is what the sources supply, and `kept` the share of each branch that is in service. `taps` has each lane's
+    own admittances of the tapped branches, or no rows.
     """
-    _check_branches(model, job, rows, done, v, kept, spare)
+    _check_branches(model, job, rows, done, v, taps, kept, spare)
     _check_angles(model, v, kept, spare)
-    _check_switches(model, job, rows, done, v, kept, spare)
+    _check_switches(model, job, rows, done, v, taps, kept, spare)
     voltage, bus_q_mvar = job.voltage, job.bus_q_mvar
     for lane in range(LANES):
         row = rows[lane]

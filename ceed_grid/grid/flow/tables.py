@@ -38,6 +38,9 @@ class Model(NamedTuple):
     angle_limits: Array  # (limited branches, 3): low, high, and a cosine above which neither is broken
     switch_branch: Array
     switch_weight: Array  # (switches, 2): 1 / rated current squared
+    tap_slot: Array  # by branch: its place among those that a device acts on, or -1
+    tapped: Array
+    shunted: Array  # the buses that a device acts on
 
 
 class Changes(NamedTuple):
@@ -64,6 +67,8 @@ class Job(NamedTuple):
     q_mvar: Array
     outage: Array  # a position in the changes
     curve_limits: Array  # (rows, curved buses, 2) in per unit
+    tap_y: Array  # (rows, tapped x 8), or no columns where all rows have the model's
+    shunt_y: Array  # (rows, shunted x 2), added to the model's
     converged: Array
     violation: Array
     voltage: Array
@@ -87,6 +92,7 @@ def build_model(grid: Grid, pattern: Pattern, *, emergency: bool) -> Model:
     angle_rows = np.flatnonzero(np.isfinite(grid.angle_degree).any(axis=1))
     angle = np.radians(grid.angle_degree[angle_rows] + widen * limits.ANGLE_TOLERANCE_DEGREE)
     safe = np.minimum(np.minimum(-angle[:, 0], angle[:, 1]), np.pi)
+    is_tapped = np.isin(np.arange(len(grid.from_bus)), grid.devices.branches)
     arrays = {
         "y": y.view(float),
         "free": np.column_stack([~grid.is_reference, ~grid.holds_voltage]).astype(float).ravel(),
@@ -108,6 +114,9 @@ def build_model(grid: Grid, pattern: Pattern, *, emergency: bool) -> Model:
         "angle_limits": np.column_stack([angle, np.where(safe > 0, np.cos(safe), 2.0)]),
         "switch_branch": grid.switches.branch.astype(np.uint32),
         "switch_weight": grid.switches.rating_pu**-2.0,
+        "tap_slot": np.where(is_tapped, np.cumsum(is_tapped) - 1, -1),
+        "tapped": grid.devices.branches,
+        "shunted": grid.devices.buses,
     }
     return Model(
         base_mva=grid.base_mva,

@@ -1,20 +1,17 @@
 """Decisions as genes between 0 and 1, for the methods that search by evaluating."""
 
-from dataclasses import replace
-from functools import cached_property
-
 import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.candidates.evaluation import Batch, evaluate
 
 
 class Encoding:
-    """Genes: outputs, voltage set-points, sgens' Q, then each contingency's redispatch. Fixed ones are left out.
+    """Genes: outputs, voltage set-points, sgens' Q, then each contingency's redispatch, then taps and shunts.
+    Fixed ones are left out.
 
     The slack's output follows from the balance, so it has no gene unless `with_slack`. Nor has a link's receiver.
     """
@@ -36,35 +33,36 @@ class Encoding:
         self._low, self._span = np.vstack([low, -moves]), np.vstack([high - low, 2 * moves])
         free = self._span > 0
         free[0] &= (with_slack | ~self.is_slack) & ~problem.fleet.is_receiver
-        self._free = np.flatnonzero(free)
+        least, most = problem.settings_range[:, 0]
+        self._shape, self._has_settings = self._low.shape, own.settings is not None
+        self._low, self._span = np.append(self._low, least), np.append(self._span, most - least)
+        self._free = np.flatnonzero(np.append(free, most > least))
         self.kind, self.unit = np.divmod(self._free, units)  # kind 0 is an output, 1 a voltage, 2 a Q
-        self.span = self._span.flat[self._free]
+        self.span = self._span[self._free]
         self.size = len(self._free)
         self.own = self.encode(own)[0]
 
-    @cached_property
-    def start(self) -> Array:
-        """The net's own genes, with each voltage that its units' Q cannot hold moved to one that it can."""
-        problem, network = self.problem, self.problem.network
-        if network is None or not (self.kind == 1).any():
-            return self.own
-        points = self.decode(self.own[None])[0]
-        flows = network.engine.solve(points, problem.load_scale[0], detail=True, enforce_q_lims=True)
-        vm_pu = network.grid.unit_voltages(np.abs(flows.voltage))
-        moved = np.abs(vm_pu - points.vm_pu) > VOLTAGE_TOLERANCE_PU
-        return self.encode(replace(points, vm_pu=np.where(moved, vm_pu, points.vm_pu)))[0] if moved.any() else self.own
-
     def encode(self, points: Setpoints) -> Array:
-        values = np.zeros((len(points), *self._low.shape))
+        values = np.zeros((len(points), *self._shape))
         values[:, 0], values[:, 1], values[:, 2] = points.p_mw, points.vm_pu, points.q_mvar
-        return np.clip((values.reshape(len(points), -1)[:, self._free] - self._low.flat[self._free]) / self.span, 0, 1)
+        flat = values.reshape(len(points), -1)
+        if self._has_settings:
+            flat = np.hstack(
+                [
+                    flat,
+                    np.tile(self.problem.devices.own, (len(flat), 1)) if points.settings is None else points.settings,
+                ]
+            )
+        return np.clip((flat[:, self._free] - self._low[self._free]) / self.span, 0, 1)
 
     def decode(self, genes: Array) -> tuple[Setpoints, Array | None]:
         """The set-points, moved out of zones, and the corrective redispatch if there is any."""
         problem = self.problem
-        flat = np.tile(self._low.ravel(), (len(genes), 1))
+        flat = np.tile(self._low, (len(genes), 1))
         flat[:, self._free] += genes * self.span
-        values = flat.reshape(len(genes), *self._low.shape)
+        size = self._shape[0] * self._shape[1]
+        values = flat[:, :size].reshape(len(genes), *self._shape)
+        settings = problem.devices.snapped(flat[:, size:]) if self._has_settings else None
         p_mw = problem.fleet.nearest_allowed(values[:, 0], problem.low_mw[0], problem.high_mw[0])
         p_mw, q_mvar, reactive = problem.fleet.with_received(p_mw), values[:, 2], problem.fleet.reactive
         if (
@@ -77,15 +75,15 @@ class Encoding:
             after = np.stack([contingency.outage.outputs(p_mw) for contingency in problem.contingencies], axis=1)
             inside = np.clip(after + values[:, 3:], problem.p_min_mw[0], problem.p_max_mw[0]) - after
             shifts_mw = np.clip(inside, -problem.corrective_mw, problem.corrective_mw) * ~self.is_slack
-        return Setpoints(p_mw, values[:, 1], q_mvar), shifts_mw
+        return Setpoints(p_mw, values[:, 1], q_mvar, settings), shifts_mw
 
     def evaluate(self, genes: Array) -> Batch:
         self.evaluations += len(genes)
         return evaluate(self.problem, *self.decode(genes))[0]
 
     def sample(self, count: int, generator: np.random.Generator, around: Array | None = None) -> Array:
-        """Random genes whose outputs roughly meet the demand. The first is `around`, or else `start`."""
-        problem, centre = self.problem, self.start if around is None else around
+        """Random genes whose outputs roughly meet the demand. The first is `around`, or else the net's own."""
+        problem, centre = self.problem, self.own if around is None else around
         low, high = problem.low_mw[0], problem.high_mw[0]
         p_mw = generator.uniform(low, high, (count, len(low)))
         shortfall = problem.demand_mw[0] - p_mw.sum(axis=1, keepdims=True)
@@ -110,7 +108,7 @@ class Encoding:
             vm_pu = grid.unit_voltages(by_bus)
         return [
             Solution(
-                Setpoints(p_mw, vm_pu, q_mvar)[[row]],
+                Setpoints(p_mw, vm_pu, q_mvar, points.settings)[[row]],
                 feasible=bool(batch.violation[row] == 0),
                 history=history,
                 shifts_mw={} if shifts_mw is None else dict(zip(problem.contingencies, shifts_mw[row], strict=True)),

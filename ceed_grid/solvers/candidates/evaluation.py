@@ -8,7 +8,7 @@ from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import COST
-from ceed_grid.problem.flows import fixed_q_check, outage_violations, setpoint_check
+from ceed_grid.problem.flows import fixed_q_check, outage_violations, setpoint_check, settings_check
 from ceed_grid.problem.problem import Problem
 
 
@@ -44,11 +44,16 @@ def evaluate(
     else:
         points = _feeding_islands(problem, network, points)
         flows = network.engine.solve(
-            points, problem.load_scale[0], detail=detail or bool(fleet.reactive.is_priced.any()), enforce_q_lims=switch
+            points,
+            problem.load_scale[0],
+            detail=detail or switch or bool(fleet.reactive.is_priced.any()),
+            enforce_q_lims=switch,
         )
         p_mw, converged, violation = flows.p_mw, flows.converged, flows.violation
+        if switch:  # what follows sees the voltages that the sources could hold
+            points = replace(points, vm_pu=network.grid.unit_voltages(np.abs(flows.voltage)))
         p_mw[np.ix_(~converged, network.grid.is_slack)] = np.nan
-        violation = violation + network_violation(problem, Setpoints(p_mw, points.vm_pu, points.q_mvar), shifts_mw)
+        violation = violation + network_violation(problem, replace(points, p_mw=p_mw), shifts_mw)
         loss_mw = np.where(converged, flows.loss_mw, np.nan)
         if fleet.reactive.is_priced.any():
             q_mvar = network.grid.unit_reactive(flows, points.q_mvar)
@@ -95,6 +100,8 @@ def network_violation(problem: Problem, solved: Setpoints, shifts_mw: Array | No
     )
     if not grid.controls_voltage.all():
         violation = violation + fixed_q_check(problem, 0, solved.p_mw, solved.q_mvar).total()
+    if solved.settings is not None:
+        violation = violation + settings_check(problem, solved.settings).total()
     if grid.keeps_setpoint.any():
         violation = violation + setpoint_check(problem, 0, solved.vm_pu).total()
     if problem.contingencies:

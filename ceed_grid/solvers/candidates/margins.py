@@ -1,6 +1,7 @@
 """Network limits as smooth numbers, for the methods that differentiate power flows."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def margins(problem: Problem, points: Setpoints, kinds: Collection[str] | None =
     assert network is not None
     flows = network.engine.solve(points, problem.load_scale[0], detail=True)
     checks = [*network.grid.checks(flows), problem.power_check("unit_p", flows.p_mw, problem.low_mw, problem.high_mw)]
-    solved = Setpoints(flows.p_mw, points.vm_pu, points.q_mvar)
+    solved = replace(points, p_mw=flows.p_mw)
     after = [outage_margins(problem, solved, outage, kinds=kinds)[1] for _, outage in problem.contingencies]
     return flows, np.hstack([_both_sides(checks, kinds), *after])
 

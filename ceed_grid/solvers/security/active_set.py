@@ -71,6 +71,13 @@ class Security:
         found = self._settled(descent)
         return self._on_segments(problem, descent, solve) if problem.nonconvex and found.feasible else found
 
+    def refine(self, problem: Problem, start: Solution) -> Solution:
+        """The secure local optimum near `start`, within the problem's own segments."""
+        descent = self._descent
+        if descent is None or not descent.move_to(problem, start) or not descent.step(lambda _: choice.FIRM):
+            return start
+        return self._settled(descent)
+
     def _unsecured(self, problem: Problem, solve: Solver) -> Solution:
         """What `auto` makes of a problem that has no secure point, with its proof if it has one."""
         found = solve(problem, None)

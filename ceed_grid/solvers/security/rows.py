@@ -29,15 +29,21 @@ class _Period:
     def __init__(self, problem: Problem, found: Survey, period: int, wanted: Collection[Local]) -> None:
         network, flows = problem.networks[period], found.intact[period]
         grid, units, buses, base = network.grid, len(problem.fleet), len(network.grid.start), problem.base_mw
-        first, voltage = period * 2 * (units + buses), flows.voltage[0]
+        settings, devices = found.settings(period), grid.devices
+        grid, first, voltage = grid.at(settings), period * (2 * (units + buses) + len(devices)), flows.voltage[0]
+        places = np.zeros(0) if settings is None else (settings[0] - devices.middle) / devices.half
         self._q, self._vm, self._va = first + units, first + 2 * units, first + 2 * units + buses
         self._grid, self._first = grid, first
-        self.setpoint_columns = np.concatenate([first + np.arange(2 * units), self._vm + grid.unit_bus])
+        self.setpoint_columns = np.concatenate(
+            [first + np.arange(2 * units), self._vm + grid.unit_bus, self._va + buses + np.arange(len(devices))]
+        )
         # The program's angles are not wrapped.
         known = grid.idle_angle if found.solution.voltage is None else found.solution.voltage[period, 1]
         q_mvar = np.where(grid.controls_voltage, flows.q_mvar[0, grid.unit_bus], found.solution.points.q_mvar[period])
         angle = known + np.angle(voltage * np.exp(-1j * known))
-        self.values = np.concatenate([flows.p_mw[0] / base, np.nan_to_num(q_mvar) / base, np.abs(voltage), angle])
+        self.values = np.concatenate(
+            [flows.p_mw[0] / base, np.nan_to_num(q_mvar) / base, np.abs(voltage), angle, places]
+        )
         q_span = np.subtract(*problem.q_limits(period, flows.p_mw)[::-1])[0] * ~grid.controls_voltage
         p_span = (problem.p_max_mw - problem.p_min_mw)[period]
         vm_step = np.zeros(units)
@@ -45,10 +51,11 @@ class _Period:
         self.steps = np.append(
             np.clip(np.append(p_span, np.nan_to_num(q_span)) * _USUAL_SHARE / base, 0.0, 2.0), vm_step
         )
+        self.steps = np.append(self.steps, np.full(len(devices), 2 * _USUAL_SHARE))
         self._leader = dict(zip(grid.unit_bus[grid.leaders].tolist(), grid.leaders.tolist(), strict=True))
         usable = [local for local in wanted if local[0] != "q" or local[1] in self._leader]
         described = [self._describe(voltage, *local) for local in usable]
-        exact = slopes(network, flows, (), [quantity for quantity, _ in described])
+        exact = slopes(network, flows, (), [quantity for quantity, _ in described], settings)
         self.place = {local: k for k, local in enumerate(usable)}
         self.entries = [entries for _, entries in described]
         self.slopes, self.by_bus_p = exact.by_unit, exact.by_bus_p

@@ -18,6 +18,7 @@ class Quantity:
     row: int
     gradient: list[tuple[int, float, float]] = field(default_factory=list)
     by_injection: list[tuple[int, float, float]] = field(default_factory=list)  # direct, in the bus's set P and Q
+    flow: tuple[int, int, complex] | None = None  # if it is the real part of a factor times the power at a branch's end
 
 
 def end_flow(grid: Grid, voltage: Array, branch: int, end: int) -> tuple[complex, list[tuple[int, complex, complex]]]:
@@ -50,12 +51,14 @@ def real_part(gradient: list[tuple[int, complex, complex]], factor: complex) -> 
 class Slopes:
     """One row a quantity."""
 
-    by_unit: Array  # (quantities, 3 x units): in each P, each set Q and each voltage set-point
+    by_unit: Array  # (quantities, set-points): in each P, each set Q, each voltage set-point and each device
     by_bus_p: Array
     by_bus_q: Array
 
 
-def slopes(network: Network, flows: Flows, outages: Sequence[Outage], quantities: Sequence[Quantity]) -> Slopes:
+def slopes(
+    network: Network, flows: Flows, outages: Sequence[Outage], quantities: Sequence[Quantity], settings: Array | None
+) -> Slopes:
     """`flows` has a row for each of the `outages`, or one intact row if there are none. P is that after the outage."""
     grid, rows = network.grid, np.array([quantity.row for quantity in quantities], dtype=int)
     gradients = np.zeros((len(rows), len(grid.start), 2))
@@ -63,7 +66,7 @@ def slopes(network: Network, flows: Flows, outages: Sequence[Outage], quantities
         for bus, by_angle, by_size in quantity.gradient:
             gradients[k, bus, 0] += by_angle
             gradients[k, bus, 1] += by_size
-    found = network.kernel.slopes(flows, outages, rows, gradients) if len(rows) else gradients
+    found = network.kernel.slopes(flows, outages, rows, gradients, settings) if len(rows) else gradients
     is_slack = np.tile(grid.is_slack, (len(flows.voltage), 1))
     for row, outage in enumerate(outages):
         if outage.lost:
@@ -83,4 +86,39 @@ def slopes(network: Network, flows: Flows, outages: Sequence[Outage], quantities
     by_unit = np.hstack(
         [by_p[:, grid.unit_bus] * ~is_slack, by_q[:, grid.unit_bus] * (grid.is_on & ~grid.controls_voltage), by_vm]
     )
+    if settings is not None:
+        by_unit = np.hstack([by_unit, _by_devices(grid, flows, outages, quantities, settings, by_p - 1j * by_q)])
     return Slopes(np.nan_to_num(by_unit), np.nan_to_num(by_p), np.nan_to_num(by_q))
+
+
+def _by_devices(
+    grid: Grid,
+    flows: Flows,
+    outages: Sequence[Outage],
+    quantities: Sequence[Quantity],
+    settings: Array,
+    by_power: Array,
+) -> Array:
+    """A device draws power from its buses, as a load does. `by_power` is the slope in each bus's P - jQ."""
+    devices, nudge = grid.devices, 1e-6
+    nudged = settings + np.array([nudge, -nudge])[:, None, None] * np.diag(devices.half)
+    (ahead, more), (behind, less) = (devices.effect(side, grid.admittance) for side in nudged)
+    by_y, by_shunt = (ahead - behind) / (2 * nudge), (more - less) / (2 * nudge)  # (devices, branches, 4) and by bus
+    ends, found = np.array([grid.from_bus, grid.to_bus])[:, devices.branches], []
+    for quantity, weight in zip(quantities, by_power, strict=True):
+        voltage = np.nan_to_num(flows.voltage[quantity.row])
+        lost = dict(zip(outages[quantity.row].rows, outages[quantity.row].shares, strict=True)) if outages else {}
+        near, far = voltage[ends]
+        drawn = np.array(
+            [
+                near * (by_y[..., 0] * near + by_y[..., 1] * far).conj(),
+                far * (by_y[..., 2] * near + by_y[..., 3] * far).conj(),
+            ]
+        )
+        factor = -weight[ends] * [1 - lost.get(branch, 0.0) for branch in devices.branches.tolist()]
+        if quantity.flow is not None:
+            branch, end, turn = quantity.flow
+            factor[end, devices.branches == branch] += turn
+        at_buses = by_shunt.conj() @ (-weight[devices.buses] * np.abs(voltage[devices.buses]) ** 2)
+        found.append(((drawn * factor[:, None]).sum(axis=(0, 2)) + at_buses).real)
+    return np.reshape(found, (len(quantities), len(devices)))

@@ -53,6 +53,9 @@ class Survey:
         """With the slack's true output."""
         return replace(self.solution.points[[period]], p_mw=self.intact[period].p_mw)
 
+    def settings(self, period: int) -> Array | None:
+        return self.solution.points[[period]].settings
+
     def after(
         self, problem: Problem, period: int, outages: Sequence[Outage], stand_ins: Sequence[StandIn] = ()
     ) -> tuple[Flows, Array, list[Check]]:
@@ -120,7 +123,10 @@ def _examine(
 ) -> list[Outage]:
     """Gives the outages whose flows diverge."""
     flows, violation, unit_checks = found.after(problem, period, outages, stand_ins)
-    grid, contingencies = problem.networks[period].grid, [Contingency(period, outage) for outage in outages]
+    grid, contingencies = (
+        problem.networks[period].grid.at(found.settings(period)),
+        [Contingency(period, outage) for outage in outages],
+    )
     switches = problem.enforce_q_lims and not stand_ins
     for k, contingency in enumerate(contingencies):
         if not flows.converged[k] or stand_ins:

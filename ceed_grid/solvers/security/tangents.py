@@ -53,17 +53,17 @@ def _of_flows(
     problem: Problem, found: Survey, period: int, flows: Flows, stand_ins: Sequence[StandIn], limits: list[list[Limit]]
 ) -> list[Tangent]:
     network, units = problem.networks[period], len(problem.fleet)
-    grid, made, quantities = network.grid, [], list[Quantity]()
+    grid, made, quantities = network.grid.at(found.settings(period)), [], list[Quantity]()
     for row, (stand_in, mine) in enumerate(zip(stand_ins, limits, strict=True)):
-        state = _State(problem, found, period, flows, row, stand_in)
+        state = _State(problem, found, period, grid, flows, row, stand_in)
         for tangent in map(Tangent, mine if flows.converged[row] else ()):
             if (own := state.describe(tangent)) is not None:
                 made.append((tangent, row, slice(len(quantities), len(quantities) + len(own))))
                 quantities += own
-    exact = slopes(network, flows, [stand_in.outage for stand_in in stand_ins], quantities)
+    exact = slopes(network, flows, [stand_in.outage for stand_in in stand_ins], quantities, found.settings(period))
     for tangent, row, own_rows in made:
         outage, is_linear = stand_ins[row].outage, own_rows.start == own_rows.stop
-        parts = np.zeros((1, 3 * units)) if is_linear else exact.by_unit[own_rows].copy()
+        parts = np.zeros((1, 3 * units + len(grid.devices))) if is_linear else exact.by_unit[own_rows].copy()
         for column, slope in tangent.direct.items():
             parts[0, column] += slope
         tangent.by_shift = parts[:, :units].copy()
@@ -87,10 +87,12 @@ def _around(grid: Grid, branch: int) -> list[Local]:
 class _State:
     """One power flow after an outage."""
 
-    def __init__(self, problem: Problem, found: Survey, period: int, flows: Flows, row: int, stand_in: StandIn) -> None:
+    def __init__(
+        self, problem: Problem, found: Survey, period: int, grid: Grid, flows: Flows, row: int, stand_in: StandIn
+    ) -> None:
         self.problem, self.period, self.flows, self.row, self.outage = problem, period, flows, row, stand_in.outage
         self.grid, self.voltage, self.switches = (
-            problem.networks[period].grid,
+            grid,
             flows.voltage[row],
             stand_in.enforce_q_lims,
         )
@@ -119,7 +121,9 @@ class _State:
         tangent.size = abs(power) * scale
         tangent.excess, tangent.nearby = tangent.size - 1, _around(grid, branch)
         turn = scale * (power.conjugate() / abs(power) if power else 1)
-        return [Quantity(self.row, real_part(gradient, factor)) for factor in (turn, -1j * turn)]
+        return [
+            Quantity(self.row, real_part(gradient, factor), flow=(branch, end, factor)) for factor in (turn, -1j * turn)
+        ]
 
     def _voltage(self, tangent: Tangent, bus: int, side: int) -> list[Quantity]:
         vm_pu, limits = abs(self.voltage[bus]), self.grid.emergency
@@ -136,11 +140,8 @@ class _State:
 
     def _supply(self, bus: int, side: int, *, reactive: bool) -> list[Quantity]:
         own = supply(self.grid, self.voltage, self.row, bus, self.outage, reactive=reactive)
-        return [
-            Quantity(
-                self.row, *([(b, side * x, side * y) for b, x, y in part] for part in (own.gradient, own.by_injection))
-            )
-        ]
+        parts = [[(b, side * x, side * y) for b, x, y in part] for part in (own.gradient, own.by_injection)]
+        return [Quantity(self.row, parts[0], parts[1])]
 
     def _source_q(self, tangent: Tangent, bus: int, side: int) -> list[Quantity]:
         after, p_mw = self.after, self.flows.p_mw[[self.row]]

@@ -52,7 +52,11 @@ class TrustRegion:
         price = np.divide(_DRAG, self.radius * (spans * per_unit) ** 2, out=np.zeros(spans.shape), where=spans > 0)
         own = np.array([price, centre * per_unit])
         on_q = np.stack([self._on_q(problem, found, period, exact) for period in range(problem.periods)], axis=1)
-        drag = np.concatenate([own[..., :units], on_q, own[..., units:]], axis=2)
+        parts = [own[..., :units], on_q, own[..., units:]]
+        if (settings := found.solution.points.settings) is not None:  # they have no radius of their own
+            places = (settings - problem.devices.middle) / problem.devices.half
+            parts.append(np.array([np.full(places.shape, _DRAG / np.median(self.radius[spans > 0])), places]))
+        drag = np.concatenate(parts, axis=2)
         drag[0] *= self.firmness
         return replace(rows, p_mw=region[..., :units], vm_pu=region[..., units:], drag=drag)
 

@@ -37,6 +37,8 @@ class AcState:
         # Where several units hold one voltage, each has their joint Q here.
         self.unit_q = np.where(grid.controls_voltage, self.source_q[grid.unit_bus], fixed_q)
 
+        self.settings, self._on_branches, self._on_buses = self._variable_settings()
+
         self.balance = self._constraint_power_balance()
         self._constraint_branch_flows(most_flow_pu)
         self._constraint_switch_currents()
@@ -71,6 +73,20 @@ class AcState:
         q[has_sources] = self._program.limited_variables(low, high)
         return q
 
+    def _variable_settings(self) -> tuple[Array, Array, Array]:
+        """Each device's place from -1 to 1 in its range, and the sum of what they do to each branch and each bus."""
+        devices, program = self.grid.devices, self._program
+        places = program.variables.add(np.full(len(devices), -1.0), np.ones(len(devices)))
+        effects = []
+        for parts, acts_on in ((3, devices.on_branch), (2, devices.on_bus)):
+            shape = parts, acts_on.shape[1]
+            effects.append(program.variables.add(np.full(shape, -np.inf), np.full(shape, np.inf)))
+            rows, (device, place) = program.constraints.add(np.zeros(shape), np.zeros(shape)), np.nonzero(acts_on)
+            program.constraints.linear(rows, effects[-1], -1.0)
+            terms = list(devices.coefficients[:, :parts, device])
+            program.constraints.terms(elements.POLYNOMIAL, [rows[:, place]], [places[device]], terms)
+        return places, effects[0], effects[1]
+
     def _constraint_power_balance(self) -> Array:
         """Branch flows + shunts - generation = -load, as P and Q rows by bus. Each solve sets the load."""
         grid, constraints = self.grid, self._program.constraints
@@ -86,6 +102,8 @@ class AcState:
         constraints.terms(
             elements.SHUNT, [p_rows[at], q_rows[at]], [self.vm[at]], [grid.shunt[at].real, grid.shunt[at].imag]
         )
+        at = grid.devices.buses
+        constraints.terms(elements.SET_SHUNT, [p_rows[at], q_rows[at]], [self.vm[at], *self._on_buses], [])
         return balance
 
     def _constraint_branch_flows(self, most_flow_pu: float) -> None:
@@ -109,12 +127,15 @@ class AcState:
         loading = np.full(rated.shape, -1)
         loading[rated] = self._program.limit(np.full(rated.sum(), -np.inf), np.full(rated.sum(), 0.5))
         g_and_b = np.ascontiguousarray(grid.admittance[branches]).view(float).T
-        self._program.constraints.terms(
-            elements.BRANCH,
-            rows=[*balances, *loading.T],
-            variables=[self.vm[f], self.vm[t], self.va[f], self.va[t]],
-            parameters=[*g_and_b, *limit_pu.T**-2.0, by_current],
-        )
+        rows, variables = [*balances, *loading.T], [self.vm[f], self.vm[t], self.va[f], self.va[t]]
+        rows = list(np.broadcast_arrays(*rows))
+        parameters = np.broadcast_arrays(*g_and_b, *limit_pu.T**-2.0, by_current)
+        which = np.arange(len(grid.from_bus))[branches]
+        is_tapped = np.isin(which, grid.devices.branches)
+        taps = self._on_branches[:, np.searchsorted(grid.devices.branches, which[is_tapped])]
+        for element, mine, more in ((elements.BRANCH, ~is_tapped, []), (elements.TAPPED_BRANCH, is_tapped, list(taps))):
+            chosen = [[x[mine] for x in part] for part in (rows, variables, parameters)]
+            self._program.constraints.terms(element, chosen[0], chosen[1] + more, chosen[2])
 
     def _constraint_angle_differences(self) -> None:
         """least <= va_from - va_to <= greatest."""

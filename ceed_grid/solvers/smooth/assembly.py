@@ -85,7 +85,10 @@ class Rows:
         for element, batches in self._terms.items():
             outputs, inputs, parameters = (np.vstack(part) for part in zip(*batches, strict=True))
             count, flat = len(inputs), outputs.ravel()
-            arguments = ca.reshape(x[inputs.ravel().tolist()], -1, count), ca.DM(parameters.T)
+            arguments = (
+                ca.reshape(x[inputs.ravel().tolist()], -1, count),
+                ca.DM(parameters.T) if parameters.size else ca.DM(0, count),
+            )
             gather = _constant(np.ones(len(flat)), flat, np.arange(len(flat)), (self.count, len(flat)))
             value += ca.mtimes(gather, ca.vec(element.value.map(count)(*arguments)))
             row, col = element.jacobian_at

@@ -4,6 +4,7 @@ from typing import Any
 
 import casadi as ca
 
+from ceed_grid.grid.controls.device import DEGREE
 from ceed_grid.solvers.smooth.assembly import Element
 
 
@@ -31,9 +32,21 @@ def _branch(vf: Any, vt: Any, af: Any, at: Any, *terms: Any) -> list[Any]:
     ]
 
 
+def _tapped_branch(
+    vf: Any, vt: Any, af: Any, at: Any, from_ratio: Any, to_ratio: Any, shift: Any, *terms: Any
+) -> list[Any]:
+    """The same behind an ideal transformer at each end, whose ratios are given less one."""
+    *powers, first, second = _branch(vf / (1 + from_ratio), vt / (1 + to_ratio), af - shift, at, *terms)
+    by_current = terms[-1]  # it is limited on the bus's side
+    return [*powers, first / (1 + by_current * from_ratio) ** 2, second / (1 + by_current * to_ratio) ** 2]
+
+
 CURVE = Element(1, 11, _curve)
 CONCAVE_HINGE = Element(1, 2, lambda p, slope, at: [slope * ca.fmax(p - at, 0)])
 PRODUCT = Element(2, 1, lambda a, b, factor: [factor * a * b])
 SHUNT = Element(1, 2, lambda v, g, b: [g * v**2, -b * v**2])
 BRANCH = Element(4, 11, _branch)
 SQUARED_MOVE = Element(1, 2, lambda x, price, origin: [price * (x - origin) ** 2])
+TAPPED_BRANCH = Element(7, 11, _tapped_branch)
+SET_SHUNT = Element(3, 0, lambda v, g, b: [g * v**2, -b * v**2])
+POLYNOMIAL = Element(1, DEGREE + 1, lambda x, *terms: [ca.polyval(ca.vertcat(*terms[::-1]), x)])

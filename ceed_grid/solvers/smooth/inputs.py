@@ -45,7 +45,9 @@ def bounds(form: Formulation, problem: Problem) -> dict[str, Array]:
             lbx[q[cut]], ubx[q[cut]] = reactive.q_min_mvar[cut] / base, reactive.q_max_mvar[cut] / base
             low, high = problem.q_limits(period, problem.low_mw[period])
             lbx[q[plain]], ubx[q[plain]] = low[plain] / base, high[plain] / base
+        places = (problem.settings_range - problem.devices.middle) / problem.devices.half
         for state, load in zip(form.states, loads, strict=True):
+            lbx[state.settings], ubx[state.settings] = places[:, state.period]
             lbg[state.balance] = ubg[state.balance] = -np.array([load.real, load.imag])
     return {"lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
 
@@ -59,6 +61,11 @@ def first_point(form: Formulation, problem: Problem, start: Solution | None) -> 
         x[form.fixed_q[form.fixed_q >= 0]] = q_mvar[form.fixed_q >= 0] / problem.base_mw
         for state in form.states:
             grid = state.grid
+            if grid.devices:
+                settings = start.points.settings if start is not None else None
+                x[state.settings] = (
+                    (grid.devices.own if settings is None else settings[state.period]) - grid.devices.middle
+                ) / grid.devices.half
             if start is None or start.voltage is None:
                 x[state.vm], x[state.va] = np.clip(1.0, grid.limits.vm_min_pu, grid.limits.vm_max_pu), grid.idle_angle
             else:
@@ -94,7 +101,7 @@ def confined(form: Formulation, problem: Problem, own: dict[str, Array], held_at
             low[at], high[at] = np.clip(region, low[at], high[at])
     if held_at is not None and form.states:
         held = [state.vm[state.grid.holds_voltage] for state in form.states]
-        pinned = np.concatenate([*held, form.fixed_q[form.fixed_q >= 0]])
+        pinned = np.concatenate([*held, *(state.settings for state in form.states), form.fixed_q[form.fixed_q >= 0]])
         low[pinned] = high[pinned] = held_at[pinned]
     return own | {"lbx": low, "ubx": high}
 

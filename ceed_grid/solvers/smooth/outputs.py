@@ -30,6 +30,9 @@ def solution(form: Formulation, problem: Problem, optimum: WarmStart, *, is_conf
     is_known = (form.fixed_q >= 0) | (problem.fleet.reactive.is_priced & problem.is_on)
     q_mvar = np.where(is_known, x[np.array([state.unit_q for state in states])] * base, 0.0)
     points = Setpoints(p_mw, np.vstack([s.grid.unit_voltages(vm_pu[[s.period]]) for s in states]), q_mvar)
+    if devices := problem.devices:
+        settings = devices.middle + devices.half * x[np.array([state.settings for state in states])]
+        points = replace(points, settings=np.clip(settings, *problem.settings_range))
     found = Solution(points, False, excess=excess, voltage=np.stack([vm_pu, va], axis=1))
     if (terms := form.security) is None:
         return found

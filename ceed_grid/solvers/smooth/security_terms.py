@@ -19,13 +19,17 @@ class SecurityTerms:
     ) -> None:
         self.given, variables, constraints = given, program.variables, program.constraints
         self.shifts = variables.add(np.full(len(given.shifts), -reach_pu), np.full(len(given.shifts), reach_pu))
-        self._columns = np.concatenate([*(part for s in states for part in (s.p, s.unit_q, s.vm, s.va)), self.shifts])
+        self._columns = np.concatenate(
+            [*(part for s in states for part in (s.p, s.unit_q, s.vm, s.va, s.settings)), self.shifts]
+        )
         self.slacks = variables.add(np.zeros(len(given.weights)), np.full(len(given.weights), np.inf))
         program.objective.linear(cost, self.slacks, given.weights)
         program.objective.terms(elements.PRODUCT, [cost], [self.shifts, self.shifts], [_SHIFT_COST])
         if given.drag is not None:
             price, origin = given.drag
-            moving = np.array([np.concatenate([state.p, state.unit_q, state.vm]) for state in states])[price > 0]
+            moving = np.array([np.concatenate([state.p, state.unit_q, state.vm, state.settings]) for state in states])[
+                price > 0
+            ]
             program.objective.terms(elements.SQUARED_MOVE, [cost], [moving], [price[price > 0], origin[price > 0]])
 
         self.rows = constraints.add(np.full(len(given.level), -np.inf), -given.level)

@@ -19,6 +19,8 @@ _STEP = 1e-4  # of each decision's range
 def solve(problem: Problem, run: Run, start: Solution | None = None) -> Solution:
     if problem.periods > 1 or problem.corrective_mw:
         raise InputError("schedules and --corrective need a network that the batch engine can model")
+    if problem.devices.step.any() and problem.held_settings is None:
+        raise InputError("stepped controls need a network that the batch engine can model, or a DEAP method")
     encoding, history = Encoding(problem), History()
     scale = abs(problem.value(problem.shared_evenly())) / 100 or 1.0
 

@@ -67,7 +67,9 @@ def case_digest(case: Case, not_in_table: Collection[str] = (), not_on_net: Coll
         elif name in ("sn_mva", "f_hz", "user_pf_options") or name.startswith("ceed_"):
             net[name] = value
     formula = case.formula and case.formula.per_unit(1.0)
-    return digest([_cells(case.table, not_in_table), net, case.demand_mw, case.fixed_loss_mw, formula])
+    return digest(
+        [_cells(case.table, not_in_table), net, case.demand_mw, case.fixed_loss_mw, formula, *map(repr, case.controls)]
+    )
 
 
 def _cells(table: pd.DataFrame, left_out: Collection[str]) -> dict[str, Any]:
