@@ -79,6 +79,12 @@ def seeded(run: Run) -> Iterator[np.random.Generator]:
             np.random.set_state(states[1])
 
 
+def individuals(genes: Array, values: Array, violation: Array) -> list[Individual]:
+    made = [Individual(row) for row in genes.tolist()]
+    set_fitness(made, values, violation)
+    return made
+
+
 def toolbox_for(run: Run, **defaults: Callable[..., Any]) -> Any:
     """A DEAP toolbox with the method's operators, or the user's where given."""
     toolbox = base.Toolbox()
@@ -96,12 +102,15 @@ def search_size(problem: Problem, run: Run, population: int, generations: int) -
     return run.options["population"] or population, run.options["generations"] or generations
 
 
-def generations(run: Run, count: int) -> Iterator[int]:
+def generations(run: Run, count: int, log: "Log | None" = None) -> Iterator[int]:
     for generation in range(1, count + 1):
         if run.should_stop():
             return
         yield generation
-        run.report(generation / count)
+        if log is None:
+            run.report(generation / count)
+        else:
+            log.show(run, generation / count)
 
 
 def gene_matrix(individuals: Sequence[Individual]) -> Array:
@@ -136,6 +145,7 @@ class Log:
 
     def __init__(self, encoding: Encoding, stage: str) -> None:
         self.book, self._encoding, self._stage = tools.Logbook(), encoding, stage
+        self.feasible_share = 0.0
 
     def record(self, values: Array, violation: Array, **more: float) -> None:
         best = values[violation == violation.min()].reshape(-1, values[0].size).min(axis=0).tolist()
@@ -147,6 +157,12 @@ class Log:
             violation=float(violation.min()),
             **more,
         )
+        self.feasible_share = float((violation == 0).mean())
+
+    def show(self, run: Run, progress: float) -> None:
+        last = self.book[-1]
+        best = f"best {last['objective']:.7g}" if not last["violation"] else f"least violation {last['violation']:.2g}"
+        run.report(progress, f"generation {last['iteration']}: {self.feasible_share:.0%} feasible, {best}")
 
 
 def final_front(encoding: Encoding, genes: Array, values: Array, violation: Array, log: Log) -> list[Solution]:

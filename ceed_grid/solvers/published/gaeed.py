@@ -1,12 +1,11 @@
 """`gaeed`: the GA with diversity enhancement of Talaq 2018, section 4. Equation numbers are that paper's."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from deap import base
 
-from ceed_grid.model import pareto
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.fleet import COST
@@ -15,6 +14,8 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.candidates.encoding import Encoding
 from ceed_grid.solvers.published import evolution
+from ceed_grid.solvers.published.breeding import Breeder
+from ceed_grid.solvers.published.members import Members
 from ceed_grid.solvers.run import Run
 
 CROSSOVER_RATE = 0.8
@@ -24,44 +25,6 @@ MUTATION_REACH = (0.2, 2.0)  # k_mut, in ranges of a gene
 BOUNDARY_STEP = (1.0, 100.0)  # k_b, in distances to the nearest neighbour
 REPAIR_STEPS = 8
 SETTLED_MW = 1e-3  # the slack takes the rest
-
-
-@dataclass(frozen=True)
-class Members:
-    """A population as arrays: every operator here works on the whole of it."""
-
-    genes: Array
-    values: Array
-    violation: Array
-
-    def __getitem__(self, rows: Array | list[int]) -> "Members":
-        return Members(self.genes[rows], self.values[rows], self.violation[rows])
-
-    def __add__(self, other: "Members") -> "Members":
-        return Members(*(np.concatenate([mine, getattr(other, name)]) for name, mine in vars(self).items()))
-
-    def put(self, rows: Array | list[int], other: "Members") -> None:
-        for name, mine in vars(self).items():
-            mine[rows] = getattr(other, name)
-
-    def dominate(self, other: "Members") -> Array:
-        """[i, j] is true where our member i dominates their member j; feasible ones beat the rest."""
-        (a1, a2), (b1, b2) = self.values.T[:, :, None], other.values.T.copy()
-        better = (a1 <= b1) & (a2 <= b2) & ((a1 < b1) | (a2 < b2))
-        if not (self.violation.any() or other.violation.any()):
-            return better
-        return better & (self.violation[:, None] == 0) | (self.violation[:, None] < other.violation)
-
-    @property
-    def scaled(self) -> Array:
-        """Objectives between 0 and 1, so that distances weigh them alike."""
-        finite = np.isfinite(self.violation)
-        return pareto.normalised(np.where(finite[:, None], self.values, self.values[finite.argmax()]))
-
-    def chain(self) -> Array:
-        """The members of the best class, from least to greatest first objective."""
-        best = np.flatnonzero(~self.dominate(self).any(axis=0))
-        return best[np.argsort(self.values[best, 0], kind="stable")]
 
 
 def rank(members: Members) -> Array:
@@ -127,11 +90,8 @@ def repair(encoding: Encoding, genes: Array) -> Array:
     genes, low_mw, high_mw = np.clip(genes, 0.0, 1.0), problem.low_mw[0], problem.high_mw[0]
     points = encoding.decode(genes)[0]
     p_mw, movable = points.p_mw, np.tile(~problem.fleet.is_linked, (len(genes), 1))
-    for _ in range(REPAIR_STEPS if problem.network is None else 3):
-        if problem.network is None:
-            needed_mw = problem.demand_mw[0] + problem.formulas[0](p_mw)
-        else:
-            needed_mw = problem.network.engine.solve(replace(points, p_mw=p_mw), problem.load_scale[0]).p_mw.sum(axis=1)
+    for _ in range(REPAIR_STEPS):
+        needed_mw = problem.demand_mw[0] + problem.formulas[0](p_mw)
         mismatch_mw = (p_mw.sum(axis=1) - needed_mw)[:, None]
         if np.abs(mismatch_mw).max(initial=0.0) < SETTLED_MW:
             break
@@ -142,15 +102,11 @@ def repair(encoding: Encoding, genes: Array) -> Array:
     return genes
 
 
-def _toolbox(encoding: Encoding, objectives: Sequence[Objective]) -> base.Toolbox:
-    def evaluate(genes: Array) -> Members:
-        if not len(genes):
-            return Members(genes, np.zeros((0, 2)), np.zeros(0))
-        genes = repair(encoding, genes)
-        return Members(genes, *evolution.measure(encoding, objectives, genes))
-
+def _toolbox(evaluate: Callable[[Array], Members]) -> base.Toolbox:
     toolbox = base.Toolbox()
-    toolbox.register("evaluate", evaluate)
+    toolbox.register(
+        "evaluate", lambda genes: evaluate(genes) if len(genes) else Members(genes, np.zeros((0, 2)), np.zeros(0))
+    )
     toolbox.register("mate", crossover)
     toolbox.register("select", lambda members, k: members[np.argsort(rank(members), kind="stable")[:k]])
     return toolbox
@@ -193,19 +149,49 @@ def _generation(
 def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
     if len(objectives) != 2:
         raise InputError("gaeed orders its population along a curve, so it takes exactly two objectives; use nsga2")
+    if problem.network is not None:
+        return _front_on_network(problem, objectives, run)
     encoding = Encoding(problem, with_slack=True)
+
+    def evaluate(genes: Array) -> Members:
+        genes = repair(encoding, genes)
+        return Members(genes, *evolution.measure(encoding, objectives, genes))
+
     # The repair moves every unit off its valve point, so rugged curves take far longer to settle.
     default = int(np.clip(100 * encoding.size, 300, 800)) * (4 if problem.nonconvex else 1)
     size, count = evolution.search_size(problem, run, 100, default)
-    toolbox, log = _toolbox(encoding, objectives), evolution.Log(encoding, "gaeed")
+    toolbox, log = _toolbox(evaluate), evolution.Log(encoding, "gaeed")
     generator = np.random.default_rng(run.options["seed"])
     members = toolbox.evaluate(encoding.sample(size, generator))
     log.record(members.values, members.violation)
     waiting = members[[]]
-    for _ in evolution.generations(run, count):
+    for _ in evolution.generations(run, count, log):
         members, waiting = _generation(members, waiting, toolbox, generator)
         log.record(members.values, members.violation)
     return evolution.final_front(encoding, members.genes, members.values, members.violation, log)
+
+
+def _front_on_network(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
+    generator = np.random.default_rng(run.options["seed"])
+    breeder = Breeder(problem, objectives, run, generator)
+    (size, count), log = breeder.size(100), evolution.Log(breeder.encoding, "gaeed")
+    members = breeder.first(size)
+    waiting = members[[]]
+
+    def evaluate(genes: Array) -> Members:
+        """The repair aims at the output, and so the losses, of the member that is nearest in its genes."""
+        nearest = ((members.genes**2).sum(axis=1) - 2 * genes @ members.genes.T).argmin(axis=1)
+        return breeder.solved(breeder.balanced(genes, breeder.total_mw(members.genes[nearest])))
+
+    toolbox = _toolbox(evaluate)
+    breeder.record(members, log, 0.0)
+    for progress in breeder.generations(count):
+        members = members.tolerating(breeder.tolerance)
+        waiting = waiting.tolerating(breeder.tolerance) + breeder.solved(breeder.along_the_front(members, size))
+        members, waiting = _generation(members, waiting, toolbox, generator)
+        breeder.record(members, log, progress)
+    members = breeder.with_best(members)
+    return evolution.final_front(breeder.encoding, members.genes, members.values, members.violation, log)
 
 
 def solve(problem: Problem, run: Run) -> Solution:

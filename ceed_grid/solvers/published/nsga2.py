@@ -1,9 +1,11 @@
 """`nsga2`: NSGA-II with simulated binary crossover, polynomial mutation and constrained domination."""
 
+import math
 import random
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from deap import tools
@@ -14,6 +16,7 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.candidates.encoding import Encoding
 from ceed_grid.solvers.published import evolution
+from ceed_grid.solvers.published.breeding import PAPERS_SHARE, Breeder
 from ceed_grid.solvers.published.evolution import Individual
 from ceed_grid.solvers.run import Run
 
@@ -49,18 +52,46 @@ def _standing(population: Sequence[Individual]) -> tuple[Array, Array]:
     return -np.array([fitness.wvalues for fitness in fitnesses]), np.array([fitness.violation for fitness in fitnesses])
 
 
-def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
-    encoding = Encoding(problem)
-    size, count = evolution.search_size(problem, run, 160, int(np.clip(35 * encoding.size, 150, 1000)))
-    bounds = {"low": [0.0] * encoding.size, "up": [1.0] * encoding.size}
-    toolbox = evolution.toolbox_for(
+def select_nsga2(individuals: Sequence[Individual], k: int) -> list[Individual]:
+    """DEAP's `selNSGA2`, without its sort where the first front of two objectives fills the population alone."""
+    values = -np.array([individual.fitness.wvalues for individual in individuals])
+    if values.shape[1] == 2:
+        order = np.lexsort(values.T[::-1])
+        second = values[order, 1]
+        first = [individuals[j] for j in order[second < np.minimum.accumulate(np.append(np.inf, second[:-1]))].tolist()]
+        if len(first) >= k:
+            tools.emo.assignCrowdingDist(first)
+            return sorted(first, key=attrgetter("fitness.crowding_dist"), reverse=True)[:k]
+    return list(tools.selNSGA2(individuals, k, nd="log"))
+
+
+def _toolbox(run: Run, genes: int) -> Any:
+    bounds = {"low": [0.0] * genes, "up": [1.0] * genes}
+    return evolution.toolbox_for(
         run,
         select=crowded_tournament,
         mate=partial(tools.cxSimulatedBinaryBounded, eta=CROSSOVER_INDEX, **bounds),
-        mutate=partial(tools.mutPolynomialBounded, eta=MUTATION_INDEX, indpb=1 / max(encoding.size, 1), **bounds),
-        survive=partial(tools.selNSGA2, nd="log"),
+        mutate=partial(tools.mutPolynomialBounded, eta=MUTATION_INDEX, indpb=1 / max(genes, 1), **bounds),
+        survive=select_nsga2,
     )
-    log = evolution.Log(encoding, "nsga2")
+
+
+def _children(parents: list[Individual], toolbox: Any, run: Run) -> list[Individual]:
+    """Two for each pair. The parents are changed."""
+    children: list[Individual] = []
+    for pair in zip(parents[::2], parents[1::2], strict=False):
+        children += toolbox.mate(*pair) if random.random() < CROSSOVER_RATE else pair
+    if "mate" in run.options["operators"]:
+        evolution.gene_matrix(children)  # DEAP's bounded mutation fails on a gene out of bounds
+    return [toolbox.mutate(child)[0] for child in children[: len(parents)]]
+
+
+def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
+    if problem.network is not None:
+        return _front_on_network(problem, objectives, run)
+    encoding = Encoding(problem)
+    size, count = evolution.search_size(problem, run, 160, int(np.clip(35 * encoding.size, 150, 1000)))
+    toolbox, log = _toolbox(run, encoding.size), evolution.Log(encoding, "nsga2")
 
     def next_population(parents: list[Individual], children: list[Individual]) -> list[Individual]:
         evolution.set_fitness(children, *evolution.measure(encoding, objectives, evolution.gene_matrix(children)))
@@ -70,15 +101,35 @@ def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[S
 
     with evolution.seeded(run) as generator:
         population = next_population([], [Individual(genes) for genes in encoding.sample(size, generator).tolist()])
-        for _ in evolution.generations(run, count if encoding.size else 0):
+        for _ in evolution.generations(run, count if encoding.size else 0, log):
             parents = [Individual(parent) for parent in toolbox.select(population, size + size % 2)]
-            children: list[Individual] = []
-            for pair in zip(parents[::2], parents[1::2], strict=False):
-                children += toolbox.mate(*pair) if random.random() < CROSSOVER_RATE else pair
-            if "mate" in run.options["operators"]:
-                evolution.gene_matrix(children)  # DEAP's bounded mutation fails on a gene out of bounds
-            population = next_population(population, [toolbox.mutate(child)[0] for child in children[:size]])
+            population = next_population(population, _children(parents, toolbox, run)[:size])
     return evolution.final_front(encoding, evolution.gene_matrix(population), *_standing(population), log)
+
+
+def _front_on_network(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
+    with evolution.seeded(run) as generator:
+        breeder = Breeder(problem, objectives, run, generator)
+        encoding, (size, count) = breeder.encoding, breeder.size(240)
+        toolbox, log = _toolbox(run, encoding.size), evolution.Log(encoding, "nsga2")
+        own = size if run.options["operators"].keys() - {"survive"} else math.ceil(PAPERS_SHARE * size)
+        members = breeder.first(size)
+        population = evolution.individuals(members.genes, members.values, members.violation)
+        breeder.record(members, log, 0.0)
+        for progress in breeder.generations(count):
+            members = members.tolerating(breeder.tolerance)
+            for individual, violation in zip(population, members.violation.tolist(), strict=True):
+                individual.fitness.violation = violation
+            parents = [Individual(parent) for parent in toolbox.select(population, own + own % 2)]
+            total_mw = breeder.total_mw(evolution.gene_matrix(parents))
+            genes = breeder.balanced(evolution.gene_matrix(_children(parents, toolbox, run)), total_mw)[:own]
+            children = breeder.solved(np.vstack([genes, breeder.along_the_front(members, size - own)]))
+            pool = population + evolution.individuals(children.genes, children.values, children.violation)
+            population, place = survivors(pool, size, toolbox.survive), {id(one): k for k, one in enumerate(pool)}
+            members = (members + children)[[place[id(individual)] for individual in population]]
+            breeder.record(members, log, progress)
+    members = breeder.with_best(members)
+    return evolution.final_front(encoding, members.genes, members.values, members.violation, log)
 
 
 def solve(problem: Problem, run: Run) -> Solution:

@@ -33,7 +33,7 @@ def search(encoding: Encoding, run: Run, genes: Array) -> tuple[Array, evolution
     violation, objective = start.violation, start.objective
     log.record(objective, violation, mesh_size=mesh)
     iterations = evolution.search_size(encoding.problem, run, 0, 500 * (encoding.size + 1))[1]
-    for _ in evolution.generations(run, iterations if encoding.size else 0):
+    for _ in evolution.generations(run, iterations if encoding.size else 0, log):
         trials = np.clip(genes + mesh * poll, 0.0, 1.0)
         batch = encoding.evaluate(trials)
         best = np.lexsort((batch.objective, batch.violation))[:1]
@@ -62,7 +62,11 @@ def solve_hybrid(problem: Problem, run: Run) -> Solution:
     encoding = Encoding(problem)
     size = evolution.search_size(problem, run, 100, int(np.clip(20 * encoding.size, 100, 600)))
     with run.step(0, 3):
-        genes, _, seeding = ga.evolve(encoding, run, size)
+        if problem.network is None:
+            genes, _, seeding = ga.evolve(encoding, run, size)
+        else:
+            found, seeding = ga.evolve_on_network(problem, run)
+            genes = encoding.encode(found.points)[0]
     with run.step(1, 3):
         genes, refining = search(encoding, run, genes)
     with run.step(2, 3):

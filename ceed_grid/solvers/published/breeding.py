@@ -1,0 +1,239 @@
+"""What the population methods share on an AC network, where random genes are almost never feasible.
+
+None of it is from the papers. It uses power flows only: no slopes, and no other solver.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.objective import Objective
+from ceed_grid.problem.problem import Problem
+from ceed_grid.solvers.candidates.encoding import Encoding
+from ceed_grid.solvers.candidates.evaluation import evaluate
+from ceed_grid.solvers.published import evolution
+from ceed_grid.solvers.published.evolution import WORST
+from ceed_grid.solvers.published.members import Members
+from ceed_grid.solvers.run import Run
+
+_LOSS_SHARE = 0.02  # of the demand, until a power flow says better
+_SOUND_SHARE = 0.1  # of a first population, whose power flows must converge
+_LIGHT_LOADS = (0.8, 0.6, 0.4, 0.2)
+_LOAD_STEP, _GENERATIONS_A_LOAD = 0.05, 25
+_TIGHT_AT = 0.7  # of the run: from then on, no violation is tolerated
+_LEAST_FIRST_VIOLATION = 0.02
+_STEP = (0.3, 0.9)
+_STALL_GENERATIONS, _STALL = 60, 1e-6
+PAPERS_SHARE = 0.15  # of the children, which come from the method's own operators
+
+
+class Breeder:
+    """Evaluates children after repairing them, and breeds them by differences between members."""
+
+    def __init__(
+        self, problem: Problem, objectives: Sequence[Objective], run: Run, generator: np.random.Generator
+    ) -> None:
+        assert problem.network is not None
+        self.problem, self.objectives, self.generator = problem, objectives, generator
+        self.encoding = encoding = Encoding(problem, with_slack=True)
+        self._grid = problem.network.grid
+        self._outputs, self._voltages = np.flatnonzero(encoding.kind == 0), np.flatnonzero(encoding.kind == 1)
+        self._weights_mw = encoding.span[self._outputs] * ~problem.fleet.is_linked[encoding.unit[self._outputs]]
+        self.run, self.tolerance, self._first_violation = run, 0.0, 0.0
+        self._best: Members | None = None  # for each objective, of all that were feasible
+        self._scores: list[float] = []
+
+    def total_mw(self, genes: Array) -> Array:
+        """Above the units' minimum. For a solved member, it holds the losses."""
+        return genes[:, self._outputs] @ self._weights_mw
+
+    def balanced(self, genes: Array, total_mw: Array) -> Array:
+        """Within bounds, and with every unit sharing what the slack alone would otherwise have to make up."""
+        genes = np.clip(genes, 0.0, 1.0)
+        shares = genes[:, self._outputs]
+        for keeps_limits in (True, False):  # units that sit on a limit leave it only if they must
+            missing_mw = (total_mw - shares @ self._weights_mw)[:, None]
+            room = (shares * (1 - shares) if keeps_limits else np.where(missing_mw > 0, 1 - shares, shares)) * (
+                self._weights_mw > 0
+            )
+            shares += room * np.clip(missing_mw / np.maximum(room @ self._weights_mw, 1e-9)[:, None], -1.0, 1.0)
+        genes[:, self._outputs] = shares
+        return genes
+
+    def solved(self, genes: Array) -> Members:
+        """A source at a Q limit gives up its voltage. That voltage and the slack's output go into the genes."""
+        encoding, grid = self.encoding, self._grid
+        points, shifts_mw = encoding.decode(genes)
+        batch, flows = evaluate(self.problem, points, shifts_mw, switch=True)
+        assert flows is not None
+        encoding.evaluations += len(genes)
+        buses = grid.unit_bus[grid.leaders]
+        vm_pu, (low, high) = np.abs(flows.voltage[:, buses]), grid.setpoint_pu[buses].T
+        is_fixed = low == high  # the others are within their range if they are within their limits
+        moved = np.abs(vm_pu - low)[:, is_fixed]
+        violation = batch.violation + np.where(moved > 1e-7, moved, 0.0).sum(axis=1)
+        held_pu = points.vm_pu.copy()
+        held_pu[:, grid.leaders] = vm_pu
+        true = encoding.encode(replace(points, p_mw=batch.p_mw, vm_pu=held_pu))
+        genes, written = (
+            genes.copy(),
+            np.append(self._voltages, self._outputs[encoding.is_slack[encoding.unit[self._outputs]]]),
+        )
+        genes[:, written] = np.where(batch.converged[:, None], true[:, written], genes[:, written])
+        values = np.column_stack(
+            [goal.value(self.problem.fleet, batch.p_mw * self.problem.is_on, batch.q_mvar) for goal in self.objectives]
+        )
+        members = Members(genes, np.fmin(values, WORST), violation)
+        if (violation == 0).any():
+            feasible = members[violation == 0] if self._best is None else self._best + members[violation == 0]
+            self._best = feasible[feasible.values.argmin(axis=0)]
+        return members.tolerating(self.tolerance)
+
+    def first(self, size: int) -> Members:
+        """Dispatches between an even loading and the merit order of each objective."""
+        members = self._draw(size)
+        if np.isfinite(members.violation).mean() < _SOUND_SHARE and not self.run.should_stop():
+            members = self._from_light_load(size) or members
+        members = self._mended(members)
+        finite = members.violation[np.isfinite(members.violation)]
+        self._first_violation = max(float(np.quantile(finite, 0.2)), _LEAST_FIRST_VIOLATION) if len(finite) else 0.0
+        return members
+
+    def _mended(self, members: Members) -> Members:
+        """Each member whose power flow diverges moves halfway to one whose flow does not, a few times over."""
+        for _ in range(6):
+            failed, sound = (np.flatnonzero(np.isfinite(members.violation) == state) for state in (False, True))
+            if len(failed) and len(sound):
+                mates = members.genes[self.generator.choice(sound, len(failed))]
+                members.put(
+                    failed, self.solved(self.balanced((members.genes[failed] + mates) / 2, self.total_mw(mates)))
+                )
+        return members
+
+    def _from_light_load(self, size: int) -> Members | None:
+        """Where hardly any flow converges: start at a light load, lower the violations, and raise it in steps."""
+        for share in _LIGHT_LOADS:
+            members = (light := self._at_load(share))._draw(size)
+            if np.isfinite(members.violation).mean() >= _SOUND_SHARE:
+                break
+        else:
+            return None
+        for _ in range(round(3 / _LOAD_STEP)):
+            members = light._mended(members)
+            for _ in range(_GENERATIONS_A_LOAD * (not self.run.should_stop())):
+                children = light.solved(light.towards_the_best(members))
+                better = np.flatnonzero(children.violation < members.violation)
+                members.put(better, children[better])
+            heavier = self if share + _LOAD_STEP > 0.999 else self._at_load(share + _LOAD_STEP)
+            trial = heavier.solved(members.genes)
+            if np.isfinite(trial.violation).mean() >= 2 * _SOUND_SHARE:
+                if heavier is self:
+                    return trial
+                light, members, share = heavier, trial, share + _LOAD_STEP
+        return None
+
+    def _at_load(self, share: float) -> "Breeder":
+        """With the units' limits scaled too, so that genes keep their meaning."""
+        names = ("load_scale", "demand_mw", "p_min_mw", "p_max_mw", "low_mw", "high_mw")
+        scaled = {name: getattr(self.problem, name) * share for name in names}
+        return Breeder(replace(self.problem, caps={}, **scaled), self.objectives, self.run, self.generator)
+
+    def _draw(self, size: int) -> Members:
+        problem, encoding, draw = self.problem, self.encoding, self.generator
+        loss_mw = problem.demand_mw[0] * _LOSS_SHARE
+        genes = encoding.own + draw.normal(0, 0.05, (size, encoding.size))
+        level = draw.uniform(0.4, 0.95, (size, 1))
+        own_share = draw.integers(0, 2, (size, 1)) * draw.random((size, 1))
+        genes[:, self._voltages] = own_share * genes[:, self._voltages] + (1 - own_share) * draw.normal(
+            level, 0.03, (size, len(self._voltages))
+        )
+        merit = self._merit_order(size, problem.demand_mw[0] + loss_mw)
+        mixed = problem.shared_evenly() + draw.uniform(0.0, 1.0, (size, 1)) ** 0.5 * (merit - problem.shared_evenly())
+        genes[:, self._outputs] = encoding.encode(problem.setpoints(mixed))[:, self._outputs]
+        genes[:, self._outputs] += draw.normal(0, 0.1, (size, len(self._outputs))) * draw.random((size, 1))
+        needed_mw = problem.demand_mw[0] + loss_mw - problem.low_mw[0, ~problem.fleet.is_linked].sum()
+        return self.solved(self.balanced(genes, np.full(size, needed_mw)))
+
+    def _merit_order(self, size: int, total_mw: float) -> Array:
+        """Outputs that fill the cheapest parts of the units' ranges first, for random weights of the objectives."""
+        problem, parts = self.problem, 8
+        edges_mw = np.linspace(problem.low_mw[0], problem.high_mw[0], parts + 1)
+        slopes = np.array(
+            [goal.slope(problem.fleet, (edges_mw[1:] + edges_mw[:-1]) / 2).ravel() for goal in self.objectives]
+        )
+        slopes /= np.maximum(slopes.std(axis=1, keepdims=True), 1e-12)
+        order = np.argsort(self.generator.dirichlet(np.full(len(slopes), 0.5), size) @ slopes, axis=1)
+        widths_mw, filled_mw = np.diff(edges_mw, axis=0).ravel()[order], np.empty(order.shape)
+        left_mw = total_mw - edges_mw[0].sum() - (np.cumsum(widths_mw, axis=1) - widths_mw)
+        np.put_along_axis(filled_mw, order, np.clip(left_mw, 0.0, widths_mw), axis=1)
+        return edges_mw[0] + filled_mw.reshape(size, parts, -1).sum(axis=1)
+
+    def size(self, population: int) -> tuple[int, int]:
+        """The user's population and generations, or else ones that suit the number of genes."""
+        genes = max(self.encoding.size, 1)
+        count = np.clip(genes * (20 + genes / 3), 400, 10_000) * (2 if self.problem.nonconvex else 1)
+        return evolution.search_size(self.problem, self.run, int(np.clip(8000 / genes, 100, population)), int(count))
+
+    def generations(self, count: int) -> Iterator[float]:
+        """The share of the run that is done. The violation that counts as none falls to zero on the way."""
+        for generation in range(count if self.encoding.size else 0):
+            progress = max(generation / count, self.run.share_of_time)
+            was_tight, self.tolerance = (
+                not self.tolerance,
+                self._first_violation * max(1 - progress / _TIGHT_AT, 0.0) ** 4,
+            )
+            recent = self._scores[-_STALL_GENERATIONS:] if was_tight else []
+            has_stalled = len(recent) == _STALL_GENERATIONS and np.ptp(recent) <= _STALL * abs(recent[-1])
+            if self.run.should_stop() or has_stalled:
+                return
+            yield progress
+
+    def record(self, members: Members, log: evolution.Log, progress: float) -> None:
+        violation = members.violation + members.tolerated
+        log.record(members.values, violation)
+        log.show(self.run, progress)
+        if not self.tolerance and not violation.any():
+            self._scores.append(float(members.values.mean(axis=0).prod()))
+
+    def with_best(self, members: Members) -> Members:
+        """With their whole violation, and the best feasible ones that were ever met."""
+        return members.tolerating(0.0) if self._best is None else members.tolerating(0.0) + self._best
+
+    def towards_the_best(self, members: Members) -> Array:
+        """A child of each member, drawn to one of the best eighth in the first objective."""
+        size, draw = len(members.genes), self.generator
+        best = np.lexsort((members.values[:, 0], members.violation))[
+            draw.integers(max(size // 8, min(size, 2)), size=size)
+        ]
+        return self.differential(members.genes, np.arange(size), best, *draw.integers(size, size=(2, size)))
+
+    def along_the_front(self, members: Members, count: int) -> Array:
+        """Children of this many members, mostly with their neighbours in the first objective."""
+        size, draw = len(members.genes), self.generator
+        order, base = np.argsort(members.values[:, 0], kind="stable"), draw.permutation(size)[:count]
+        reach = np.where(draw.random(len(base)) < 0.7, max(size // 10, 2), size)
+        first = np.clip(base - reach, 0, np.maximum(size - 2 * reach, 0))
+        rival, *others = order[first + draw.integers(np.minimum(2 * reach, size), size=(3, len(base)))]
+        towards = np.where(members.violation[rival] < members.violation[order[base]], rival, order[base])
+        return self.differential(members.genes, order[base], towards, *others)
+
+    def differential(self, genes: Array, base: Array, towards: Array, first: Array, second: Array) -> Array:
+        """Children of the members `base`: each moves towards another, and by the difference of two more.
+
+        Differences between members lie along the narrow valley in which the limits hold, as random steps do not.
+        """
+        draw, count = self.generator, len(base)
+        step = draw.uniform(*_STEP, (count, 1))
+        moved = genes[base] + step * (genes[towards] - genes[base] + genes[first] - genes[second])
+        # Some children take every gene, and the others only a few.
+        mixing = np.where(draw.random((count, 1)) < 0.6, 1.0, draw.uniform(0.1, 1.0, (count, 1)) ** 2)
+        total_mw = np.where(mixing[:, 0] == 1, self.total_mw(moved), self.total_mw(genes[base]))
+        children = np.where(draw.random(moved.shape) < mixing, moved, genes[base])
+        nudged = np.flatnonzero(draw.random(count) < 0.5)
+        if genes.shape[1]:
+            children[nudged, draw.integers(genes.shape[1], size=len(nudged))] += draw.normal(
+                size=len(nudged)
+            ) * 10 ** draw.uniform(-2.5, -0.3, len(nudged))
+        return self.balanced(children, total_mw)
