@@ -4,6 +4,7 @@ Usage: bench_studies.py [schedules | sweep ...]. Needs the extra `bench`, and CE
 """
 
 import logging
+import os
 import sys
 import tempfile
 from contextlib import suppress
@@ -18,7 +19,7 @@ import pandas as pd
 
 import ceed_grid as cg
 
-HOURS = 8784
+HOURS = int(os.environ.get("CEED_HOURS", 8784))
 RUNOPP_HOURS = 60
 
 

@@ -25,6 +25,14 @@ class Internals:
     rows: dict[str, Array]  # per table: each position's branch, or -1; a trafo3w has three blocks
 
 
+def restart_from(net: Any, labels: Array, voltage: Array) -> None:
+    """Where a recycled `runpp` starts, so that its result does not depend on the run before."""
+    from pandapower.pypower import idx_bus
+
+    bus, rows = net._ppc["bus"], net._pd2ppc_lookups["bus"][labels]
+    bus[rows, idx_bus.VM], bus[rows, idx_bus.VA] = np.abs(voltage), np.angle(voltage, deg=True)
+
+
 def read_internals(net: Any) -> Internals:
     """Read the model that the last power flow on `net` built, whether or not it converged."""
     from pandapower.pypower import idx_brch, idx_bus

@@ -11,6 +11,7 @@ import numpy as np
 from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.branches import ROOT3
 from ceed_grid.grid.compile import Compiled
+from ceed_grid.grid.internals import restart_from
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.outages import UNIT, Outage
 from ceed_grid.grid.seats import CONSUMER_TABLES, balance_on_anchors, places, restore_ext_grids
@@ -34,6 +35,9 @@ class Replay:
         self._bus_rows = net.bus.index.get_indexer(grid.bus_labels)
         kv = net.bus["vn_kv"].reindex(grid.branches[["from_bus", "to_bus"]].to_numpy().ravel())
         self._mva_per_ka = ROOT3 * kv.to_numpy().reshape(-1, 2)
+        # Between intact runs that change only loads and set-points, runpp can keep its admittances.
+        is_simple = len(grid.start) == len(net.bus) and not (grid.devices or compiled.unmodelled or members.controls)
+        self._can_recycle, self._holds_intact_model = is_simple and not self._seating.anchors, False
         self._write_q_limits(grid.own.p_mw[0])
         for table in self._places.keys() & CONSUMER_TABLES:
             self._write(table, "scaling", np.ones(len(grid.unit_bus)))
@@ -86,6 +90,7 @@ class Replay:
         self, point: Setpoints, load_scale: Array, near: Array | None, enforce_q_lims: bool, *, for_outages: bool
     ) -> Any:
         """A copy of the net, with the user's own elements in place of stand-ins wherever they give the same flows."""
+        self._holds_intact_model = False
         flows = self._run(self.grid, point, load_scale, near, enforce_q_lims)
         net = copy.deepcopy(self.net)
         is_rearranged = self._seating.seats != self._seating.homes or self._seating.anchors or self._controls
@@ -140,12 +145,19 @@ class Replay:
             net.ext_grid.at[anchor, "vm_pu"] = vm_pu[grid.unit_bus[unit]]
         if grid.fleet.reactive.is_curved.any():
             self._write_q_limits(point.p_mw[0])
+        is_plain = grid is self.grid and not enforce_q_lims and self._can_recycle
+        if is_plain and self._holds_intact_model and near is not None:
+            restart_from(net, grid.bus_labels, near[grid.bus_of_label])
+            if run_power_flow(net, recycle={"bus_pq": True, "gen": True, "trafo": False}):
+                self._read(grid, flows)
+                return flows
         start = np.ones(len(net.bus), dtype=complex)
         start[self._bus_rows] = (grid.start if near is None else near)[grid.bus_of_label]
         warm = {"init_vm_pu": np.abs(start).tolist(), "init_va_degree": np.angle(start, deg=True).tolist()}
         options = {"enforce_q_lims": enforce_q_lims, "max_iteration": 30}
         if run_power_flow(net, **warm, **options) or run_power_flow(net, **options):
             self._read(grid, flows)
+        self._holds_intact_model = is_plain and flows.converged[0]
         return flows
 
     def _read(self, grid: Grid, flows: Flows) -> None:

@@ -129,7 +129,7 @@ class Search:
         return [solution]
 
 
-def solve_study(study: Study, run: Run) -> Result | Schedule:
+def solve_study(study: Study, run: Run, *, is_brief: bool = False) -> Result | Schedule:
     """The study's own problem, solved by its own method and then verified."""
     search = Search(study, run)
-    return judge(study, search.solve(), search.context(priced=True))
+    return judge(study, search.solve(), replace(search.context(priced=not is_brief), is_brief=is_brief))

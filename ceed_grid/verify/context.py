@@ -15,4 +15,5 @@ class Context:
     is_overdue: Callable[[], bool] = bool  # whether to replay no more outages than it must
     active: list[Contingency] = field(default_factory=list)  # those that may bind
     unsecured: Solution | None = None  # the optimum with no outages
+    is_brief: bool = False  # only the verdict and the totals are wanted
     switches_intact: bool = False  # sources give up their voltage at a Q limit before any outage too

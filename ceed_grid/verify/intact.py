@@ -107,7 +107,8 @@ def _replay(
         solved.q_mvar[period] = grid.unit_reactive(flows, point.q_mvar)[0]
         solved.vm_pu[period] = np.abs(flows.voltage[0, grid.unit_bus])
         prices = solution.prices[period] if is_ac and solution.prices is not None else None
-        found.fields |= {"branches": tables.branches(network, flows), "buses": tables.buses(network, flows, prices)}
+        if not context.is_brief:
+            found.fields |= {"branches": tables.branches(network, flows), "buses": tables.buses(network, flows, prices)}
         if is_ac:
             solved.p_mw[period], found.fields["loss_mw"] = flows.p_mw[0], float(flows.loss_mw[0])
         else:

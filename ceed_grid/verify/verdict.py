@@ -46,6 +46,8 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
     problem = study.problem
     if study.unchecked:  # a claim about a simplified problem says nothing of the user's
         solution = replace(solution, lower_bound=None, proof=None)
+    if context.is_brief:
+        solution = replace(solution, prices=None, abatement={}, history=[])
     solution, price_notes = _with_true_prices(study, solution)
     solved, periods = inspect(study, solution, context)
     p_mw, q_mvar = solved.p_mw, solved.q_mvar

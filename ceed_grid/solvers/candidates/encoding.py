@@ -96,9 +96,18 @@ class Encoding:
         genes[0] = centre
         return np.clip(genes, 0.0, 1.0)
 
+    def _polar(self, voltage: Array) -> Array | None:
+        """As a solution holds them, with angles that are not wrapped."""
+        idle = self.problem.networks[0].grid.idle_angle
+        return (
+            np.array([[np.abs(voltage), idle + np.angle(voltage * np.exp(-1j * idle))]])
+            if np.isfinite(voltage).all()
+            else None
+        )
+
     def solutions(self, genes: Array, history: History) -> list[Solution]:
         problem, (points, shifts_mw) = self.problem, self.decode(genes)
-        batch = evaluate(problem, points, shifts_mw)[0]
+        batch, flows = evaluate(problem, points, shifts_mw, detail=problem.network is not None)
         p_mw, vm_pu = np.where(np.isnan(batch.p_mw), points.p_mw, batch.p_mw), points.vm_pu
         q_mvar = points.q_mvar if batch.q_mvar is None else np.nan_to_num(batch.q_mvar)
         if problem.network is not None:
@@ -106,11 +115,13 @@ class Encoding:
             by_bus = np.zeros((len(genes), len(grid.start)))
             by_bus[:, grid.unit_bus[grid.leaders]] = vm_pu[:, grid.leaders]
             vm_pu = grid.unit_voltages(by_bus)
+        voltages = [None] * len(genes) if flows is None else list(map(self._polar, flows.voltage))
         return [
             Solution(
                 Setpoints(p_mw, vm_pu, q_mvar, points.settings)[[row]],
                 feasible=bool(batch.violation[row] == 0),
                 history=history,
+                voltage=voltages[row],
                 shifts_mw={} if shifts_mw is None else dict(zip(problem.contingencies, shifts_mw[row], strict=True)),
             )
             for row in range(len(genes))

@@ -5,6 +5,7 @@ None of it is from the papers. It uses power flows only: no slopes, and no other
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,11 @@ _LIGHT_LOADS = (0.8, 0.6, 0.4, 0.2)
 _LOAD_STEP, _GENERATIONS_A_LOAD = 0.05, 25
 _TIGHT_AT = 0.7  # of the run: from then on, no violation is tolerated
 _LEAST_FIRST_VIOLATION = 0.02
+_VOLTAGE_WEIGHT = 3.0
+_PENALTY = (0.03, 30.0)  # shares of an objective for each per unit of violation: at first, and when the run turns tight
 _STEP = (0.3, 0.9)
 _STALL_GENERATIONS, _STALL = 60, 1e-6
+_END_SHARE, _TRADE_SHARE = 0.1, 0.1  # of the children along a front
 PAPERS_SHARE = 0.15  # of the children, which come from the method's own operators
 
 
@@ -71,9 +75,8 @@ class Breeder:
         encoding.evaluations += len(genes)
         buses = grid.unit_bus[grid.leaders]
         vm_pu, (low, high) = np.abs(flows.voltage[:, buses]), grid.setpoint_pu[buses].T
-        is_fixed = low == high  # the others are within their range if they are within their limits
-        moved = np.abs(vm_pu - low)[:, is_fixed]
-        violation = batch.violation + np.where(moved > 1e-7, moved, 0.0).sum(axis=1)
+        beyond_pu = np.fmax(np.maximum(vm_pu - high, low - vm_pu) - 1e-10, 0.0)  # no gene could hold such a voltage
+        violation = batch.violation + _VOLTAGE_WEIGHT * beyond_pu.sum(axis=1)
         held_pu = points.vm_pu.copy()
         held_pu[:, grid.leaders] = vm_pu
         true = encoding.encode(replace(points, p_mw=batch.p_mw, vm_pu=held_pu))
@@ -170,11 +173,11 @@ class Breeder:
         np.put_along_axis(filled_mw, order, np.clip(left_mw, 0.0, widths_mw), axis=1)
         return edges_mw[0] + filled_mw.reshape(size, parts, -1).sum(axis=1)
 
-    def size(self, population: int) -> tuple[int, int]:
+    def size(self, least: int, most: int) -> tuple[int, int]:
         """The user's population and generations, or else ones that suit the number of genes."""
         genes = max(self.encoding.size, 1)
         count = np.clip(genes * (20 + genes / 3), 400, 10_000) * (2 if self.problem.nonconvex else 1)
-        return evolution.search_size(self.problem, self.run, int(np.clip(8000 / genes, 100, population)), int(count))
+        return evolution.search_size(self.problem, self.run, int(np.clip(8000 / genes, least, most)), int(count))
 
     def generations(self, count: int) -> Iterator[float]:
         """The share of the run that is done. The violation that counts as none falls to zero on the way."""
@@ -189,6 +192,19 @@ class Breeder:
             if self.run.should_stop() or has_stalled:
                 return
             yield progress
+
+    def penalised(self, members: Members, progress: float) -> tuple[Array, Array]:
+        """Objectives and violations for a front's survival. A hard limit on violation would shrink the front to the
+        part that meets it first, so until the run turns tight the violation is priced instead."""
+        violation = members.violation + members.tolerated
+        is_sound = np.isfinite(violation)
+        if progress >= _TIGHT_AT or not is_sound.any():
+            return members.values, violation
+        price = _PENALTY[0] * (_PENALTY[1] / _PENALTY[0]) ** (progress / _TIGHT_AT)
+        size = np.abs(np.median(members.values[is_sound], axis=0))
+        return members.values + price * size * np.where(is_sound, violation, 0.0)[:, None], np.where(
+            is_sound, 0.0, np.inf
+        )
 
     def record(self, members: Members, log: evolution.Log, progress: float) -> None:
         violation = members.violation + members.tolerated
@@ -213,11 +229,49 @@ class Breeder:
         """Children of this many members, mostly with their neighbours in the first objective."""
         size, draw = len(members.genes), self.generator
         order, base = np.argsort(members.values[:, 0], kind="stable"), draw.permutation(size)[:count]
+        at_ends = draw.random(len(base)) < _END_SHARE  # a front grows only from its ends
+        base = np.where(at_ends, np.where(draw.random(len(base)) < 0.5, 0, size - 1), base)
         reach = np.where(draw.random(len(base)) < 0.7, max(size // 10, 2), size)
         first = np.clip(base - reach, 0, np.maximum(size - 2 * reach, 0))
         rival, *others = order[first + draw.integers(np.minimum(2 * reach, size), size=(3, len(base)))]
         towards = np.where(members.violation[rival] < members.violation[order[base]], rival, order[base])
-        return self.differential(members.genes, order[base], towards, *others)
+        children = self.differential(members.genes, order[base], towards, *others)
+        trading = np.flatnonzero(draw.random(len(base)) < _TRADE_SHARE)
+        along = np.clip(base[trading] / size + draw.normal(0, 0.2, len(trading)), 0.0, 1.0)[:, None]
+        weights = np.hstack([1 - along, along * draw.dirichlet(np.ones(len(self.objectives) - 1), len(trading))])
+        spans = (
+            np.ptp(members.values[np.isfinite(members.violation)], axis=0)
+            if np.isfinite(members.violation).any()
+            else 1.0
+        )
+        children[trading] = self.traded(members.genes[order[base[trading]]], weights / np.maximum(spans, 1e-12))
+        return children
+
+    def traded(self, genes: Array, weights: Array) -> Array:
+        """In each, a random pair of units trades output, in the direction that lowers these weighted objectives."""
+        draw, rows, genes = self.generator, np.arange(len(genes)), genes.copy()
+        free = np.flatnonzero(self._weights_mw)
+        if len(free) < 2 or not len(genes):
+            return genes
+        units, spans_mw, shares = (
+            self.encoding.unit[self._outputs[free]],
+            self._weights_mw[free],
+            genes[:, self._outputs[free]],
+        )
+        p_mw = np.tile(self.problem.low_mw[0], (len(genes), 1))
+        p_mw[:, units] += shares * spans_mw
+        slopes: Any = sum(
+            weights[:, [k]] * goal.slope(self.problem.fleet, p_mw)[:, units] for k, goal in enumerate(self.objectives)
+        )
+        rising = (draw.random(shares.shape) * (shares < 0.999)).argmax(axis=1)
+        falling = (
+            draw.random(shares.shape) * ((shares > 0.001) * (slopes > slopes[rows, rising, None]) + 1e-9)
+        ).argmax(axis=1)
+        room_mw = np.minimum((1 - shares[rows, rising]) * spans_mw[rising], shares[rows, falling] * spans_mw[falling])
+        traded_mw = room_mw * np.minimum(10 ** draw.uniform(-2, 0.3, len(genes)), 1.0)
+        genes[rows, self._outputs[free[rising]]] += traded_mw / spans_mw[rising]
+        genes[rows, self._outputs[free[falling]]] -= traded_mw / spans_mw[falling]
+        return np.clip(genes, 0.0, 1.0)
 
     def differential(self, genes: Array, base: Array, towards: Array, first: Array, second: Array) -> Array:
         """Children of the members `base`: each moves towards another, and by the difference of two more.

@@ -118,7 +118,7 @@ def evolve_on_network(problem: Problem, run: Run) -> tuple[Solution, evolution.L
     """Each child takes the place of one member if it is no worse, which keeps the population varied."""
     with evolution.seeded(run) as generator:
         breeder, progress = Breeder(problem, [problem.objective], run, generator), 0.0
-        encoding, (size, count) = breeder.encoding, breeder.size(100)
+        encoding, (size, count) = breeder.encoding, breeder.size(100, 100)
         toolbox, log = _toolbox(run, encoding, lambda: progress), evolution.Log(encoding, "ga")
         own = size if run.options["operators"] else math.ceil(PAPERS_SHARE * size)
         members = breeder.first(size)

@@ -174,7 +174,7 @@ def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[S
 def _front_on_network(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
     generator = np.random.default_rng(run.options["seed"])
     breeder = Breeder(problem, objectives, run, generator)
-    (size, count), log = breeder.size(100), evolution.Log(breeder.encoding, "gaeed")
+    (size, count), log = breeder.size(100, 100), evolution.Log(breeder.encoding, "gaeed")
     members = breeder.first(size)
     waiting = members[[]]
 

@@ -110,7 +110,7 @@ def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[S
 def _front_on_network(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
     with evolution.seeded(run) as generator:
         breeder = Breeder(problem, objectives, run, generator)
-        encoding, (size, count) = breeder.encoding, breeder.size(240)
+        encoding, (size, count) = breeder.encoding, breeder.size(160, 240)
         toolbox, log = _toolbox(run, encoding.size), evolution.Log(encoding, "nsga2")
         own = size if run.options["operators"].keys() - {"survive"} else math.ceil(PAPERS_SHARE * size)
         members = breeder.first(size)
@@ -118,15 +118,14 @@ def _front_on_network(problem: Problem, objectives: Sequence[Objective], run: Ru
         breeder.record(members, log, 0.0)
         for progress in breeder.generations(count):
             members = members.tolerating(breeder.tolerance)
-            for individual, violation in zip(population, members.violation.tolist(), strict=True):
-                individual.fitness.violation = violation
             parents = [Individual(parent) for parent in toolbox.select(population, own + own % 2)]
             total_mw = breeder.total_mw(evolution.gene_matrix(parents))
             genes = breeder.balanced(evolution.gene_matrix(_children(parents, toolbox, run)), total_mw)[:own]
             children = breeder.solved(np.vstack([genes, breeder.along_the_front(members, size - own)]))
-            pool = population + evolution.individuals(children.genes, children.values, children.violation)
+            pool, members = population + [Individual(genes) for genes in children.genes.tolist()], members + children
+            evolution.set_fitness(pool, *breeder.penalised(members, progress))
             population, place = survivors(pool, size, toolbox.survive), {id(one): k for k, one in enumerate(pool)}
-            members = (members + children)[[place[id(individual)] for individual in population]]
+            members = members[[place[id(individual)] for individual in population]]
             breeder.record(members, log, progress)
     members = breeder.with_best(members)
     return evolution.final_front(encoding, members.genes, members.values, members.violation, log)

@@ -83,7 +83,7 @@ def run_scenario(token: str, case_bytes: bytes, options: dict[str, Any]) -> dict
         study = _kept.bench.study(options | {"jobs": 1})
         _kept.run = Run(study.options, after=_kept.run)
         with _kept.run.interruptible():
-            result = solve_study(study, _kept.run)
+            result = solve_study(study, _kept.run, is_brief=True)
     except CeedError as error:
         return failed_row(error)
     except Exception as error:  # a fault in one scenario must not cost the others
