@@ -39,7 +39,7 @@ def holds(net: pp.pandapowerNet) -> bool:
             fine &= (100 * mva <= 1.0001 * rating * table["max_loading_percent_nminus1"]).all()
             fine &= not ((angle > table["max_angle_degree"] + 1e-3) | (angle < table["min_angle_degree"] - 1e-3)).any()
     for name in ("ext_grid", "gen"):
-        table = net[name][net[name]["in_service"]]
+        table = net[name][net[name]["in_service"]].reindex(columns=["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"])
         for column, slack in (("p_mw", 1e-4), ("q_mvar", 1e-3)):
             value = net[f"res_{name}"][column][table.index]
             fine &= not ((value > table[f"max_{column}"] + slack) | (value < table[f"min_{column}"] - slack)).any()

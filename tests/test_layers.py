@@ -29,6 +29,7 @@ PACKAGES = [
     "solvers.discrete",
     "solvers.published",
     "solvers.security",
+    "solvers.commitment",
     "solvers",
     "studies",
     "studies.sweep",

@@ -90,7 +90,7 @@ def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) 
         tables_given = [
             *study.args[1:],
             *study.keywords.values(),
-            options["units"],
+            *map(options.get, ("units", "controls", "storage")),
             options["outages"] and options["outages"][0],
         ]
         check_output(options["out"], stem, study.args[0], tables_given)
@@ -202,15 +202,14 @@ def validate(
         str, typer.Argument(metavar="DISPATCH", help="A table with name, p_mw and optionally vm_pu, or a result JSON.")
     ],
     repair: Annotated[bool, typer.Option("--repair", help="Give the nearest secure dispatch and its cost.")] = False,
+    profile: Annotated[str | None, typer.Option(metavar="FILE", help="DISPATCH is a schedule of this profile.")] = None,
+    day: Day = None,
+    date_order: DateOrder = None,
     **options: Any,
 ) -> int:
     """Check a dispatch on the AC network, and after outages."""
-    return _study(
-        "checking",
-        partial(cg.validate, case, dispatch, repair=repair),
-        "result",
-        options,
-    )
+    study = partial(cg.validate, case, dispatch, repair=repair, profile=profile, day=day, date_order=date_order)
+    return _study("checking", study, "result" if profile is None else "schedule", options)
 
 
 @_command("losses ieee30 --out ieee30-b")
@@ -251,7 +250,10 @@ def losses(
 @shared_flags(but=["demand", "population", "generations"])
 def schedule(
     case: CaseName,
-    profile: Annotated[str, typer.Option(metavar="FILE", help="A table with hour (or timestamp) and demand_mw.")],
+    profile: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A table with hour (or timestamp) and demand_mw. Default: the case's own."),
+    ] = None,
     day: Day = None,
     date_order: DateOrder = None,
     **options: Any,

@@ -144,7 +144,7 @@ class OutageCatalogue:
         may_cut = len(whole) > 1 or any(frozenset((grid.from_bus[k], grid.to_bus[k])) in self._bridges for k in whole)
         if not units and not may_cut:
             return Outage(label or trips, trips, live, tuple(share_of), tuple(share_of.values()))
-        island = self._islands(whole) if may_cut else self._areas
+        island = self._islands(whole) if may_cut else self.areas
         is_left = grid.is_on & ~np.isin(np.arange(len(self.fleet)), units)
         slacks, is_dark = self._slacks_after(island, is_left, label or trips)
         is_dead = ~np.isin(island, island[grid.unit_bus[slacks]])
@@ -175,9 +175,9 @@ class OutageCatalogue:
         """
         grid, unit_island = self.grid, island[self.grid.unit_bus]
         slacks, is_dark = [], False
-        for area in np.unique(self._areas[grid.unit_bus[grid.is_slack]]):
-            own = np.flatnonzero(grid.is_slack & (self._areas[grid.unit_bus] == area))
-            main = np.bincount(island[self._areas == area]).argmax() if self._allow_islanding else unit_island[own[0]]
+        for area in np.unique(self.areas[grid.unit_bus[grid.is_slack]]):
+            own = np.flatnonzero(grid.is_slack & (self.areas[grid.unit_bus] == area))
+            main = np.bincount(island[self.areas == area]).argmax() if self._allow_islanding else unit_island[own[0]]
             here = is_left & (unit_island == main)
             if here[own].any() or (is_left[own].any() and not self._allow_islanding):
                 slacks += own[is_left[own]].tolist()
@@ -197,7 +197,7 @@ class OutageCatalogue:
     def _pickup(self, unit: int, is_lost: Array) -> Array:
         """Shares by participation within its area. With no factors, or for a load, the slack takes all."""
         grid = self.grid
-        others = (self._areas[grid.unit_bus] == self._areas[grid.unit_bus[unit]]) & grid.is_on & ~is_lost
+        others = (self.areas[grid.unit_bus] == self.areas[grid.unit_bus[unit]]) & grid.is_on & ~is_lost
         weight = self.fleet.participation * (others & self.fleet.is_unit & self.fleet.is_unit[unit])
         shares = weight / (weight.sum() or 1.0)
         shares[unit] = -1.0
@@ -215,7 +215,7 @@ class OutageCatalogue:
         return {frozenset(edge) for edge in nx.bridges(graph)}
 
     @cached_property
-    def _areas(self) -> Array:
+    def areas(self) -> Array:
         return self._islands([])
 
     def _islands(self, rows: list[int]) -> Array:

@@ -55,7 +55,7 @@ def _on_branch(net: Any, raw: Internals, item: Adjustment, ports: dict[int, Arra
         raise InputError(f"--controls: branch {item.element} is cut off from every slack")
     ff, _, _, tt = raw.admittance[row]
     is_ratio = item.kind == "ratio"
-    own = float(np.sqrt(abs(tt / ff)) if is_ratio else np.degrees(phase_shifts(raw)[row]))
+    own = float(np.sqrt(abs(tt / ff)) if is_ratio else np.degrees(phase_shifts(raw.admittance)[row]))
     change = straight(0 if is_ratio else 2, 1 / own if is_ratio else np.pi / 180, own, item.low, item.high)
     write: Callable[[Any, float], None]
     if item.table == "impedance":

@@ -87,9 +87,19 @@ class Replay:
         }
 
     def solved_net(
-        self, point: Setpoints, load_scale: Array, near: Array | None, enforce_q_lims: bool, *, for_outages: bool
+        self,
+        point: Setpoints,
+        load_scale: Array,
+        near: Array | None,
+        enforce_q_lims: bool,
+        *,
+        for_outages: bool,
+        for_q_limits: bool,
     ) -> Any:
-        """A copy of the net, with the user's own elements in place of stand-ins wherever they give the same flows."""
+        """A copy of the net, with the user's own elements in place of stand-ins wherever they give the same flows.
+
+        They must also give them after outages with `for_outages`, and with Q limits enforced with `for_q_limits`.
+        """
         self._holds_intact_model = False
         flows = self._run(self.grid, point, load_scale, near, enforce_q_lims)
         net = copy.deepcopy(self.net)
@@ -105,7 +115,7 @@ class Replay:
             placed.control.hand_back(net, self._seating.seats[mine], flows.p_mw[0, mine], vm_pu)
         if not for_outages:  # after an outage, an ext_grid would hold its angle rather than its output
             restore_ext_grids(net, self._seating, self.grid, flows, self.grid.unit_reactive(flows, point.q_mvar)[0])
-        if not enforce_q_lims and not for_outages:  # Q limits spare only a slack
+        if not for_q_limits:  # Q limits spare only a slack
             balance_on_anchors(net, self._seating, flows.p_mw[0])
         run_power_flow(net, enforce_q_lims=enforce_q_lims, max_iteration=30, **start)
         return net

@@ -26,16 +26,21 @@ def model_with_start(net: Any) -> tuple[Internals, Array]:
     return replace(raw, voltage=np.abs(raw.voltage) * np.exp(1j * angle)), angle
 
 
-def phase_shifts(raw: Internals) -> Array:
+def phase_shifts(admittance: Array) -> Array:
     """The phase shift of each branch, from the asymmetry of its admittances."""
-    ff, ft, tf, _ = raw.admittance.T
+    ff, ft, tf, _ = admittance.T
     half = np.angle(ft * tf.conj()) / 2  # known only up to half a turn
     return np.where((-ft * np.exp(-1j * half) * ff.conj()).real >= 0, half, half - np.pi * np.where(half > 0, 1, -1))
 
 
+def idle_flows(admittance: Array, stiffness: Array, across: Array) -> Array:
+    """The flows that phase shifters drive round the loops with no load, from the idle angles across the branches."""
+    return stiffness * np.angle(np.exp(1j * (across - phase_shifts(admittance))))
+
+
 def _is_sane(raw: Internals) -> bool:
     """Whether the solution is on the normal branch; Newton can also converge beyond a line's stability limit."""
-    across = raw.voltage[raw.from_bus] * raw.voltage[raw.to_bus].conj() * np.exp(-1j * phase_shifts(raw))
+    across = raw.voltage[raw.from_bus] * raw.voltage[raw.to_bus].conj() * np.exp(-1j * phase_shifts(raw.admittance))
     return bool((np.abs(np.angle(across)) < np.pi / 3).all() and (np.abs(raw.voltage) > 0.5).all())
 
 
@@ -47,5 +52,7 @@ def _idle_angles(raw: Internals) -> Array:
         where = np.tile(np.arange(count), 2), np.concatenate([raw.from_bus, raw.to_bus])
         across = sparse.csc_array((np.repeat([1.0, -1.0], count), where), shape=(count, len(free)))
         weighted = across[:, free].T @ sparse.diags_array(np.abs(raw.admittance[:, 1]))
-        angle[free] = spsolve((weighted @ across[:, free]).tocsc(), weighted @ (phase_shifts(raw) - across @ angle))
+        angle[free] = spsolve(
+            (weighted @ across[:, free]).tocsc(), weighted @ (phase_shifts(raw.admittance) - across @ angle)
+        )
     return angle

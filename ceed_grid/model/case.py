@@ -35,6 +35,9 @@ class Case:
     inputs: Mapping[str, Any] = field(default_factory=dict)  # the arguments of `load_case`
     unchecked: tuple[str, ...] = ()  # what the files hold that could limit the dispatch, and is not modelled
     controls: Freed = ()
+    storage: tuple[Mapping[str, Any], ...] = ()  # rows like a net's, for a case that has none
+    profile: Any = None  # the case's own, as a table
+    dormant: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # generators that a profile may bring in
 
     @property
     def units(self) -> pd.DataFrame:
@@ -66,3 +69,5 @@ class Profile:
     available_mw: Mapping[int, Array] = field(default_factory=dict)  # by unit position
     notes: tuple[str, ...] = ()
     start: str = ""  # of the first period: a date and time where the file gives one, else its label
+    minimum_mw: Mapping[int, Array] = field(default_factory=dict)  # by unit position
+    reserve_mw: Array | None = None

@@ -8,6 +8,8 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 
 POWER_TOLERANCE_MW = 1e-4
+RESERVE_TOLERANCE_MW = 1e-3
+ENERGY_TOLERANCE_MWH = 1e-3
 REACTIVE_TOLERANCE_MVAR = 1e-3
 VOLTAGE_TOLERANCE_PU = 1e-5
 FLOW_TOLERANCE = 1e-4  # of the limit

@@ -10,7 +10,19 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypedDict, cast
 
 from ceed_grid.model.errors import InputError, unknown
-from ceed_grid.model.values import Amounts, Choice, Choices, Count, Items, Kind, Name, Number, RuleOrNumber, Switch
+from ceed_grid.model.values import (
+    AmountOrShare,
+    Amounts,
+    Choice,
+    Choices,
+    Count,
+    Items,
+    Kind,
+    Name,
+    Number,
+    RuleOrNumber,
+    Switch,
+)
 
 METHODS = ("auto", "ga", "nsga2", "gaeed", "ga-ps", "ps", "pceed")
 FEATURES = ("valve-points", "zones", "ramps")
@@ -39,6 +51,7 @@ class CaseOptions(TypedDict, total=False):
     controls: Annotated[
         Source | None, Option(Kind(), "taps,shunts|FILE", "Free the net's own taps and shunt steps, or a table's.")
     ]
+    storage: Annotated[Source | None, Option(Kind(), "FILE", "Storage units, laid over the net's own.")]
     sheet: Annotated[
         str | None, Option(Kind(), "NAME", "Which sheet of a workbook. book.xlsx#NAME does it for one file.")
     ]
@@ -90,6 +103,8 @@ class ModelOptions(TypedDict, total=False):
         Option(Choice(("current", "mva")), "KIND", "current or mva. Default: mva for MATPOWER data, else current."),
     ]
     fixed_voltages: Annotated[bool, Option(Switch(), " ", "Hold the net's voltage set-points.", False)]
+    commit: Annotated[bool, Option(Switch(), " ", "Choose which units run.", False)]
+    reserve: Annotated[float | str | None, Option(AmountOrShare(), "MW|N%", "Spinning reserve in every period.")]
     engine: Annotated[
         str,
         Option(
@@ -205,6 +220,8 @@ def _check_together(options: Options) -> None:
         raise InputError("--w1 and --w2 cannot both be zero")
     if "cost" in options["prices"]:
         raise InputError("--price applies to a pollutant, not to cost")
+    if (options["commit"] or options["reserve"]) and options["method"] != "auto":
+        raise InputError("--commit and --reserve need --method auto")
     if options["polish"] and options["method"] == "auto":
         raise InputError("--polish refines the answer of a published method; auto already ends with Ipopt")
     if options["operators"] and options["method"] not in ("ga", "nsga2", "ga-ps"):

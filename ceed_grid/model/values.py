@@ -117,6 +117,15 @@ class Amounts(Kind):
         return {str(name).lower(): number(f"{what} {name}", amount, self.least) for name, amount in value.items()}
 
 
+class AmountOrShare(Kind):
+    """A number, or a percentage, which stays text."""
+
+    def check(self, what: str, value: Any) -> str | float:
+        if isinstance(value, str) and value.strip().endswith("%"):
+            return f"{number(what, value.strip()[:-1], 0.0):.15g}%"
+        return number(what, value, 0.0)
+
+
 @dataclass(frozen=True)
 class RuleOrNumber(Kind):
     rules: tuple[str, ...]

@@ -45,6 +45,8 @@ def output_limits(
         stated_min_mw, stated_max_mw = fleet.stated_mw[:, unit]
         p_max_mw[:, unit] = np.minimum(stated_max_mw, available_mw)
         p_min_mw[:, unit] = np.minimum(p_min_mw[:, unit], max(stated_min_mw, 0.0))
+    for unit, minimum_mw in profile.minimum_mw.items():
+        p_min_mw[:, unit] = np.maximum(p_min_mw[:, unit], minimum_mw)
     p_min_mw = np.minimum(p_min_mw, p_max_mw)
     return _with_receivers(fleet, p_min_mw * is_on, p_max_mw * is_on)
 
@@ -83,12 +85,15 @@ def holding(members: Members, limits: Limits, unit_scale: Array, held: Array) ->
     return _with_receivers(members.fleet, np.where(held, own_mw, limits[0]), np.where(held, own_mw, limits[1]))
 
 
-def reachable(fleet: Fleet, hours: Array, p_min_mw: Array, p_max_mw: Array, is_on: Array) -> Limits:
+def reachable(
+    fleet: Fleet, hours: Array, p_min_mw: Array, p_max_mw: Array, is_on: Array, commits: Array | None
+) -> Limits:
     """The limits, narrowed in the first period by the ramps, with their ends moved out of zones."""
     low, high = p_min_mw.copy(), p_max_mw.copy()
-    down_mw, up_mw = ramps_mw(fleet, hours, p_min_mw, is_on)
+    down_mw, up_mw = ramps_mw(fleet, hours, p_min_mw, is_on, commits)
     low[0] = np.fmax(low[0], fleet.p_prev_mw - down_mw[0])
     high[0] = np.fmin(high[0], fleet.p_prev_mw + up_mw[0])
+    low[0], high[0] = low[0] * is_on[0], high[0] * is_on[0]
     has_zones = np.array([bool(zones) for zones in fleet.zones])
     for period, unit in np.argwhere(((low > high) | has_zones) & is_on):
         if not (allowed := fleet.allowed(unit, low[period, unit], high[period, unit])):

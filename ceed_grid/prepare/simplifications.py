@@ -22,8 +22,9 @@ def simplifications(
     for placed in members.controls:
         control, mine, link = placed.control, placed.terminals, placed.control.link(0)
         if isinstance(control, Storage) and is_schedule:
-            held[mine] = True
-            unchecked.append(f"{control.label} stays at its set-point, since its state of charge is not modelled")
+            if control.store(0) is None:
+                held[mine] = True
+                unchecked.append(f"{control.label} stays at its set-point, since it has no max_e_mwh")
         elif limit := control.unchecked(float(profile.hours.sum())):
             unchecked.append(limit)
         if link is not None and (losses != "ac" or options["method"] == "pceed") and not is_given:

@@ -1,5 +1,6 @@
 """A problem, with what it takes to verify and report its solutions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,10 +27,15 @@ class Study:
     notes: list[str]
     unchecked: list[str]
     inputs: dict[str, Any]
+    with_commitment: Callable[[Array], "Study"] | None = None  # while it is open which units run
 
     @property
     def network(self) -> Network | None:
         return self.networks[0] if self.networks else None
+
+    @property
+    def periods(self) -> Profile:
+        return self.profile or Profile(("",), self.problem.hours, None)
 
     @property
     def labels(self) -> tuple[str, ...] | None:

@@ -20,42 +20,68 @@ from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import build_objective, check_quantity
 from ceed_grid.model.options import CaseOptions, Options, declared, flag, parse, stored
 from ceed_grid.model.recent import Recent
-from ceed_grid.prepare import ranges
+from ceed_grid.prepare import operation, ranges
 from ceed_grid.prepare.capacity import check_capacity
 from ceed_grid.prepare.loads import load_scales
 from ceed_grid.prepare.simplifications import simplifications
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.problem import Problem
-from ceed_grid.readers.load import load_case
+from ceed_grid.readers.load import load_case, with_generators
 from ceed_grid.readers.outages import read_outages
-from ceed_grid.readers.profile import read_profile
+from ceed_grid.readers.profile import named_generators, read_profile
 from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units.members import gather_members
 
-_KEPT_NETWORKS = 8
+_KEPT_NETWORKS = 50
+_TABLES = ("units", "outages", "controls", "storage")
 
 
 def take_inputs(case: Any, options: Mapping[str, Any], table: Any = None) -> tuple[Case, dict[str, Any], Any]:
     """The case, loaded if need be; the options that do not belong to `load_case`; and the study's own table."""
     given = dict(options)
-    tables = [case, given.get("units"), given.get("outages"), given.get("controls"), table]
-    case, given["units"], given["outages"], given["controls"], table = with_sheet(given.pop("sheet", None), tables)
+    case, table, *named = with_sheet(given.pop("sheet", None), [case, table, *map(given.get, _TABLES)])
+    given |= dict(zip(_TABLES, named, strict=True))
     loading = {name: given[name] for name in declared(CaseOptions) if given.get(name) is not None}
     rest = {name: given[name] for name in options if name not in declared(CaseOptions)}
     return case if isinstance(case, Case) and not loading else load_case(case, **loading), rest, table
 
 
-def prepare(
-    case: Any, options: Mapping[str, Any], profile: Any = None, day: str | None = None, date_order: str | None = None
-) -> Study:
-    loaded, given, profile = take_inputs(case, options, profile)
-    dates = {name: value for name, value in {"day": day, "date_order": date_order}.items() if value is not None}
-    if profile is None and dates:
-        raise InputError(f"{flag(next(iter(dates)))} needs --profile")
-    periods = None if profile is None else read_profile(profile, loaded.fleet, day, date_order)
-    study = Workbench(loaded).study(given, periods)
+def take_profile(
+    case: Case, profile: Any, day: str | None, date_order: str | None, *, own: bool
+) -> tuple[Case, Profile | None, dict[str, Any]]:
+    """The case with every generator that the profile names, the profile, and how a result records it."""
+    named: dict[str, Any] = {
+        name: str(x) for name, x in {"day": day, "date_order": date_order}.items() if x is not None
+    }
     if profile is not None:
-        study.inputs.update({"profile": as_input(profile)} | {name: str(value) for name, value in dates.items()})
+        named = {"profile": as_input(profile)} | named
+    elif own and case.profile is not None:
+        profile = case.profile
+    elif named:
+        raise InputError(f"{flag(next(iter(named)))} needs --profile")
+    else:
+        return case, None, named
+    if case.dormant and (woken := named_generators(profile, case.fleet, case.dormant)):
+        case = with_generators(case, woken)
+    return case, read_profile(profile, case.fleet, day, date_order), named
+
+
+def prepare(
+    case: Any,
+    options: Mapping[str, Any],
+    profile: Any = None,
+    day: str | None = None,
+    date_order: str | None = None,
+    *,
+    own_profile: bool = False,
+) -> Study:
+    """With `own_profile`, a case that has one uses it if none is given."""
+    loaded, given, profile = take_inputs(case, options, profile)
+    loaded, periods, named = take_profile(
+        loaded, profile, day, date_order, own=own_profile and given.get("demand") is None
+    )
+    study = Workbench(loaded).study(given, periods)
+    study.inputs.update(named)
     warn(study.notes[len(loaded.notes) :])
     return study
 
@@ -67,7 +93,7 @@ class Workbench:
         self.case = case
         self._networks = Recent[Network](_KEPT_NETWORKS)
         self._members = gather_members(case)
-        self._fleets: dict[frozenset[str], Fleet] = {}
+        self._fleets: dict[tuple[frozenset[str], bool], Fleet] = {}
         units = len(self._members.fleet)
         self._formulas = {"none": LossFormula.constant(units, 0.0), "b": case.formula and case.formula.padded(units)}
         if case.fixed_loss_mw is not None:
@@ -80,14 +106,22 @@ class Workbench:
         *,
         is_given: bool = False,
         hold_controls: bool = False,
+        commitment: Array | None = None,
     ) -> Study:
-        """`is_given` says that a dispatch is only to be checked, so that no capacity rules it out beforehand."""
+        """`is_given` says that a dispatch is only to be checked, so that no capacity rules it out beforehand.
+
+        With --commit and no `commitment`, the problem has every unit on that is available.
+        """
         case, members = self.case, self._members
         notes = [*case.notes, *members.notes, *(profile.notes if profile else ())]
         outage_names = read_outages(given.get("outages"), notes)
         options = parse({**given, "outages": outage_names or None})
         losses = self._loss_model(options, notes)
-        fleet = self._fleets.setdefault(frozenset(options["ignore"]), members.fleet.ignoring(options["ignore"]))
+        fleet = members.fleet.ignoring(options["ignore"])
+        key = frozenset(options["ignore"]), options["commit"]
+        fleet = self._fleets.setdefault(key, operation.with_first_state(fleet) if options["commit"] else fleet)
+        commits = operation.committed_units(fleet) if options["commit"] else None
+        is_open = commits is not None and commitment is None
         for name in {*options["caps"], *options["prices"], options["objective"]} - {"combined"}:
             check_quantity(fleet, name, case.notes, "objective" if name == options["objective"] else "quantity")
         if profile is not None and options["demand"] is not None:
@@ -95,7 +129,7 @@ class Workbench:
         if profile is not None and options["method"] != "auto":
             raise InputError(f"{options['method']} solves one period; a schedule needs --method auto")
         periods = profile or Profile(("",), np.ones(1), None)
-        is_on = ranges.running(fleet, periods)
+        is_on = ranges.running(fleet, periods) if commitment is None else commitment
         networks = self._networks_for(is_on, options)
         asked_mw = case.demand_mw if options["demand"] is None else options["demand"]
         load_scale, demand_mw, net_demand_mw = load_scales(case, networks[0] if networks else None, periods, asked_mw)
@@ -103,7 +137,11 @@ class Workbench:
         whole = ranges.output_limits(fleet, periods, is_on, unit_scale, networks, demand_mw)
         held, unchecked = simplifications(case, members, options, periods, losses, is_given)
         p_min_mw, p_max_mw = whole if is_given else ranges.holding(members, whole, unit_scale, held | hold_controls)
-        low_mw, high_mw = ranges.reachable(fleet, periods.hours, p_min_mw, p_max_mw, is_on)
+        low_mw, high_mw = (
+            (p_min_mw, p_max_mw)
+            if is_open or (is_given and commits is not None)
+            else ranges.reachable(fleet, periods.hours, p_min_mw, p_max_mw, is_on, commits)
+        )
         formula = self._formulas.get(losses) or self._formulas["none"]
         problem = Problem(
             fleet=fleet,
@@ -122,9 +160,15 @@ class Workbench:
             networks=networks if losses == "ac" else (),
             corrective_mw=options["corrective"] or 0.0,
             enforce_q_lims=bool(options["enforce_q_lims"]),
+            commits=commits,
+            reserve_mw=operation.required_reserve(options["reserve"], periods, demand_mw),
+            gives_reserve=fleet.is_unit & ~operation.variable_units(fleet, periods),
+            stores=operation.stores(members, periods, notes),
         )
         derives = losses == "b" and case.formula is None
-        if not is_given:
+        if derives and commits is not None:
+            raise InputError("--commit needs B-coefficients in the case, or another loss model")
+        if not is_given and commitment is None:
             unheld = replace(
                 problem, p_min_mw=whole[0], p_max_mw=whole[1], formulas=() if derives else problem.formulas
             )
@@ -140,9 +184,25 @@ class Workbench:
             notes += index_note(case.net, typed_buses(outage_names), "--outages")
             notes += index_note(case.net, periods.bus_load_mw, "the profile")
         inputs = {**case.inputs, "options": stored(options), "losses": losses, "pollutants": dict(case.pollutants)}
+        with_commitment = partial(self._committed, given, profile, Recent[Study](4)) if is_open else None
         return Study(
-            case, members, options, problem, networks, outages, demand_mw, derives, profile, notes, unchecked, inputs
+            case,
+            members,
+            options,
+            problem,
+            networks,
+            outages,
+            demand_mw,
+            derives,
+            profile,
+            notes,
+            unchecked,
+            inputs,
+            with_commitment,
         )
+
+    def _committed(self, given: Mapping[str, Any], profile: Profile | None, kept: Recent[Study], is_on: Array) -> Study:
+        return kept.get(is_on.tobytes(), partial(self.study, given, profile, commitment=is_on))
 
     def _networks_for(self, is_on: Array, options: Options) -> tuple[Network, ...]:
         if self.case.net is None:

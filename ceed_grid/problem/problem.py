@@ -17,6 +17,7 @@ from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.limits import Check
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import Objective
+from ceed_grid.model.rules import Store
 
 if TYPE_CHECKING:
     from ceed_grid.problem.security_rows import SecurityRows
@@ -49,6 +50,11 @@ class Problem:
     contingencies: tuple[Contingency, ...] = ()
     corrective_mw: float = 0.0
     enforce_q_lims: bool = False  # after an outage
+    commits: Array | None = None  # by unit: whether it starts and stops under its rules; None without --commit
+    counts_starts: bool = True
+    reserve_mw: Array | None = None
+    gives_reserve: Array | None = None  # by unit
+    stores: tuple[Store, ...] = ()
     held_settings: Array | None = None  # (periods, devices): NaN for the taps and shunts that are free
     security: "SecurityRows | None" = None  # what stands for the contingencies in the nonlinear program
 
@@ -95,13 +101,42 @@ class Problem:
         arrays += () if self.held_settings is None else ("held_settings",)
         caps = self.caps if self.periods == 1 else {}
         return replace(
-            self, caps=caps, contingencies=(), security=None, **{name: getattr(self, name)[rows] for name in arrays}
+            self,
+            caps=caps,
+            contingencies=(),
+            security=None,
+            stores=(),
+            reserve_mw=None,
+            commits=None,
+            **{name: getattr(self, name)[rows] for name in arrays},
         )
 
     @cached_property
     def ramps_mw(self) -> tuple[Array, Array]:
         """How far each unit may fall and rise into each period."""
-        return ramps_mw(self.fleet, self.hours, self.p_min_mw, self.is_on)
+        return ramps_mw(self.fleet, self.hours, self.p_min_mw, self.is_on, self.commits)
+
+    def events(self, quantity: str) -> Array:
+        """What the starts and stops cost or emit, shaped (periods, units)."""
+        if self.commits is None or not self.counts_starts:
+            return np.zeros(self.is_on.shape)
+        return self.fleet.rules.amounts(quantity, self.is_on, self.hours)
+
+    @cached_property
+    def reserve_limits_mw(self) -> tuple[Array, Array]:
+        """How high each unit's output and reserve may go together, and the most reserve that it can give."""
+        assert self.gives_reserve is not None
+        is_on, ceiling_mw = self.is_on, self.p_max_mw.copy()
+        if self.commits is not None:
+            stops_next = is_on[:-1] & ~is_on[1:] & self.commits
+            ceiling_mw[:-1] = np.where(stops_next, np.minimum(ceiling_mw[:-1], self.ramps_mw[0][1:]), ceiling_mw[:-1])
+        return ceiling_mw, np.where(is_on & self.gives_reserve, self.fleet.ramp_up_mw * self.hours[:, None], 0.0)
+
+    def reserve(self, period: int, p_mw: Array) -> Array:
+        """What each unit could still add within the period, from a dispatch (periods, units)."""
+        (ceiling_mw, most_mw), before = self.reserve_limits_mw, p_mw[period - 1] if period else self.fleet.p_prev_mw
+        reach_mw = np.fmin(ceiling_mw[period], before + self.ramps_mw[1][period])
+        return np.clip(reach_mw - p_mw[period], 0.0, most_mw[period])
 
     @cached_property
     def can_redispatch(self) -> Array:
@@ -118,7 +153,8 @@ class Problem:
 
     def amounts(self, quantity: str, p_mw: Array, q_mvar: Array | None = None) -> Array:
         """Per hour, shaped (periods, units) like the outputs. Q has a cost only on the AC network."""
-        return self.fleet.amounts(quantity, p_mw, q_mvar if self.networks else None) * self.is_on
+        running = self.fleet.amounts(quantity, p_mw, q_mvar if self.networks else None) * self.is_on
+        return running if self.commits is None else running + self.events(quantity) / self.hours[:, None]
 
     def by_period(self, p_mw: Array, q_mvar: Array | None = None, objective: Objective | None = None) -> Array:
         """The objective per hour."""
@@ -130,7 +166,8 @@ class Problem:
         return float(self.by_period(p_mw, q_mvar, objective) @ self.hours)
 
     def score(self, solution: "Solution", objective: Objective | None = None) -> float:
-        return self.value(solution.p_mw, solution.points.q_mvar, objective)
+        problem = self if solution.is_on is None else replace(self, is_on=solution.is_on)
+        return problem.value(solution.p_mw, solution.points.q_mvar, objective)
 
     def total(self, quantity: str, p_mw: Array, q_mvar: Array | None = None) -> float:
         return float(self.amounts(quantity, p_mw, q_mvar).sum(axis=1) @ self.hours)
@@ -211,6 +248,33 @@ class Problem:
                 backwards = link.runs_backwards(now[:, link.sender], now[:, link.receiver])
                 received_mw[:, link.receiver] = link.received(now[:, link.sender], backwards)
             checks.append(self.power_check("balance", now, received_mw, received_mw))
+        if self.reserve_mw is not None:
+            held_mw, wanted_mw = self.reserve(period, p_mw).sum().reshape(1, 1), self.reserve_mw[period]
+            checks.append(
+                Check(
+                    "reserve",
+                    ["system"],
+                    held_mw,
+                    wanted_mw or -np.inf,
+                    np.inf,
+                    limits.RESERVE_TOLERANCE_MW,
+                    self.base_mw,
+                )
+            )
+        for store in self.stores:
+            charge_mwh = store.charge_mwh(p_mw[: period + 1], self.hours[: period + 1])[None, -1:]
+            low, high = (store.final_mwh,) * 2 if period == self.periods - 1 else (store.least_mwh, store.most_mwh)
+            checks.append(
+                Check(
+                    "charge",
+                    [fleet.names[store.unit]],
+                    charge_mwh,
+                    low,
+                    high,
+                    limits.ENERGY_TOLERANCE_MWH,
+                    self.base_mw,
+                )
+            )
         if self.formulas:
             needed_mw, supplied_mw = self.demand_mw[period] + self.formulas[period](now), now.sum(axis=1, keepdims=True)
             checks.append(replace(self.power_check("balance", supplied_mw, needed_mw, needed_mw), names=["system"]))
@@ -226,10 +290,22 @@ class Problem:
         return not any(check.total().any() for check in checks + self.horizon_checks(p_mw))
 
 
-def ramps_mw(fleet: Fleet, hours: Array, p_min_mw: Array, is_on: Array) -> tuple[Array, Array]:
-    """A unit can always follow its own minimum, so it may start and stop although that exceeds its ramp."""
+def ramps_mw(
+    fleet: Fleet, hours: Array, p_min_mw: Array, is_on: Array, commits: Array | None = None
+) -> tuple[Array, Array]:
+    """A unit can always follow its own minimum, so it may start and stop although that exceeds its ramp.
+
+    One that `commits` has its own limits for that.
+    """
     before_mw = np.vstack([np.where(fleet.p_prev_mw == 0, 0.0, p_min_mw[0]), p_min_mw[:-1]])
     down_mw = np.maximum(fleet.ramp_down_mw * hours[:, None], before_mw - p_min_mw)
     up_mw = np.maximum(fleet.ramp_up_mw * hours[:, None], p_min_mw - before_mw)
     down_mw[0, ~is_on[0]] = up_mw[0, ~is_on[0]] = np.inf  # whatever it gave before, it is off now
+    if commits is not None:
+        rules, was_on = fleet.rules, fleet.rules.hours_in_state(is_on, hours)[0]
+        up_mw = np.where(commits & is_on & ~was_on & ~np.isnan(rules.start_mw), rules.start_mw, up_mw)
+        default_mw = np.maximum(fleet.ramp_down_mw * hours[:, None], np.vstack([fleet.p_min_mw, p_min_mw[:-1]]))
+        down_mw = np.where(
+            commits & was_on & ~is_on, np.where(np.isnan(rules.stop_mw), default_mw, rules.stop_mw), down_mw
+        )
     return down_mw, up_mw

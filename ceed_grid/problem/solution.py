@@ -42,6 +42,10 @@ class Solution:
     unique_prices: Callable[[], tuple[Array, Mapping[str, float]]] | None = None
     shifts_mw: Mapping[Contingency, Array] = field(default_factory=dict)  # corrective redispatch
     excess: Mapping[Contingency | None, float] = field(default_factory=dict)  # used of each state's elastic limits
+    is_on: Array | None = None  # where the method chose which units run
+    commitment: Mapping[str, Any] | None = None  # and how that went
+    # From an elastic solve, by period: the excess over the network's limits, and its slope in each bus's P and Q load.
+    strain: tuple[Array, Array] | None = None
     row_multipliers: Array | None = None  # of the security rows
     is_confined: bool = False  # by their trust region, so that it is not yet an optimum
     formulas: tuple[LossFormula, ...] = ()  # where they were derived for this solution

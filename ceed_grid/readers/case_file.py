@@ -1,6 +1,7 @@
 """`case.toml`, and the bundled cases."""
 
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from ceed_grid.readers import source
 
 FORMAT = 1
 FILE_NAME = "case.toml"
-_TEXTS = ("name", "description", "source", "units", "network", "coefficient_order", "controls")
+_TEXTS = ("name", "description", "source", "units", "network", "coefficient_order", "controls", "storage", "profile")
 _KEYS = {"format": object, "demand_mw": object, "per_unit": object, "pollutants": dict, "losses": dict, "assumed": dict}
 _LOSS_KEYS = ("fixed_mw", "base_mva", "b", "b0", "b00")
 
@@ -27,6 +28,9 @@ class CaseFile:
     units: Any = None
     network: Any = None
     controls: Any = None
+    storage: Any = None
+    stored: tuple[Mapping[str, Any], ...] = ()  # storage that has been read
+    profile: Any = None
     description: str = ""
     source: str = ""
     demand_mw: float | None = None
@@ -105,7 +109,7 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
     for key, least in {"demand_mw": 0.0, "per_unit": 1e-9}.items():
         if key in data:
             data[key] = number(f"{where}: {key}", data[key], least)
-    for key in data.keys() & {"units", "network", "controls"}:
+    for key in data.keys() & {"units", "network", "controls", "storage", "profile"}:
         is_own = key == "controls" and set(words(data[key])) <= {OWN_TAPS, OWN_SHUNTS}
         if not data[key].startswith("pandapower:") and not is_own:
             data[key] = path.parent / data[key].strip().replace("\\", "/")

@@ -12,8 +12,10 @@ from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.grid.controls.device import Devices
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.tables import index_note
+from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
+from ceed_grid.model.values import Switch
 from ceed_grid.readers import source
 from ceed_grid.readers.tables.cells import aliases
 from ceed_grid.readers.tables.strangers import report_unknown
@@ -34,10 +36,22 @@ _DEVICES = ("tap trafo", "ratio ", "shift ", "shunt ")
 _KNOWN = aliases(columns.IDENTITY | _VALUES)
 
 
-def read_dispatch(given: Any, case: Case, members: Members, devices: Devices, notes: list[str]) -> Setpoints:
-    """One row of set-points in the order of the members, NaN where the dispatch says nothing."""
+def read_dispatch(
+    given: Any, case: Case, members: Members, devices: Devices, notes: list[str]
+) -> tuple[Setpoints, Array]:
+    """One row of set-points in the order of the members, NaN where the dispatch says nothing; and its `on`."""
     # A result's own table carries these too.
-    derived = {"p_min_mw", "p_max_mw", "zones", "on", *case.fleet.curves}
+    derived = {
+        "p_min_mw",
+        "p_max_mw",
+        "zones",
+        "on",
+        "fuel",
+        "start_cost",
+        "reserve_mw",
+        "curtailed_mw",
+        *case.fleet.curves,
+    }
 
     def recognise(header: str) -> str | None:
         return header if header in derived else _KNOWN.get(header.replace("_", ""))
@@ -52,7 +66,11 @@ def read_dispatch(given: Any, case: Case, members: Members, devices: Devices, no
     generators = [Generator(UnitRow(case.name, values)) for values in identities]
     finder, position = Finder(generators), {id(generator): unit for unit, generator in enumerate(generators)}
     controls, unit_rows = {placed.control.label: placed for placed in members.controls}, []
-    p_mw, vm_pu, q_mvar = np.full((3, len(members.fleet)), np.nan)
+    controls |= {str(p.control.cells.get("name")).lower(): p for p in members.controls if p.control.table == "storage"}
+    controls = {
+        name: placed for name, placed in controls.items() if name not in {"none", *map(str.lower, case.fleet.names)}
+    }
+    p_mw, vm_pu, q_mvar, is_on = np.full((4, len(members.fleet)), np.nan)
     settings, places = np.full(len(devices), np.nan), {device.label.lower(): k for k, device in enumerate(devices.each)}
     for row in table.rows:
         if (label := str(row.cells.get("name")).lower()) in places:
@@ -78,10 +96,11 @@ def read_dispatch(given: Any, case: Case, members: Members, devices: Devices, no
             )
             unit = position[id(finder.claim(unit_rows[-1]))]
             p_mw[unit], vm_pu[unit], q_mvar[unit] = values["p_mw"], values["vm_pu"], values["q_mvar"]
+            is_on[unit] = Switch().check(f"{row.where}, on", row.text("on")) if "on" in row.cells else np.nan
     notes += table.closing_notes()
     if case.net is not None:
         notes += index_note(case.net, typed_buses([row for row in unit_rows if "name" not in row.values]), table.where)
-    return Setpoints(p_mw[None], vm_pu[None], q_mvar[None], settings[None] if devices else None)
+    return Setpoints(p_mw[None], vm_pu[None], q_mvar[None], settings[None] if devices else None), is_on
 
 
 def _label(control: Any) -> str:
@@ -115,7 +134,7 @@ def _as_table(given: Any, case: Case, notes: list[str]) -> Any:
         except (KeyError, IndexError, TypeError):
             raise InputError(f"{where}: the front has no valid compromise") from None
     if isinstance(given, Mapping) and "periods" in given:
-        raise InputError(f"{where} is a schedule; validate one period at a time")
+        raise InputError(f"{where} is a schedule; give its --profile too")
     if isinstance(given, Mapping) and "units" in given:
         controls = _control_rows(given.get("controls") or (), where)
         return [*given["units"], *controls] if controls and isinstance(given["units"], list) else given["units"]

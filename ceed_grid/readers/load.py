@@ -10,17 +10,20 @@ import pandas as pd
 
 from ceed_grid.grid.tables import index_note
 from ceed_grid.model.case import Case
-from ceed_grid.model.errors import InputError, listing, unknown, warn
+from ceed_grid.model.errors import CeedWarning, InputError, listing, unknown, warn
 from ceed_grid.model.files import as_input
+from ceed_grid.model.silence import silenced
 from ceed_grid.model.values import number
 from ceed_grid.readers import source
 from ceed_grid.readers.case_file import FILE_NAME, CaseFile, bundled_folders, read_case_file
 from ceed_grid.readers.controls import read_controls
 from ceed_grid.readers.networks import formats, pandapower_fields
+from ceed_grid.readers.pglib_uc import is_pglib_uc, read_pglib_uc
+from ceed_grid.readers.storage import read_storage
 from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.assumptions import assume_costs, assume_limits, leave_out_fixed_costs
-from ceed_grid.readers.units.fleet import build_fleet, units_table
+from ceed_grid.readers.units.fleet import build_fleet, cell_of, units_table
 from ceed_grid.readers.units.from_net import Generator, net_generators
 from ceed_grid.readers.units.overlay import overlay, standalone, typed_buses
 from ceed_grid.readers.units.rows import UnitRow, read_unit_rows
@@ -34,16 +37,17 @@ def load_case(
     coefficient_order: str | None = None,
     per_unit: float | None = None,
     controls: Any = None,
+    storage: Any = None,
     sheet: str | None = None,
 ) -> Case:
     """Load a case.
 
     `case` is a bundled name, a case.toml or its folder, a network file, "pandapower:NAME", a pandapowerNet, a units
     table (with `demand` in MW) or a loaded case. `units` is a table laid over the case's own. `coefficient_order` and
-    `per_unit` say how to read `units`, or else the case's own table. `controls` frees taps and shunts. `sheet`
-    picks a workbook's sheet. The caller's net is copied, never changed.
+    `per_unit` say how to read `units`, or else the case's own table. `controls` frees taps and shunts, and `storage`
+    adds storage units. `sheet` picks a workbook's sheet. The caller's net is copied, never changed.
     """
-    case, units, controls = with_sheet(sheet, [case, units, controls])
+    case, units, controls, storage = with_sheet(sheet, [case, units, controls, storage])
     notes: list[str] = []
     reading: dict[str, Any] = {"coefficient_order": coefficient_order, "per_unit": None}
     if per_unit is not None:
@@ -56,7 +60,15 @@ def load_case(
     net = _network(spec, notes)
     freed = read_controls(spec.controls if controls is None else controls, net, notes)
     unchecked: list[str] = []
-    rows, replaced = _rows(spec, net, units, reading, notes, unchecked)
+    stored = read_storage(
+        spec.storage if storage is None else storage,
+        spec.units if units is None else units,
+        net,
+        spec.stored,
+        notes,
+        unchecked,
+    )
+    rows, replaced, dormant = _rows(spec, net, units, reading, notes, unchecked)
     unchecked += [] if net is None else pandapower_fields.unchecked(net)
     fleet = build_fleet(rows, notes)
     assumed = {key: what for key, what in spec.assumed.items() if key not in replaced}
@@ -64,7 +76,7 @@ def load_case(
         notes.insert(0, f"{spec.name}: assumed, not published data: {', '.join(dict.fromkeys(assumed.values()))}")
     if idle := [name for name in spec.pollutants if name not in fleet.curves]:
         notes.append(f"{spec.where}: no unit has data for {listing(idle)}")
-    given = {"case": case, "units": units, "demand": demand, "controls": controls} | reading
+    given = {"case": case, "units": units, "demand": demand, "controls": controls, "storage": storage} | reading
     loaded = Case(
         name=spec.name,
         fleet=fleet,
@@ -81,6 +93,12 @@ def load_case(
         inputs={key: as_input(value) for key, value in given.items() if value is not None},
         unchecked=tuple(unchecked),
         controls=freed,
+        storage=stored,
+        profile=spec.profile,
+        dormant={
+            name: {**(case.dormant.get(name, {}) if isinstance(case, Case) else {}), **row}
+            for name, row in dormant.items()
+        },
     )
     warn(loaded.notes)
     return loaded
@@ -112,7 +130,21 @@ def _describe(case: Any, notes: list[str]) -> CaseFile:
         raise unknown("case", name, bundled)
     if path.suffix.lower() == ".toml":
         return read_case_file(path, notes)
+    if is_pglib_uc(path):
+        return read_pglib_uc(path, notes)
     return CaseFile(name, path.stem, **{"network" if formats.is_network_file(path) else "units": path})  # type: ignore[arg-type]
+
+
+def with_generators(case: Case, names: list[str]) -> Case:
+    """The case with these of its dormant generators as units."""
+    with silenced(CeedWarning):
+        woken = load_case(case, units=[{**case.dormant[name], "in_service": True} for name in names])
+    notes = [note for note in case.notes if not note.startswith("left out the table's rows")]
+    notes.append(f"the profile brings in what the network has out of service or fixed: {listing(names)}")
+    warn(notes[-1:])
+    return replace(
+        woken, notes=tuple(notes), inputs=case.inputs, unchecked=tuple(dict.fromkeys(case.unchecked + woken.unchecked))
+    )
 
 
 def case_files(case: Any) -> list[Path]:
@@ -123,7 +155,11 @@ def case_files(case: Any) -> list[Path]:
         spec = _describe(case, [])
     except InputError:
         return []
-    return [path for path in (Path(spec.where), spec.units, spec.network, spec.controls) if isinstance(path, Path)]
+    return [
+        path
+        for path in (Path(spec.where), spec.units, spec.network, spec.controls, spec.storage, spec.profile)
+        if isinstance(path, Path)
+    ]
 
 
 def as_case_file(case: Case) -> CaseFile:
@@ -134,6 +170,8 @@ def as_case_file(case: Case) -> CaseFile:
         units=case.stated_units,
         network=case.net,
         controls=case.controls,
+        stored=case.storage,
+        profile=case.profile,
         description=case.description,
         source=case.source,
         demand_mw=case.demand_mw,
@@ -153,8 +191,8 @@ def _network(spec: CaseFile, notes: list[str]) -> Any:
 
 def _rows(
     spec: CaseFile, net: Any, units: Any, reading: dict[str, Any], notes: list[str], unchecked: list[str]
-) -> tuple[list[UnitRow], set[str]]:
-    """The units, and the columns and quantities that `units` gave for every one of them."""
+) -> tuple[list[UnitRow], set[str], dict[str, dict[str, Any]]]:
+    """The units; the columns and quantities that `units` gave for every one of them; and the other generators."""
     own_reading = {"coefficient_order": spec.coefficient_order, "per_unit": spec.per_unit}
     tables = [
         read_unit_rows(table, notes, pollutants=list(spec.pollutants), **how)
@@ -165,6 +203,10 @@ def _rows(
     for position, table in enumerate(tables):
         if position or net is not None:
             generators = overlay(generators, table, notes, reorder=position == 0)
+    others = [g.row for g in generators if g.is_supplied and not (g.is_unit and g.is_running)]
+    dormant = {
+        row.values["name"]: {k: cell_of(k, x) for k, x in row.values.items() if k not in row.stated} for row in others
+    }
     generators = [generator for generator in generators if generator.is_unit and generator.is_running]
     if net is not None:
         notes += index_note(net, [bus for table in tables for bus in typed_buses(table)], "the units table")
@@ -175,7 +217,7 @@ def _rows(
     if units is not None and len(tables[-1]) >= len(generators):
         given = ({(columns.curve_of(name) or [name])[0] for name in row.values} for row in tables[-1])
         replaced = set.intersection(*given)
-    return [generator.row for generator in generators], replaced
+    return [generator.row for generator in generators], replaced, dormant
 
 
 def _generators(spec: CaseFile, net: Any, notes: list[str]) -> list[Generator]:

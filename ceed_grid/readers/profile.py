@@ -1,6 +1,7 @@
 """Profiles: the demand and available output of each period."""
 
 import re
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +15,13 @@ from ceed_grid.model.fleet import Fleet
 from ceed_grid.readers.source import MAX_SCENARIOS
 from ceed_grid.readers.tables.cells import aliases, slug
 from ceed_grid.readers.tables.strangers import report_unknown
-from ceed_grid.readers.tables.table import read_table
+from ceed_grid.readers.tables.table import Table, read_table
 from ceed_grid.readers.time import columns as time_columns
 from ceed_grid.readers.time.axis import time_axis
 
 _COLUMNS = {
     "duration_h": "duration duration_hours duration_min duration_minutes",
+    "reserve_mw": "reserve reserves spinning_reserve",
     "demand_mw": "demand load load_mw pd total_load total_demand mw",
 }
 _KNOWN = aliases(_COLUMNS)
@@ -32,24 +34,8 @@ def read_profile(given: Any, fleet: Fleet, day: str | None = None, date_order: s
     """`day`, as YYYY-MM-DD, picks one day out of a dated profile."""
     notes: list[str] = []
     units = {slug(name): unit for unit, name in enumerate(fleet.names)}
-
-    def recognise(header: str) -> str | None:
-        if (known := _KNOWN.get(header.replace("_", ""))) or header.isdigit():
-            return known or header
-        if header in _TIME_HEADERS:
-            return time_columns.recognise(header)
-        if available := _AVAILABLE.fullmatch(header):
-            return f"available {available[1] or available[2]}"
-        if header in units:
-            return f"available {header}"
-        return f"{place[1]} {place[2]}" if (place := _PLACE.fullmatch(header)) else time_columns.recognise(header)
-
+    table = _table(given, units, notes)
     is_listed = isinstance(given, pd.Series | list | tuple | np.ndarray)
-    if isinstance(given, pd.Series):
-        given = given.to_frame("demand_mw")
-    elif isinstance(given, list | tuple | np.ndarray) and all(np.isscalar(item) for item in given):
-        given = {"demand_mw": given}
-    table = time_columns.unfolded(read_table(given, "profile", recognise, notes, MAX_SCENARIOS, keep_others=True))
     figures = {name for name in table.columns if name.isdigit() or name.startswith(("demand", "bus", "area", "avail"))}
     axis = time_axis(table, figures, day, date_order)
     rows = axis.rows
@@ -66,7 +52,7 @@ def read_profile(given: Any, fleet: Fleet, day: str | None = None, date_order: s
             raise InputError(f"{rows[int(values.argmin())].where}: {table.columns[column]} cannot be negative")
         return values
 
-    buses, areas, available = {}, {}, {}
+    buses, areas, available, minimum = {}, {}, {}, {}
     for column, header in table.columns.items():
         kind, _, key = column.partition(" ")
         if kind.isdigit() and "year [year]" not in table.columns:
@@ -77,6 +63,8 @@ def read_profile(given: Any, fleet: Fleet, day: str | None = None, date_order: s
             if not key.isdecimal():
                 raise InputError(f"{table.where}: column '{header}' must name a bus by its number")
             buses[int(key)] = series(column)
+        elif kind == "minimum":
+            minimum[units[key]] = series(column, 0.0)
         elif kind == "available":
             if key not in units:
                 raise unknown("unit", key, fleet.names, f"{table.where}, column '{header}'")
@@ -84,5 +72,38 @@ def read_profile(given: Any, fleet: Fleet, day: str | None = None, date_order: s
     demand_mw = series("demand_mw", 0.0) if "demand_mw" in table.columns else None
     if demand_mw is None and not (buses or areas or available):
         raise InputError(f"{table.where}: a profile needs a demand_mw column")
+    reserve_mw = series("reserve_mw", 0.0) if "reserve_mw" in table.columns else None
     notes += axis.notes + table.closing_notes()
-    return Profile(axis.labels, axis.hours, demand_mw, buses, areas, available, tuple(notes), axis.start)
+    return Profile(
+        axis.labels, axis.hours, demand_mw, buses, areas, available, tuple(notes), axis.start, minimum, reserve_mw
+    )
+
+
+def named_generators(given: Any, fleet: Fleet, others: Iterable[str]) -> list[str]:
+    """Those of the `others`, which are not in the fleet, whose available output the profile gives."""
+    candidates = {slug(name): name for name in others}
+    columns = _table(given, {*candidates, *map(slug, fleet.names)}, []).columns
+    return [
+        name for key, name in candidates.items() if f"available {key}" in columns and key not in map(slug, fleet.names)
+    ]
+
+
+def _table(given: Any, units: Collection[str], notes: list[str]) -> Table:
+    def recognise(header: str) -> str | None:
+        if (known := _KNOWN.get(header.replace("_", ""))) or header.isdigit():
+            return known or header
+        if header in _TIME_HEADERS:
+            return time_columns.recognise(header)
+        if available := _AVAILABLE.fullmatch(header):
+            return f"available {available[1] or available[2]}"
+        if header.startswith("minimum_") and (name := header.removeprefix("minimum_").removesuffix("_mw")) in units:
+            return f"minimum {name}"
+        if header in units:
+            return f"available {header}"
+        return f"{place[1]} {place[2]}" if (place := _PLACE.fullmatch(header)) else time_columns.recognise(header)
+
+    if isinstance(given, pd.Series):
+        given = given.to_frame("demand_mw")
+    elif isinstance(given, list | tuple | np.ndarray) and all(np.isscalar(item) for item in given):
+        given = {"demand_mw": given}
+    return time_columns.unfolded(read_table(given, "profile", recognise, notes, MAX_SCENARIOS, keep_others=True))

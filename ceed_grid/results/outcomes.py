@@ -91,6 +91,7 @@ class Totals(Outcome):
     emissions: dict[str, float]
     abatement: dict[str, float] = field(default_factory=dict)
     security: dict[str, Any] | None = None
+    commitment: dict[str, Any] | None = None
     verified: bool = False
     violations: pd.DataFrame = field(default_factory=lambda: limit_table([]))
     binding: pd.DataFrame = field(default_factory=lambda: limit_table([]))
@@ -116,6 +117,8 @@ class Result(Totals):
     demand_mw: float
     loss_mw: float | None
     marginal_price: float | None = None
+    reserve_mw: float | None = None
+    required_reserve_mw: float | None = None
     ac: dict[str, Any] | None = None
     repair: dict[str, Any] | None = None
     period: str | None = None
@@ -158,8 +161,15 @@ class Schedule(Totals):
         lengths = {result.hours for result in self.periods}
         return lengths.pop() if len(lengths) == 1 else None
 
+    @property
+    def curtailed_mwh(self) -> float | None:
+        """None where no unit could be curtailed."""
+        if "curtailed_mw" not in self.periods[0].units:
+            return None
+        return math.fsum(result.units["curtailed_mw"].sum() * result.hours for result in self.periods)
+
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"step_h": self.step_h, "hours": self.hours}
+        return super().to_dict() | {"step_h": self.step_h, "hours": self.hours, "curtailed_mwh": self.curtailed_mwh}
 
     @property
     def table(self) -> pd.DataFrame:
@@ -217,6 +227,7 @@ def summary_row(outcome: Result | Schedule) -> dict[str, Any]:
     row = {"status": outcome.status, "verified": outcome.verified, "cost": outcome.cost, **outcome.emissions}
     if isinstance(outcome, Result):
         row |= {"demand_mw": outcome.demand_mw, "loss_mw": outcome.loss_mw}
+        row |= {} if outcome.reserve_mw is None else {"reserve_mw": outcome.reserve_mw}
         row |= {f"p_mw_{name}": p for name, p in zip(outcome.units["name"], outcome.units["p_mw"], strict=True)}
     return row
 

@@ -109,7 +109,10 @@ class Tracer:
         tied = self._capped([least + _END_SLACK * abs(least)], ends[1])
         if tied[1].feasible and np.diff(self.values([tied, ends[1]])[:, 0]) > 0.01 * np.ptp(self.values(ends)[:, 0]):
             ends[1] = tied
-        return self._fill_gaps(ends if self.problem.nonconvex else self._even_curve(ends, points), points)
+        return self._fill_gaps(
+            ends if self.problem.nonconvex or self.problem.commits is not None else self._even_curve(ends, points),
+            points,
+        )
 
     def _even_curve(self, ends: list[Point], points: int) -> list[Point]:
         """Sketch the curve with a few caps, then cap it at equal distances along the sketch."""

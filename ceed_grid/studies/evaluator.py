@@ -27,6 +27,8 @@ class Evaluator:
         study = prepare(case, options)
         problem, self._units = study.problem, len(study.case.fleet)
         warn(f"unchecked: {item}" for item in study.unchecked)
+        if problem.commits is not None or problem.reserve_mw is not None:
+            raise InputError("an Evaluator takes every unit as running, and checks no reserve")
         if problem.corrective_mw:
             raise InputError("an Evaluator checks outages preventively; it takes no corrective redispatch")
         if islanding := [outage.name for outage in study.outages[0].required if outage.islands]:

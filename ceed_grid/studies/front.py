@@ -44,7 +44,7 @@ def front(
 
     `points` is the most points wanted. With a `profile` each point is a schedule. Options are those of `solve`.
     """
-    study = prepare(case, options, profile, day, date_order)
+    study = prepare(case, options, profile, day, date_order, own_profile=True)
     names, goals = _objectives(study, objectives)
     most = None if points is None else count("--points", points, len(names), 10_000)
     study = replace(study, problem=replace(study.problem, objective=goals[0]))
@@ -132,6 +132,11 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
         return tracer.refined(points, search.polished) if study.options["polish"] else points
     if method != "auto":
         return tracer.by_weights(most or DEFAULT_POINTS["weighted"])
-    if problem.nonconvex and problem.periods == 1 and (problem.network is not None or len(names) > 2):
+    if (
+        problem.nonconvex
+        and problem.periods == 1
+        and problem.commits is None
+        and (problem.network is not None or len(names) > 2)
+    ):
         pool += [solution for solution in population(methods.nsga2()) if solution.feasible]
     return tracer.by_caps(most or DEFAULT_POINTS["auto" if study.labels is None else "schedule"], pool)

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import tomli_w
 
 from ceed_grid.model.case import Case
@@ -12,6 +13,7 @@ from ceed_grid.model.files import csv_text, write_together
 from ceed_grid.readers.case_file import FILE_NAME, FORMAT
 from ceed_grid.readers.controls import controls_table
 from ceed_grid.readers.load import as_case_file
+from ceed_grid.readers.storage import storage_rows
 from ceed_grid.readers.units.columns import POLYNOMIAL
 
 BLANK_POLLUTANT = "emission"
@@ -19,7 +21,8 @@ BLANK_POLLUTANT = "emission"
 
 def free_paths(case: Case, folder: Path) -> list[Path]:
     paths = [folder / name for name in (FILE_NAME, "units.csv", "network.json")][: 2 if case.net is None else 3]
-    for path in [*paths, *[folder / "controls.csv"] * bool(case.controls)]:
+    more = {"controls.csv": case.controls, "storage.csv": case.storage, "profile.csv": case.profile is not None}
+    for path in [*paths, *(folder / name for name, is_written in more.items() if is_written)]:
         if os.path.lexists(path):
             raise InputError(f"{path} already exists; choose another folder")
     return paths
@@ -42,6 +45,12 @@ def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
         entries["controls"], contents["controls.csv"] = "controls.csv", csv_text(adjusted)
     else:
         entries["controls"] = ",".join(map(str, case.controls))
+    if case.storage:
+        entries["storage"], contents["storage.csv"] = "storage.csv", csv_text(pd.DataFrame(storage_rows(case.storage)))
+    if isinstance(case.profile, pd.DataFrame):
+        entries["profile"], contents["profile.csv"] = "profile.csv", csv_text(case.profile)
+    elif case.profile is not None:
+        entries["profile"] = str(Path(case.profile).resolve())
     entries |= {"pollutants": dict(case.pollutants), "assumed": dict(case.assumed)}
     text = tomli_w.dumps({key: value for key, value in entries.items() if value not in (None, "", {})})
     if not case.pollutants:

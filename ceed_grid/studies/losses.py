@@ -64,7 +64,7 @@ def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Unpack
         raise InputError(f"loss coefficients come from load flows, and {study.case.name} has no network")
     point_mw = network.grid.own.p_mw[0] * study.demand_mw[0] / (network.grid.load_mva.real.sum() or 1.0)
     if at is not None:
-        point_mw = read_dispatch(at, study.case, study.members, network.grid.devices, study.notes).p_mw[0]
+        point_mw = read_dispatch(at, study.case, study.members, network.grid.devices, study.notes)[0].p_mw[0]
     is_unit, held_mw = study.problem.fleet.is_unit, study.problem.low_mw[0]
     point_mw = np.where(is_unit & study.problem.is_on[0], point_mw, held_mw)
     if np.isnan(point_mw[~network.grid.is_slack]).any():

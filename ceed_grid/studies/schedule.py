@@ -11,15 +11,15 @@ from ceed_grid.studies.search import solve_study
 
 
 def schedule(
-    case: Any, profile: Any, *, day: str | None = None, date_order: str | None = None, **options: Unpack[Options]
+    case: Any, profile: Any = None, *, day: str | None = None, date_order: str | None = None, **options: Unpack[Options]
 ) -> Schedule:
     """Dispatch every period of `profile` (a path, a DataFrame or a list of MW), coupled by ramps and caps.
 
     `day` picks one date out of a longer profile, and `date_order` ("dmy" or "mdy") settles dates such as 04/03/2025.
     Options are those of `solve`; caps apply to the whole horizon.
     """
-    if profile is None:
-        raise InputError("a schedule needs a profile")
-    study = prepare(case, options, profile, day, date_order)
+    study = prepare(case, options, profile, day, date_order, own_profile=True)
+    if study.profile is None:
+        raise InputError("a schedule needs a profile; give --profile FILE")
     with Run(study.options).interruptible() as run:
         return cast(Schedule, solve_study(study, run))

@@ -10,7 +10,7 @@ import numpy as np
 from ceed_grid.grid import coefficients
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.prepare.study import Study
-from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.problem import Contingency, Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.solvers import methods
@@ -19,6 +19,7 @@ from ceed_grid.verify.context import Context
 from ceed_grid.verify.verdict import judge
 
 if TYPE_CHECKING:
+    from ceed_grid.solvers.commitment.commit import Committer
     from ceed_grid.solvers.security.active_set import Security
 
 Method = Callable[[Problem], list[Solution]]
@@ -32,8 +33,15 @@ class Search:
         self.study, self.run = study, run
         self.security: Security | None = None
         self.start: Solution | None = None  # the smooth secure optimum, once known
+        self._active: list[Contingency] = []  # of the last commitment
         self._formulas: tuple[LossFormula, ...] = ()
-        if any(listed.solvable for listed in study.outages):
+        self._committer: Committer | None = None
+        if (fix := study.with_commitment) is not None:
+            from ceed_grid.solvers.commitment import commit
+
+            labels, outages = study.labels or ("",), study.outages[0].solvable
+            self._committer = commit.Committer(study.problem, labels, outages, lambda is_on: fix(is_on).problem, run)
+        elif any(listed.solvable for listed in study.outages):
             from ceed_grid.solvers.security import active_set
 
             self.security = active_set.Security([listed.solvable for listed in study.outages], run)
@@ -52,7 +60,21 @@ class Search:
         return found
 
     def by_auto(self, problem: Problem, start: Solution | None, solve: Solver, *, thorough: bool = False) -> Solution:
+        if self._committer is not None:
+            return self._dispatched(problem, self._committer.solve(problem))
         return self._on_steps(problem, self._secured(problem, start, solve), solve, thorough=thorough)
+
+    def _dispatched(self, problem: Problem, committed: Solution) -> Solution:
+        """With that commitment, the outages secured and the taps on their steps."""
+        assert self.study.with_commitment is not None and committed.is_on is not None
+        fixed = self.study.with_commitment(committed.is_on)
+        if not fixed.has_outages and not problem.devices.step.any():
+            return committed
+        search = Search(
+            replace(fixed, problem=replace(fixed.problem, objective=problem.objective, caps=problem.caps)), self.run
+        )
+        self._active = search.context(priced=False).active
+        return replace(search.solve(), is_on=committed.is_on, commitment=committed.commitment)
 
     def by_method(self, problem: Problem) -> Solution:
         found = self.wrapped(problem, lambda p: [methods.chosen(self.run).solve(p, self.run)])[0]
@@ -97,7 +119,7 @@ class Search:
         method = self.study.options["method"] + "+polish" * self.study.options["polish"]
         context = Context(method, self.run.notes, self.run.stopped_by, self.run.is_overdue)
         if self.security is None:
-            return context
+            return replace(context, active=self._active)
         unsecured = self._unsecured if priced else None
         return replace(context, active=self.security.active, unsecured=unsecured)
 

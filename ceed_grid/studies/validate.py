@@ -1,7 +1,9 @@
 """`validate`."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Unpack, cast
+from typing import Any, Unpack, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.grid.controls.control import Seat
 from ceed_grid.grid.seats import cells
 from ceed_grid.model import limits
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.case import Case
 from ceed_grid.model.curves import Curves
 from ceed_grid.model.errors import CeedWarning, InputError, listing, warn
 from ceed_grid.model.files import as_input
@@ -19,11 +23,13 @@ from ceed_grid.model.plain import plain
 from ceed_grid.model.silence import silenced
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
-from ceed_grid.prepare.workbench import Workbench, take_inputs
+from ceed_grid.prepare.workbench import Workbench, take_inputs, take_profile
+from ceed_grid.problem.problem import Contingency
 from ceed_grid.problem.solution import Solution
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.readers.load import load_case
-from ceed_grid.results.outcomes import Result
+from ceed_grid.readers.schedules import as_stored, read_periods, stored_periods
+from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.search import Search
 from ceed_grid.verify.context import Context
@@ -32,44 +38,125 @@ from ceed_grid.verify.verdict import judge
 _DISTANCE = "squared distance"  # no pollutant can have this name
 
 
-def validate(case: Any, dispatch: Any, *, repair: bool = False, **options: Unpack[Options]) -> Result:
-    """Check a dispatch on the AC network, and against `outages` if given.
+@overload
+def validate(case: Any, dispatch: Any, *, repair: bool = ..., **options: Unpack[Options]) -> Result: ...
 
-    `dispatch` is a table with `name,p_mw[,vm_pu][,q_mvar]`, a result or its JSON, a mapping of names to MW, or MW in
-    the order of `case.units`. With `repair`, the result is the nearest secure dispatch, and its `repair` field
-    compares the two.
+
+@overload
+def validate(
+    case: Any,
+    dispatch: Any,
+    *,
+    profile: Any,
+    day: str | None = ...,
+    date_order: str | None = ...,
+    **options: Unpack[Options],
+) -> Schedule: ...
+
+
+def validate(
+    case: Any,
+    dispatch: Any,
+    *,
+    repair: bool = False,
+    profile: Any = None,
+    day: str | None = None,
+    date_order: str | None = None,
+    **options: Unpack[Options],
+) -> Any:
+    """Check a dispatch on the AC network, and against `outages` if given. With a `profile`, check a whole schedule.
+
+    `dispatch` is a table with `name,p_mw[,vm_pu][,q_mvar][,on]`, a result or its JSON, a mapping of names to MW, or MW
+    in the order of `case.units`. A schedule's table also has `period`, or has a column for each unit. With `repair`,
+    the result is the nearest secure dispatch, and its `repair` field compares the two.
     """
     loaded, rest, dispatch = take_inputs(case, options, dispatch)
-    study = Workbench(loaded).study(rest, is_given=True)
     notes: list[str] = []
-    given = read_dispatch(dispatch, loaded, study.members, study.problem.devices, notes)
-    if (angles := _unstated_slacks(study, given)) is not None:
+    stored = as_stored(dispatch, notes)
+    parts = stored_periods(stored)
+    loaded, periods, named = take_profile(
+        loaded, profile, day, date_order, own=parts is not None or _has_periods(dispatch, loaded, rest)
+    )
+    if periods is not None and repair:
+        raise InputError("--repair mends one period, not a schedule")
+    study = Workbench(loaded).study(rest, periods, is_given=True)
+    if periods is None:
+        parts = [dispatch]
+    elif parts is None:
+        names = [
+            *study.problem.fleet.names,
+            *(str(placed.control.cells.get("name")) for placed in study.members.controls),
+        ]
+        parts = read_periods(dispatch, names, periods.labels, notes)
+    elif len(parts) != len(periods.labels):
+        raise InputError(f"the schedule has {len(parts)} periods, and the profile {len(periods.labels)}")
+    givens, stated_on = zip(
+        *(read_dispatch(part, loaded, study.members, study.problem.devices, notes) for part in parts), strict=True
+    )
+    if (angles := _unstated_slacks(study, givens[0])) is not None:
         with silenced(CeedWarning):
-            held = replace(load_case(loaded, units=angles), notes=loaded.notes, inputs=loaded.inputs)
-        study = Workbench(held).study(rest, is_given=True)
+            loaded = replace(load_case(loaded, units=angles), notes=loaded.notes, inputs=loaded.inputs)
+    is_on = _running(study, np.vstack([given.p_mw for given in givens]), np.array(stated_on))
+    if angles is not None or is_on is not None:
+        study = Workbench(loaded).study(rest | {"commit": is_on is not None}, periods, is_given=True, commitment=is_on)
     if study.derives_losses:
         raise InputError(f"{loaded.name} has no B-coefficients to validate against; use --losses ac")
     switches = {"enforce_q_lims": study.problem.enforce_q_lims, "repair": repair}
-    study.inputs.update({"dispatch": as_input(dispatch)} | {name: True for name, on in switches.items() if on})
-    study.notes.extend(notes)
-    solution, run = Solution(_completed(study, given), True), Run(study.options)
+    study.inputs.update({"dispatch": as_input(dispatch)} | named | {name: True for name, on in switches.items() if on})
+    rows = [_completed(study, given, period, notes) for period, given in enumerate(givens)]
+    study.notes.extend(dict.fromkeys(notes))
+    stacked = [
+        None if column[0] is None else np.vstack(column)
+        for column in zip(*(vars(row).values() for row in rows), strict=True)
+    ]
+    solution, run = Solution(Setpoints(*stacked), True), Run(study.options)  # type: ignore[arg-type]
     warn(study.notes[len(loaded.notes) :])
-    given_as = Context(None, switches_intact=study.problem.enforce_q_lims)
-    result = cast(Result, judge(study, solution, given_as))
-    if study.problem.corrective_mw and (failing := set(result.violations["outage"].dropna())):
-        from ceed_grid.solvers.security.active_set import redispatch
+    result = _checked(study, solution, run)
+    for found, given in zip(result.periods if isinstance(result, Schedule) else [result], givens, strict=True):
+        stated_mw, true_mw = given.p_mw[0, study.problem.fleet.is_unit], found.units["p_mw"].to_numpy()
+        for unit in np.flatnonzero(np.abs(true_mw - stated_mw) > 100 * limits.POWER_TOLERANCE_MW):
+            when = f"period {found.period}: " if found.period else ""
+            result.notes.append(
+                f"{when}the slack {study.problem.fleet.names[unit]} really gives "
+                f"{true_mw[unit]:.4f} MW, not the {stated_mw[unit]:.4f} MW of the dispatch"
+            )
+    return _repaired(study, solution, cast(Result, result), run) if repair else result
 
-        outages = [outage for outage in study.outages[0].solvable if outage.name in failing]
-        with run.interruptible():
-            mended = replace(solution, shifts_mw=redispatch(study.problem, solution, outages, run))
-        result = cast(Result, judge(study, mended, replace(given_as, stopped_by=run.stopped_by)))
-    stated_mw = given.p_mw[0, study.problem.fleet.is_unit]
-    moved = np.abs(result.units["p_mw"].to_numpy() - stated_mw) > 100 * limits.POWER_TOLERANCE_MW
-    for name, stated, true in zip(
-        result.units["name"][moved], stated_mw[moved], result.units["p_mw"][moved], strict=True
-    ):
-        result.notes.append(f"the slack {name} really gives {true:.4f} MW, not the {stated:.4f} MW of the dispatch")
-    return _repaired(study, solution, result, run) if repair else result
+
+def _has_periods(dispatch: Any, case: Case, options: Mapping[str, Any]) -> bool:
+    """Whether a table is a schedule of the case's own profile."""
+    return (
+        case.profile is not None
+        and options.get("demand") is None
+        and isinstance(dispatch, str | os.PathLike | pd.DataFrame)
+    )
+
+
+def _running(study: Study, p_mw: Array, stated: Array) -> Array | None:
+    """Which units run, if the dispatch makes a commitment. In a schedule, a unit at 0 MW with a minimum is off."""
+    problem, is_schedule = study.problem, study.profile is not None
+    is_idle = (
+        (np.abs(p_mw) <= limits.POWER_TOLERANCE_MW) & (problem.p_min_mw > 0) & (is_schedule or study.options["commit"])
+    )
+    is_on = problem.is_on & ~(np.where(np.isnan(stated), is_idle, stated == 0) & problem.fleet.is_unit)
+    has_rules = is_schedule and (problem.fleet.rules.binds.any() or problem.fleet.rules.must_run.any())
+    return is_on if study.options["commit"] or has_rules or (is_on != problem.is_on).any() else None
+
+
+def _checked(study: Study, solution: Solution, run: Run) -> Result | Schedule:
+    context = Context(None, switches_intact=study.problem.enforce_q_lims)
+    result = judge(study, solution, context)
+    if not study.problem.corrective_mw or not (failing := set(result.violations["outage"].dropna())):
+        return result
+    from ceed_grid.solvers.security.active_set import redispatch
+
+    shifts_mw: dict[Contingency, Array] = {}
+    with run.interruptible():
+        for period, listed in enumerate(study.outages):
+            outages = [outage for outage in listed.solvable if outage.name in failing]
+            found = redispatch(study.problem.period(period), Solution(solution.points[[period]], True), outages, run)
+            shifts_mw |= {Contingency(period, outage): shift_mw for (_, outage), shift_mw in found.items()}
+    return judge(study, replace(solution, shifts_mw=shifts_mw), replace(context, stopped_by=run.stopped_by))
 
 
 def _unstated_slacks(study: Study, given: Setpoints) -> pd.DataFrame | None:
@@ -87,20 +174,22 @@ def _unstated_slacks(study: Study, given: Setpoints) -> pd.DataFrame | None:
     return angles[is_unstated | (is_slack & is_marked)]
 
 
-def _completed(study: Study, given: Setpoints) -> Setpoints:
+def _completed(study: Study, given: Setpoints, period: int, notes: list[str]) -> Setpoints:
     """The dispatch, with the net's own value wherever one may be left out."""
-    fleet, network = study.problem.fleet, study.network
+    problem = study.problem.period(period)
+    fleet, network = problem.fleet, study.networks[period] if study.networks else None
     p_mw = np.where(
         np.isnan(given.p_mw) & (fleet.p_min_mw == fleet.p_max_mw) & fleet.is_unit, fleet.p_min_mw, given.p_mw
     )
+    p_mw[np.isnan(p_mw) & ~problem.is_on] = 0.0
     if (unstated := np.isnan(p_mw[0]) & ~fleet.is_unit).any():
-        p_mw[:, unstated] = own_outputs(study.members, study.problem.unit_scale)[:, unstated]
+        p_mw[:, unstated] = own_outputs(study.members, problem.unit_scale)[:, unstated]
     if kept_controls := [
         placed.control.label for placed in study.members.controls if np.isnan(given.p_mw[0, placed.terminals]).any()
     ]:
-        study.notes.append(f"no value is given for {listing(kept_controls)}; took the net's set-points")
-    if study.problem.network is not None:
-        p_mw[np.isnan(p_mw) & study.problem.network.grid.is_slack] = 0.0
+        notes.append(f"no value is given for {listing(kept_controls)}; took the net's set-points")
+    if problem.network is not None:
+        p_mw[np.isnan(p_mw) & problem.network.grid.is_slack] = 0.0
     if np.isnan(p_mw).any():
         raise InputError(f"the dispatch gives no output for {listing(np.array(fleet.names)[np.isnan(p_mw[0])])}")
     if network is None:
@@ -113,15 +202,15 @@ def _completed(study: Study, given: Setpoints) -> Setpoints:
         bus = grid.bus_names[grid.unit_bus[differ][0]]
         raise InputError(f"the dispatch gives the units on bus {bus} different voltage set-points")
     if (kept := grid.controls_voltage & ~np.isin(grid.unit_bus, grid.unit_bus[stated])).any():
-        study.notes.append(f"no vm_pu is given for {listing(np.array(fleet.names)[kept])}; took the net's set-points")
+        notes.append(f"no vm_pu is given for {listing(np.array(fleet.names)[kept])}; took the net's set-points")
     # Only a fixed power factor moves an unstated Q; any other set-point is checked as it stands.
-    tied_mvar = replace(study.problem, networks=study.networks).setpoints(p_mw).q_mvar
-    own_mvar = np.where(fleet.reactive.is_tied, tied_mvar, grid.own.q_mvar * study.problem.unit_scale)
+    tied_mvar = replace(problem, networks=(network,)).setpoints(p_mw).q_mvar
+    own_mvar = np.where(fleet.reactive.is_tied, tied_mvar, grid.own.q_mvar * problem.unit_scale)
     q_mvar = np.where(np.isnan(given.q_mvar) | grid.controls_voltage, own_mvar, given.q_mvar)
     settings = given.settings
     if settings is not None and (unset := np.isnan(settings[0])).any():
         labels = (device.label for device, is_unset in zip(grid.devices.each, unset, strict=True) if is_unset)
-        study.notes.append(f"no setting is given for {listing(labels)}; took the net's")
+        notes.append(f"no setting is given for {listing(labels)}; took the net's")
         settings = np.where(unset, grid.devices.own, settings)
     return Setpoints(p_mw, grid.unit_voltages(by_bus[None]), q_mvar, settings)
 

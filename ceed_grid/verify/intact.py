@@ -10,11 +10,12 @@ from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import Check, Violation
-from ceed_grid.prepare.ranges import own_outputs
+from ceed_grid.prepare.ranges import own_outputs, running
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.flows import fixed_q_check, setpoint_check, settings_check
 from ceed_grid.problem.solution import Solution
 from ceed_grid.verify import tables
+from ceed_grid.verify.commitment import broken_rules
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.outages import Finding, outage_table, screen
 
@@ -40,10 +41,12 @@ def inspect(study: Study, solution: Solution, context: Context) -> tuple[Setpoin
     fleet, inspections = problem.fleet, [Inspection() for _ in range(problem.periods)]
     unknown = np.full(solution.p_mw.shape, np.nan)
     solved = Setpoints(solution.p_mw.copy(), unknown.copy(), unknown.copy(), solution.points.settings)
+    broken = broken_rules(problem, running(fleet, study.periods))
     for period, found in enumerate(inspections):
         if study.networks:
             _replay(study, solution, period, context, solved, found)
         found.add(problem.period_checks(period, solved.p_mw))
+        found.broken += broken[period]
     q_mvar = np.nan_to_num(solved.q_mvar)
     amounts = {name: problem.amounts(name, solved.p_mw, q_mvar) for name in fleet.curves}
     objective = problem.by_period(solved.p_mw, q_mvar)
@@ -53,13 +56,16 @@ def inspect(study: Study, solution: Solution, context: Context) -> tuple[Setpoin
             found.fields["loss_mw"] = float(problem.formulas[period](now.p_mw[0]) - now.p_mw[0, fleet.is_linked].sum())
         found.fields.setdefault("loss_mw", None)
         found.fields |= {
-            "units": tables.units(study, period, now, by_unit),
-            "controls": tables.controls(study, now, by_unit[COST]),
+            "units": tables.units(study, period, now, by_unit, solved.p_mw),
+            "controls": tables.controls(study, now, by_unit[COST], solved.p_mw[: period + 1]),
             "objective": float(objective[period]),
             "cost": float(by_unit.pop(COST).sum()),
             "emissions": {name: float(values.sum()) for name, values in by_unit.items()},
             "demand_mw": _served_mw(study, period, now.p_mw[0]),
         }
+        if problem.reserve_mw is not None:
+            found.fields["reserve_mw"] = float(problem.reserve(period, solved.p_mw).sum())
+            found.fields["required_reserve_mw"] = float(problem.reserve_mw[period])
         if solution.prices is not None:
             at = problem.networks[period].grid.is_reference.argmax() if problem.networks else 0
             price = float(solution.prices[period, at])
@@ -85,9 +91,8 @@ def _replay(
         point = replace(on_network.period(period).setpoints(point.p_mw), settings=point.settings)
     near = None if solution.voltage is None else solution.voltage[period, 0] * np.exp(1j * solution.voltage[period, 1])
     flows = network.replay.solve(point, scale, near=near, enforce_q_lims=context.switches_intact)
-    found.fields["_make_net"] = partial(
-        network.replay.solved_net, point, scale, near, context.switches_intact, for_outages=study.has_outages
-    )
+    uses = {"for_outages": study.has_outages, "for_q_limits": problem.enforce_q_lims}
+    found.fields["_make_net"] = partial(network.replay.solved_net, point, scale, near, context.switches_intact, **uses)
     ac, load_mw = Inspection(), grid.load_mva.real * scale
     for load in np.flatnonzero((grid.load_bus < 0) & (load_mw != 0)):
         ac.broken.append(Violation("unserved", str(study.case.net.load["bus"].iat[load]), float(load_mw[load]), 0.0))

@@ -8,12 +8,15 @@ import pandas as pd
 from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.fleet import COST
+from ceed_grid.prepare.operation import variable_units
 from ceed_grid.prepare.study import Study
 from ceed_grid.readers.units.rows import format_pairs
 from ceed_grid.results.outcomes import CONTROL_COLUMNS
 
 
-def units(study: Study, period: int, solved: Setpoints, amounts: Mapping[str, Array]) -> pd.DataFrame:
+def units(study: Study, period: int, solved: Setpoints, amounts: Mapping[str, Array], p_mw: Array) -> pd.DataFrame:
+    """`solved` and `amounts` are this period's, and `p_mw` is the whole dispatch."""
     problem, fleet = study.problem, study.problem.fleet
     columns = {
         "name": np.array(fleet.names, dtype=object),
@@ -27,15 +30,32 @@ def units(study: Study, period: int, solved: Setpoints, amounts: Mapping[str, Ar
     if any(fleet.zones):
         columns["zones"] = np.array([format_pairs(zones, "-") for zones in fleet.zones])
     columns |= {**amounts, "on": problem.is_on[period]}
+    if any(fleet.fuels):
+        columns["fuel"] = np.array([fuel or None for fuel in fleet.fuels], dtype=object)
+    if problem.commits is not None:
+        columns["start_cost"] = problem.events(COST)[period]
+    if problem.reserve_mw is not None:
+        columns["reserve_mw"] = problem.reserve(period, p_mw)
+    if study.periods.available_mw and (is_variable := variable_units(fleet, study.periods)).any():
+        offered_mw = np.array(
+            [study.periods.available_mw[unit][period] for unit in np.flatnonzero(is_variable).tolist()]
+        )
+        columns["curtailed_mw"] = np.full(len(fleet), np.nan)
+        columns["curtailed_mw"][is_variable] = np.maximum(
+            np.minimum(offered_mw, fleet.stated_mw[1, is_variable]) - solved.p_mw[0, is_variable], 0.0
+        )
     return pd.DataFrame({name: values[fleet.is_unit] for name, values in columns.items()})
 
 
-def controls(study: Study, solved: Setpoints, cost: Array) -> pd.DataFrame:
-    rows = []
+def controls(study: Study, solved: Setpoints, cost: Array, p_mw: Array) -> pd.DataFrame:
+    """`p_mw` is the dispatch up to and including this period."""
+    rows, stores = [], {store.unit: store for store in study.problem.stores}
     for placed in study.members.controls:
         control, mine = placed.control, placed.terminals
         values = control.values(solved.p_mw[0, mine], solved.q_mvar[0, mine], solved.vm_pu[0, mine])
         row = {"kind": control.table, "element": control.label} | values
+        if mine.start in stores:
+            row["charge_mwh"] = stores[mine.start].charge_mwh(p_mw, study.problem.hours[: len(p_mw)])[-1]
         rows.append(row | {"cost": cost[mine].sum(), "name": control.cells.get("name")})
     if solved.settings is not None and study.network is not None:
         settings = zip(study.network.grid.devices.each, solved.settings[0].tolist(), strict=True)

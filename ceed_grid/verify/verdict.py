@@ -43,6 +43,14 @@ def closing(study: Study, context: Context) -> dict[str, Any]:
 
 
 def judge(study: Study, solution: Solution, context: Context) -> Result | Schedule:
+    if solution.is_on is not None and study.with_commitment is not None:
+        fixed = study.with_commitment(solution.is_on)
+        study = replace(
+            fixed,
+            problem=replace(fixed.problem, objective=study.problem.objective),
+            notes=study.notes,
+            inputs=study.inputs,
+        )
     problem = study.problem
     if study.unchecked:  # a claim about a simplified problem says nothing of the user's
         solution = replace(solution, lower_bound=None, proof=None)
@@ -69,6 +77,13 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
     verdict |= named | closing(study, context) | {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
     verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options["caps"]}
     verdict["notes"] += price_notes + _binding_assumptions(study, whole.binding + whole.broken)
+    if problem.commits is not None:
+        was_on = problem.fleet.rules.hours_in_state(problem.is_on, problem.hours)[0]
+        starts = {
+            "starts": int((problem.is_on & ~was_on & problem.commits).sum()),
+            "start_cost": float(problem.events(COST).sum()),
+        }
+        verdict["commitment"] = starts | dict(solution.commitment or {})
     if study.has_outages:
         verdict["security"] = security_summary(study, solution, solved, periods, context)
         verdict["notes"] += q_limit_hint(study, periods)

@@ -35,10 +35,10 @@ def test_unchecked_shows_in_the_terminal_the_report_and_the_json(here):
     assert item in (here / "out" / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_schedule_holds_storage_at_its_set_point():
-    result = cg.schedule(with_storage(500), pd.DataFrame({"demand_mw": [70, 80]}))
-    assert [control(period, "storage:0") for period in result.periods] == pytest.approx([1, 1])
-    assert "storage:0 stays at its set-point" in result.unchecked[0]
+def test_a_schedule_follows_the_charge_of_storage():
+    result = cg.schedule(with_storage(4), pd.DataFrame({"demand_mw": [40, 80]}))
+    assert [control(period, "storage:0") for period in result.periods] == pytest.approx([2, -2], abs=1e-4)
+    assert not result.unchecked
 
 
 def test_the_costs_of_fixed_elements_are_left_out_and_named():

@@ -11,6 +11,7 @@ import pytest
 from samples import MATPOWER, ROOT, UNITS_CSV, ring, write
 
 import ceed_grid as cg
+from ceed_grid.grid.controls.device import Devices
 from ceed_grid.readers import source
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.readers.outages import read_outages
@@ -83,7 +84,7 @@ def test_fuzzing_gives_only_our_own_errors(tmp_path, kind):
         "m": (MATPOWER, cg.load_case, 60),
         "dispatch": (
             "name,p_mw,vm_pu\nG1,400,1\nG2,300.5,1\n",
-            lambda path: read_dispatch(path, case, gather_members(case), []),
+            lambda path: read_dispatch(path, case, gather_members(case), Devices(), []),
             300,
         ),
         "profile": (dated, lambda path: read_profile(path, case.fleet), 300),

@@ -8,6 +8,7 @@ import numpy as np
 from ceed_grid.grid.controls.control import Control, Seat, Terminal
 from ceed_grid.grid.tables import column, in_service
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.rules import Store
 
 
 class _Consumer(Control):
@@ -52,6 +53,17 @@ class Storage(_Consumer):
     """Positive power charges it."""
 
     table = "storage"
+
+    def store(self, unit: int) -> Store | None:
+        """Its energy over a schedule; None if the net gives it no capacity."""
+        least_mwh, most_mwh = self.number("min_e_mwh", 0.0), self.number("max_e_mwh", np.nan)
+        initial_mwh = self.number("soc_percent", 50.0) / 100 * most_mwh
+        one_way = (self.number("efficiency_percent", 100.0) / 100) ** 0.5
+        return (
+            Store(unit, least_mwh, most_mwh, initial_mwh, self.number("final_mwh", initial_mwh), one_way)
+            if most_mwh >= 0
+            else None
+        )
 
     def unchecked(self, hours: float) -> str | None:
         least_mwh, most_mwh = self.number("min_e_mwh", 0.0), self.number("max_e_mwh", np.inf)

@@ -29,7 +29,7 @@ _CUBIC = ("cost_c0", "cost_c1", "cost_c2", "cost_c3")
 _ON_EVERY_GENERATOR = (
     *_CUBIC,
     *("q_cost_c0", "q_cost_c1", "q_cost_c2", "q_cost_c3", "q_cost_points", "q_min_points", "q_max_points"),
-    *("ramp_60_mw", "ramp_10_mw", "ramp_q_mvar"),
+    *("ramp_60_mw", "ramp_10_mw", "ramp_q_mvar", "cost_start", "cost_stop", "fuel"),
 )
 # By table, the columns that the first release did not write. Its stored sweeps hold a digest of the net without them.
 ADDED_COLUMNS = {

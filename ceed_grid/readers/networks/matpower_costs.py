@@ -19,6 +19,8 @@ class Cost:
 
     terms: tuple[float, ...] = ()
     points: str = ""
+    start: float = 0.0
+    stop: float = 0.0
 
     @property
     def is_quadratic(self) -> bool:
@@ -62,7 +64,7 @@ def _cost(row: list[float], at: str) -> Cost:
     if len(figures := np.array(row[4 : 4 + size], dtype=float)) < size:
         raise InputError(f"{at}: {size} cost figures are announced, but {len(figures)} follow")
     if model == _PIECEWISE:
-        return Cost(points=format_pairs(figures.reshape(-1, 2), ":"))
+        return Cost(points=format_pairs(figures.reshape(-1, 2), ":"), start=row[1], stop=row[2])
     if figures[:-4].any():
         raise InputError(f"{at}: polynomials above degree three are not supported; give the curve as points")
-    return Cost(terms=tuple(np.append(figures[::-1], np.zeros(4))[:4].tolist()))
+    return Cost(terms=tuple(np.append(figures[::-1], np.zeros(4))[:4].tolist()), start=row[1], stop=row[2])

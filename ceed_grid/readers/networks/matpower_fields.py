@@ -17,7 +17,7 @@ def _no_effect(names: str) -> dict[str, Use]:
     return dict.fromkeys(names.split(), Use.NO_EFFECT)
 
 
-_COST = _modelled("MODEL") | _no_effect("STARTUP SHUTDOWN") | _modelled("NCOST COST")
+_COST = _modelled("MODEL STARTUP SHUTDOWN NCOST COST")
 # In the order of case format 2. COST runs to the end of its row.
 COLUMNS = {
     "bus": (
@@ -45,7 +45,7 @@ COLUMNS = {
         | _no_effect("MU_PMIN MU_PMAX MU_QMINF MU_QMAXF MU_QMINT MU_QMAXT")
     ),
     "gencost": _COST,
-    "dclinecost": _COST,
+    "dclinecost": _COST | _no_effect("STARTUP SHUTDOWN"),
 }
 # What each unsupported field holds.
 UNSUPPORTED = {

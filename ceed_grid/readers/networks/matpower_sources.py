@@ -55,6 +55,9 @@ def add_generators(
                 quadratics[index] = p_costs[position].terms
             elif p_costs:  # poly_cost has no cubic term, and pwl_cost cannot hold a curve's level
                 own_cells |= p_costs[position].cells("cost")
+            if p_costs:
+                events = {"cost_start": p_costs[position].start, "cost_stop": p_costs[position].stop}
+                own_cells |= {name: amount for name, amount in events.items() if amount}
             if q_costs:
                 own_cells |= q_costs[position].cells("q_cost")
         _add_poly_costs(net, element, quadratics)

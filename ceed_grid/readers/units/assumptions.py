@@ -6,6 +6,7 @@ import numpy as np
 
 from ceed_grid.grid.controls.kinds import find_controls
 from ceed_grid.model.errors import listing
+from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.columns import Q_COST
 from ceed_grid.readers.units.from_net import ELEMENTS, Generator
 from ceed_grid.readers.units.net_costs import net_costs
@@ -50,7 +51,11 @@ def _apply_capability(generator: Generator) -> None:
 
 def assume_costs(generators: list[Generator], net: Any, notes: list[str]) -> None:
     rows = [generator.row.values for generator in generators]
-    unpriced = [values for values in rows if not any(name.startswith(("cost_", "fuel_price")) for name in values)]
+    unpriced = [
+        values
+        for values in rows
+        if not any(name == "fuel_price" or (columns.curve_of(name) or [""])[0] == "cost" for name in values)
+    ]
     has_other_costs = len(net.poly_cost) or len(net.pwl_cost) or any(n.startswith(Q_COST) for v in rows for n in v)
     rate = 1.0 if len(unpriced) == len(rows) and not has_other_costs else 0.0
     for values in unpriced:

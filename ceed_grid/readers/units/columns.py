@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Iterable
 
 from ceed_grid.readers.tables.cells import aliases
 
@@ -22,6 +23,8 @@ POWER = {
     "ramp_down_mw": "ramp_down rd dr down_ramp",
     "p_prev_mw": "p_prev p0 p0_mw p_previous p_initial",
     "valve_origin_mw": "valve_origin",
+    "start_mw": "",
+    "stop_mw": "",
 }
 OTHER = {
     "valve_amplitude": "",
@@ -38,8 +41,14 @@ OTHER = {
     "in_service": "",
     "holds_voltage": "",
     "fixed_voltage": "",
+    "fuel": "fuel_type",
+    "min_up_h": "min_up min_up_time",
+    "min_down_h": "min_down min_down_time",
+    "must_run": "",
+    "initial_h": "",
+    "cost_stop": "shutdown_cost",
 }
-SWITCHES = ("in_service", "holds_voltage", "fixed_voltage")
+SWITCHES = ("in_service", "holds_voltage", "fixed_voltage", "must_run")
 Q_COST = "q_cost"  # a quantity like cost, but a function of Mvar
 POLYNOMIAL = ("c0", "c1", "c2")
 # The ways to give a curve. A table that uses one replaces whichever the case had.
@@ -69,6 +78,10 @@ _NOT_POLLUTANTS = {
 def recognise(header: str) -> str | None:
     if (fixed := _FIXED.get(header.replace("_", ""))) is not None:
         return fixed
+    if header in ("start_cost", "startup_cost", "start_up_cost"):
+        return "cost_start"
+    if start_of(header):
+        return header
     match = _CURVE.fullmatch(header)
     if (
         not match
@@ -87,14 +100,26 @@ def curve_of(column: str) -> tuple[str, str] | None:
     return None
 
 
+def start_of(column: str) -> str | None:
+    """The quantity of a column such as `cost_start`."""
+    return column.removesuffix("_start") if column.endswith("_start") else None
+
+
+def idle_starts(columns: Iterable[str], pollutants: Iterable[str] = ()) -> set[str]:
+    """Columns such as `black_start`, which begin with no quantity."""
+    columns = list(columns)
+    known = {"cost", "emission", "co2", "nox", "so2", *pollutants, *(c[0] for name in columns if (c := curve_of(name)))}
+    return {name for name in columns if start_of(name) not in (None, *known)}
+
+
 def term(column: str) -> str:
     """A column as the manual lists it: `nox_c1` is `X_c1`."""
-    curve = curve_of(column)
+    curve = ("", "start") if start_of(column) else curve_of(column)
     return Q_COST if curve and curve[0] == Q_COST else f"X_{curve[1]}" if curve else column
 
 
 def terms() -> list[str]:
-    return [*IDENTITY, *POWER, *OTHER, Q_COST, *(f"X_{suffix}" for suffix in SUFFIXES)]
+    return [*IDENTITY, *POWER, *OTHER, Q_COST, *(f"X_{suffix}" for suffix in (*SUFFIXES, "start"))]
 
 
 def _near(word: str, choices: list[str], cutoff: float) -> list[str]:

@@ -1,6 +1,8 @@
 """Check unit rows, and build the fleet and the units table from them."""
 
 from collections.abc import Iterable
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.fleet import COST, Fleet, Interval
+from ceed_grid.model.rules import Rules
 from ceed_grid.readers.source import MAX_UNITS
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.curves import build_curves, build_reactive, column_values
@@ -28,6 +31,7 @@ def build_fleet(rows: list[UnitRow], notes: list[str]) -> Fleet:
     used = dict.fromkeys(name for row in rows for name in row.values)
     quantities = dict.fromkeys([COST, *(curve[0] for name in used if (curve := columns.curve_of(name)))])
     quantities.pop(columns.Q_COST, None)
+    fuels = tuple(row.values.get("fuel", "") for row in rows)
     in_service = column_values(rows, "in_service", 1.0).astype(bool)
     rows = [row if on else idle_row(row, quantities) for row, on in zip(rows, in_service, strict=True)]
     for row in rows:
@@ -52,6 +56,8 @@ def build_fleet(rows: list[UnitRow], notes: list[str]) -> Fleet:
         is_open=np.array([[side in row.open_sides for row in rows] for side in MW_LIMITS]),
         is_unit=np.ones(len(rows), dtype=bool),
         draws=np.zeros(len(rows), dtype=bool),
+        rules=_rules(rows, quantities),
+        fuels=fuels,
     )
     for unit, row in enumerate(rows):
         if not fleet.allowed(unit, p_min_mw[unit], p_max_mw[unit]):
@@ -68,19 +74,45 @@ def build_fleet(rows: list[UnitRow], notes: list[str]) -> Fleet:
     return fleet
 
 
+def _rules(rows: list[UnitRow], quantities: Iterable[str]) -> Rules:
+    starts = {name: tuple(row.values.get(f"{name}_start", ()) for row in rows) for name in quantities}
+    for unit, row in enumerate(rows):
+        for name, tiers in starts.items():
+            if any(later <= earlier for (earlier, _), (later, _) in pairwise(tiers[unit])):
+                raise row.error(f"the hours of {name}_start must increase")
+        if row.values.get("initial_h") == 0:
+            raise row.error("initial_h is positive for hours on and negative for hours off; leave it blank for neither")
+        for name in ("start_mw", "stop_mw"):
+            if row.values.get(name, np.inf) < row.values["p_min_mw"]:
+                raise row.error(f"{name} is below p_min_mw, so the unit could never {name[:-3]}")
+    zero, unknown = (partial(column_values, rows, default=default) for default in (0.0, np.nan))
+    return Rules(
+        min_up_h=zero("min_up_h"),
+        min_down_h=zero("min_down_h"),
+        must_run=zero("must_run").astype(bool),
+        initial_h=unknown("initial_h"),
+        start_mw=unknown("start_mw"),
+        stop_mw=unknown("stop_mw"),
+        stop_cost=zero("cost_stop"),
+        starts=starts,
+    )
+
+
 def idle_row(row: UnitRow, quantities: Iterable[str]) -> UnitRow:
     """A unit that gives, costs and emits nothing."""
     limits = dict.fromkeys((*MW_LIMITS, "q_min_mvar", "q_max_mvar"), 0.0)
     return UnitRow(row.where, {"name": row.values["name"]} | limits | {f"{name}_rate": 0.0 for name in quantities})
 
 
+def cell_of(name: str, value: Any) -> Any:
+    if columns.start_of(name) and len(value) == 1:
+        return value[0][1]
+    return format_pairs(value, "-" if name == "zones" else ":") or None if isinstance(value, tuple) else value
+
+
 def units_table(rows: list[UnitRow]) -> pd.DataFrame:
     """The rows in the case format."""
-
-    def cell(name: str, value: Any) -> Any:
-        return format_pairs(value, "-" if name == "zones" else ":") or None if isinstance(value, tuple) else value
-
-    table = pd.DataFrame([{name: cell(name, value) for name, value in row.values.items()} for row in rows])
+    table = pd.DataFrame([{name: cell_of(name, value) for name, value in row.values.items()} for row in rows])
     first = [name for name in [*columns.IDENTITY, *columns.POWER][:8] if name in table]
     return table[first + [name for name in table if name not in first]]
 
@@ -93,7 +125,7 @@ def _check_limits(row: UnitRow) -> None:
     for low, high in (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar"), ("vm_min_pu", "vm_max_pu")):
         if values.get(low, -np.inf) > values.get(high, np.inf):
             raise row.error(f"the minimum {low} = {values[low]:g} is above the maximum {high} = {values[high]:g}")
-    for name in ("ramp_up_mw", "ramp_down_mw", "participation"):
+    for name in ("ramp_up_mw", "ramp_down_mw", "participation", "min_up_h", "min_down_h"):
         if values.get(name, 0.0) < 0:
             raise row.error(f"{name} cannot be negative")
     if values.get("valve_amplitude") and "valve_frequency" not in values:

@@ -135,7 +135,9 @@ def own_columns(cells: dict[str, Any], where: str) -> dict[str, Any]:
         if isinstance(name, str) and columns.recognise(name) == name and name not in PANDAPOWERS_OWN
         if pd.api.types.is_scalar(cell) and not pd.isna(cell) and cell != ""
     }
-    return {name: parse_cell(Row(where, ours, Numerals([])), name) for name in ours}
+    return {
+        name: parse_cell(Row(where, ours, Numerals([])), name) for name in ours if name not in columns.idle_starts(ours)
+    }
 
 
 def _name(generators: list[Generator]) -> None:

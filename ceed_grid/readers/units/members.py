@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceed_grid.grid.controls.consumers import Storage
 from ceed_grid.grid.controls.control import Control, Terminal
 from ceed_grid.grid.controls.kinds import KINDS, Placed, find_controls
 from ceed_grid.grid.members import Members
@@ -22,14 +23,15 @@ from ceed_grid.readers.units.rows import UnitRow
 
 def gather_members(case: Case) -> Members:
     net, units = case.net, len(case.fleet)
-    if net is None or not (len(net.sgen) or any(kind.find(net, set()) for kind in KINDS)):
-        return Members(case.fleet, case.table, np.zeros(0))
-    from pandapower.topology import unsupplied_buses
+    notes, rows, costs = list[str](), list[UnitRow](), dict[Any, dict[str, Any]]()
+    controls: list[Control] = [Storage(index, cells) for index, cells in enumerate(case.storage)]
+    if net is not None and (len(net.sgen) or any(kind.find(net, set()) for kind in KINDS)):
+        from pandapower.topology import unsupplied_buses
 
-    dark, costs, notes = unsupplied_buses(net), net_costs(net, case.name), list[str]()
-    rows = _fixed_generators(case, dark, notes)
+        dark, costs = unsupplied_buses(net), net_costs(net, case.name)
+        rows, controls = _fixed_generators(case, dark, notes), find_controls(net, dark)
     own_mw, generators, placed = [row.values["p_min_mw"] for row in rows], len(rows), []
-    for control in find_controls(net, dark):
+    for control in controls:
         terminals, first = control.terminals(), units + len(rows)
         placed.append(Placed(control, slice(first, first + len(terminals))))
         own_mw += [terminal.own_mw for terminal in terminals]
@@ -56,7 +58,7 @@ def _counts_generation(case: Case) -> bool:
     """Whether the cost only stands for the power generated, so that every injection must count alike."""
     cost, net = case.fleet.curves[COST], case.net
     is_one_per_mwh = (cost.c1 == case.fleet.in_service).all() and not np.any([cost.c0, cost.c2])
-    return bool(is_one_per_mwh) and not (len(net.poly_cost) or len(net.pwl_cost))
+    return bool(is_one_per_mwh) and net is not None and not (len(net.poly_cost) or len(net.pwl_cost))
 
 
 def _fixed_generators(case: Case, dark: set[int], notes: list[str]) -> list[UnitRow]:

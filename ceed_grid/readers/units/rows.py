@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.model.errors import InputError, listing, unknown
 from ceed_grid.model.values import Switch
 from ceed_grid.readers.source import MAX_UNITS
 from ceed_grid.readers.tables.cells import slug
@@ -46,8 +46,11 @@ def read_unit_rows(
     renamed = _letter_columns(table, coefficient_order, pollutants[0] if len(pollutants) == 1 else "emission")
     for name in table.columns.keys() & {*columns.POWER, "zones"}:
         table.require_measure(name, *(("pu",) if per_unit else ("mw",)))
+    if idle := columns.idle_starts(table.columns, pollutants):
+        notes.append(f"{table.where}: left out the unknown columns {listing(sorted(idle))}")
     rows = [
-        UnitRow(row.where, {renamed.get(name, name): parse_cell(row, name) for name in row.cells}) for row in table.rows
+        UnitRow(row.where, {renamed.get(name, name): parse_cell(row, name) for name in row.cells if name not in idle})
+        for row in table.rows
     ]
     for row in rows if per_unit else ():
         row.values = {name: _from_per_unit(name, value, per_unit or 1.0) for name, value in row.values.items()}
@@ -56,7 +59,9 @@ def read_unit_rows(
 
 
 def parse_cell(row: Row, name: str) -> Any:
-    if name == "name":
+    if columns.start_of(name):
+        return _pairs(row, name, ":", "hours_off:amount;...") if ":" in row.text(name) else ((0.0, row.number(name)),)
+    if name in ("name", "fuel"):
         return row.text(name)
     if name == "element":
         return slug(row.text(name))

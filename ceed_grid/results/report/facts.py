@@ -44,6 +44,14 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
     facts.append(("Method", f"{method}; losses {inputs.get('losses', 'unknown')}"))
     if isinstance(outcome, Schedule):
         facts.append(("Periods", _time_axis(outcome)))
+        if outcome.curtailed_mwh is not None:
+            facts.append(("Curtailed", f"{figure(round(outcome.curtailed_mwh, 3))} MWh"))
+    if commitment := outcome.commitment:
+        facts.append(("Starts", f"{commitment['starts']}; starts and stops cost {figure(commitment['start_cost'])}"))
+        if (linear := commitment.get("linear_objective")) and outcome.objective:
+            solved = "" if commitment["linear_gap"] is None else f", solved to a gap of {commitment['linear_gap']:.2%}"
+            differs = f"AC differs by {outcome.objective / linear - 1:+.2%}. This is no bound on AC"
+            facts.append(("Linear model", f"{figure(linear)}{solved}; {differs}"))
     for name in (COST, *outcome.emissions):
         label = "Cost" if name == COST else name
         facts.append((label, f"{figure(outcome.total(name))} {measure(name, inputs, hourly=hourly)}".strip()))

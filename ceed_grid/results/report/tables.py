@@ -18,6 +18,11 @@ _LIMIT_UNITS = {
     "unit_q": "Mvar",
     "angle": "degree",
     "cap": "",
+    "control": "",
+    "must_run": "",
+    "min_up": "h",
+    "min_down": "h",
+    "charge": "MWh",
     "diverged": "",
 }
 _DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3}

@@ -1,5 +1,6 @@
 """Linear and mixed-integer programs on HiGHS, and what each way of ending lets us claim."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,11 +44,34 @@ class LinearProgram:
         self._limits.append(([low], [high]))
         self._rows += 1
 
+    def rows(self, low: Array | float, high: Array | float, *terms: tuple[Array, Array | float]) -> Array:
+        """A row for each entry of the bounds and of the terms (columns, values), which all broadcast together."""
+        shape = np.broadcast_shapes(np.shape(low), np.shape(high), *(np.shape(columns) for columns, _ in terms))
+        rows = self._rows + np.arange(math.prod(shape)).reshape(shape)
+        self._limits.append((np.broadcast_to(low, shape).ravel(), np.broadcast_to(high, shape).ravel()))
+        self._rows += rows.size
+        for columns, values in terms:
+            self.put(rows, columns, values)
+        return rows
+
+    def put(self, rows: Array, columns: Array, values: Array | float) -> None:
+        rows, columns, values = (array.ravel() for array in np.broadcast_arrays(rows, columns, values))
+        self._entries.append((rows[values != 0], columns[values != 0], values[values != 0].astype(float)))
+
     def minimise(
-        self, cost: Array, offset: float, run: Run, seconds: float, gap: float, start: Array | None = None
+        self,
+        cost: Array,
+        offset: float,
+        run: Run,
+        seconds: float,
+        gap: float,
+        start: Array | None = None,
+        *,
+        enough: tuple[float, float] = (math.inf, 0.0),
+        relaxed: bool = False,
     ) -> Answer:
-        """`start` has a value for each binary."""
-        model, binaries = self._model(cost, offset)
+        """`start` has a value for each binary. `enough` is a time, and a gap that will do from then on."""
+        model, binaries = self._model(cost, offset, relaxed)
         highs = highspy.Highs()
         limits = {"time_limit": max(min(seconds, run.seconds_left), 0.01), "mip_rel_gap": gap}
         for name, value in (_OPTIONS | limits).items():
@@ -57,7 +81,7 @@ class LinearProgram:
             return Answer(None, None, False)
         if start is not None and len(binaries):
             highs.setSolution(len(binaries), binaries.astype(np.int32), start)
-        _run_until_stopped(highs, run)
+        _run_until_stopped(highs, run, *enough)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == _Status.kInfeasible:
             return Answer(None, None, True)
@@ -71,11 +95,11 @@ class LinearProgram:
             bound = info.objective_function_value if status == _Status.kOptimal else -np.inf
         return Answer(x, bound if np.isfinite(bound) else None, False)
 
-    def _model(self, cost: Array, offset: float) -> tuple[Any, Array]:
+    def _model(self, cost: Array, offset: float, relaxed: bool) -> tuple[Any, Array]:
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = sparse.csc_array((values, (rows, columns.astype(int))), (self._rows, self.size))
         low, high, is_binary = (np.concatenate(part) for part in zip(*self._columns, strict=True))
-        model = highspy.HighsLp()
+        model, is_binary = highspy.HighsLp(), is_binary & (not relaxed)
         model.num_row_, model.num_col_ = matrix.shape
         model.col_cost_, model.offset_, model.col_lower_, model.col_upper_ = cost, offset, low, high
         model.row_lower_, model.row_upper_ = (np.concatenate(side) for side in zip(*self._limits, strict=True))
@@ -86,11 +110,16 @@ class LinearProgram:
         return model, np.flatnonzero(is_binary)
 
 
-def _run_until_stopped(highs: Any, run: Run) -> None:
+def _run_until_stopped(highs: Any, run: Run, patience_s: float, gap: float) -> None:
+    def watch_search(event: Any) -> None:
+        event.interrupt(
+            run.should_stop() or (event.data_out.running_time > patience_s and event.data_out.mip_gap <= gap)
+        )
+
     def watch(event: Any) -> None:
         event.interrupt(run.should_stop())
 
-    highs.cbMipInterrupt += watch
+    highs.cbMipInterrupt += watch_search
     highs.cbSimplexInterrupt += watch
     highs.cbIpmInterrupt += watch
     highs.run()

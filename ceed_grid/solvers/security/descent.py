@@ -175,7 +175,8 @@ class Descent:
         self.found = found
         self.best = min(found, self.best, key=lambda one: (len(one.broken), self.problem.score(one.solution)))
         secured, count = len(self.everyone) - len(found.broken), len(self.history) + 1
-        self.history.append({"stage": "security", "iteration": count, "objective": self.objective, "secured": secured})
+        step = {"stage": "security", "iteration": count, "objective": self.objective}
+        self.history.append(step | {"violation": max(found.broken.values(), default=0.0), "secured": secured})
         self.run.report(
             count / (count + 15), f"round {count}: {secured} of {len(self.everyone)} secured, cost {self.objective:.7g}"
         )

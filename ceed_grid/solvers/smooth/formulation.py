@@ -3,6 +3,7 @@
 minimise    the weighted totals of the curves, over outputs p
 subject to  caps on those totals
             ramps between periods
+            reserve, and the charge of storage
             the equations of links
             a loss formula's balance, or else the AC equations of each period
             the rows that stand for limits after outages
@@ -43,12 +44,15 @@ class Formulation(ElasticProgram):
         self.caps: dict[str, Array] = {}
         self.cap_sizes = cap_sizes(problem)
         self.states: list[AcState] = []
+        self.first_slacks: list[int] = []  # of each state, in the list of slacks
 
         self.p = self.variables.add(problem.low_mw, problem.high_mw)
 
         for name in problem.quantities:
             self._total_and_cap(name)
         self._constraint_ramps()
+        self.reserve = self._constraint_reserve()
+        self.charging, self.discharging = self._constraint_charge()
         self.forwards, self.backwards = self._constraint_links()
         if problem.network is None:
             self.balance = self._constraint_loss_formula()
@@ -88,11 +92,61 @@ class Formulation(ElasticProgram):
         if name in self.caps:
             terms.add_to(self.constraints, np.repeat(self.caps[name], len(unit)), hours / self.cap_sizes[name])
 
+    def _coupling(self, low: Array, high: Array) -> Array:
+        """Rows that tie periods. A commitment has been chosen to meet them, so it is the network that must give way."""
+        return self.limit(low, high) if self.problem.commits is None else self.constraints.add(low, high)
+
+    def _constraint_reserve(self) -> Array:
+        """p + r <= ceiling, p + r - p_before <= up, and the sum of r meets the need. Each solve sets that need."""
+        problem, base = self.problem, self.base_mw
+        if problem.reserve_mw is None:
+            return np.zeros(0, dtype=int)
+        (ceiling_mw, most_mw), up_mw = problem.reserve_limits_mw, problem.ramps_mw[1]
+        ceiling_mw = np.vstack([np.fmin(ceiling_mw[0], problem.fleet.p_prev_mw + up_mw[0]), ceiling_mw[1:]])
+        period, unit = gives = np.nonzero(
+            (most_mw > 0) & (ceiling_mw > problem.p_min_mw + 1e-6) & (problem.reserve_mw[:, None] > 0)
+        )
+        r = self.variables.add(np.zeros(len(unit)), most_mw[gives] / base)
+        rows = self.constraints.add(np.full(len(r), -np.inf), ceiling_mw[gives] / base)
+        self.constraints.linear(rows, [r, self.p[gives]], 1.0)
+        ramped = (period > 0) & (up_mw[gives] < ceiling_mw[gives])
+        rows = self._coupling(np.full(ramped.sum(), -np.inf), up_mw[gives][ramped] / base)
+        self.constraints.linear(rows, [r[ramped], self.p[gives][ramped]], 1.0)
+        self.constraints.linear(rows, self.p[period[ramped] - 1, unit[ramped]], -1.0)
+        total = self._coupling(np.zeros(problem.periods), np.full(problem.periods, np.inf))
+        self.constraints.linear(total[period], r, 1.0)
+        return total
+
+    def _constraint_charge(self) -> Array:
+        """p = out - in, and e[t] = e[t - 1] + hours x (in x efficiency - out / efficiency). Gives `in` and `out`."""
+        problem, base, found = (
+            self.problem,
+            self.base_mw,
+            np.zeros((2, self.problem.periods, len(self.problem.stores)), dtype=int),
+        )
+        zeros = np.zeros(problem.periods)
+        for k, store in enumerate(problem.stores):
+            most_mw = np.maximum([-problem.p_min_mw[:, store.unit], problem.p_max_mw[:, store.unit]], 0.0)
+            taken, given = found[:, :, k] = self.variables.add(0 * most_mw, most_mw / base)
+            self.constraints.linear(
+                self.constraints.add(zeros, zeros), [self.p[:, store.unit], taken, given], [[1.0], [1.0], [-1.0]]
+            )
+            energy, before = (
+                self.variables.add(*store.limits_mwh(problem.periods) / base),
+                np.append(store.initial_mwh / base, zeros[1:]),
+            )
+            rows = self._coupling(before, before)
+            self.constraints.linear(
+                rows, [energy, taken, given], [zeros + 1, -problem.hours * store.one_way, problem.hours / store.one_way]
+            )
+            self.constraints.linear(rows[1:], energy[:-1], -1.0)
+        return found
+
     def _constraint_ramps(self) -> None:
         """-down <= p[t] - p[t - 1] <= up."""
         down, up = (ramp_mw[1:] for ramp_mw in self.problem.ramps_mw)
         can_bind = np.minimum(up, down) < self.problem.p_max_mw.max(axis=0) - self.problem.p_min_mw.min(axis=0)
-        rows = self.limit(-down[can_bind] / self.base_mw, up[can_bind] / self.base_mw)
+        rows = self._coupling(-down[can_bind] / self.base_mw, up[can_bind] / self.base_mw)
         self.constraints.linear(rows, self.p[1:][can_bind], 1.0)
         self.constraints.linear(rows, self.p[:-1][can_bind], -1.0)
 
@@ -136,6 +190,7 @@ class Formulation(ElasticProgram):
         problem = self.problem
         self.fixed_q = self._variable_fixed_q()
         for period, network in enumerate(problem.networks):
+            self.first_slacks.append(len(self.slacks))
             self.states.append(
                 AcState(self, network.grid, period, self.p[period], self.fixed_q[period], self._most_flow_pu)
             )

@@ -8,7 +8,7 @@ from ceed_grid.problem.solution import Solution, WarmStart
 from ceed_grid.solvers.smooth.formulation import Formulation
 
 # The objective is scaled to this slope per unit of output; breaking an elastic limit costs the second.
-SLOPE, _PENALTY = 10.0, 1e5
+SLOPE, PENALTY = 10.0, 1e5
 _PRESSING = 0.02  # the multiplier at which a bound counts as holding the optimum back
 
 
@@ -22,7 +22,7 @@ def weights(form: Formulation, problem: Problem, scale: float) -> Array:
     weights = np.zeros(form.objective.count)
     for name, weight in problem.objective.weights.items():
         weights[form.totals[name]] = weight * scale
-    weights[form.penalty], weights[form.security_cost] = _PENALTY, 1.0
+    weights[form.penalty], weights[form.security_cost] = PENALTY, 1.0
     return weights
 
 
@@ -33,7 +33,9 @@ def bounds(form: Formulation, problem: Problem) -> dict[str, Array]:
     )
     lbx[form.p], ubx[form.p] = problem.low_mw / base, problem.high_mw / base
     for name, cap in problem.caps.items():
-        ubg[form.caps[name]] = cap / form.cap_sizes[name]
+        ubg[form.caps[name]] = (cap - problem.events(name).sum()) / form.cap_sizes[name]
+    if problem.reserve_mw is not None:
+        lbg[form.reserve] = np.where(problem.reserve_mw > 0, problem.reserve_mw / base, -np.inf)
     if problem.network is None:
         fixed_mw = np.array([formula.b00 for formula in problem.formulas])
         lbg[form.balance] = ubg[form.balance] = -(problem.demand_mw + fixed_mw) / base

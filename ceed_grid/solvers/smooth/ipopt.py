@@ -99,7 +99,15 @@ def _structure(problem: Problem, is_elastic: bool) -> tuple[object, ...]:
     """Equal for the problems that one model serves, if they have the same security rows."""
     totals = problem.fleet, tuple(problem.quantities), tuple(cap_sizes(problem).items())
     ranges = tuple(array.tobytes() for array in (problem.hours, problem.p_min_mw, problem.p_max_mw, problem.is_on))
-    return problem.networks, problem.formulas, totals, ranges, is_elastic
+    reserve = None if problem.reserve_mw is None else (problem.reserve_mw > 0).tobytes()
+    return (
+        problem.networks,
+        problem.formulas,
+        (reserve, problem.stores, problem.commits is None),
+        totals,
+        ranges,
+        is_elastic,
+    )
 
 
 def solve(
@@ -128,6 +136,7 @@ def solve(
                 style = "small step" if near["x0"][form.security.slacks].sum() < _SMALL_EXCESS else "large step"
             attempts.insert(0, (style, near))
         answer, stats = _attempt(model, run, arguments, attempts)
+        arguments, answer, stats = _one_way_at_a_time(model, run, problem, arguments, answer, stats)
         answer, stats = _without_waste(model, run, problem, arguments, answer, stats)
     optimum = WarmStart(structure, *(np.array(answer[name]).ravel() for name in ("x", "lam_x", "lam_g")))
     solution = outputs.solution(form, problem, optimum, is_confined=inputs.confines(own, arguments, optimum))
@@ -160,6 +169,24 @@ def _attempt(
         if stats["success"] or run.should_stop() or (hopeless and style == "cold"):
             break
     return answer, stats
+
+
+def _one_way_at_a_time(
+    model: Model, run: Run, problem: Problem, arguments: dict[str, Array], answer: Any, stats: Any
+) -> tuple[dict[str, Array], Any, Any]:
+    """Where storage charges and discharges at once, as it may when energy is worth nothing, keep the greater."""
+    form, is_lossy = model.form, np.array([store.one_way < 1 for store in problem.stores], dtype=bool)
+    while stats["success"]:
+        x = np.array(answer["x"]).ravel()
+        both = (
+            np.minimum(x[form.charging], x[form.discharging]) * problem.base_mw > POWER_TOLERANCE_MW / 10
+        ) & is_lossy
+        if not both.any():
+            break
+        arguments = arguments | {"ubx": arguments["ubx"].copy()}
+        arguments["ubx"][np.where(x[form.charging] < x[form.discharging], form.charging, form.discharging)[both]] = 0.0
+        answer, stats = _attempt(model, run, arguments, [("cold", {"x0": x}), ("careful", {"x0": x})])
+    return arguments, answer, stats
 
 
 def _without_waste(

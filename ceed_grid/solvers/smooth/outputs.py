@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Contingency, Problem
 from ceed_grid.problem.solution import Solution, WarmStart
 from ceed_grid.solvers.smooth.formulation import Formulation
-from ceed_grid.solvers.smooth.inputs import SLOPE
+from ceed_grid.solvers.smooth.inputs import PENALTY, SLOPE
 from ceed_grid.solvers.smooth.multipliers import other_multipliers
 
 _UNIQUE = 1e-3  # the share by which other multipliers may differ from a price
@@ -34,6 +35,10 @@ def solution(form: Formulation, problem: Problem, optimum: WarmStart, *, is_conf
         settings = devices.middle + devices.half * x[np.array([state.settings for state in states])]
         points = replace(points, settings=np.clip(settings, *problem.settings_range))
     found = Solution(points, False, excess=excess, voltage=np.stack([vm_pu, va], axis=1))
+    if form.is_elastic:
+        spans = pairwise([*form.first_slacks, len(form.slacks)])
+        used = np.array([x[np.concatenate(form.slacks[first:last])].sum() for first, last in spans])
+        found = replace(found, strain=(used, optimum.row_multipliers[np.array([s.balance for s in states])] / PENALTY))
     if (terms := form.security) is None:
         return found
     shifts_mw: dict[Contingency, Array] = {}

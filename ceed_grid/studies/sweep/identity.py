@@ -68,7 +68,15 @@ def case_digest(case: Case, not_in_table: Collection[str] = (), not_on_net: Coll
             net[name] = value
     formula = case.formula and case.formula.per_unit(1.0)
     return digest(
-        [_cells(case.table, not_in_table), net, case.demand_mw, case.fixed_loss_mw, formula, *map(repr, case.controls)]
+        [
+            _cells(case.table, not_in_table),
+            net,
+            case.demand_mw,
+            case.fixed_loss_mw,
+            formula,
+            *map(repr, case.controls),
+            *case.storage,
+        ]
     )
 
 

@@ -25,7 +25,7 @@ def text_of(path):
 def test_index_functions_return_what_matpowers_do(root, function):
     source = text_of(root / "lib" / f"{function}.m")
     returned = re.findall(r"\w+", re.search(r"\[(.*?)\]", source, re.DOTALL)[1])
-    numbers = dict(re.findall(r"^(\w+) *= (\d+);", source, re.MULTILINE))
+    numbers = dict(re.findall(r"^(\w+) *= (-?\d+);", source, re.MULTILINE))
     assert list(INDEX_FUNCTIONS[function].items()) == [(name, int(numbers[name])) for name in returned]
 
 

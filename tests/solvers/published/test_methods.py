@@ -12,7 +12,8 @@ from samples import rate_line, ring, units
 
 import ceed_grid as cg
 from ceed_grid.prepare.workbench import Workbench
-from ceed_grid.solvers.candidates.encoding import Encoding
+from ceed_grid.solvers.published.breeding import Breeder
+from ceed_grid.solvers.run import Run
 
 METHODS = ["ga", "nsga2", "gaeed", "ga-ps", "ps", "pceed"]
 
@@ -140,11 +141,14 @@ def test_methods_refuse_where_they_cannot_apply():
         cg.front("three-unit", method="gaeed", objectives="cost,so2,nox")
 
 
-def test_searches_start_from_voltages_that_the_q_limits_can_hold():
+def test_a_voltage_that_the_q_limits_cannot_hold_is_written_back_into_the_genes():
     net = ring()
     net.gen[["vm_pu", "max_q_mvar"]] = 1.05, 10.0
-    encoding = Encoding(Workbench(cg.load_case(net)).study({}).problem)
-    start = encoding.decode(encoding.start[None])[0]
-    net.gen["p_mw"], net.gen["vm_pu"] = start.p_mw[0, 1], start.vm_pu[0, 1]
+    study = Workbench(cg.load_case(net)).study({})
+    problem = study.problem
+    breeder = Breeder(problem, [problem.objective], Run(study.options), np.random.default_rng(1))
+    genes = breeder.encoding.encode(problem.setpoints(problem.shared_evenly()))
+    start = breeder.encoding.decode(breeder.solved(genes).genes)[0]
+    net.gen["p_mw"], net.gen["vm_pu"], net.ext_grid["vm_pu"] = start.p_mw[0, 1], start.vm_pu[0, 1], start.vm_pu[0, 0]
     pp.runpp(net)
     assert net.res_gen.at[0, "q_mvar"] == pytest.approx(10.0, abs=1e-3)

@@ -25,7 +25,7 @@ def test_rows_keep_their_order_and_fail_alone(tmp_path):
     assert table["status"].tolist() == ["optimal", "infeasible", "error", "optimal", "infeasible", "optimal"]
     assert [table.at[0, "cost"], table.at[3, "nox"]] == pytest.approx([8344.5927, 0.097], rel=1e-6)
     assert "above the total capacity" in table.at[1, "reason"]
-    assert "did you mean cost" in table.at[2, "reason"]
+    assert "unknown objective 'cots'; the case has cost" in table.at[2, "reason"]
     assert table.at[5, "p_mw_G2"] == pytest.approx(
         cg.solve("three-unit", demand=700, prices={"nox": 1e4}).units.at[1, "p_mw"]
     )
