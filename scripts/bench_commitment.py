@@ -71,7 +71,7 @@ def faults(day: cg.Schedule, profile: pd.DataFrame, reserve: float) -> list[str]
         found += ["battery's power"] * bool(abs(taken_mw) > BATTERY["mw"] + 1e-3)
         charge_mwh.append(charge_mwh[-1] + taken_mw * BATTERY["one_way"] ** np.sign(taken_mw))
     is_within = -1e-3 <= min(charge_mwh) <= max(charge_mwh) <= BATTERY["mwh"] + 1e-3
-    return found + ["charge"] * (not is_within or abs(charge_mwh[-1] - charge_mwh[0]) > 1e-3)
+    return found + ["charge"] * bool(not is_within or abs(charge_mwh[-1] - charge_mwh[0]) > 1e-3)
 
 
 def days(scratch: Path, scales: tuple[float, ...]) -> None:

@@ -90,7 +90,7 @@ def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) 
         tables_given = [
             *study.args[1:],
             *study.keywords.values(),
-            *map(options.get, ("units", "controls", "storage")),
+            *map(options.get, ("units", "controls", "storage", "emission_factors")),
             options["outages"] and options["outages"][0],
         ]
         check_output(options["out"], stem, study.args[0], tables_given)
@@ -195,7 +195,7 @@ def front(
 
 
 @_command("validate ieee30 dispatch.csv --outages n-1")
-@shared_flags(but=[*WEIGHTS, "prices", "gap"])
+@shared_flags(but=[*WEIGHTS, "prices", "gap", "marginal_emissions"])
 def validate(
     case: CaseName,
     dispatch: Annotated[
@@ -265,7 +265,7 @@ def schedule(
 
 
 @_command("sweep ieee30 --vary demand=200:340:10 --out study")
-@shared_flags()
+@shared_flags(but=["marginal_emissions"])
 def sweep(
     case: CaseName,
     scenarios: Annotated[

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ceed_grid.model.adjustments import Freed
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
+from ceed_grid.model.fuels import Factors
 from ceed_grid.model.losses import LossFormula
 
 # Key under which a net carries its own --flow-limit default; the MATPOWER reader sets it.
@@ -38,6 +40,8 @@ class Case:
     storage: tuple[Mapping[str, Any], ...] = ()  # rows like a net's, for a case that has none
     profile: Any = None  # the case's own, as a table
     dormant: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # generators that a profile may bring in
+    factors: Factors | None = None
+    assumed_rates: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by unit: the pollutants from `factors`
 
     @property
     def units(self) -> pd.DataFrame:
@@ -46,10 +50,15 @@ class Case:
 
     @property
     def stated_units(self) -> pd.DataFrame:
-        """The units table without the MW limits that were assumed, or taken from a set-point."""
+        """The units table without the MW limits that were assumed or taken from a set-point, and rates by fuel."""
         table = self.units
         for name, stated_mw in zip(("p_min_mw", "p_max_mw"), self.fleet.stated_mw, strict=True):
             table[name] = table[name].mask((stated_mw != table[name]) & self.fleet.in_service)
+        for name in self.factors.masses if self.factors else ():
+            if (rate := f"{name}_rate") in table:
+                is_assumed = [name in self.assumed_rates.get(unit, ()) for unit in table["name"]]
+                table[rate] = table[rate].mask(np.array(is_assumed) | ((self.fleet.p_max_mw == 0) & (table[rate] == 0)))
+                table = table.drop(columns=rate) if table[rate].isna().all() else table
         return table
 
     def __repr__(self) -> str:

@@ -11,7 +11,10 @@ from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.fleet import COST, Fleet
 from ceed_grid.model.options import Options, cost_and_emission_weights
 
-_NO_EMISSIONS = "the case has no emission data; give each unit a curve (such as co2_c1 or co2_rate) with --units"
+NO_EMISSIONS = (
+    "the case has no emission data; add --emission-factors default for rates by fuel, "
+    "or give each unit a curve (such as co2_c1 or co2_rate) with --units"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ def check_quantity(fleet: Fleet, name: str, notes: Iterable[str] = (), what: str
         mention = re.compile(rf"(left out|no unit has data for)[^;]*\b{re.escape(name)}\b[^;]*", re.IGNORECASE)
         why = "".join(f" ({note.partition(': ')[0]}: {found[0]})" for note in notes if (found := mention.search(note)))
         if not fleet.pollutants:
-            raise InputError(f"'{name}' cannot be used{why}: {_NO_EMISSIONS}")
+            raise InputError(f"'{name}' cannot be used{why}: {NO_EMISSIONS}")
         raise InputError(f"unknown {what} '{name}'{why}; the case has {listing(fleet.curves, 12)}")
 
 
@@ -78,7 +81,7 @@ def penalty_factors(fleet: Fleet, pollutant: str, rule: str | float, demand_mw: 
 def build_objective(fleet: Fleet, options: Options, demand_mw: float) -> Objective:
     if options["objective"] == "combined":
         if not fleet.pollutants:
-            raise InputError(f"the combined objective cannot be used: {_NO_EMISSIONS}")
+            raise InputError(f"the combined objective cannot be used: {NO_EMISSIONS}")
         cost_weight, emission_weight = cost_and_emission_weights(options)
         factors = {
             name: penalty_factors(fleet, name, options["penalty_factor"], demand_mw) for name in fleet.pollutants
@@ -93,5 +96,5 @@ def build_objective(fleet: Fleet, options: Options, demand_mw: float) -> Objecti
 
 def default_objectives(fleet: Fleet) -> list[str]:
     if not fleet.pollutants:
-        raise InputError(f"a front needs two objectives, but {_NO_EMISSIONS}")
+        raise InputError(f"a front needs two objectives, but {NO_EMISSIONS}")
     return [COST, fleet.pollutants[0]]

@@ -52,6 +52,9 @@ class CaseOptions(TypedDict, total=False):
         Source | None, Option(Kind(), "taps,shunts|FILE", "Free the net's own taps and shunt steps, or a table's.")
     ]
     storage: Annotated[Source | None, Option(Kind(), "FILE", "Storage units, laid over the net's own.")]
+    emission_factors: Annotated[
+        Source | None, Option(Kind(), "default|FILE", "Emission rates by fuel, for the units that have no curve.")
+    ]
     sheet: Annotated[
         str | None, Option(Kind(), "NAME", "Which sheet of a workbook. book.xlsx#NAME does it for one file.")
     ]
@@ -105,6 +108,9 @@ class ModelOptions(TypedDict, total=False):
     fixed_voltages: Annotated[bool, Option(Switch(), " ", "Hold the net's voltage set-points.", False)]
     commit: Annotated[bool, Option(Switch(), " ", "Choose which units run.", False)]
     reserve: Annotated[float | str | None, Option(AmountOrShare(), "MW|N%", "Spinning reserve in every period.")]
+    marginal_emissions: Annotated[
+        bool, Option(Switch(), " ", "Add what one more MW of load at each bus emits.", False, in_scenarios=False)
+    ]
     engine: Annotated[
         str,
         Option(
@@ -222,6 +228,8 @@ def _check_together(options: Options) -> None:
         raise InputError("--price applies to a pollutant, not to cost")
     if (options["commit"] or options["reserve"]) and options["method"] != "auto":
         raise InputError("--commit and --reserve need --method auto")
+    if options["marginal_emissions"] and options["method"] != "auto" and not options["polish"]:
+        raise InputError("--marginal-emissions needs an exact optimum: use --method auto, or add --polish")
     if options["polish"] and options["method"] == "auto":
         raise InputError("--polish refines the answer of a published method; auto already ends with Ipopt")
     if options["operators"] and options["method"] not in ("ga", "nsga2", "ga-ps"):

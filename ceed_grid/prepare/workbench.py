@@ -17,7 +17,7 @@ from ceed_grid.model.errors import InputError, listing, warn
 from ceed_grid.model.files import as_input
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.losses import LossFormula
-from ceed_grid.model.objective import build_objective, check_quantity
+from ceed_grid.model.objective import NO_EMISSIONS, build_objective, check_quantity
 from ceed_grid.model.options import CaseOptions, Options, declared, flag, parse, stored
 from ceed_grid.model.recent import Recent
 from ceed_grid.prepare import operation, ranges
@@ -33,7 +33,7 @@ from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units.members import gather_members
 
 _KEPT_NETWORKS = 50
-_TABLES = ("units", "outages", "controls", "storage")
+_TABLES = ("units", "outages", "controls", "storage", "emission_factors")
 
 
 def take_inputs(case: Any, options: Mapping[str, Any], table: Any = None) -> tuple[Case, dict[str, Any], Any]:
@@ -124,6 +124,8 @@ class Workbench:
         is_open = commits is not None and commitment is None
         for name in {*options["caps"], *options["prices"], options["objective"]} - {"combined"}:
             check_quantity(fleet, name, case.notes, "objective" if name == options["objective"] else "quantity")
+        if options["marginal_emissions"] and not fleet.pollutants:
+            raise InputError(f"--marginal-emissions cannot be used: {NO_EMISSIONS}")
         if profile is not None and options["demand"] is not None:
             raise InputError("the profile gives the demand; leave --demand out")
         if profile is not None and options["method"] != "auto":

@@ -1,6 +1,6 @@
 """The solution that every method gives."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,6 +40,8 @@ class Solution:
     abatement: Mapping[str, float] = field(default_factory=dict)
     # Gives the two above again, with NaN where a slope is not unique. That takes a factorisation, so it is put off.
     unique_prices: Callable[[], tuple[Array, Mapping[str, float]]] | None = None
+    # By pollutant, shaped like the prices, with NaN where the slope is not unique. It takes the caps that must hold.
+    marginal_emissions: Callable[[Collection[str]], Mapping[str, Array]] | None = None
     shifts_mw: Mapping[Contingency, Array] = field(default_factory=dict)  # corrective redispatch
     excess: Mapping[Contingency | None, float] = field(default_factory=dict)  # used of each state's elastic limits
     is_on: Array | None = None  # where the method chose which units run

@@ -13,10 +13,12 @@ from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.values import number, words
 from ceed_grid.readers import source
+from ceed_grid.readers.units.factors import DEFAULT
 
 FORMAT = 1
 FILE_NAME = "case.toml"
-_TEXTS = ("name", "description", "source", "units", "network", "coefficient_order", "controls", "storage", "profile")
+PATHS = ("units", "network", "controls", "storage", "profile", "emission_factors")
+_TEXTS = ("name", "description", "source", "coefficient_order", *PATHS)
 _KEYS = {"format": object, "demand_mw": object, "per_unit": object, "pollutants": dict, "losses": dict, "assumed": dict}
 _LOSS_KEYS = ("fixed_mw", "base_mva", "b", "b0", "b00")
 
@@ -31,6 +33,7 @@ class CaseFile:
     storage: Any = None
     stored: tuple[Mapping[str, Any], ...] = ()  # storage that has been read
     profile: Any = None
+    emission_factors: Any = None
     description: str = ""
     source: str = ""
     demand_mw: float | None = None
@@ -109,8 +112,9 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
     for key, least in {"demand_mw": 0.0, "per_unit": 1e-9}.items():
         if key in data:
             data[key] = number(f"{where}: {key}", data[key], least)
-    for key in data.keys() & {"units", "network", "controls", "storage", "profile"}:
+    for key in data.keys() & PATHS:
         is_own = key == "controls" and set(words(data[key])) <= {OWN_TAPS, OWN_SHUNTS}
+        is_own |= key == "emission_factors" and data[key].lower() == DEFAULT
         if not data[key].startswith("pandapower:") and not is_own:
             data[key] = path.parent / data[key].strip().replace("\\", "/")
     return CaseFile(where, data.pop("name", path.resolve().parent.name), **data)

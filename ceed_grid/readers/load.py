@@ -15,7 +15,7 @@ from ceed_grid.model.files import as_input
 from ceed_grid.model.silence import silenced
 from ceed_grid.model.values import number
 from ceed_grid.readers import source
-from ceed_grid.readers.case_file import FILE_NAME, CaseFile, bundled_folders, read_case_file
+from ceed_grid.readers.case_file import FILE_NAME, PATHS, CaseFile, bundled_folders, read_case_file
 from ceed_grid.readers.controls import read_controls
 from ceed_grid.readers.networks import formats, pandapower_fields
 from ceed_grid.readers.pglib_uc import is_pglib_uc, read_pglib_uc
@@ -23,6 +23,7 @@ from ceed_grid.readers.storage import read_storage
 from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.assumptions import assume_costs, assume_limits, leave_out_fixed_costs
+from ceed_grid.readers.units.factors import ASSUMED_NOTE, assume_rates, in_measures, read_factors
 from ceed_grid.readers.units.fleet import build_fleet, cell_of, units_table
 from ceed_grid.readers.units.from_net import Generator, net_generators
 from ceed_grid.readers.units.overlay import overlay, standalone, typed_buses
@@ -38,6 +39,7 @@ def load_case(
     per_unit: float | None = None,
     controls: Any = None,
     storage: Any = None,
+    emission_factors: Any = None,
     sheet: str | None = None,
 ) -> Case:
     """Load a case.
@@ -45,9 +47,11 @@ def load_case(
     `case` is a bundled name, a case.toml or its folder, a network file, "pandapower:NAME", a pandapowerNet, a units
     table (with `demand` in MW) or a loaded case. `units` is a table laid over the case's own. `coefficient_order` and
     `per_unit` say how to read `units`, or else the case's own table. `controls` frees taps and shunts, and `storage`
-    adds storage units. `sheet` picks a workbook's sheet. The caller's net is copied, never changed.
+    adds storage units. `emission_factors` is "default" or a table of rates by fuel, for the units that have no curve.
+    `sheet` picks a workbook's sheet. The caller's net is copied, never changed.
     """
-    case, units, controls, storage = with_sheet(sheet, [case, units, controls, storage])
+    tables = [case, units, controls, storage, emission_factors]
+    case, units, controls, storage, emission_factors = with_sheet(sheet, tables)
     notes: list[str] = []
     reading: dict[str, Any] = {"coefficient_order": coefficient_order, "per_unit": None}
     if per_unit is not None:
@@ -70,13 +74,22 @@ def load_case(
     )
     rows, replaced, dormant = _rows(spec, net, units, reading, notes, unchecked)
     unchecked += [] if net is None else pandapower_fields.unchecked(net)
+    measures, assumed_rates = dict(spec.pollutants), {}
+    if factors := read_factors(spec.emission_factors if emission_factors is None else emission_factors, notes):
+        factors = in_measures(factors, measures)
+        assumed_rates = assume_rates(rows, factors, measures, notes)
+        filled = {name for names in assumed_rates.values() for name in names}
+        measures |= {
+            n: f"{mass}/h" for n, mass in factors.masses.items() if mass and n in filled and not measures.get(n)
+        }
     fleet = build_fleet(rows, notes)
     assumed = {key: what for key, what in spec.assumed.items() if key not in replaced}
     if assumed:
         notes.insert(0, f"{spec.name}: assumed, not published data: {', '.join(dict.fromkeys(assumed.values()))}")
     if idle := [name for name in spec.pollutants if name not in fleet.curves]:
         notes.append(f"{spec.where}: no unit has data for {listing(idle)}")
-    given = {"case": case, "units": units, "demand": demand, "controls": controls, "storage": storage} | reading
+    given = {"case": case, "units": units, "demand": demand, "controls": controls, "storage": storage}
+    given |= {"emission_factors": emission_factors} | reading
     loaded = Case(
         name=spec.name,
         fleet=fleet,
@@ -85,7 +98,7 @@ def load_case(
         demand_mw=spec.demand_mw if demand is None else number("--demand", demand, 0.0),
         formula=spec.formula(len(fleet)),
         fixed_loss_mw=spec.fixed_loss_mw,
-        pollutants={name: spec.pollutants.get(name, "") for name in fleet.pollutants},
+        pollutants={name: measures.get(name, "") for name in fleet.pollutants},
         description=spec.description,
         source=spec.source,
         assumed=assumed,
@@ -95,6 +108,8 @@ def load_case(
         controls=freed,
         storage=stored,
         profile=spec.profile,
+        factors=factors,
+        assumed_rates=assumed_rates,
         dormant={
             name: {**(case.dormant.get(name, {}) if isinstance(case, Case) else {}), **row}
             for name, row in dormant.items()
@@ -139,7 +154,8 @@ def with_generators(case: Case, names: list[str]) -> Case:
     """The case with these of its dormant generators as units."""
     with silenced(CeedWarning):
         woken = load_case(case, units=[{**case.dormant[name], "in_service": True} for name in names])
-    notes = [note for note in case.notes if not note.startswith("left out the table's rows")]
+    notes = [note for note in case.notes if not note.startswith(("left out the table's rows", ASSUMED_NOTE))]
+    notes += [note for note in woken.notes if note.startswith(ASSUMED_NOTE)]
     notes.append(f"the profile brings in what the network has out of service or fixed: {listing(names)}")
     warn(notes[-1:])
     return replace(
@@ -155,11 +171,7 @@ def case_files(case: Any) -> list[Path]:
         spec = _describe(case, [])
     except InputError:
         return []
-    return [
-        path
-        for path in (Path(spec.where), spec.units, spec.network, spec.controls, spec.storage, spec.profile)
-        if isinstance(path, Path)
-    ]
+    return [path for path in (Path(spec.where), *(getattr(spec, key) for key in PATHS)) if isinstance(path, Path)]
 
 
 def as_case_file(case: Case) -> CaseFile:
@@ -172,6 +184,7 @@ def as_case_file(case: Case) -> CaseFile:
         controls=case.controls,
         stored=case.storage,
         profile=case.profile,
+        emission_factors=case.factors,
         description=case.description,
         source=case.source,
         demand_mw=case.demand_mw,

@@ -18,7 +18,7 @@ FORMAT = 1
 LIMIT_COLUMNS = ["kind", "element", "outage", "value", "limit", "excess"]
 _LIMIT_TABLES = ("violations", "binding")
 CONTROL_COLUMNS = ["kind", "element", "value"]
-_TABLES = ("units", "controls", *_LIMIT_TABLES, "branches", "buses", "outages", "history")
+_TABLES = ("units", "controls", *_LIMIT_TABLES, "branches", "buses", "outages", "history", "by_fuel")
 _EMPTY_COLUMNS = {"controls": CONTROL_COLUMNS} | dict.fromkeys(_LIMIT_TABLES, LIMIT_COLUMNS)
 
 
@@ -89,6 +89,8 @@ class Totals(Outcome):
     lower_bound: float | None = None
     cost: float | None
     emissions: dict[str, float]
+    intensity: dict[str, float] = field(default_factory=dict)  # for each MWh generated
+    by_fuel: pd.DataFrame = field(default_factory=pd.DataFrame)
     abatement: dict[str, float] = field(default_factory=dict)
     security: dict[str, Any] | None = None
     commitment: dict[str, Any] | None = None
@@ -117,6 +119,7 @@ class Result(Totals):
     demand_mw: float
     loss_mw: float | None
     marginal_price: float | None = None
+    marginal_emissions: dict[str, float | None] = field(default_factory=dict)  # where `marginal_price` is
     reserve_mw: float | None = None
     required_reserve_mw: float | None = None
     ac: dict[str, Any] | None = None

@@ -15,6 +15,7 @@ from ceed_grid.readers.controls import controls_table
 from ceed_grid.readers.load import as_case_file
 from ceed_grid.readers.storage import storage_rows
 from ceed_grid.readers.units.columns import POLYNOMIAL
+from ceed_grid.readers.units.factors import DEFAULT, factors_table
 
 BLANK_POLLUTANT = "emission"
 
@@ -22,6 +23,7 @@ BLANK_POLLUTANT = "emission"
 def free_paths(case: Case, folder: Path) -> list[Path]:
     paths = [folder / name for name in (FILE_NAME, "units.csv", "network.json")][: 2 if case.net is None else 3]
     more = {"controls.csv": case.controls, "storage.csv": case.storage, "profile.csv": case.profile is not None}
+    more["emission_factors.csv"] = case.factors is not None and not case.factors.is_default
     for path in [*paths, *(folder / name for name, is_written in more.items() if is_written)]:
         if os.path.lexists(path):
             raise InputError(f"{path} already exists; choose another folder")
@@ -37,7 +39,8 @@ def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
 
         contents[paths[2].name] = pp.to_json(case.net)
     blank = {} if case.pollutants else {f"{BLANK_POLLUTANT}_{suffix}": None for suffix in POLYNOMIAL}
-    contents[paths[1].name] = csv_text(case.stated_units.assign(**blank))
+    table = case.stated_units
+    contents[paths[1].name] = csv_text(table.assign(fuel=table.get("fuel"), **blank))
     entries: dict[str, Any] = {"format": FORMAT, "name": case.name, "description": case.description}
     entries |= {"source": case.source, "units": paths[1].name, "demand_mw": case.demand_mw}
     entries |= {"network": None if case.net is None else paths[2].name}
@@ -47,6 +50,11 @@ def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
         entries["controls"] = ",".join(map(str, case.controls))
     if case.storage:
         entries["storage"], contents["storage.csv"] = "storage.csv", csv_text(pd.DataFrame(storage_rows(case.storage)))
+    if case.factors is not None and case.factors.is_default:
+        entries["emission_factors"] = DEFAULT
+    elif case.factors is not None:
+        entries["emission_factors"] = "emission_factors.csv"
+        contents["emission_factors.csv"] = csv_text(factors_table(case.factors))
     if isinstance(case.profile, pd.DataFrame):
         entries["profile"], contents["profile.csv"] = "profile.csv", csv_text(case.profile)
     elif case.profile is not None:

@@ -70,6 +70,8 @@ def validate(
     in the order of `case.units`. A schedule's table also has `period`, or has a column for each unit. With `repair`,
     the result is the nearest secure dispatch, and its `repair` field compares the two.
     """
+    if options.get("marginal_emissions"):
+        raise InputError("marginal emissions belong to an optimum, and a given dispatch is none; use solve")
     loaded, rest, dispatch = take_inputs(case, options, dispatch)
     notes: list[str] = []
     stored = as_stored(dispatch, notes)

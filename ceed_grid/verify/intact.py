@@ -17,6 +17,7 @@ from ceed_grid.problem.solution import Solution
 from ceed_grid.verify import tables
 from ceed_grid.verify.commitment import broken_rules
 from ceed_grid.verify.context import Context
+from ceed_grid.verify.fuel_totals import fuel_totals
 from ceed_grid.verify.outages import Finding, outage_table, screen
 
 
@@ -63,6 +64,8 @@ def inspect(study: Study, solution: Solution, context: Context) -> tuple[Setpoin
             "emissions": {name: float(values.sum()) for name, values in by_unit.items()},
             "demand_mw": _served_mw(study, period, now.p_mw[0]),
         }
+        if not context.is_brief:
+            found.fields |= fuel_totals(fleet, now.p_mw, {name: values[[period]] for name, values in amounts.items()})
         if problem.reserve_mw is not None:
             found.fields["reserve_mw"] = float(problem.reserve(period, solved.p_mw).sum())
             found.fields["required_reserve_mw"] = float(problem.reserve_mw[period])

@@ -32,6 +32,8 @@ def units(study: Study, period: int, solved: Setpoints, amounts: Mapping[str, Ar
     columns |= {**amounts, "on": problem.is_on[period]}
     if any(fleet.fuels):
         columns["fuel"] = np.array([fuel or None for fuel in fleet.fuels], dtype=object)
+    if assumed := study.case.assumed_rates:
+        columns["assumed_rates"] = np.array([",".join(assumed.get(name, ())) or None for name in fleet.names])
     if problem.commits is not None:
         columns["start_cost"] = problem.events(COST)[period]
     if problem.reserve_mw is not None:

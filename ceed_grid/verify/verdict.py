@@ -15,7 +15,9 @@ from ceed_grid.prepare.study import Study
 from ceed_grid.problem.solution import Solution
 from ceed_grid.results.outcomes import Result, Schedule, limit_table
 from ceed_grid.verify.context import Context
+from ceed_grid.verify.fuel_totals import fuel_totals
 from ceed_grid.verify.intact import Inspection, inspect
+from ceed_grid.verify.marginals import add_marginal_emissions, with_true_prices
 from ceed_grid.verify.security import q_limit_hint, security_summary
 
 _PACKAGES = ("ceed-grid", "pandapower", "casadi", "highspy", "deap", "numba", "numpy")
@@ -56,8 +58,10 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
         solution = replace(solution, lower_bound=None, proof=None)
     if context.is_brief:
         solution = replace(solution, prices=None, abatement={}, history=[])
-    solution, price_notes = _with_true_prices(study, solution)
+    solution, price_notes = with_true_prices(study, solution)
     solved, periods = inspect(study, solution, context)
+    if study.options["marginal_emissions"]:
+        price_notes += add_marginal_emissions(study, solution, periods)
     p_mw, q_mvar = solved.p_mw, solved.q_mvar
     whole = Inspection()
     whole.add(problem.horizon_checks(p_mw, q_mvar))
@@ -99,30 +103,15 @@ def judge(study: Study, solution: Solution, context: Context) -> Result | Schedu
         rows = [row for table in (caps, *tables) for row in table.to_dict("records")]
         verdict[name] = pd.DataFrame(rows, columns=caps.columns)
     totals = {name: problem.total(name, p_mw, q_mvar) for name in problem.fleet.curves}
+    amounts = {name: problem.amounts(name, p_mw, q_mvar) * problem.hours[:, None] for name in problem.fleet.curves}
     return Schedule(
         **verdict,
+        **fuel_totals(problem.fleet, p_mw * problem.hours[:, None], amounts),
         objective=objective,
         cost=totals.pop(COST),
         emissions=totals,
         start=study.profile.start,
         periods=results,
-    )
-
-
-def _with_true_prices(study: Study, solution: Solution) -> tuple[Solution, list[str]]:
-    """Without the prices that are not the slope of the optimum, and with the reason."""
-    if solution.prices is None or solution.unique_prices is None:
-        return solution, []
-    prices, abatement = solution.unique_prices()
-    withheld = [f"the cap on {name}" for name in study.options["caps"] if np.isnan(abatement.get(name, 0.0))]
-    if np.isnan(prices).any():
-        buses = f" at {np.isnan(prices).any(axis=0).sum()} of {prices.shape[1]} buses" * (prices.shape[1] > 1)
-        when = study.labels and f" in period {listing(np.array(study.labels)[np.isnan(prices).any(axis=1)])}"
-        withheld.append(f"load{buses}{when or ''}")
-    why = "the optimum lies on a corner of its limits, where a little more and a little less have different slopes"
-    return (
-        replace(solution, prices=prices, abatement={name: x for name, x in abatement.items() if not np.isnan(x)}),
-        [f"no price is given for {' or for '.join(withheld)}: {why}"] if withheld else [],
     )
 
 

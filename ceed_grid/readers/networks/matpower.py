@@ -15,6 +15,7 @@ from ceed_grid.model.values import number
 from ceed_grid.readers import source
 from ceed_grid.readers.networks.matpower_branches import add_branches
 from ceed_grid.readers.networks.matpower_costs import dcline_costs, generator_costs
+from ceed_grid.readers.networks.matpower_fuels import COMMENTS, generator_fuels, row_comments
 from ceed_grid.readers.networks.matpower_limits import dispatchable_loads, limit_cells
 from ceed_grid.readers.networks.matpower_mat import parse_mat
 from ceed_grid.readers.networks.matpower_slacks import choose_slacks
@@ -45,7 +46,8 @@ def read_matpower(path: Path, notes: list[str]) -> Any:
     if path.suffix.lower() == ".mat":
         fields = parse_mat(source.read_bytes(path), str(path))
     else:
-        fields = parse_m(source.read_text(path, notes), str(path))
+        text = source.read_text(path, notes)
+        fields = parse_m(text, str(path)) | {COMMENTS: row_comments(text)}
     found: list[str] = []
     net = build_net(fields, str(path), found)
     notes += [f"{path.name}: {note}" for note in found]
@@ -57,7 +59,7 @@ def build_net(fields: Mapping[str, Any], where: str, notes: list[str]) -> Any:
         if name not in fields:
             raise InputError(f"{where}: not a MATPOWER case, since mpc.{name} is missing")
     base_mva = number(f"{where}: mpc.baseMVA", fields["baseMVA"], 1e-6, 1e9)
-    unchecked = unchecked_fields(fields, notes)
+    unchecked = unchecked_fields({name: value for name, value in fields.items() if name != COMMENTS}, notes)
     tables = read_tables(fields, where, unchecked)
     bus, gen = tables.bus, tables.gen
     if (untyped := bus["bus_type"] == 0).any():
@@ -65,6 +67,7 @@ def build_net(fields: Mapping[str, Any], where: str, notes: list[str]) -> Any:
         notes.append(f"bus {listing(bus.index[untyped])} has type 0; took PV with a generator, else PQ")
     bus["name"] = _names(fields, "bus_name", len(bus), where) or [str(label) for label in bus.index]
     gen["name"] = _names(fields, "gen_name", len(gen), where) or None
+    gen["fuel"] = generator_fuels(fields, len(gen), notes)
     gen["is_load"] = dispatchable_loads(gen, notes)
     gen["is_slack"] = gen.index.isin(choose_slacks(tables, where, notes, unchecked))
     gen["element"] = elements_of(gen)

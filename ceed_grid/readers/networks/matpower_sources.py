@@ -48,7 +48,10 @@ def add_generators(
         table["controllable"], table["name"], table[FILE_ROW] = True, rows["name"].to_numpy(), rows.index + 1
         for ours, theirs in _BOX.items():
             table[ours] = rows[theirs].replace([np.inf, -np.inf], np.nan).to_numpy()
-        cells = [limits[row.Index] | _control_cells(row) for row in rows.itertuples()]
+        cells = [
+            limits[row.Index] | _control_cells(row) | ({"fuel": row.fuel} if row.fuel else {})
+            for row in rows.itertuples()
+        ]
         quadratics = {}
         for own_cells, index, position in zip(cells, table.index, rows.index, strict=True):
             if p_costs and p_costs[position].is_quadratic:

@@ -10,6 +10,7 @@ import pandas as pd
 from ceed_grid.grid.tables import column, in_service, power_limit
 from ceed_grid.model.case import FILE_ROW
 from ceed_grid.model.errors import InputError, listing
+from ceed_grid.model.fuels import is_stated
 from ceed_grid.readers.tables.numerals import Numerals
 from ceed_grid.readers.tables.table import Row
 from ceed_grid.readers.units import columns
@@ -17,7 +18,7 @@ from ceed_grid.readers.units.net_costs import capability_points, net_costs
 from ceed_grid.readers.units.rows import UnitRow, parse_cell
 
 ELEMENTS = ("ext_grid", "gen", "sgen")
-# Column in which the MATPOWER reader keeps each generator's place in the file.
+_MACHINES = ("wye", "delta", "sync", "async", "async_doubly_fed", "current_source")
 HOURLY_RAMP = "ramp_60_mw"
 PANDAPOWERS_OWN = ("bus", "element", "element_index", "in_service")  # although a units table has them too
 _LIMITS = {"p_min_mw": "min_p_mw", "p_max_mw": "max_p_mw", "q_min_mvar": "min_q_mvar", "q_max_mvar": "max_q_mvar"}
@@ -73,7 +74,7 @@ def net_generators(net: Any, where: str, notes: list[str]) -> list[Generator]:
             row = UnitRow(f"{where}, {element} {index}", values)
             stored, listed = own_columns(cells, row.where), costs.get((element, index), {})
             listed = not_replaced(listed, stored)
-            values |= listed | stored
+            values |= listed | typed_fuel(cells) | stored
             if not free[k]:
                 beyond = {
                     "p_min_mw": np.fmax(stated["p_min_mw"][k], -np.inf),
@@ -100,6 +101,12 @@ def net_generators(net: Any, where: str, notes: list[str]) -> list[Generator]:
     if fixed:
         notes.append(f"{where}: not controllable, so held at their set-points unless given limits: {listing(fixed)}")
     return generators
+
+
+def typed_fuel(cells: dict[str, Any]) -> dict[str, str]:
+    """pandapower's free-text `type`, unless it only says how the machine is built."""
+    written = cells["type"].strip() if isinstance(cells.get("type"), str) else ""
+    return {"fuel": written} if is_stated(written) and written.lower() not in _MACHINES else {}
 
 
 def not_replaced(listed: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:

@@ -15,8 +15,9 @@ from ceed_grid.model.case import Case
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.readers.units import columns
+from ceed_grid.readers.units.factors import lacking
 from ceed_grid.readers.units.fleet import MW_LIMITS, build_fleet, units_table
-from ceed_grid.readers.units.from_net import not_replaced, own_columns
+from ceed_grid.readers.units.from_net import not_replaced, own_columns, typed_fuel
 from ceed_grid.readers.units.net_costs import net_costs
 from ceed_grid.readers.units.rows import UnitRow
 
@@ -67,22 +68,28 @@ def _fixed_generators(case: Case, dark: set[int], notes: list[str]) -> list[Unit
     is_unit = sgen.index.isin(table["element_index"][table["element"] == "sgen"])
     fixed = sgen[in_service(case.net, "sgen") & ~is_unit & ~sgen["bus"].isin(dark).to_numpy()]
     p_mw, q_mvar = (column(fixed, name, 0.0) * column(fixed, "scaling", 1.0) for name in ("p_mw", "q_mvar"))
-    rows, without_data, unknown = [], [], set[str]()
+    rows, without_data, assumed, unknown = [], [], [], set[str]()
     for k, (index, cells) in enumerate(fixed.to_dict("index").items()):
         where = f"{case.name}, sgen {index}"
-        stored = own_columns(cells, where)
+        stored = typed_fuel(cells) | own_columns(cells, where)
+        if case.factors is not None and (rates := case.factors.of(stored.get("fuel", ""))):
+            names = [name for name in lacking(stored, case.factors) if name in rates]
+            stored |= {f"{name}_rate": rates[name] for name in names}
+            assumed += [index] * bool(names)
         quantity = {name: curve[0] for name in stored if (curve := columns.curve_of(name))}
         unknown |= set(quantity.values()) - {*case.fleet.curves, columns.Q_COST}
         values = {name: stored[name] for name in quantity if quantity[name] in case.fleet.curves}
         if p_mw[k] > 0 and set(case.fleet.pollutants) - set(quantity.values()):
             without_data.append(index)
         if "fuel_price" in stored or values:
-            values |= {name: stored[name] for name in ("heat_rate_points", "fuel_price") if name in stored}
+            values |= {name: stored[name] for name in ("heat_rate_points", "fuel_price", "fuel") if name in stored}
             values |= {"name": f"sgen:{index}", "bus": int(cells["bus"]), "element": "sgen", "element_index": index}
             values |= dict.fromkeys(MW_LIMITS, p_mw[k]) | dict.fromkeys(("q_min_mvar", "q_max_mvar"), q_mvar[k])
             rows.append(UnitRow(where, values))
     if rows:
         notes.append(f"the totals include the fixed sgens {listing(row.values['element_index'] for row in rows)}")
+    if assumed:
+        notes.append(f"assumed emission rates by fuel for the fixed sgens {listing(assumed, 12)}")
     if without_data:
         notes.append(f"the fixed sgens {listing(without_data)} lack emission data, and count as clean where they do")
     if unknown:

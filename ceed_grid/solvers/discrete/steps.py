@@ -29,7 +29,13 @@ def on_steps(problem: Problem, relaxed: Solution, solve: Solver, run: Run, *, th
         count = max(batch, int((off < 1e-4).sum())) if found.feasible else off.size
         chosen = is_open & (off.argsort(axis=None, kind="stable").argsort().reshape(off.shape) < count)
         if run.should_stop():
-            return replace(found, points=replace(found.points, settings=nearest), feasible=False, prices=None)
+            return replace(
+                found,
+                points=replace(found.points, settings=nearest),
+                feasible=False,
+                prices=None,
+                marginal_emissions=None,
+            )
         trial = solve(replace(problem, held_settings=np.where(chosen, nearest, held)), found)
         if found.feasible and not trial.feasible and retries:
             retries -= 1

@@ -110,7 +110,7 @@ class Security:
         if is_optimum and not solution.is_confined and not leans:
             return solution
         self.run.note(_NO_PRICES)
-        return replace(solution, prices=None, abatement={})
+        return replace(solution, prices=None, abatement={}, marginal_emissions=None)
 
     def secure(self, problem: Problem, solve: Callable[[Problem], list[Solution]]) -> list[Solution]:
         """For a method that runs the power flows itself: add the worst outages to its own until none is broken."""

@@ -86,6 +86,13 @@ class Model:
         with _MUMPS:
             return self._derivatives["jac_g"](x, weights)[1].sparse()
 
+    def derivatives(self, optimum: WarmStart, weights: Array) -> tuple[Any, Any, Array]:
+        """The upper triangle of the Lagrangian's Hessian, and the rows' Jacobian and values."""
+        with _MUMPS:
+            hessian = self._derivatives["hess_lag"](optimum.variables, weights, 1.0, optimum.row_multipliers)
+            rows, jacobian = self._derivatives["jac_g"](optimum.variables, weights)
+            return hessian.sparse(), jacobian.sparse(), np.array(rows).ravel()
+
     def solver(self, style: Style) -> Any:
         if style not in self._solvers:
             options = (
@@ -143,7 +150,10 @@ def solve(
     if stats["success"] and not elastic:
         prices, abatement = outputs.prices(form, problem, optimum.row_multipliers / scale)
         unique = partial(outputs.unique_prices, form, problem, model.jacobian, optimum, own, scale)
-        solution = replace(solution, prices=prices, abatement=abatement, unique_prices=unique)
+        marginal = partial(outputs.marginal_emissions, form, problem, model.derivatives, optimum, arguments)
+        solution = replace(
+            solution, prices=prices, abatement=abatement, unique_prices=unique, marginal_emissions=marginal
+        )
     steps = stats.get("iterations", {"obj": [], "inf_pr": []})
     return replace(
         solution,

@@ -1,6 +1,6 @@
 """An optimum of the program, as a solution and its prices."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -14,9 +14,11 @@ from ceed_grid.problem.solution import Solution, WarmStart
 from ceed_grid.solvers.smooth.formulation import Formulation
 from ceed_grid.solvers.smooth.inputs import PENALTY, SLOPE
 from ceed_grid.solvers.smooth.multipliers import other_multipliers
+from ceed_grid.solvers.smooth.sensitivity import slopes
 
 _UNIQUE = 1e-3  # the share by which other multipliers may differ from a price
-_NO_SHIFT_MW = 1e-5
+_SAME_SLOPE = 5e-3  # and by which two estimates of a marginal emission may differ
+_NO_SHIFT_MW = _BEND_MW = 1e-5
 
 
 def solution(form: Formulation, problem: Problem, optimum: WarmStart, *, is_confined: bool) -> Solution:
@@ -82,3 +84,31 @@ def unique_prices(
         if np.abs(changes[:, row]).max() > _UNIQUE * SLOPE:
             abatement[name] = np.nan
     return by_bus, abatement
+
+
+def marginal_emissions(
+    form: Formulation,
+    problem: Problem,
+    derivatives: Callable[[WarmStart, Array], tuple[Any, Any, Array]],
+    optimum: WarmStart,
+    arguments: dict[str, Array],
+    held_caps: Collection[str],
+) -> dict[str, Array]:
+    """With NaN for each that is not unique. A cap that is not held acts as the price that it has at this optimum."""
+    bounds = arguments | {"ubg": arguments["ubg"].copy()}
+    for name in form.caps.keys() - set(held_caps):
+        bounds["ubg"][form.caps[name]] = np.inf
+    names, p_mw = problem.fleet.pollutants, optimum.variables[form.p] * problem.base_mw
+    gradients = np.zeros((2, len(names), len(optimum.variables)))
+    for side, gradient in zip((-1, 1), gradients, strict=True):  # they differ for a unit on a bend of its curve
+        by_unit = [problem.fleet.curves[name].slope(p_mw + side * _BEND_MW) * problem.is_on for name in names]
+        gradient[:, form.p] = np.array(by_unit) * problem.hours[:, None] * problem.base_mw
+    estimates = slopes(*derivatives(optimum, arguments["p"]), optimum, bounds, gradients)
+    found = {}
+    for k, name in enumerate(names):
+        one, other = (_by_bus(form, problem, estimate[k]) for estimate in estimates)
+        rates = np.abs(gradients[0, k, form.p]) / (problem.hours[:, None] * problem.base_mw)
+        typical = np.median(rates[rates > 0]) if rates.any() else 0.0
+        is_unique = np.abs(one - other) <= _SAME_SLOPE * np.maximum(np.abs(one), 0.1 * typical)
+        found[name] = np.where(is_unique, (one + other) / 2, np.nan)
+    return found

@@ -43,6 +43,8 @@ def sweep(
     """
     if scheduler is not None and executor is not None:
         raise InputError("give either scheduler or executor")
+    if options.get("marginal_emissions"):
+        raise InputError("a sweep has no table of buses; use marginal_emissions with solve or schedule")
     loaded, keywords, scenarios = take_inputs(case, options, scenarios)
     notes: list[str] = []
     rows = read_scenarios(scenarios, vary, notes)

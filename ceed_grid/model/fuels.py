@@ -1,0 +1,82 @@
+"""Fuels in their usual spellings, and emission rates by fuel."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+UNKNOWN = "unknown"
+# With the codes of MATPOWER, PGLib, RTS-GMLC and the EIA. A kind stands before its family.
+_SPELLINGS = {
+    "condenser": "sync_cond syncgen sync synchronous_condenser synchronous_condensor statcom",
+    "load": "dl dispatchable_load",
+    "waste heat": "wasteheat wh",
+    "biomass": "bio wood wds biofuel",
+    "biogas": "bio_gas landfill landfill_gas lfg obg sewage_gas",
+    "waste": "refuse msw",
+    "hydrogen": "h2",
+    "lignite": "lig brown_coal braunkohle",
+    "anthracite": "ant",
+    "coal": "cow bit sub bituminous subbituminous hard_coal steinkohle",
+    "oil": "pel dfo rfo hfo diesel petroleum distillate kerosene jetfuel jet_fuel gas_oil",
+    "ccgt": "ngcc combined_cycle gas_cc ng_cc",
+    "gas": "ng lng natural_gas natgas ocgt erdgas",
+    "nuclear": "nuc uranium",
+    "hydro": "hyd water wat ror run_of_river hydrops hydroelectric hydropower",
+    "wind": "wnd wp wt wka",
+    "solar": "pv sun rtpv csp photovoltaic photovoltaics",
+    "geothermal": "geo",
+    "storage": "ess bess battery",
+}
+_FAMILY = {"lignite": "coal", "anthracite": "coal", "ccgt": "gas"}
+# Gases that are no natural gas, and plants that capture what they emit.
+_NOT_THE_PLAIN_FUEL = re.compile(r"_(ccs|ccus|capture|furnace|coke|oven|derived|syn|synthetic|not|non)_")
+_UNSTATED = {"", "unknown", "other", "none", "un", "ot"}
+
+
+def key(written: str) -> str:
+    return re.sub(r"[\W_]+", "_", written[:200].lower()).strip("_")
+
+
+def is_stated(written: str) -> bool:
+    return key(written) not in _UNSTATED
+
+
+def kind(written: str) -> str | None:
+    """Our name for a fuel. None where the words name no fuel that we know, or several."""
+    words = f"_{key(written)}_"
+    found: dict[str, str] = {}
+    for name, others in _SPELLINGS.items():
+        for spelling in (key(name), *others.split()):
+            if f"_{spelling}_" in words and len(spelling) > len(found.get(name, "")):
+                found[name] = spelling
+    # "brown coal" is not also coal, nor "gas oil" gas.
+    names = [n for n, own in found.items() if not any(f"_{own}_" in f"_{x}_" and x != own for x in found.values())]
+    if not names or _NOT_THE_PLAIN_FUEL.search(words) or len({_FAMILY.get(name, name) for name in names}) > 1:
+        return None
+    return names[0]
+
+
+def family(written: str) -> str:
+    """What totals are grouped by."""
+    name = kind(written)
+    return _FAMILY.get(name, name) if name else written.strip().lower() if is_stated(written) else UNKNOWN
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Amounts for each MWh generated."""
+
+    origin: str
+    rates: Mapping[str, Mapping[str, float]]  # by the key of a fuel as its table wrote it, then by pollutant
+    masses: Mapping[str, str]  # by pollutant: t, kg and so on, or empty where the table does not say
+    is_default: bool = False
+
+    def of(self, fuel: str) -> Mapping[str, float]:
+        """From the row with this spelling, else the only one of its kind, else of its family. Empty for none."""
+        if key(fuel) in self.rates or (name := kind(fuel)) is None:
+            return self.rates.get(key(fuel), {})
+        for wanted in (name, _FAMILY.get(name, name)):
+            same = [rates for written, rates in self.rates.items() if kind(written) == wanted]
+            if key(wanted) in self.rates or same:
+                return self.rates.get(key(wanted), same[0] if all(rates == same[0] for rates in same) else {})
+        return {}
