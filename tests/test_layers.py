@@ -50,6 +50,8 @@ OWNERS = {
     "typer": ["cli"],
     "rich": ["cli"],
     "matplotlib": ["results.report"],
+    "plotly": ["results.report"],
+    "jinja2": ["results.report"],
     "distributed": ["studies.sweep"],
     "numba": ["grid.flow"],
     "deap": ["solvers.published"],

@@ -70,20 +70,20 @@ def _command(example: str) -> Callable[[Command], Any]:
 
 @contextmanager
 def _working(label: str, options: dict[str, Any], notes: terminal.Notes) -> Iterator[dict[str, Any]]:
-    """Show progress and notes, and give the study's keywords."""
+    """Show progress, and give the study's keywords."""
     from ceed_grid.model.files import check_folder
 
     keywords = as_keywords({name: value for name, value in options.items() if name not in PANELS["Output"]})
     if options["out"] is not None:
         check_folder(options["out"])
-    with notes.from_warnings(), terminal.progress_bar(label) as progress:
+    with terminal.progress_bar(label, notes) as progress:
         yield keywords | {"progress": progress}
 
 
 def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) -> int:
     """`stem` begins the names of the study's files."""
     from ceed_grid.results.contents import check_output
-    from ceed_grid.results.report import tables
+    from ceed_grid.results.report import headline, tables
 
     notes = terminal.Notes()
     if options["out"] is not None:
@@ -94,19 +94,21 @@ def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) 
             options["outages"] and options["outages"][0],
         ]
         check_output(options["out"], stem, study.args[0], tables_given)
-    with _working(label, options, notes) as keywords:
-        outcome = study(**keywords)
-    notes.show(outcome.notes)
-    try:
-        if options["out"] is not None:
-            with notes.from_warnings():
+    with notes.from_warnings():
+        with _working(label, options, notes) as keywords:
+            outcome = study(**keywords)
+        notes.add(outcome.notes)
+        try:
+            if options["out"] is not None:
                 outcome.save(options["out"])
-            terminal.say("wrote", Path(options["out"]) / "report.html")
-    finally:  # a folder that cannot be written must not cost the result, nor a closed pipe the files
-        if options["json"]:
-            print(outcome.to_json(), end="")
-        else:
-            terminal.print_sections(section for section in tables.sections(outcome) if section.brief)
+        finally:  # a folder that cannot be written must not cost the result, nor a closed pipe the files
+            if options["json"]:
+                print(outcome.to_json(), end="")
+            else:
+                terminal.print_verdict(headline.verdict(outcome))
+                terminal.print_sections(section for section in tables.sections(outcome) if section.brief)
+    if options["out"] is not None:
+        terminal.say("wrote", Path(options["out"]) / "report.html")
     return HOLDS if outcome.ok else BROKEN
 
 
@@ -153,11 +155,15 @@ def init(
     with terminal.Notes().from_warnings():
         loaded = cg.load_case(case, **options)
     paths = write_case(loaded, Path(folder))
-    print("Wrote " + ", ".join(map(str, paths)))
+    terminal.print_text("Wrote " + ", ".join(map(str, paths)))
     if any("no unit has a cost" in note for note in loaded.notes):
-        print(f"The network has no costs. Replace the stand-ins under cost_c0, cost_c1 and cost_c2 in {paths[1]}.")
+        terminal.print_text(
+            f"The network has no costs. Replace the stand-ins under cost_c0, cost_c1 and cost_c2 in {paths[1]}."
+        )
     task = "Edit" if loaded.pollutants else f"Check the limits and costs, and fill in the {BLANK_POLLUTANT} columns, of"
-    print(f"{task} {paths[1]}. Then run: ceed-grid front {folder}")
+    terminal.print_text(f"{task} {paths[1]}. Then run: ceed-grid front {folder}")
+    if not loaded.pollutants:
+        terminal.print_text("Or fill in only `fuel`, and add --emission-factors default.")
     return HOLDS
 
 
@@ -226,7 +232,8 @@ def losses(
     from ceed_grid.prepare.workbench import take_inputs
     from ceed_grid.studies.init import free_paths, losses_text, write_case
 
-    with _working("running load flows", options, terminal.Notes()) as keywords:
+    notes = terminal.Notes()
+    with notes.from_warnings(), _working("running load flows", options, notes) as keywords:
         loaded, keywords, at = take_inputs(case, keywords, at)
         if options["out"] is not None:
             free_paths(loaded, Path(options["out"]))
@@ -234,11 +241,16 @@ def losses(
     if options["json"]:
         _print_json(found.to_dict())
     else:
-        print(f"# {found.formula} coefficients for {', '.join(found.units)}. Error against the AC loss:")
+        terminal.print_text(
+            f"# {found.formula} coefficients for {', '.join(found.units)}. Error against the AC loss:", "# "
+        )
         mean, most, there = (found.errors[f"{name}_percent"] for name in ("mean", "max", "operating_point"))
-        print(f"#   {mean:.3g} % on average and {most:.3g} % at most, on dispatches not used to derive them")
+        terminal.print_text(
+            f"#   {mean:.3g} % on average and {most:.3g} % at most, on dispatches not used to derive them", "#   "
+        )
         print(f"#   {there:.3g} % at the operating point")
-        print(losses_text(found.loss_mw.per_unit(found.base_mva)), end="")
+        for line in losses_text(found.loss_mw.per_unit(found.base_mva)).splitlines():
+            terminal.print_text(line, "   ")  # TOML lets an array run over several lines
     if options["out"] is not None:
         terminal.say(
             "wrote", write_case(replace(loaded, formula=found.loss_mw), Path(options["out"]), found.base_mva)[0]
@@ -280,20 +292,23 @@ def sweep(
     """Solve many independent scenarios. With --out, the same command resumes."""
     from ceed_grid.model.plain import plain
     from ceed_grid.results.outcomes import FORMAT
-    from ceed_grid.results.report import tables
+    from ceed_grid.results.report import headline, tables
     from ceed_grid.studies.sweep.sweep import NOT_RUN
 
-    with _working("sweeping", options, terminal.Notes()) as keywords:
-        grids = assignments("vary", vary)
-        table = cg.sweep(case, scenarios, vary=grids, out=options["out"], scheduler=scheduler, **keywords)
-    if options["json"]:
-        _print_json({"format": FORMAT, "scenarios": plain(table)})
-    else:
-        terminal.print_sections([tables.sweep_section(table)])
+    notes = terminal.Notes()
+    with notes.from_warnings():
+        with _working("sweeping", options, notes) as keywords:
+            grids = assignments("vary", vary)
+            table = cg.sweep(case, scenarios, vary=grids, out=options["out"], scheduler=scheduler, **keywords)
+        if options["json"]:
+            _print_json({"format": FORMAT, "scenarios": plain(table)})
+        else:
+            terminal.print_verdict(headline.sweep_verdict(table))
+            terminal.print_sections(tables.sweep_sections(table))
     if (table["status"] == NOT_RUN).any():
         return INTERRUPTED
     if options["out"] is not None:
-        terminal.say("wrote", Path(options["out"]) / "sweep.csv")
+        terminal.say("wrote", f"{Path(options['out']) / 'sweep.csv'}, and a report beside it")
     return HOLDS if (table["violations"] == 0).all() else BROKEN
 
 

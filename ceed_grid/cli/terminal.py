@@ -1,65 +1,89 @@
 """What the user sees: tables on stdout; progress, notes and errors on stderr."""
 
+import os
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from rich import box, progress
+from rich import progress
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
+from ceed_grid.cli import fitting
 from ceed_grid.model.errors import CeedWarning
 
 if TYPE_CHECKING:
+    from ceed_grid.results.report.headline import Answer
     from ceed_grid.results.report.tables import Section
 
-_PIPED_WIDTH = 240
+_HELD_SECONDS = 5.0
 
 
 def _console(*, stderr: bool = False) -> Console:
     # Names come from users' files, so nothing in them may count as markup.
-    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-    if not console.is_terminal:
-        console.width = _PIPED_WIDTH
-    return console
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
-def _text(value: str) -> Text:
-    return Text("".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in value))
+def width(*, stderr: bool = False) -> int:
+    """Piped output is laid out for 80 columns, unless COLUMNS says otherwise."""
+    console = _console(stderr=stderr)
+    return max(console.width, 40) if console.is_terminal or "COLUMNS" in os.environ else 80
 
 
 def say(kind: str, message: object) -> None:
-    print(f"{kind}: {_text(str(message))}", file=sys.stderr)
+    """In a log, a message stays one line, so that it can be searched for."""
+    lines = [fitting.printable(f"{kind}: {message}")]
+    if sys.stderr.isatty() or "COLUMNS" in os.environ:
+        lines = fitting.wrapped(lines[0], width(stderr=True), "  ")
+    print("\n".join(lines), file=sys.stderr)
+
+
+def print_text(text: str, indent: str = "", style: str | None = None) -> None:
+    for line in fitting.wrapped(fitting.printable(text), width(), indent):
+        _console().print(line, style=style, soft_wrap=True)
 
 
 class Notes:
-    """Shows each note once, whether it arrives as a warning or on the result."""
+    """Shows each note once, whether it arrives as a warning or on the result.
+
+    They are held back for a few seconds, so that a quick run shows its verdict first.
+    """
 
     def __init__(self) -> None:
-        self._shown: set[str] = set()
+        self._is_shown: dict[str, bool] = {}
+        self._held_until = time.monotonic() + _HELD_SECONDS
 
-    def show(self, notes: Iterable[str]) -> None:
+    def add(self, notes: Iterable[str] = ()) -> None:
         for note in notes:
-            if note not in self._shown:
-                self._shown.add(note)
-                say("note", note)
+            self._is_shown.setdefault(note, False)
+        if time.monotonic() > self._held_until:
+            self.show()
+
+    def show(self) -> None:
+        for note in [note for note, is_shown in self._is_shown.items() if not is_shown]:
+            self._is_shown[note] = True
+            say("note", note)
 
     @contextmanager
     def from_warnings(self) -> Iterator[None]:
+        """Whatever is still held is shown at the end, also before an error."""
+
         def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-            self.show([str(message) if category is CeedWarning else f"{category.__name__}: {message}"])
+            self.add([str(message) if category is CeedWarning else f"{category.__name__}: {message}"])
 
         with warnings.catch_warnings():
             warnings.simplefilter("always", CeedWarning)
             warnings.showwarning = show
-            yield
+            try:
+                yield
+            finally:
+                self.show()
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, notes: Notes) -> Iterator[Callable[[float], None]]:
     console = _console(stderr=True)
     columns = progress.SpinnerColumn(), "{task.description}", progress.BarColumn(12), progress.TaskProgressColumn()
     bar = progress.Progress(
@@ -72,43 +96,30 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     )
     with bar:
         task = bar.add_task(label, total=None)
-        yield lambda done: bar.update(
-            task, total=1.0, completed=min(done, 0.99), description=getattr(done, "text", "") or None
-        )
+
+        def update(done: float) -> None:
+            notes.add()
+            bar.update(task, total=1.0, completed=min(done, 0.99), description=getattr(done, "text", "") or None)
+
+        yield update
 
 
-def print_facts(facts: Sequence[tuple[str, str]]) -> None:
-    grid = Table.grid(padding=(0, 2))
-    grid.add_column(style="bold", no_wrap=True)
-    grid.add_column(overflow="fold")
-    for label, value in facts:
-        grid.add_row(_text(label), _text(value))
-    _print(grid)
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool] = ()) -> None:
+    print("\n".join(fitting.table(header, rows, numeric or [False] * len(header), width())), flush=True)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[bool] = ()) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1), collapse_padding=True)
-    for k, name in enumerate(header):
-        table.add_column(_text(name), justify="right" if numeric and numeric[k] else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*map(_text, row))
-    _print(table)
+def print_verdict(verdict: "Answer") -> None:
+    print_text(verdict.short, style={"good": "bold green", "bad": "bold red"}.get(verdict.tone, "bold yellow"))
+    print_text(verdict.detail)
 
 
 def print_sections(sections: Iterable["Section"]) -> None:
     for section in sections:
         print()
-        _console().print(_text(section.title), style="bold underline")
+        print_text(section.title, style="bold underline")
         if section.facts:
-            print_facts(section.facts)
+            print("\n".join(fitting.facts(section.facts, width())), flush=True)
         if not section.table.empty:
             print_table(*section.cells(section.brief))
             if (hidden := len(section.table) - section.brief) > 0:
-                print(f"... and {hidden} more rows; --json and --out have them all")
-
-
-def _print(table: Table) -> None:
-    console = _console()
-    with console.capture() as captured:
-        console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+                print_text(f"... and {hidden} more rows; --json and --out have them all")

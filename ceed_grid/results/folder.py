@@ -10,7 +10,7 @@ import pandas as pd
 from ceed_grid.model.errors import warn
 from ceed_grid.model.files import csv_text, write_together
 from ceed_grid.model.plain import plain
-from ceed_grid.results.contents import REPORT, check_output, free_name, with_listing
+from ceed_grid.results.contents import REPORT, check_output, earlier_files, free_name, with_listing
 from ceed_grid.results.outcomes import Outcome
 from ceed_grid.results.report import facts, page, plots, tables
 
@@ -38,11 +38,20 @@ def save(outcome: Outcome, folder: str | os.PathLike[str]) -> None:
             name = other
         contents[name] = text
     contents[f"{stem}.xlsx"] = _workbook(outcome, {"units" if stem == "result" else stem: main} | parts)
-    contents[f"{stem}.png"] = plots.render(next(iter(plots.charts(outcome).values())), "png")
+    contents[f"{stem}.png"] = plots.png(outcome)
     contents[f"{stem}.json"] = outcome.to_json()
     kept = {name: free_name(folder, name, ".kept") for name, is_intact in earlier.items() if not is_intact}
     write_together(folder, with_listing(contents), dict.fromkeys(earlier) | kept)
     warn(f"{folder / name} was not as a run left it, so it is kept as {new}" for name, new in kept.items())
+
+
+def save_sweep(table: pd.DataFrame, report: str, folder: Path) -> Path:
+    """The table and the report, beside the journal. Gives the report's path: a report of the user's own stays."""
+    is_ours = not os.path.lexists(folder / REPORT) or earlier_files(folder).get(REPORT, False)
+    files, name = with_listing({REPORT: report}), REPORT if is_ours else f"sweep_{REPORT}"
+    contents: dict[str, str | bytes] = {"sweep.csv": csv_text(table), name: files[REPORT]}
+    write_together(folder, contents, {name: None for name in contents if os.path.lexists(folder / name)})
+    return folder / name
 
 
 def _workbook(outcome: Outcome, sheets: dict[str, pd.DataFrame]) -> bytes:

@@ -16,7 +16,7 @@ from ceed_grid.results.report import page, plots
 
 @pytest.fixture(autouse=True)
 def no_charts(monkeypatch):
-    monkeypatch.setattr(plots, "render", lambda chart, kind: b"picture")
+    monkeypatch.setattr(plots, "png", lambda outcome: b"picture")
     monkeypatch.setattr(page, "page", lambda outcome: f"ceed-grid {outcome!r}\n")
 
 

@@ -3,6 +3,7 @@
 import math
 import shlex
 from collections.abc import Mapping
+from pathlib import PureWindowsPath
 from typing import Any
 
 from ceed_grid.model.errors import listing
@@ -21,6 +22,19 @@ def figure(value: float | None, sign: str = "") -> str:
     if value is None or not math.isfinite(value):
         return "unknown"
     return f"{value:{sign}.2f}" if abs(value) >= 1e5 else f"{value:{sign}z.7g}"
+
+
+def rounded(value: float | None) -> str:
+    """For a headline: about five digits, with thousands marked."""
+    if value is None or not math.isfinite(value):
+        return "unknown"
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:z,.5g}"
+
+
+def case_name(given: object) -> str:
+    """Without the folders of the machine that it was solved on."""
+    path = PureWindowsPath(str(given))  # it takes either slash
+    return path.parent.name or path.name if path.name == "case.toml" else path.name
 
 
 def measure(quantity: str, inputs: Mapping[str, Any], *, hourly: bool) -> str:
@@ -55,6 +69,13 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
     for name in (COST, *outcome.emissions):
         label = "Cost" if name == COST else name
         facts.append((label, f"{figure(outcome.total(name))} {measure(name, inputs, hourly=hourly)}".strip()))
+    if outcome.intensity:
+        facts.append(("Intensity", f"{_per_mwh(outcome.intensity, inputs)}, for each MWh generated"))
+    if isinstance(outcome, Result) and outcome.marginal_emissions:
+        place = " at the slack bus" * (not outcome.buses.empty and not outcome.ac)
+        facts.append(
+            ("Marginal emissions", f"{_per_mwh(outcome.marginal_emissions, inputs)}, for each MWh more load{place}")
+        )
     goal = options.get("objective", inputs.get("objectives", [COST])[0])
     if goal == "combined" or options.get("prices"):
         facts.append(("Objective", figure(outcome.objective)))
@@ -79,6 +100,13 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
         facts.append(("Given dispatch", before))
         facts.append(("Repair", f"moves it by {figure(repair['distance_mw'])} MW; {amounts(repair['extra'], '+')}"))
     return facts
+
+
+def _per_mwh(amounts: Mapping[str, float | None], inputs: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{name} not unique" if x is None else f"{name} {x:z.4g} {measure(name, inputs, hourly=False)}".strip()
+        for name, x in amounts.items()
+    )
 
 
 def _time_axis(schedule: Schedule) -> str:
@@ -112,12 +140,15 @@ def _period(result: Result, goal: str) -> Facts:
 
 
 def provenance(outcome: Outcome) -> Facts:
+    study = {Front: "front", Schedule: "schedule"}.get(type(outcome), "solve")
+    return command("validate" if "dispatch" in outcome.inputs else study, outcome.inputs)
+
+
+def command(study: str, inputs: Mapping[str, Any]) -> Facts:
     """What it takes to repeat the run."""
-    inputs = outcome.inputs
     if "case" not in inputs:
         return []
     options = {"seed": OPTIONS["seed"].default} | inputs.get("options", {})
-    study = "validate" if "dispatch" in inputs else {Front: "front", Schedule: "schedule"}.get(type(outcome), "solve")
     words = ["ceed-grid", study, *(str(inputs[name]) for name in ("case", "dispatch") if name in inputs)]
     listed = ("case", "dispatch", "options", "losses", "pollutants", "versions")
     for name, value in ({key: x for key, x in inputs.items() if key not in listed} | options).items():

@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.csgraph import laplacian, shortest_path
+from scipy.sparse.linalg import splu
 
 from ceed_grid.model.arrays import Array
 
@@ -15,13 +17,26 @@ _RELAXED_NODES = 1500  # beyond this, the all-pairs step would cost more than th
 _RELAXATIONS = 100
 
 
-def own_positions(net: Any, buses: Sequence[int]) -> Array | None:
-    """The net's own coordinates, if every one of these buses has some."""
-    try:
-        points = np.array([json.loads(text)["coordinates"][:2] for text in net.bus["geo"].loc[buses]], dtype=float)
-    except (KeyError, TypeError, ValueError):
-        return None
-    return points if np.isfinite(points).all() and np.ptp(points, axis=0).any() else None
+def own_positions(net: Any, buses: Sequence[int]) -> Array:
+    """The net's own coordinates, with NaN for a bus that has none."""
+    points = np.full((len(buses), 2), np.nan)
+    for k, text in enumerate(net.bus["geo"].reindex(buses)) if "geo" in net.bus else ():
+        with suppress(KeyError, TypeError, ValueError):
+            points[k] = json.loads(text)["coordinates"][:2]
+    return np.where(np.isfinite(points).all(axis=1, keepdims=True), points, np.nan)
+
+
+def between_neighbours(points: Array, edges: Array) -> Array:
+    """Each node without coordinates goes to the mean of its neighbours."""
+    is_free, nodes = np.isnan(points[:, 0]), len(points)
+    if not is_free.any():
+        return points
+    graph = sparse.csr_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), shape=(nodes, nodes))
+    pulls, centre = sparse.csr_array(laplacian(graph + graph.T))[is_free], points[~is_free].mean(axis=0)
+    system = pulls[:, is_free] + 1e-6 * sparse.eye_array(is_free.sum())  # an island of such nodes goes to the centre
+    placed = points.copy()
+    placed[is_free] = centre + splu(system.tocsc()).solve(-pulls[:, ~is_free] @ (points[~is_free] - centre))
+    return placed
 
 
 def graph_positions(nodes: int, edges: Array) -> Array:

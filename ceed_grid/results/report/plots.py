@@ -1,46 +1,33 @@
-"""The charts. Each draws on a figure that it is given, so reports never touch pyplot's state."""
+"""The main chart in matplotlib, for `plot()` and the PNG file. A PNG never touches pyplot's state."""
 
 import io
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from itertools import combinations
 
 import matplotlib
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
 from ceed_grid.model.silence import silenced
 from ceed_grid.readers.units.rows import parse_zones
 from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
-from ceed_grid.results.report import diagram, facts, tables
+from ceed_grid.results.report import facts, tables
+from ceed_grid.results.report.traces import BLUE, GREY, ORANGE, RED
 
-Chart = Callable[[Figure], None]
-BLUE, RED, ORANGE, GREY = "#1f6fb2", "#c62828", "#ef8a17", "#d5d9de"
 _SIZE_INCHES = (9.0, 4.2)
 _NAMED_TICKS = 60
 _STACKED_UNITS = 12
 
 
-def charts(outcome: Outcome) -> dict[str, Chart]:
-    """Every chart that applies, by title; the main one first."""
-    picked, result, found = tables.chosen(outcome), tables.one_period(outcome), dict[str, Chart]()
+def _main_chart(figure: Figure, outcome: Outcome) -> None:
     if isinstance(outcome, Front):
-        found["Pareto front"] = partial(_front, front=outcome)
-    if isinstance(picked, Schedule):
-        found["Schedule"] = partial(_stack, schedule=picked)
-    at = "" if result is picked else f" in the peak period, {result.period}"
-    found[f"Dispatch against limits{at}"] = partial(_dispatch, result=result)
-    if not result.branches.empty:
-        found[f"Network loading{at}"] = partial(diagram.network, result=result)
-    if not result.buses.empty:
-        found[f"Voltage profile{at}"] = partial(_voltages, buses=result.buses)
-    if len(history := picked.history if outcome.history.empty else outcome.history) > 1:
-        found["Convergence"] = partial(_convergence, history=history)
-    return found
+        _front(figure, outcome)
+    elif isinstance(outcome, Schedule):
+        _stack(figure, outcome)
+    else:
+        _dispatch(figure, tables.one_period(outcome))
 
 
 def main_figure(outcome: Outcome) -> Figure:
@@ -48,16 +35,15 @@ def main_figure(outcome: Outcome) -> Figure:
     from matplotlib import pyplot
 
     figure = pyplot.figure(figsize=_SIZE_INCHES, layout="constrained")
-    next(iter(charts(outcome).values()))(figure)
+    _main_chart(figure, outcome)
     return figure
 
 
-def render(chart: Chart, kind: str) -> bytes:
-    """The chart as "png" or "svg"."""
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ceed"}), silenced(UserWarning):  # of glyphs
+def png(outcome: Outcome) -> bytes:
+    with silenced(UserWarning):  # of missing glyphs
         figure, buffer = Figure(figsize=_SIZE_INCHES, layout="constrained"), io.BytesIO()
-        chart(figure)
-        figure.savefig(buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
+        _main_chart(figure, outcome)
+        figure.savefig(buffer, format="png", dpi=130)
     return buffer.getvalue()
 
 
@@ -146,22 +132,6 @@ def _dispatch(figure: Figure, result: Result) -> None:
     _legend(figure, axes)
 
 
-def _voltages(figure: Figure, buses: pd.DataFrame) -> None:
-    axes, x = figure.subplots(), np.arange(len(buses))
-    vm_pu, low, high = buses[["vm_pu", "min_vm_pu", "max_vm_pu"]].to_numpy(float).T
-    edges = np.repeat(np.arange(len(x) + 1) - 0.5, 2)[1:-1]
-    axes.fill_between(
-        edges, np.repeat(low, 2), np.repeat(high, 2), color=GREY, alpha=0.6, linewidth=0, label="allowed range"
-    )
-    outside = np.maximum(low - vm_pu, vm_pu - high) > VOLTAGE_TOLERANCE_PU
-    for mine, colour, label in ((~outside, BLUE, "voltage"), (outside, RED, "outside its limits")):
-        if mine.any():
-            axes.scatter(x[mine], vm_pu[mine], s=np.clip(900 / len(x), 3, 30), color=colour, label=label)
-    _finish(axes, "bus", "pu")
-    _name_ticks(axes, buses["bus"].tolist(), 32)
-    _legend(figure, axes)
-
-
 def _stack(figure: Figure, schedule: Schedule) -> None:
     p_mw = np.array([period.units["p_mw"].to_numpy(float) for period in schedule.periods]).T
     names = [_plain(name) for name in schedule.periods[0].units["name"]]
@@ -189,30 +159,3 @@ def _stack(figure: Figure, schedule: Schedule) -> None:
     figure.legend(
         handles[::-1], [f" {label}" for label in ["demand", *labels[::-1]]], loc="outside right upper", frameon=False
     )
-
-
-def _convergence(figure: Figure, history: pd.DataFrame) -> None:
-    history = history.reset_index(drop=True)
-    extras = [name for name in ("objective_2", "objective_3", "violation", "mesh_size") if name in history]
-    extras = [
-        name
-        for name in extras
-        if (history[name].astype(float) > 0).any() and not history[name].equals(history["objective"])
-    ]
-    figure.set_size_inches(_SIZE_INCHES[0], 3.2 + 1.2 * len(extras))
-    grid = figure.subplots(1 + len(extras), sharex=True, squeeze=False, height_ratios=[2] + [1] * len(extras))[:, 0]
-    for axes, name in zip(grid, ["objective", *extras], strict=True):
-        values = history[name].astype(float)
-        logarithmic = not name.startswith("objective")
-        values = values.where((values.abs() < 1e200) & (values > 0 if logarithmic else True))
-        for k, (stage, rows) in enumerate(history.groupby("stage", sort=False)):
-            axes.plot(values[rows.index], color=f"C{k}", marker="." if len(rows) < 60 else "", label=str(stage))
-        if logarithmic:
-            axes.set_yscale("log")
-        _finish(axes, "step" if axes is grid[-1] else "", name.replace("_", " "))
-    if "lower_bound" in history:
-        grid[0].plot(
-            history["lower_bound"].astype(float), color=RED, linestyle="dashed", marker=".", label="lower bound"
-        )
-    grid[0].xaxis.set_major_locator(MaxNLocator(integer=True))
-    _legend(figure, grid[0])

@@ -34,7 +34,8 @@ class Section:
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     brief: int = 0  # rows that the terminal shows; with none, it skips the section
     facts: Facts = field(default_factory=list)
-    leads: bool = False  # stands above the charts
+    is_failure: bool = False  # then it comes first
+    id: str = ""  # for links within the page
 
     def cells(self, most: int) -> tuple[list[str], list[list[str]], list[bool]]:
         """The header, the first rows as text, and which columns hold numbers. Empty columns are left out."""
@@ -76,17 +77,14 @@ def one_period(outcome: Outcome) -> Result:
 
 
 def sections(outcome: Outcome) -> list[Section]:
-    picked, result, found = chosen(outcome), one_period(outcome), []
-    title = "Result"
+    picked, result, found = chosen(outcome), one_period(outcome), _failures(outcome)
+    security: Mapping[str, Any] = picked.security or {}
+    title = f"Best compromise: point {outcome.compromise_index}" if isinstance(outcome, Front) else "Result"
+    found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs)))
     if isinstance(outcome, Front):
         points = outcome.table.assign(compromise=lambda table: table["compromise"].map({True: "*", False: ""}))
         found.append(Section("Front", _narrow(points.drop(columns="demand_mw", errors="ignore")), 200))
-        title = f"Best compromise: point {outcome.compromise_index}"
-    found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs), leads=True))
-    found.append(Section("Broken limits, worst first", _with_units(picked.violations, result), 25, leads=True))
-    security: Mapping[str, Any] = picked.security or {}
-    if picked.method:
-        found.append(Section("Outages not secured", pd.DataFrame(security.get("unsecured")), 60, leads=True))
+    found.append(Section("By fuel" + ", per hour" * (picked is result), picked.by_fuel, 25))
     at, own = ("", 1) if result is picked else (f" in the peak period, {result.period}", 0)
     if isinstance(picked, Schedule):
         found.append(Section("Schedule", _narrow(picked.table), 100))
@@ -96,7 +94,7 @@ def sections(outcome: Outcome) -> list[Section]:
     if result.repair:
         units = units.assign(change_mw=units["name"].map(result.repair["change_mw"]))
     found += [
-        Section(f"Dispatch{at}", _named(units, names, "bus"), 200 * own),
+        Section(f"Dispatch{at}", _named(units, names, "bus"), 40 * own),
         Section(f"Controls{at}", result.controls, 25 * own),
         Section("Corrective redispatch", pd.DataFrame(security.get("redispatch")), 25),
         Section("Binding limits", _with_units(picked.binding, result).drop(columns="excess"), 15),
@@ -107,14 +105,37 @@ def sections(outcome: Outcome) -> list[Section]:
         ),
         Section(f"Branches{at}", _named(_most_loaded_first(result.branches), names, "from_bus", "to_bus")),
         Section(f"Buses{at}", result.buses),
+        Section("Highest marginal emissions", _highest_marginals(result), 10 * own),
     ]
     return [section for section in found if section.facts or not section.table.empty]
 
 
-def sweep_section(table: pd.DataFrame) -> Section:
+def _failures(outcome: Outcome) -> list[Section]:
+    """Of a front: those of its compromise, or else of its first point that has any."""
+    points = [chosen(outcome), *(outcome.points if isinstance(outcome, Front) else ())]
+    point = next((point for point in points if not point.ok), points[0])
+    of = f" at point {outcome.points.index(point)}" if isinstance(outcome, Front) else ""
+    broken = _with_units(point.violations, one_period(point))
+    outages = broken.dropna(subset="outage").drop_duplicates("outage")
+    outages = outages[["outage", *outages.columns.drop("outage")]]
+    title = f"Outages not secured{of}, each with its worst limit"
+    return [
+        Section(title, outages, 60, is_failure=True, id="failed-outages"),
+        Section(f"Broken limits{of}, worst first", broken, 25, is_failure=True, id="broken-limits"),
+    ]
+
+
+def _highest_marginals(result: Result) -> pd.DataFrame:
+    columns = [column for name in result.emissions if (column := f"marginal_{name}") in result.buses]
+    return result.buses[["bus", *columns]].sort_values(columns[0], ascending=False) if columns else pd.DataFrame()
+
+
+def sweep_sections(table: pd.DataFrame) -> list[Section]:
     counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
-    shown = table.drop(columns=["objective_value", "lower_bound", "demand_mw", "violations"])
-    return Section(f"Sweep: {counts}", _narrow(shown), 100)
+    shown = _narrow(table.drop(columns=["objective_value", "lower_bound", "demand_mw", "violations"]))
+    failed = table.loc[table["violations"] != 0, [*table.loc[:, :"status"].columns, "reason"]]
+    found = [Section("Scenarios that failed", failed, 25, is_failure=True)] if len(failed) else []
+    return [*found, Section(f"Sweep: {counts}", shown.drop(columns="reason"), 100)]
 
 
 def _narrow(table: pd.DataFrame) -> pd.DataFrame:
@@ -152,7 +173,7 @@ def _most_loaded_first(branches: pd.DataFrame) -> pd.DataFrame:
 def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """The main table, and the others by name. A front's are its compromise's."""
     picked = chosen(outcome)
-    parts = {name: getattr(picked, name) for name in ("violations", "binding")}
+    parts = {name: getattr(picked, name) for name in ("by_fuel", "violations", "binding")}
     for name in ("units", "controls", "outages", "branches", "buses"):
         if isinstance(picked, Result):
             parts[name] = getattr(picked, name)
@@ -163,5 +184,16 @@ def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame
         parts["schedule"] = picked.table
     parts["history"] = picked.history if outcome.history.empty else outcome.history
     main = outcome.table if isinstance(outcome, Front) else parts.pop("schedule" if "schedule" in parts else "units")
-    order = ("schedule", "units", "controls", "violations", "binding", "outages", "branches", "buses", "history")
+    order = [
+        "schedule",
+        "units",
+        "by_fuel",
+        "controls",
+        "violations",
+        "binding",
+        "outages",
+        "branches",
+        "buses",
+        "history",
+    ]
     return main, {name: parts[name] for name in order if name in parts and not parts[name].empty}

@@ -1,8 +1,9 @@
 """`sweep`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
@@ -10,16 +11,17 @@ import pandas as pd
 from ceed_grid.model import ctrl_c
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import CeedError, InputError, warn
-from ceed_grid.model.files import csv_text, make_folder, write_atomic
+from ceed_grid.model.files import as_input, make_folder
 from ceed_grid.model.objective import check_quantity
 from ceed_grid.model.options import Options, parse, stored
 from ceed_grid.prepare.workbench import take_inputs
 from ceed_grid.readers.outages import read_outages
 from ceed_grid.readers.scenarios import LABEL, Scenario, as_options, read_scenarios
-from ceed_grid.results.contents import check_sweep_folder
+from ceed_grid.results.contents import REPORT, check_sweep_folder
 from ceed_grid.studies.sweep.identity import Identity, digest
 from ceed_grid.studies.sweep.journal import Journal
 from ceed_grid.studies.sweep.workers import WorkerLost, failed_row, open_executor, run_all
+from ceed_grid.verify.verdict import versions
 
 NOT_RUN = "not_run"
 
@@ -93,11 +95,30 @@ def sweep(
             except WorkerLost as error:
                 raise CeedError(f"a worker was lost ({error}){again}") from error
     table = _table(loaded, rows, journal)
+    solved_notes = list(dict.fromkeys(note for row in journal.rows.values() for note in row.get("notes", ())))
+    warn(solved_notes)
     if len(journal.rows) < len(rows):
         warn([f"stopped by Ctrl-C after {len(journal.rows)} of {len(rows)} scenarios{again}"])
     elif folder is not None:
-        write_atomic(folder / "sweep.csv", csv_text(table))
+        given = {} if scenarios is None else {"scenarios": as_input(scenarios)}
+        given |= {"vary": {name: _as_grid(values) for name, values in vary.items()}} if vary else {}
+        given |= {"options": {name: x for name, x in chosen.items() if (name, x) != ("objective", "cost")}}
+        _save(loaded, table, folder, [*loaded.notes, *notes, *solved_notes], given)
     return table
+
+
+def _as_grid(values: Any) -> str:
+    return ",".join(map(str, values)) if isinstance(values, Iterable) and not isinstance(values, str) else str(values)
+
+
+def _save(case: Case, table: pd.DataFrame, folder: Path, notes: list[str], given: dict[str, Any]) -> None:
+    from ceed_grid.results.folder import save_sweep  # it loads the charting libraries
+    from ceed_grid.results.report import facts, page
+
+    repeat = facts.command("sweep", {**case.inputs, **given, "versions": versions()})
+    report = page.sweep_page(table, case.name, case.pollutants, list(dict.fromkeys(notes)), repeat)
+    if (written := save_sweep(table, report, folder)).name != REPORT:
+        warn([f"{folder / REPORT} is not as a run left it, so it stays, and this run's is {written.name}"])
 
 
 def _check_columns(case: Case, rows: list[Scenario]) -> None:
@@ -127,7 +148,6 @@ def _options(row: Scenario, shared: Mapping[str, Any], lists: Mapping[Any, Any])
 def _table(case: Case, rows: list[Scenario], journal: Journal) -> pd.DataFrame:
     not_run = {"status": NOT_RUN, "verified": False, "reason": "stopped by Ctrl-C"}
     results = [journal.rows.get(position, not_run) for position in range(len(rows))]
-    warn(dict.fromkeys(note for row in results for note in row.get("notes", ())))
     inputs = pd.DataFrame(rows, index=range(len(rows)))
     inputs.insert(0, LABEL, inputs.pop(LABEL) if LABEL in inputs else range(1, len(rows) + 1))
     figures = ["cost", *case.fleet.pollutants, "loss_mw", "demand_mw", "objective_value", "lower_bound", "violations"]

@@ -1,0 +1,153 @@
+"""The page's charts of a schedule."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceed_grid.model import fuels
+from ceed_grid.model.arrays import Array
+from ceed_grid.results.outcomes import Schedule
+from ceed_grid.results.report.traces import BLUE, GREY, INK, PALETTE, Chart, Trace, axes, label, named_ticks, numbers
+
+# From the bottom of a stack upwards.
+_FUEL_COLOURS = {
+    "nuclear": "#8e5ea2",
+    "coal": "#4a4f55",
+    "biomass": "#6b8e23",
+    "gas": "#ef8a17",
+    "oil": "#8c5a3c",
+    "hydro": "#1f6fb2",
+    "wind": "#3fb39a",
+    "solar": "#f2cb30",
+    "storage": "#d671a8",
+    fuels.UNKNOWN: "#9aa4ae",
+}
+_MOST_LAYERS = 12
+_MOST_CELLS = 200_000  # in the chart of which units run
+
+
+def fuel_colour(fuel: str, position: int) -> str:
+    return _FUEL_COLOURS.get(fuel, PALETTE[position % len(PALETTE)])
+
+
+def _families(units: pd.DataFrame) -> list[str]:
+    return [fuels.family(fuel) for fuel in units["fuel"].fillna("")]
+
+
+def unit_colours(units: pd.DataFrame) -> list[str] | str:
+    return [_FUEL_COLOURS.get(fuel, "#9aa4ae") for fuel in _families(units)] if "fuel" in units else BLUE
+
+
+def charts(schedule: Schedule) -> Iterator[Chart]:
+    periods, first = schedule.periods, schedule.periods[0]
+    yield _stack(schedule)
+    is_on = _column(schedule, "on") if "on" in first.units else np.ones(1)
+    if (schedule.commitment or not is_on.all()) and is_on.size <= _MOST_CELLS:
+        yield _running(schedule, is_on > 0)
+    if first.reserve_mw is not None:
+        lines = {"held": [p.reserve_mw for p in periods], "required": [p.required_reserve_mw for p in periods]}
+        yield _lines(schedule, "reserve", "Spinning reserve", "MW", lines)
+    if "charge_mwh" in first.controls:
+        stores = first.controls["charge_mwh"].notna()
+        names = first.controls["name"].where(first.controls["name"].notna(), first.controls["element"])[stores]
+        charges = np.array([period.controls["charge_mwh"][stores] for period in periods]).T
+        yield _lines(
+            schedule, "charge", "Charge at the end of each period", "MWh", dict(zip(names, charges, strict=True))
+        )
+    if any(period.marginal_price is not None for period in periods):
+        prices: dict[str, Any] = {"system" if first.buses.empty else "slack bus": [p.marginal_price for p in periods]}
+        if all("marginal_price" in period.buses for period in periods):
+            by_bus = [period.buses["marginal_price"].astype(float) for period in periods]
+            prices |= {"dearest bus": [x.max() for x in by_bus], "cheapest bus": [x.min() for x in by_bus]}
+        yield _lines(schedule, "prices", "Marginal price", "objective per MWh", prices)
+    for name in list(first.marginal_emissions)[:1]:
+        marginal = {name: [period.marginal_emissions.get(name) for period in periods]}
+        yield _lines(
+            schedule,
+            "marginal",
+            f"Marginal {name}" + " at the slack bus" * (not first.buses.empty),
+            "per MWh",
+            marginal,
+        )
+
+
+def _column(schedule: Schedule, name: str) -> Array:
+    """Shaped (units, periods)."""
+    return np.array([period.units[name].to_numpy(float) for period in schedule.periods]).T
+
+
+def _by_period(schedule: Schedule, y_title: str) -> dict[str, Any]:
+    return axes("period", y_title, **named_ticks((period.period for period in schedule.periods), 8))
+
+
+def _step(name: str, values: Any, colour: str) -> Trace:
+    line = {"color": colour, "shape": "hvh", "width": 2}
+    return {"type": "scatter", "mode": "lines", "name": label(name), "y": numbers(values), "line": line}
+
+
+def _lines(schedule: Schedule, name: str, title: str, y_title: str, lines: dict[str, Any]) -> Chart:
+    data = [_step(key, values, PALETTE[k % len(PALETTE)]) for k, (key, values) in enumerate(lines.items())]
+    layout: dict[str, Any] = _by_period(schedule, y_title) | {"hovermode": "x"}
+    layout["yaxis"]["rangemode"] = "tozero"
+    return Chart(name, title, data[:_MOST_LAYERS], layout)
+
+
+def _layers(schedule: Schedule) -> pd.DataFrame:
+    """MW by period, for each fuel or else for each of the largest units."""
+    units = schedule.periods[0].units
+    groups = _families(units) if "fuel" in units else units["name"].tolist()
+    layers = pd.DataFrame(_column(schedule, "p_mw")).groupby(np.array(groups, dtype=object), sort=False).sum()
+    layers = layers.loc[layers.abs().sum(axis=1).sort_values(ascending=False, kind="stable").index]
+    if len(layers) > _MOST_LAYERS:
+        rest = layers.iloc[_MOST_LAYERS - 1 :]
+        layers = pd.concat([layers.iloc[: _MOST_LAYERS - 1], rest.sum().to_frame(f"{len(rest)} others").T])
+    order = {fuel: k for k, fuel in enumerate(_FUEL_COLOURS)}
+    layers = layers.loc[sorted(layers.index, key=lambda name: order.get(name, len(order)))]
+    stored_mw = np.array([p.controls["value"][p.controls["kind"] == "storage"].sum() for p in schedule.periods])
+    layers.loc["storage"] = (layers.loc["storage"] if "storage" in layers.index else 0.0) - stored_mw.astype(float)
+    return layers[layers.abs().max(axis=1) > 1e-4]
+
+
+def _stack(schedule: Schedule) -> Chart:
+    bar, units = {"type": "bar", "yhoverformat": ",.1f"}, schedule.periods[0].units
+    data = [
+        bar
+        | {"name": label(name), "y": numbers(row), "marker": {"color": fuel_colour(str(name), k), "line": {"width": 0}}}
+        for k, (name, row) in enumerate(_layers(schedule).iterrows())
+    ]
+    if (schedule.curtailed_mwh or 0.0) > 1e-3:
+        hatched = {"color": "white", "pattern": {"shape": "/", "fgcolor": "#3fb39a", "size": 5}}
+        curtailed_mw = np.nansum(_column(schedule, "curtailed_mw"), axis=0)
+        data.append(bar | {"name": "curtailed", "y": numbers(curtailed_mw), "marker": hatched})
+    data.append(_step("demand", [period.demand_mw for period in schedule.periods], INK) | {"yhoverformat": ",.1f"})
+    layout = _by_period(schedule, "MW") | {"barmode": "relative", "bargap": 0.04, "hovermode": "x unified"}
+    caption = "Storage below zero is charging." * any(trace["name"] == "storage" for trace in data)
+    return Chart("stack", f"Output by {'fuel' if 'fuel' in units else 'unit'}", data, layout, caption, is_wide=True)
+
+
+def _running(schedule: Schedule, is_on: Array) -> Chart:
+    """Of the units that start or stop; of all, if they are few."""
+    units, p_mw = schedule.periods[0].units, _column(schedule, "p_mw")
+    is_steady = is_on.all(axis=1) | ~is_on.any(axis=1)
+    is_variable = units["curtailed_mw"].notna().to_numpy() if "curtailed_mw" in units else np.zeros(len(units), bool)
+    is_shown = ~is_variable & (is_on.any(axis=1) | (len(units) <= 40)) if len(units) <= 200 else ~is_steady
+    shown = np.flatnonzero(is_shown if is_shown.any() else np.ones(len(units)))
+    shown = shown[np.argsort(-is_on[shown].sum(axis=1), kind="stable")]
+    names, labels = units["name"].to_numpy()[shown], [label(period.period) for period in schedule.periods]
+    text = [
+        [
+            f"{label(name)}, {when}: " + (f"{p:.1f} MW" if on else "off")
+            for when, p, on in zip(labels, p_mw[k], is_on[k], strict=True)
+        ]
+        for name, k in zip(names, shown, strict=True)
+    ]
+    cells = {"type": "heatmap", "z": (is_on[shown] * 1).tolist(), "text": text, "hoverinfo": "text", "showscale": False}
+    cells |= {"zmin": 0, "zmax": 1, "colorscale": [[0, GREY], [1, BLUE]], "xgap": int(len(labels) < 100), "ygap": 1}
+    layout: dict[str, Any] = _by_period(schedule, "") | {"height": int(np.clip(110 + 15 * len(shown), 260, 1000))}
+    layout["yaxis"] |= named_ticks(names, 60) | {"autorange": "reversed", "tickfont": {"size": 10}}
+    caption = "Blue runs, and grey is off." + f" {len(shown)} of the {len(units)} units are shown." * (
+        len(shown) < len(units)
+    )
+    return Chart("running", "Which units run", [cells], layout, caption, is_wide=len(shown) > 20)

@@ -1,0 +1,159 @@
+"""What a reader must see first: the verdict, and the answers to five questions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from ceed_grid.model.errors import listing
+from ceed_grid.model.fleet import COST
+from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+from ceed_grid.results.report.facts import measure, rounded
+from ceed_grid.results.report.tables import chosen
+
+Tone = Literal["good", "bad", "open", "plain"]
+_SHOWN_POLLUTANTS = 3
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    short: str
+    detail: str = ""
+    tone: Tone = "plain"
+    link: str = ""  # the id of the section that says more
+
+
+def _points(outcome: Outcome) -> list[Result | Schedule]:
+    return outcome.points if isinstance(outcome, Front) else [chosen(outcome)]
+
+
+def _plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def failed_outages(outcome: Outcome) -> list[str]:
+    """At any point of a front, and in any period."""
+    return list(dict.fromkeys(name for point in _points(outcome) for name in point.violations["outage"].dropna()))
+
+
+def verdict(outcome: Outcome) -> Answer:
+    points, failed = _points(outcome), failed_outages(outcome)
+    holding = sum(point.ok for point in points)
+    if isinstance(outcome, Front):
+        short = f"{holding} of {_plural(len(points), 'point')} hold every limit."
+    else:
+        short = "Every limit holds." if holding else "Not every limit holds."
+    if holding < len(points):
+        reason = next(point.reason for point in (chosen(outcome), *points) if not point.ok) or ""
+        is_intact_sound = all(point.violations["outage"].notna().all() for point in points)
+        detail = f"{_plural(len(failed), 'outage')} failed: {listing(failed)}." if failed else ""
+        detail = detail if failed and is_intact_sound else f"{reason[:1].upper()}{reason[1:]}. {detail}".strip()
+    elif all(point.verified for point in points):
+        detail = "Verified by a full AC power flow in pandapower."
+    else:
+        detail = "Not verified: the case has no network to replay on."
+    if outcome.unchecked:
+        detail += f" Not checked: {'; '.join(outcome.unchecked)}."
+    return Answer("Verdict", short, detail, "bad" if holding < len(points) else "open" if outcome.unchecked else "good")
+
+
+def answers(outcome: Outcome) -> list[Answer]:
+    return [_feasible(outcome), _secure(outcome), _cost(outcome), _emissions(outcome), caveats(outcome)]
+
+
+def _feasible(outcome: Outcome) -> Answer:
+    question, points = "Is it feasible?", _points(outcome)
+    if broken := max(int(point.violations["outage"].isna().sum()) for point in points):
+        is_proved = all(point.status == "infeasible" for point in points) and chosen(outcome).method
+        why = "no dispatch exists" if is_proved else "before any outage"
+        return Answer(question, "No", f"{_plural(broken, 'limit')} broken; {why}", "bad", "broken-limits")
+    if all(point.status == "optimal" for point in points):
+        return Answer(question, "Yes", "Proved optimal", "good")
+    detail = "Not proved to be the best" if chosen(outcome).method else "The dispatch was given"
+    return Answer(question, "Yes", "Before any outage" if failed_outages(outcome) else detail, "good")
+
+
+def _secure(outcome: Outcome) -> Answer:
+    question, studied = "Is it secure?", [point.security for point in _points(outcome) if point.security]
+    if not studied:
+        return Answer(question, "Not studied", "No outages were given")
+    worst = min(studied, key=lambda security: security["secured"])
+    detail = f"{worst['secured']:,} of {_plural(worst['outages'], 'outage')} secured"
+    detail += f"; {len(worst['islanding']):,} cut off a bus" if worst["islanding"] else ""
+    if worst["secured"] < worst["outages"] or failed_outages(outcome):
+        return Answer(question, "No", detail, "bad", "failed-outages")
+    return Answer(question, "Yes", detail, "open" if worst["islanding"] else "good")
+
+
+def _total(outcome: Outcome, name: str) -> str:
+    picked = chosen(outcome)
+    unit = measure(name, outcome.inputs, hourly=isinstance(picked, Result))
+    return f"{rounded(picked.total(name))} {'' if unit == 'per hour' else unit}".strip()
+
+
+def _range(outcome: Outcome, name: str) -> str:
+    totals = [point.total(name) for point in _points(outcome)]
+    return f"the front spans {rounded(min(totals))} to {rounded(max(totals))}" if len(totals) > 1 else ""
+
+
+def _cost(outcome: Outcome) -> Answer:
+    picked = chosen(outcome)
+    parts = ["Per hour" if isinstance(picked, Result) else f"Over {picked.hours:g} hours"]
+    parts[0] += ", at the best compromise" * isinstance(outcome, Front)
+    return Answer("What does it cost?", _total(outcome, COST), "; ".join(filter(None, [*parts, _range(outcome, COST)])))
+
+
+def _emissions(outcome: Outcome) -> Answer:
+    question, picked = "What does it emit?", chosen(outcome)
+    if not picked.emissions:
+        return Answer(question, "Unknown", "The case has no emission data")
+    goals = outcome.objectives if isinstance(outcome, Front) else []
+    first, *others = sorted(picked.emissions, key=lambda name: name not in goals)
+    parts = [_range(outcome, first), *(f"{name} {_total(outcome, name)}" for name in others[: _SHOWN_POLLUTANTS - 1])]
+    if first in picked.intensity:
+        mass = measure(first, outcome.inputs, hourly=False)
+        parts.insert(0, f"{picked.intensity[first]:.3g} {mass}/MWh".replace(" /", " per "))
+    return Answer(question, _total(outcome, first), "; ".join(filter(None, [f"Of {first}", *parts])))
+
+
+def caveats(outcome: Outcome) -> Answer:
+    picked = chosen(outcome)
+    units = (picked if isinstance(picked, Result) else picked.periods[0]).units
+    rated = int(units["assumed_rates"].notna().sum()) if "assumed_rates" in units else 0
+    return _caveats(outcome.notes, outcome.unchecked, f"Emission rates of {_plural(rated, 'unit')}" * bool(rated))
+
+
+def _caveats(notes: list[str], unchecked: list[str], first: str) -> Answer:
+    question = "What was assumed?"
+    if not notes and not unchecked:
+        return Answer(question, "No notes", "Nothing was left unchecked")
+    first = first or (unchecked or [note for note in notes if "assumed" in note] or notes)[0]
+    counts = [f"{len(unchecked)} unchecked"] * bool(unchecked) + [_plural(len(notes), "note")] * bool(notes)
+    return Answer(question, ", ".join(counts), first if len(first) < 90 else f"{first[:87]}...", "open", "caveats")
+
+
+def sweep_unchecked(table: pd.DataFrame) -> list[str]:
+    return list(dict.fromkeys(table["unchecked"].dropna())) if "unchecked" in table else []
+
+
+def sweep_verdict(table: pd.DataFrame) -> Answer:
+    unchecked = sweep_unchecked(table)
+    holding = int((table["violations"] == 0).sum())
+    detail = f"{int(table['verified'].sum()):,} verified by a full AC power flow in pandapower."
+    detail += f" Not checked: {'; '.join(unchecked)}." if unchecked else ""
+    tone: Tone = "bad" if holding < len(table) else "open" if unchecked else "good"
+    return Answer("Verdict", f"{holding:,} of {_plural(len(table), 'scenario')} hold every limit.", detail, tone)
+
+
+def sweep_answers(table: pd.DataFrame, measures: Mapping[str, str], notes: list[str]) -> list[Answer]:
+    holding = table[table["violations"] == 0]
+    statuses = ", ".join(f"{count:,} {status}" for status, count in table["status"].value_counts().items())
+    tone: Tone = "good" if len(holding) == len(table) else "bad"
+    found = [Answer("Is it feasible?", f"{len(holding):,} of {len(table):,}", statuses, tone)]
+    for question, name in zip(("What does it cost?", "What does it emit?"), (COST, *measures), strict=False):
+        span = f"{rounded(holding[name].min())} to {rounded(holding[name].max())}" if len(holding) else "Unknown"
+        unit = "Per hour" if name == COST else f"Of {name}, {measures[name] or 'per hour'}"
+        found.append(Answer(question, span, f"{unit}, where every limit holds"))
+    return [*found, _caveats(notes, sweep_unchecked(table), "")]

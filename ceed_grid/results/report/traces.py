@@ -1,0 +1,56 @@
+"""What the page's charts share. A chart is plain data, in the form that plotly.js takes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from ceed_grid.model.plain import plain
+
+Trace = dict[str, Any]
+BLUE, RED, ORANGE, GREY, INK = "#1f6fb2", "#c62828", "#ef8a17", "#d5d9de", "#1c2530"
+PALETTE = (BLUE, ORANGE, "#2e8b6b", "#8e5ea2", "#8c6d4f", "#d671a8", "#4bb3c9", "#a3a838", "#55616e", "#e0b500")
+_LONGEST_LABEL = 40
+
+
+@dataclass(frozen=True)
+class Chart:
+    id: str
+    title: str
+    data: list[Trace]
+    layout: dict[str, Any]
+    caption: str = ""
+    is_wide: bool = False
+    more: dict[str, Any] = field(default_factory=dict)  # for the script that makes this chart interactive
+
+
+def label(text: object) -> str:
+    """plotly reads tags and entities in any text, so a user's name is escaped."""
+    shown = "".join(mark for mark in str(text) if mark.isprintable())
+    return escape(shown if len(shown) <= _LONGEST_LABEL else f"{shown[: _LONGEST_LABEL - 3]}...", quote=False)
+
+
+def numbers(values: Any) -> list[Any]:
+    """Cut to eight digits, which keeps the page small. NaN becomes None."""
+    values = np.asarray(values, dtype=float)
+    if values.ndim > 1:
+        return [numbers(row) for row in values]
+    return plain([float(f"{x:.8g}") for x in values.tolist()])
+
+
+def axes(x_title: str, y_title: str, **x_axis: Any) -> dict[str, Any]:
+    return {"xaxis": {"title": {"text": label(x_title)}, **x_axis}, "yaxis": {"title": {"text": label(y_title)}}}
+
+
+def named_ticks(names: Iterable[object], most: int) -> dict[str, Any]:
+    """For an axis of positions. Names as coordinates would be merged where they repeat, or be read as dates."""
+    labels = [label(name) for name in names]
+    shown = list(range(0, len(labels), -(-len(labels) // most) or 1))
+    return {"tickvals": shown, "ticktext": [labels[k] for k in shown], "showgrid": False, "zeroline": False}
+
+
+def dots(name: str, x: Any, y: Any, text: list[str], **marker: Any) -> Trace:
+    own = {"x": numbers(x), "y": numbers(y), "text": text, "marker": marker}
+    return {"type": "scatter", "mode": "markers", "name": name, "hoverinfo": "text"} | own
