@@ -9,8 +9,6 @@ from ceed_grid.model import fuels
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
 
-CONTROLS = "controls"
-
 
 def fuel_totals(fleet: Fleet, energy_mwh: Array, amounts: dict[str, Array]) -> dict[str, Any]:
     """The fields `by_fuel` and `intensity`. The arguments are shaped (periods, units), and hold each period's sum."""
@@ -20,7 +18,8 @@ def fuel_totals(fleet: Fleet, energy_mwh: Array, amounts: dict[str, Array]) -> d
         fields["intensity"] = {name: float(amounts[name].sum() / generated_mwh) for name in fleet.pollutants}
     if any(fleet.fuels):
         family = {fuel: fuels.family(fuel) for fuel in set(fleet.fuels)}
-        groups = np.where(fleet.draws, CONTROLS, np.array([family[fuel] for fuel in fleet.fuels], dtype=object))
+        members = zip(fleet.names, fleet.fuels, fleet.draws, strict=True)  # a control is named as `storage:0`
+        groups = [name.partition(":")[0] if draws else family[fuel] for name, fuel, draws in members]
         columns = {name: values.sum(axis=0) for name, values in ({"energy_mwh": energy_mwh} | amounts).items()}
         table = pd.DataFrame(columns).groupby(pd.Index(groups, name="fuel")).sum()
         fields["by_fuel"] = table.sort_values("energy_mwh", ascending=False, kind="stable").reset_index()

@@ -19,7 +19,7 @@ from ceed_grid.readers.units.curves import build_curves, column_values
 from ceed_grid.readers.units.rows import UnitRow
 
 DEFAULT = "default"
-ASSUMED_NOTE = "assumed rates by fuel"
+ASSUMED_NOTE = "assumed emission rates by fuel"
 _MOST_FUELS = 1000
 _KG = {"g": 1e-3, "kg": 1.0, "lb": 0.45359237, "t": 1e3}
 _MASSES = {name: name for name in _KG} | {"lbs": "lb", "tonne": "t", "tonnes": "t"}
@@ -124,7 +124,8 @@ def assume_rates(
             _check_own_curves(rows, assumed, name, factors, notes)
     if assumed:
         gases = listing(dict.fromkeys(name for names in assumed.values() for name in names))
-        notes.append(f"{ASSUMED_NOTE} of {gases}, from {factors.origin}, for {listing(assumed, 12)}")
+        rest = "; the column assumed_rates marks each" * (len(assumed) > _LISTED)
+        notes.append(f"{ASSUMED_NOTE} ({gases}), from {factors.origin}, for {listing(assumed, _LISTED)}{rest}")
     return assumed
 
 

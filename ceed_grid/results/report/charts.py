@@ -8,6 +8,7 @@ import pandas as pd
 
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
+from ceed_grid.readers.units.rows import parse_zones
 from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
 from ceed_grid.results.report import day_charts, facts, tables
 from ceed_grid.results.report.network_map import network_map
@@ -27,6 +28,7 @@ from ceed_grid.results.report.traces import (
 )
 
 _MOST_PAIRS = 6
+_UNITS_IN_ORDER = 20  # more are shown from the largest down
 
 
 def charts(outcome: Outcome) -> Iterator[Chart]:
@@ -90,13 +92,17 @@ def _by_unit(point: Result | Schedule, columns: list[str]) -> np.ndarray:
 
 def _chosen_point(front: Front) -> Chart:
     units, quantities = tables.one_period(front).units, [COST, *front.compromise.emissions]
-    is_hourly, names = isinstance(front.compromise, Result), units["name"].tolist()
+    is_hourly, order = isinstance(front.compromise, Result), np.arange(len(units))
+    if len(units) > _UNITS_IN_ORDER:
+        order = np.argsort(-_by_unit(front.compromise, ["p_mw"])[0], kind="stable")
+    units = units.iloc[order]
+    names = units["name"].tolist()
     points = [
         {
             "name": f"Point {k}" + ", the best compromise" * (k == front.compromise_index),
             "summary": "; ".join(f"{_with_unit(name, front)} {facts.rounded(point.total(name))}" for name in quantities)
             + (". Every limit holds." if point.ok else f". Not every limit holds: {point.reason}."),
-            "columns": numbers(_by_unit(point, ["p_mw", *quantities])),
+            "columns": numbers(_by_unit(point, ["p_mw", *quantities])[:, order]),
         }
         for k, point in enumerate(front)
     ]
@@ -104,7 +110,7 @@ def _chosen_point(front: Front) -> Chart:
     bars["marker"] = {"color": day_charts.unit_colours(units), "line": {"width": 0}}
     header = ["name", "p_mw" if is_hourly else "energy_mwh", *quantities]
     more = {"kind": "point", "points": points, "first": front.compromise_index, "names": names, "header": header}
-    layout = axes("unit", "MW" if is_hourly else "MWh", **named_ticks(names, 14))
+    layout = axes("unit", "MW" if is_hourly else "MWh", **named_ticks(names, 10))
     return Chart("point", "Dispatch of the chosen point", [bars], layout | {"showlegend": False}, more=more)
 
 
@@ -119,11 +125,18 @@ def _dispatch(result: Result, at: str) -> Chart:
     ]
     ranges = {"type": "bar", "name": "allowed range", "base": numbers(low), "y": numbers(high - low)}
     data = [ranges | {"marker": {"color": GREY, "line": {"width": 0}}, "hoverinfo": "skip"}]
+    written = enumerate(units["zones"].fillna("")) if "zones" in units else ()
+    zones = [(k, max(a, low[k]), min(b, high[k])) for k, cell in written for a, b in parse_zones(cell)]
+    if zones := [(k, start, end - start) for k, start, end in zones if start < end]:
+        places = dict(zip(("x", "base", "y"), numbers(np.transpose(zones)), strict=True))
+        hatched = {"color": "white", "pattern": {"shape": "/", "fgcolor": RED, "size": 5}}
+        data.append({"type": "bar", "name": "prohibited zone", "marker": hatched, "hoverinfo": "skip"} | places)
     for name, mine, colour in (("output", ~broken, BLUE), ("breaks a limit", broken, RED)):
         if mine.any():
             size = float(np.clip(300 / len(x), 4, 9))
             data.append(dots(name, x[mine], p_mw[mine], [text[k] for k in x[mine]], color=colour, size=size))
-    return Chart("dispatch", f"Dispatch against limits{at}", data, axes("unit", "MW", **named_ticks(units["name"], 14)))
+    layout = axes("unit", "MW", **named_ticks(units["name"], 10)) | {"barmode": "overlay"}
+    return Chart("dispatch", f"Dispatch against limits{at}", data, layout)
 
 
 def _fuel_shares(by_fuel: pd.DataFrame) -> Chart:
@@ -168,6 +181,6 @@ def _convergence(history: pd.DataFrame) -> Chart:
     if "violation" in history and ((violation := history["violation"].astype(float)) > 0).any():
         own = {"y": numbers(violation.where((violation > 0) & (violation < 1e200))), "yaxis": "y2"}
         data.append(line | own | {"name": "violation", "line": {"color": "#8a949e", "dash": "dot"}})
-        layout["yaxis2"] = {"overlaying": "y", "side": "right", "type": "log", "showgrid": False}
+        layout["yaxis2"] = {"overlaying": "y", "side": "right", "type": "log", "showgrid": False, "tickmode": "auto"}
         layout["yaxis2"] |= {"title": {"text": "violation"}, "exponentformat": "power"}
     return Chart("convergence", "Convergence", data, layout)

@@ -1,5 +1,6 @@
 """What a reader must see first: the verdict, and the answers to five questions."""
 
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -131,7 +132,7 @@ def _caveats(notes: list[str], unchecked: list[str], first: str) -> Answer:
         return Answer(question, "No notes", "Nothing was left unchecked")
     first = first or (unchecked or [note for note in notes if "assumed" in note] or notes)[0]
     counts = [f"{len(unchecked)} unchecked"] * bool(unchecked) + [_plural(len(notes), "note")] * bool(notes)
-    return Answer(question, ", ".join(counts), first if len(first) < 90 else f"{first[:87]}...", "open", "caveats")
+    return Answer(question, ", ".join(counts), textwrap.shorten(first, 90, placeholder="..."), "open", "caveats")
 
 
 def sweep_unchecked(table: pd.DataFrame) -> list[str]:

@@ -83,6 +83,7 @@ def sections(outcome: Outcome) -> list[Section]:
     found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs)))
     if isinstance(outcome, Front):
         points = outcome.table.assign(compromise=lambda table: table["compromise"].map({True: "*", False: ""}))
+        points = points.rename(columns={"compromise": "best"})
         found.append(Section("Front", _narrow(points.drop(columns="demand_mw", errors="ignore")), 200))
     found.append(Section("By fuel" + ", per hour" * (picked is result), picked.by_fuel, 25))
     at, own = ("", 1) if result is picked else (f" in the peak period, {result.period}", 0)

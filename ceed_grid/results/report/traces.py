@@ -27,9 +27,10 @@ class Chart:
 
 
 def label(text: object) -> str:
-    """plotly reads tags and entities in any text, so a user's name is escaped."""
+    """plotly reads tags, entities and $mathematics$ in any text, so a user's name is escaped."""
     shown = "".join(mark for mark in str(text) if mark.isprintable())
-    return escape(shown if len(shown) <= _LONGEST_LABEL else f"{shown[: _LONGEST_LABEL - 3]}...", quote=False)
+    shown = shown if len(shown) <= _LONGEST_LABEL else f"{shown[: _LONGEST_LABEL - 3]}..."
+    return escape(shown, quote=False).replace("$", "&#36;")
 
 
 def numbers(values: Any) -> list[Any]:

@@ -14,6 +14,7 @@ _GROSS = 0.1  # an excess that is not worth a firm price
 _ROUNDS = 40
 _SMALL_BUSES = 200
 _RETRIES = (40, 2)  # outages that are tried again one by one, on a small network and on a large
+_RETRY_BUSES = 1500  # beyond this, one try costs a third of the whole search
 _SWAP_BUSES = 70  # with Q limits enforced, whose noise hides what a swap gains on larger networks
 
 
@@ -119,10 +120,8 @@ def _retry(descent: Descent) -> Descent:
         descent.everyone - descent.kept, key=lambda c: (descent.found.broken.get(c, 0.0), c.period, c.outage.name)
     )
     buses = _buses(descent) * descent.problem.periods
-    tries, may_swap = (
-        _RETRIES[buses > _SMALL_BUSES],
-        buses <= (_SWAP_BUSES if descent.problem.enforce_q_lims else _SMALL_BUSES),
-    )
+    tries = _RETRIES[buses > _SMALL_BUSES] if _buses(descent) <= _RETRY_BUSES else 0
+    may_swap = buses <= (_SWAP_BUSES if descent.problem.enforce_q_lims else _SMALL_BUSES)
     for contingency in given_up:
         if contingency not in descent.found.broken:
             descent.kept.add(contingency)

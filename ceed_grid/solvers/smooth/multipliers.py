@@ -4,6 +4,7 @@ Where more limits bind than are needed to fix the optimum, as when every unit is
 fits. Ipopt ends in the middle of that set, at a value that is the slope in neither direction.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,12 @@ def other_multipliers(jacobian: Any, optimum: WarmStart, bounds: dict[str, Array
     rows, free = np.flatnonzero(row_room > 100 * _EXACT), np.flatnonzero(bounds["lbx"] < bounds["ubx"])
     bound_room = np.minimum(np.abs(optimum.bound_multipliers[free]), typical)
     scaled = sparse.diags(row_room[rows]) @ sparse.csr_matrix(jacobian)[rows][:, free]
-    system = sparse.bmat([[sparse.eye(len(rows)), scaled], [scaled.T, sparse.diags(-(bound_room**2) - _EXACT**2)]])
-    noise = np.random.default_rng(0).normal(size=(system.shape[0], _SAMPLES))
+    noise = np.random.default_rng(0).normal(size=(len(rows) + len(free), _SAMPLES))
     noise[len(rows) :] *= bound_room[:, None]
     changes = np.zeros((_SAMPLES, len(row_room)))
-    changes[:, rows] = splu(system.tocsc()).solve(noise)[: len(rows)].T
-    return changes * row_room
+    for exact in (_EXACT, 100 * _EXACT):  # rounding can swallow the first, where variables tie
+        system = sparse.bmat([[sparse.eye(len(rows)), scaled], [scaled.T, sparse.diags(-(bound_room**2) - exact**2)]])
+        with suppress(RuntimeError):
+            changes[:, rows] = splu(system.tocsc()).solve(noise)[: len(rows)].T
+            return changes * row_room
+    return changes + typical  # nothing is known, so none counts as unique

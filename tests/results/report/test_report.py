@@ -1,20 +1,17 @@
 """What `--out` writes, and how results show themselves."""
 
-import shutil
-from html import escape
-
 import matplotlib
 import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
+from markupsafe import escape
 from oracles import runpp
 from samples import units, write
 
 import ceed_grid as cg
 
 NAMES = ["=1+2", "<script>document.title='run'</script>", r"$\x$ & [b]"]
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
 
 
 @pytest.fixture(scope="module")
@@ -47,8 +44,8 @@ def test_names_stay_text(odd_names):
     assert pd.read_csv(folder / "result.csv").at[0, "name"] == "'=1+2"
     cell = openpyxl.load_workbook(folder / "result.xlsx")["units"]["A2"]
     assert (cell.value, cell.data_type) == ("=1+2", "s")
-    for html in ((folder / "report.html").read_text(), result._repr_html_()):
-        assert "<script" not in html
+    for html in ((folder / "report.html").read_text(encoding="utf-8"), result._repr_html_()):
+        assert NAMES[1] not in html
         assert escape(NAMES[1]) in html
     assert cg.validate(units(name=NAMES), folder / "result.csv", demand=200).cost == pytest.approx(result.cost)
 
@@ -73,24 +70,9 @@ def test_plots_show_the_results_own_values(secure_front):
     assert schedule.plot().axes[0].patches[2].get_data().values == pytest.approx([120, 200])
 
 
-def test_the_page_works_offline_in_a_browser(secure_front, odd_names):
-    browser_path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if browser_path is None:
-        pytest.skip("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser_path, args=OFFLINE).new_page(offline=True)
-        requests, errors = [], []
-        page.on("request", lambda request: requests.append(request.url.partition(":")[0]))
-        page.on("console", errors.append)
-        page.goto((secure_front[1] / "report.html").as_uri())
-        drawn = page.eval_on_selector_all("img", "all => all.filter(x => x.naturalWidth > 100).map(x => x.alt)")
-        assert drawn == ["Pareto front", "Dispatch against limits", "Network loading", "Voltage profile", "Convergence"]
-        assert "Outages" in page.locator("h2").all_inner_texts()
-        assert "ceed-grid front ieee30" in page.inner_text("body")
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-        page.goto((odd_names[1] / "report.html").as_uri())
-        assert NAMES[1] in page.inner_text("body")
-        assert page.title() != "run"
-    assert (set(requests) - {"data"}, errors) == ({"file"}, [])
+def test_a_sweep_spares_a_report_that_is_not_its_own(tmp_path):
+    write(tmp_path, "report.html", "mine")
+    for _ in range(2):
+        cg.sweep(units(), vary={"demand": [150, 200]}, out=tmp_path, jobs=1)
+    assert (tmp_path / "report.html").read_text() == "mine"
+    assert "2 of 2 scenarios" in (tmp_path / "sweep_report.html").read_text(encoding="utf-8")

@@ -12,6 +12,7 @@ let choosePoint = null;
 
 function withStyle(layout) {
   const axis = { automargin: true, gridcolor: "#eceef1", zerolinecolor: "#b8c0c8", exponentformat: "none", separatethousands: true };
+  const styled = (given) => ({ ...axis, ...given, title: { ...given.title, standoff: 12 } });
   const { height, ...own } = layout; // the page sets the height
   return {
     font: { family: "system-ui, sans-serif", size: 12, color: "#1c2530" },
@@ -21,9 +22,9 @@ function withStyle(layout) {
     hoverlabel: { bgcolor: "white", bordercolor: "#b8c0c8", font: { color: "#1c2530" }, namelength: -1 },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must be able to scroll past
     ...own,
-    xaxis: { ...axis, ...own.xaxis },
-    yaxis: { ...axis, ...own.yaxis },
-    ...(own.yaxis2 && { yaxis2: { automargin: true, ...own.yaxis2 } }),
+    xaxis: styled(own.xaxis),
+    yaxis: styled(own.yaxis),
+    ...(own.yaxis2 && { yaxis2: styled(own.yaxis2) }),
   };
 }
 
@@ -87,6 +88,7 @@ function setWidths(width) {
 async function drawAll() {
   const drawers = { front: drawFront, point: drawPoint, map: drawMap };
   for (const figure of document.querySelectorAll("figure")) {
+    await new Promise((resume) => setTimeout(resume)); // the page answers the reader between charts
     const chart = FIGURES[figure.id];
     await (drawers[chart.kind] ?? drawPlain)(figure, figure.querySelector(".plot"), chart, withStyle(chart.layout), CONFIG);
   }

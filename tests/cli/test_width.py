@@ -1,0 +1,53 @@
+"""Every command within 80 columns, with its numbers whole and its verdict first."""
+
+import random
+
+import pytest
+from rich.cells import cell_len
+from samples import units
+from typer.testing import CliRunner
+
+from ceed_grid.cli import fitting
+from ceed_grid.cli.main import app
+
+LONG = "Kraftwerk " * 9 + "発電所" * 20
+COMMANDS = ["solve", "front", "validate", "schedule", "sweep", "losses", "init", "cases"]
+
+
+def run(line):
+    return CliRunner().invoke(app, line.split(), env={"COLUMNS": "80"}, catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "cases",
+        "solve ieee30 --outages 1-2,28-27 --marginal-emissions",
+        "front long.csv --demand 200 --points 3",
+        "schedule long.csv --profile day.csv --commit",
+        "sweep long.csv --vary demand=200,9000 --jobs 1",
+        "solve long.csv --demand 9000",
+        "losses ieee30",
+        f"init ieee30 {'folder' * 20}",
+        *(f"{command} --help" for command in ["", *COMMANDS]),
+    ],
+)
+def test_no_line_is_wider_than_the_terminal(here, line):
+    units(name=[f"{LONG} {k}" for k in range(3)]).to_csv("long.csv", index=False)
+    (here / "day.csv").write_text("hour,demand_mw\n1,150\n2,200\n")
+    assert 0 < max(map(cell_len, run(line).output.splitlines())) <= 80
+
+
+def test_the_verdict_comes_first():
+    assert run("front ieee30 --points 3").stdout.startswith("3 of 3 points hold every limit.")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_table_of_any_width_keeps_every_number_whole(seed):
+    rng = random.Random(seed)
+    rows = [[LONG[: rng.randrange(99)], *(f"{rng.uniform(-1, 1) * 10**k:.3f}" for k in range(15))] for _ in range(4)]
+    lines = list(
+        fitting.table(["name", *("x" * rng.randrange(1, 99) for _ in range(15))], rows, [False] + [True] * 15, 80)
+    )
+    assert max(map(cell_len, lines)) <= 80
+    assert {cell for row in rows for cell in row[1:]} <= set(" ".join(lines).split())
