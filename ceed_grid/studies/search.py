@@ -61,20 +61,28 @@ class Search:
 
     def by_auto(self, problem: Problem, start: Solution | None, solve: Solver, *, thorough: bool = False) -> Solution:
         if self._committer is not None:
-            return self._dispatched(problem, self._committer.solve(problem))
+            return self._committed(problem, self._committer)
         return self._on_steps(problem, self._secured(problem, start, solve), solve, thorough=thorough)
 
-    def _dispatched(self, problem: Problem, committed: Solution) -> Solution:
-        """With that commitment, the outages secured and the taps on their steps."""
-        assert self.study.with_commitment is not None and committed.is_on is not None
-        fixed = self.study.with_commitment(committed.is_on)
-        if not fixed.has_outages and not problem.devices.step.any():
-            return committed
-        search = Search(
-            replace(fixed, problem=replace(fixed.problem, objective=problem.objective, caps=problem.caps)), self.run
-        )
-        self._active = search.context(priced=False).active
-        return replace(search.solve(), is_on=committed.is_on, commitment=committed.commitment)
+    def _committed(self, problem: Problem, committer: "Committer") -> Solution:
+        """A commitment, and with it the outages secured and the taps on their steps."""
+        from ceed_grid.solvers.commitment.support import Secured
+
+        def attempt() -> Secured:
+            committed = committer.solve(problem)
+            assert self.study.with_commitment is not None and committed.is_on is not None
+            fixed = self.study.with_commitment(committed.is_on)
+            own = replace(fixed.problem, objective=problem.objective, caps=problem.caps)
+            search = Search(replace(fixed, problem=own), self.run)
+            found = replace(search.solve(), is_on=committed.is_on, commitment=committed.commitment)
+            security = search.security
+            return Secured(own, found, security.given_up if security else set(), security.active if security else [])
+
+        if committer.support is None or not (self.study.has_outages or problem.devices.step.any()):
+            return committer.solve(problem)
+        best = committer.support.secure(attempt)
+        self._active = best.active
+        return best.solution
 
     def by_method(self, problem: Problem) -> Solution:
         found = self.wrapped(problem, lambda p: [methods.chosen(self.run).solve(p, self.run)])[0]

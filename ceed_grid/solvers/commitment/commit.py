@@ -18,12 +18,13 @@ from ceed_grid.solvers.commitment import impossible
 from ceed_grid.solvers.commitment.linear_network import LinearNetwork
 from ceed_grid.solvers.commitment.pieces import Pieces
 from ceed_grid.solvers.commitment.program import CommitmentProgram
+from ceed_grid.solvers.commitment.support import Support
 from ceed_grid.solvers.discrete import segments
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.smooth import ipopt
 
 # Without --time-limit, the gap is pursued for the first of these; then the second gap will do, up to the last time.
-PATIENCE_SECONDS, GOOD_GAP, MOST_SECONDS = 30.0, 0.0045, 100.0
+PATIENCE_SECONDS, GOOD_GAP, MOST_SECONDS = 30.0, 0.005, 100.0
 _AC_PATIENCE_SECONDS, _AC_GAP, _AC_SECONDS = 8.0, 0.01, 50.0  # of each round; the linear model is no more exact
 _AC_ROUNDS = 12
 _NO_CAP = "no commitment meets the caps"
@@ -48,6 +49,7 @@ class Committer:
         self._labels, self._fix, self.run = labels, fix, run
         self._is_infeasible = False  # the last program
         self._network = None if problem.network is None else LinearNetwork(problem, outages)
+        self.support = None if self._network is None else Support(problem, self._network, run)
 
     def solve(self, problem: Problem) -> Solution:
         found = self._without_network(problem) if self._network is None else self._on_network(problem, self._network)

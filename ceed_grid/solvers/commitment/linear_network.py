@@ -16,7 +16,7 @@ _LOSS_ROOM = 0.1  # how far, at a price, the loss may differ from its estimate
 _FIRST_RATING = 0.97  # the share that is left for active power
 _WATCHED = 0.9  # of a limit
 _NEW_ROWS = 40  # in a period, at once
-_PRICES = {"balance": 300.0, "flow": 100.0, "outage": 10.0, "cut": 1000.0}  # of a MW, in typical MWh
+_PRICES = {"balance": 300.0, "flow": 100.0, "outage": 10.0, "cut": 1000.0, "support": 1e4}  # of a MW, in typical MWh
 _STRAINED = 1e-6
 _BEYOND = 1.1, 1e-4  # a cut asks for this factor on the excess, and this much more, since it is only a tangent
 
@@ -40,6 +40,7 @@ class LinearNetwork:
         self._lost_units = [unit for outage in outages for unit in outage.lost if problem.fleet.is_unit[unit]]
         self._watched: set[tuple[int, int, int]] = set()  # a period, a branch, and an outage's place or -1
         self._cuts: list[tuple[int, Array, Array, float]] = []  # a period, slopes in P and in on, and the least sum
+        self.supporting: set[tuple[int, int]] = set()  # a period, and a unit that is wanted for an outage
         self._idle_mw = (
             idle_flows(grid.admittance, self._stiffness, grid.idle_angle[grid.from_bus] - grid.idle_angle[grid.to_bus])
             * grid.base_mva
@@ -111,6 +112,8 @@ class LinearNetwork:
             )[:, None]
             program.put(rows, program.on[:, others], problem.p_max_mw[:, others])
             program.put(rows, program.p[:, others], -1.0)
+        for period, unit in sorted(self.supporting):
+            program.rows(1.0, np.inf, (program.on[period, [unit]], 1.0), (program.soft(1, _PRICES["support"]), 1.0))
         for period, by_p, by_on, least in self._cuts:
             columns = np.concatenate([program.p[period], program.on[period], program.soft(1, _PRICES["cut"])])
             program.row(columns, np.concatenate([by_p, by_on, [1.0]]), least, np.inf)
@@ -156,3 +159,11 @@ class LinearNetwork:
             size = max(np.abs(by_p).max(), np.abs(by_q).max(), 1e-9)
             self._cuts.append((period, by_p / size, by_on / size, least / size))
         return strained
+
+    def nearest(self, bus: int, units: Array) -> int:
+        """The one of these units with the least reactance between it and the bus."""
+        injected = np.zeros((len(units), len(self._grid.start)))
+        injected[np.arange(len(units)), self._grid.unit_bus[units]] = 1.0
+        injected[:, bus] -= 1.0
+        injected = injected[:, ~self._grid.is_reference].T
+        return int(units[np.abs((injected * self._factors.solve(injected)).sum(axis=0)).argmin()])

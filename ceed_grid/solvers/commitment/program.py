@@ -1,7 +1,7 @@
 """Unit commitment as a mixed-integer linear program, without its network.
 
 Each unit that commits has three variables a period: on, starts and stops. Up and down times follow Rajan and Takriti
-(2005), and the limits at a start and a stop Gentile, Morales-España and Ramos (2017). Curves lie at or below the true
+(2005), and the limits near a start and a stop Knueven, Ostrowski and Watson (2020). Curves lie at or below the true
 ones, so with a linear loss the program's bound is a true one.
 """
 
@@ -14,6 +14,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.rules import ROUNDING_H, Store, start_amount
 from ceed_grid.problem.problem import Problem
+from ceed_grid.solvers.commitment.moves import moves
 from ceed_grid.solvers.commitment.pieces import Pieces
 from ceed_grid.solvers.discrete.linear_program import LinearProgram
 
@@ -28,22 +29,26 @@ class CommitmentProgram(LinearProgram):
         super().__init__()
         self.problem, self._without, self.commits = problem, without, np.asarray(problem.commits)
         self._begins_h = np.cumsum(problem.hours) - problem.hours
+        self._moves = moves(problem, are_free=RAMPS in without)
+        self._min_up_h = problem.fleet.rules.min_up_h * (TIMES not in without)
         self._totals: dict[str, list[tuple[int, Array, Array]]] = {name: [] for name in problem.quantities}
         self._penalties: list[tuple[Array, float]] = []
         self.p = self.add(np.minimum(problem.p_min_mw, 0.0), np.maximum(problem.p_max_mw, 0.0))
         self.on = self._variable_on()
         can_switch = np.broadcast_to(self.commits, self.p.shape).copy()
         can_switch[0] &= ~np.isnan(problem.fleet.rules.initial_h)
-        self.starts, self.stops = self.add(0.0, can_switch * 1.0), self.add(0.0, can_switch * 1.0)
+        self.starts, self.stops = (self.add(0.0, can_switch * 1.0, binary=True) for _ in range(2))
         self.reserve = self._variable_reserve()
 
         self._constraint_switching()
         for unit in range(len(problem.fleet)):
             self._constraint_curves(unit, pieces)
+            self._constraint_output(unit)
         for unit in np.flatnonzero(self.commits).tolist():
             self._constraint_up_and_down_times(unit)
             self._start_amounts(unit)
-        self._constraint_outputs_and_ramps()
+        if RAMPS not in without:
+            self._constraint_ramps()
         for store in problem.stores:
             self._constraint_charge(store)
         for link in problem.fleet.links:
@@ -165,7 +170,7 @@ class CommitmentProgram(LinearProgram):
         filled = self.add(np.zeros(len(on)), lengths_mw)
         self.put(self.rows(0.0, 0.0, (self.p[:, unit], -1.0), (on, points_mw[0])), filled, 1.0)
         if self.commits[unit] or not self.problem.is_on[:, unit].all():
-            self.rows(-np.inf, 0.0, (filled, 1.0), (on, -lengths_mw))
+            self._below(unit, [filled], points_mw[:-1, None], points_mw[1:, None])
         if is_bent or in_zone.any():
             is_full = self.add(np.zeros(filled.shape), 1.0, binary=True)
             self.rows(0.0, np.where(in_zone, 0.0, np.inf)[:, None], (filled, 1.0), (is_full, -lengths_mw))
@@ -176,65 +181,66 @@ class CommitmentProgram(LinearProgram):
                 (unit, filled, np.diff(values)[:, None] / lengths_mw * hours),
             ]
 
-    def _constraint_outputs_and_ramps(self) -> None:
-        problem, fleet, p, on, r = self.problem, self.problem.fleet, self.p, self.on, self.reserve
-        least_mw, most_mw, hours = problem.p_min_mw, problem.p_max_mw, problem.hours[:, None]
-        self.rows(0.0, np.inf, (p, 1.0), (on, -least_mw))
-        is_limited = self.commits & (RAMPS not in self._without)
-        least_before_mw = np.vstack([fleet.p_min_mw, least_mw[:-1]])
-        start_mw = np.where(
-            np.isnan(fleet.rules.start_mw), np.maximum(least_mw, fleet.ramp_up_mw * hours), fleet.rules.start_mw
-        )
-        stop_mw = np.where(
-            np.isnan(fleet.rules.stop_mw), np.maximum(least_before_mw, fleet.ramp_down_mw * hours), fleet.rules.stop_mw
-        )
-        start_cut_mw = np.maximum(most_mw - start_mw, 0.0) * is_limited
-        stop_cut_mw = np.maximum(most_mw[:-1] - stop_mw[1:], 0.0) * is_limited
-        runs_longer = (fleet.rules.min_up_h > hours[:-1] + ROUNDING_H) & (TIMES not in self._without)
-        rows = self.rows(-np.inf, 0.0, (p, 1.0), (r, 1.0), (on, -most_mw), (self.starts, start_cut_mw))
-        self.put(rows[:-1], self.stops[1:], stop_cut_mw * runs_longer)
-        at = (stop_cut_mw > 0) & ~runs_longer  # it may start and stop in one period, so the two cuts do not add up
-        terms = (
-            (p[:-1][at], 1.0),
-            (r[:-1][at], 1.0),
-            (on[:-1][at], -most_mw[:-1][at]),
-            (self.stops[1:][at], stop_cut_mw[at]),
-        )
-        self.rows(-np.inf, 0.0, *terms)
-        if RAMPS not in self._without:
-            self._constraint_ramps(np.minimum(start_mw, most_mw), np.minimum(stop_mw, most_mw.max(axis=0)), stop_mw[0])
+    def _cuts(self, unit: int, from_mw: Array, to_mw: Array) -> tuple[Array, Array]:
+        """How much of this range a unit cannot reach in a period in which it starts, and in the one before a stop."""
+        start_mw, stop_mw = self._moves.start_mw[:, unit], np.append(self._moves.stop_mw[1:, unit], np.inf)
+        at_start, at_stop = (to_mw - np.clip(limit_mw, from_mw, to_mw) for limit_mw in (start_mw, stop_mw))
+        return at_start, at_stop
 
-    def _constraint_ramps(self, start_mw: Array, stop_mw: Array, first_stop_mw: Array) -> None:
+    def _below(self, unit: int, terms: list[Array], from_mw: Array, to_mw: Array) -> Array:
+        """sum of terms <= (to - from) x on, less the cuts. Columns and the range end with an axis of periods."""
+        (at_start, at_stop), hours = self._cuts(unit, from_mw, to_mw), self.problem.hours
+        own: list[tuple[Array, Array | float]] = [(columns, 1.0) for columns in terms]
+        own.append((self.on[:, unit], from_mw - to_mw))
+        starts, stops = self.starts[:, unit], np.roll(self.stops[:, unit], -1)
+        if self._min_up_h[unit] > hours.max() + ROUNDING_H or not (at_start * at_stop).any():
+            return self.rows(-np.inf, 0.0, *own, (starts, at_start), (stops, at_stop))
+        both = np.minimum(at_start, at_stop)  # it may start and stop in one period, so the two cuts do not add up
+        self.rows(-np.inf, 0.0, *own, (starts, at_start - both), (stops, at_stop))
+        return self.rows(-np.inf, 0.0, *own, (starts, at_start), (stops, at_stop - both))
+
+    def _constraint_output(self, unit: int) -> None:
+        """least x on <= p, and p + r <= most x on, less what a start or a stop near in time rules out."""
+        problem, moves, p, on = self.problem, self._moves, self.p[:, unit], self.on[:, unit]
+        most_mw = problem.p_max_mw[:, unit]
+        self.rows(0.0, np.inf, (p, 1.0), (on, -problem.p_min_mw[:, unit]))
+        if not self.commits[unit]:
+            self.rows(-np.inf, 0.0, (p, 1.0), (self.reserve[:, unit], 1.0), (on, -most_mw))
+            return
+        rows = self._below(unit, [p, self.reserve[:, unit]], np.zeros(len(p)), most_mw)
+        risen_mw, fallen_mw = (np.cumsum(np.minimum(x[:, unit], most_mw.max())) for x in (moves.rise_mw, moves.fall_mw))
+        later, earlier = self._window(10 * ROUNDING_H, self._min_up_h[unit] - problem.hours.max())
+        short_mw = most_mw[later] - moves.start_mw[earlier, unit] - (risen_mw[later] - risen_mw[earlier])
+        self.put(rows[later], self.starts[earlier, unit], np.maximum(short_mw, 0.0))
+        stop, before = self._window(10 * ROUNDING_H, self._min_up_h[unit] + 10 * ROUNDING_H)
+        short_mw = most_mw[before] - moves.stop_mw[stop, unit] - (fallen_mw[stop - 1] - fallen_mw[before])
+        if (short_mw[stop > before + 1] > 0).any():
+            rows = self.rows(-np.inf, 0.0, (p, 1.0), (on, -most_mw))
+            self.put(rows[before], self.stops[stop, unit], np.maximum(short_mw, 0.0))
+
+    def _constraint_ramps(self) -> None:
         """For a unit that commits, a start takes the place of a rise, and a stop that of a fall."""
         problem, p, on, r, mine = self.problem, self.p, self.on, self.reserve, self.commits
         (down_mw, up_mw), least_mw, most_mw = problem.ramps_mw, problem.p_min_mw, problem.p_max_mw.max(axis=0)
         span_mw = most_mw - np.where(mine, np.where(problem.is_on, least_mw, np.inf).min(axis=0), least_mw.min(axis=0))
-        rise_mw, fall_mw = (
-            np.where(mine, own * problem.hours[:, None], given)[1:]
-            for own, given in ((problem.fleet.ramp_up_mw, up_mw), (problem.fleet.ramp_down_mw, down_mw))
-        )
-        rise_mw, fall_mw = (
-            np.maximum(rise_mw, np.diff(least_mw, axis=0) * problem.is_on[:-1]),
-            np.maximum(fall_mw, -np.diff(least_mw, axis=0) * problem.is_on[1:]),
-        )
-        was, now, begins, ends = (
-            np.broadcast_to(x, rise_mw.shape) for x in (on[:-1], on[1:], self.starts[1:], self.stops[1:])
-        )
+        start_mw, stop_mw, rise_mw, fall_mw = (limit_mw[1:] for limit_mw in self._moves)
         is_mine = np.broadcast_to(mine, rise_mw.shape)
         at = rise_mw < span_mw
         rows = self.rows(-np.inf, rise_mw[at] * ~is_mine[at], (p[1:][at], 1.0), (r[1:][at], 1.0), (p[:-1][at], -1.0))
-        for columns, mw in ((now, -rise_mw), (begins, rise_mw - start_mw[1:]), (ends, least_mw[:-1])):
+        starting = rise_mw - np.minimum(start_mw, most_mw)
+        for columns, mw in ((on[1:], -rise_mw), (self.starts[1:], starting), (self.stops[1:], least_mw[:-1])):
             self.put(rows, columns[at], mw[at] * is_mine[at])
         at = fall_mw < span_mw
         rows = self.rows(-np.inf, fall_mw[at] * ~is_mine[at], (p[:-1][at], 1.0), (p[1:][at], -1.0))
-        for columns, mw in ((was, -fall_mw), (ends, fall_mw - stop_mw[1:]), (begins, least_mw[1:])):
+        stopping = fall_mw - np.minimum(stop_mw, most_mw)
+        for columns, mw in ((on[:-1], -fall_mw), (self.stops[1:], stopping), (self.starts[1:], least_mw[1:])):
             self.put(rows, columns[at], mw[at] * is_mine[at])
         before_mw = problem.fleet.p_prev_mw
         at = np.isfinite(before_mw + up_mw[0])
         self.rows(-np.inf, (before_mw + up_mw[0])[at], (p[0, at], 1.0), (r[0, at], 1.0))
         at = np.isfinite(before_mw - down_mw[0])
         self.rows(0.0, np.inf, (p[0, at], 1.0), (on[0, at], -(before_mw - down_mw[0])[at]))
-        self.rows(0.0, 0.0, (self.stops[0, mine & (before_mw > first_stop_mw + 1e-6)], 1.0))
+        self.rows(0.0, 0.0, (self.stops[0, mine & (before_mw > self._moves.stop_mw[0] + 1e-6)], 1.0))
 
     def _constraint_charge(self, store: Store) -> None:
         problem, p, periods = self.problem, self.p[:, store.unit], self.problem.periods

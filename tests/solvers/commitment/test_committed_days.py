@@ -165,3 +165,9 @@ def test_commitment_keeps_on_the_units_that_an_outage_needs():
     assert secure.verified
     assert secure.security["secured"] == 1
     assert secure.cost > plain.cost
+
+
+def test_a_unit_is_started_to_hold_the_voltage_after_an_outage():
+    free, secure = (cg.solve("ieee30", demand=150, commit=True, outages=x) for x in (None, "n-1"))
+    assert secure.verified
+    assert secure.units["on"].sum() > free.units["on"].sum()

@@ -1,5 +1,6 @@
 """The commitment against trying every one, each dispatched by a plain linear program."""
 
+import os
 from itertools import groupby, product
 
 import numpy as np
@@ -45,6 +46,7 @@ def running_cost(units, profile, on):
     rows = [(-r[:, t].sum(axis=0), -needed) for t, needed in enumerate(profile["reserve_mw"])]
     for (k, unit), t in product(enumerate(units.itertuples()), range(len(profile))):
         rows += [(p[k, t] + r[k, t], unit.p_max_mw * on[k, t]), (-p[k, t], -unit.p_min_mw * on[k, t])]
+        rows.append((r[k, t], unit.ramp_up_mw))
         if on[k, t] and (not on[k, t - 1] if t else unit.initial_h < 0):
             rows.append((p[k, t] + r[k, t], unit.start_mw))
         elif t and on[k, t]:
@@ -72,7 +74,7 @@ def least_cost(units, profile):
     return best
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CEED_RANDOM_CASES", 24))))
 def test_the_result_equals_that_of_trying_every_commitment(seed):
     units, profile = random_system(seed)
     expected = least_cost(units, profile)

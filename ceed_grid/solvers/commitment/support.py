@@ -1,0 +1,77 @@
+"""Start the units that outages need. The linear network cannot see that a voltage or a Q limit fails after one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ceed_grid.model.errors import CeedError
+from ceed_grid.problem.flows import outage_flows
+from ceed_grid.problem.problem import Contingency, Problem
+from ceed_grid.problem.solution import Solution
+from ceed_grid.solvers.commitment.linear_network import LinearNetwork
+from ceed_grid.solvers.run import Run
+
+_ROUNDS = 5
+_PATIENCE = 2  # rounds that secure no more
+_AT_ONCE = 3  # outages in a period that each get a unit
+
+
+class Secured(NamedTuple):
+    problem: Problem  # with one commitment
+    solution: Solution
+    failed: set[Contingency]
+    active: list[Contingency]
+
+    @property
+    def rank(self) -> tuple[bool, int]:
+        return not self.solution.feasible, len(self.failed)
+
+
+class Support:
+    """Remembers, across the solves of one study, the outages that no further unit has helped."""
+
+    def __init__(self, available: Problem, network: LinearNetwork, run: Run) -> None:
+        self._can_start, self._network, self._run = available.is_on & available.commits, network, run
+        self._hopeless: set[tuple[int, str]] = set()
+
+    def secure(self, attempt: Callable[[], Secured]) -> Secured:
+        """`attempt` commits the units and secures their dispatch."""
+        best = last = attempt()
+        kept, in_vain = set(self._network.supporting), 0
+        for _ in range(_ROUNDS):
+            if in_vain == _PATIENCE or self._run.should_stop() or not (wanted := self._wanted(last)):
+                break
+            self._network.supporting |= wanted
+            try:
+                last = attempt()
+            except CeedError:  # stopped before it had a commitment
+                break
+            in_vain += 1
+            if last.rank < best.rank:
+                best, kept, in_vain = last, set(self._network.supporting), 0
+        self._network.supporting = kept
+        self._hopeless |= {(period, outage.name) for period, outage in best.failed}
+        return best
+
+    def _wanted(self, found: Secured) -> set[tuple[int, int]]:
+        """For the worst outages of each period, the idle unit nearest to the trouble."""
+        wanted, problem = set(), replace(found.problem, enforce_q_lims=True)  # a lack of Q then shows as a voltage
+        for period in {period for period, _ in found.failed}:
+            outages = [o for t, o in found.failed if t == period and (t, o.name) not in self._hopeless]
+            idle = np.flatnonzero(self._can_start[period] & ~problem.is_on[period])
+            if not outages or not len(idle):
+                continue
+            outages.sort(key=lambda outage: outage.name)
+            network, points = problem.networks[period], found.solution.points[[period]]
+            flows, violation, _ = outage_flows(problem, network.engine, period, points, outages, detail=True)
+            for k in np.argsort(-violation, kind="stable")[:_AT_ONCE]:
+                grid, vm_pu = network.grid, np.abs(flows.voltage[k])
+                if flows.converged[k]:
+                    beyond_pu = np.maximum(grid.emergency.vm_min_pu - vm_pu, vm_pu - grid.emergency.vm_max_pu)
+                    bus = np.nanargmax(beyond_pu) if np.nanmax(beyond_pu) > 1e-4 else np.nanargmin(vm_pu)
+                else:
+                    bus = [*grid.to_bus[list(outages[k].rows)], *grid.unit_bus[list(outages[k].lost)]][0]
+                wanted.add((period, self._network.nearest(int(bus), idle)))
+        return wanted - self._network.supporting
