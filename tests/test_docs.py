@@ -31,7 +31,7 @@ def test_examples(page, here):
             (here / file_name).write_text(body, encoding="utf-8")
         elif language == "python":
             exec(body, names)
-        for arguments, code in COMMAND.findall(body):
+        for arguments, code in COMMAND.findall(body) if language == "sh" else ():
             done = CliRunner().invoke(app, shlex.split(arguments), catch_exceptions=False)
             assert done.exit_code == int(code or 0), (arguments, done.output)
 

@@ -111,6 +111,8 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: S
 def print_verdict(verdict: "Answer") -> None:
     print_text(verdict.short, style={"good": "bold green", "bad": "bold red"}.get(verdict.tone, "bold yellow"))
     print_text(verdict.detail)
+    for item in verdict.unchecked:
+        print_text(f"Not checked: {item}", "  ")
 
 
 def print_sections(sections: Iterable["Section"]) -> None:

@@ -31,7 +31,7 @@ def test_unchecked_shows_in_the_terminal_the_report_and_the_json(here):
     shown = CliRunner().invoke(app, ["solve", "net.json", "--out", "out"], catch_exceptions=False).stdout
     (item,) = cg.load_result("out/result.json").unchecked
     assert "storage:0: its energy limits" in item
-    assert item in shown
+    assert item in " ".join(shown.split())
     assert item in (here / "out" / "report.html").read_text(encoding="utf-8")
 
 

@@ -1,7 +1,7 @@
 """What a reader must see first: the verdict, and the answers to five questions."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -24,6 +24,7 @@ class Answer:
     detail: str = ""
     tone: Tone = "plain"
     link: str = ""  # the id of the section that says more
+    unchecked: Sequence[str] = ()
 
 
 def _points(outcome: Outcome) -> list[Result | Schedule]:
@@ -55,9 +56,12 @@ def verdict(outcome: Outcome) -> Answer:
         detail = "Verified by a full AC power flow in pandapower."
     else:
         detail = "Not verified: the case has no network to replay on."
-    if outcome.unchecked:
-        detail += f" Not checked: {'; '.join(outcome.unchecked)}."
-    return Answer("Verdict", short, detail, "bad" if holding < len(points) else "open" if outcome.unchecked else "good")
+    return _verdict(short, detail, holding == len(points), outcome.unchecked)
+
+
+def _verdict(short: str, detail: str, holds: bool, unchecked: list[str]) -> Answer:
+    tone: Tone = "bad" if not holds else "open" if unchecked else "good"
+    return Answer("Verdict", short, detail, tone, unchecked=unchecked)
 
 
 def answers(outcome: Outcome) -> list[Answer]:
@@ -140,12 +144,10 @@ def sweep_unchecked(table: pd.DataFrame) -> list[str]:
 
 
 def sweep_verdict(table: pd.DataFrame) -> Answer:
-    unchecked = sweep_unchecked(table)
     holding = int((table["violations"] == 0).sum())
+    short = f"{holding:,} of {_plural(len(table), 'scenario')} hold every limit."
     detail = f"{int(table['verified'].sum()):,} verified by a full AC power flow in pandapower."
-    detail += f" Not checked: {'; '.join(unchecked)}." if unchecked else ""
-    tone: Tone = "bad" if holding < len(table) else "open" if unchecked else "good"
-    return Answer("Verdict", f"{holding:,} of {_plural(len(table), 'scenario')} hold every limit.", detail, tone)
+    return _verdict(short, detail, holding == len(table), sweep_unchecked(table))
 
 
 def sweep_answers(table: pd.DataFrame, measures: Mapping[str, str], notes: list[str]) -> list[Answer]:
