@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ceed_grid.results.report.headline import Answer
     from ceed_grid.results.report.tables import Section
 
-_HELD_SECONDS = 5.0
+_HELD_SECONDS = 30.0
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -48,7 +48,7 @@ def print_text(text: str, indent: str = "", style: str | None = None) -> None:
 class Notes:
     """Shows each note once, whether it arrives as a warning or on the result.
 
-    They are held back for a few seconds, so that a quick run shows its verdict first.
+    They are held back for a while, so that a quick run shows its verdict first.
     """
 
     def __init__(self) -> None:

@@ -31,7 +31,8 @@ def test_it_stands_beside_the_verdict_and_rules_out_a_proof(here):
     net.line["max_mva"], net.line["max_i_ka"] = 10.0, 0.05
     pp.to_json(net, "net.json")
     shown = CliRunner().invoke(app, ["solve", "net.json", "--out", "out"]).stdout
-    assert shown.index("Verified") < shown.index("max_mva") < shown.index("Method")
+    assert shown.startswith("Not every limit holds.")
+    assert "Not checked: line 0, 1, 2, 3: max_mva" in shown.partition("\n\n")[0]
     assert "Not checked: line 0, 1, 2, 3: max_mva" in (here / "out" / "report.html").read_text(encoding="utf-8")
     assert cg.load_result("out/result.json").status == "not_found"
     del net.line["max_mva"]

@@ -46,4 +46,6 @@ def charts(table: pd.DataFrame, measures: Mapping[str, str]) -> Iterator[Chart]:
             if np.isfinite(y[mine]).any()
         ]
         layout = axes(along, f"{name} ({measures.get(name) or 'per hour'})")
-        yield Chart(f"sweep-{number}", f"{'Cost' if name == COST else name} by {along}", data, layout, caption)
+        yield Chart(
+            f"sweep-{number}", f"{'Cost' if name == COST else f'Total {name}'} by {along}", data, layout, caption
+        )

@@ -78,23 +78,18 @@ class LinearNetwork:
         """Watch the flows that press at this dispatch. Says whether a new one is beyond its limit."""
         grid, injected_mw = self._grid, -self._drawn_mw
         np.add.at(injected_mw.T, grid.unit_bus, p_mw.T)
-        flows_mw, found = self._flows(injected_mw) + self._idle_mw, []
+        flows_mw, found = self._flows(injected_mw) + self._idle_mw, {}
         for k, outage in enumerate([*self._outages, None]):
             after_mw = flows_mw if outage is None else flows_mw + flows_mw[:, outage.rows] * self._transfer(outage)
             loading = np.abs(after_mw) / (
                 self._rating_mw * (grid.limits if outage is None else grid.emergency).loading_percent
             )
             for period, branch in np.argwhere(loading > (_WATCHED if outage is None else 1.0)).tolist():
-                found.append(
-                    (
-                        loading[period, branch] + (outage is None),
-                        loading[period, branch],
-                        (period, branch, -1 if outage is None else k),
-                    )
-                )
-        new = sorted((item for item in found if item[2] not in self._watched), reverse=True)[: _NEW_ROWS * len(p_mw)]
-        self._watched |= {key for *_, key in new}
-        return any(loading > 1 / _FIRST_RATING for _, loading, _ in new)
+                if (key := (period, branch, -1 if outage is None else k)) not in self._watched:
+                    found[key] = loading[period, branch]
+        new = sorted(found, key=lambda key: (key[2] >= 0, -found[key]))[: _NEW_ROWS * len(p_mw)]  # intact ones first
+        self._watched |= set(new)
+        return any(found[key] > 1 / _FIRST_RATING for key in new)
 
     def add_to(self, program: CommitmentProgram) -> None:
         problem, drawn_mw = self.problem, self._drawn_mw
