@@ -86,7 +86,7 @@ def load_case(
     assumed = {key: what for key, what in spec.assumed.items() if key not in replaced}
     if assumed:
         notes.insert(0, f"{spec.name}: assumed, not published data: {', '.join(dict.fromkeys(assumed.values()))}")
-    if idle := [name for name in spec.pollutants if name not in fleet.curves]:
+    if idle := [name for name in spec.pollutants if name not in fleet.curves and not factors]:
         notes.append(f"{spec.where}: no unit has data for {listing(idle)}")
     given = {"case": case, "units": units, "demand": demand, "controls": controls, "storage": storage}
     given |= {"emission_factors": emission_factors} | reading

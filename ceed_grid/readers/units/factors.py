@@ -109,15 +109,17 @@ def assume_rates(
         if row.stated.get("p_max_mw", values.get("p_max_mw")) == 0 or not values.get("in_service", True):
             values |= {f"{name}_rate": 0.0 for name in names}  # it generates nothing
         elif missing := [name for name in names if name not in rates]:
-            without.append((f"{values['name']} ({fuel or 'no fuel'})", missing))
+            grid = f"ext_grid {values['element_index']}, " if values.get("element") == "ext_grid" else ""
+            without.append((f"{values['name']} ({grid}{fuel or 'no fuel'})", missing))
         elif names:
             values |= {f"{name}_rate": rates[name] for name in names}
             assumed[values["name"]] = tuple(names)
     if without:
         gases = listing(dict.fromkeys(name for _, missing in without for name in missing))
         raise InputError(
-            f"{factors.origin} have no {gases} rate for {listing((unit for unit, _ in without), _LISTED)}. With "
-            f"--units, give each a curve or a `fuel` out of {listing(factors.rates, 20)}"
+            f"{factors.origin} have no {gases} rate for {listing((unit for unit, _ in without), _LISTED)}. Give each "
+            "a curve or a `fuel` with --units, or in the table that `ceed-grid init CASE DIR` writes. The fuels are "
+            f"{listing(factors.rates, 20)}"
         )
     for name, mass in factors.masses.items():
         if mass and not measures.get(name):

@@ -43,8 +43,8 @@ def failed_outages(outcome: Outcome) -> list[str]:
 def verdict(outcome: Outcome) -> Answer:
     points, failed = _points(outcome), failed_outages(outcome)
     holding = sum(point.ok for point in points)
-    if isinstance(outcome, Front):
-        short = f"{holding} of {_plural(len(points), 'point')} hold every limit."
+    if len(points) > 1:
+        short = f"{holding} of {len(points)} points hold every limit."
     else:
         short = "Every limit holds." if holding else "Not every limit holds."
     if holding < len(points):

@@ -81,7 +81,7 @@ def test_without_the_flag_nothing_is_assumed_and_the_error_points_to_it(tmp_path
 
 
 def test_an_unknown_fuel_is_an_error_that_lists_the_units(tmp_path):
-    with pytest.raises(cg.InputError, match=r"G1 \(no fuel\), G2 \(no fuel\)"):
+    with pytest.raises(cg.InputError, match=r"G1 \(ext_grid 0, no fuel\), G2 \(no fuel\)"):
         cg.load_case(write(tmp_path, "two.m", CASE.format("% Wind Gap plant", "")), emission_factors="default")
     with pytest.raises(cg.InputError, match=r"rate for B \(peat\)"):
         cg.load_case(table(fuel=["coal", "peat"]), emission_factors="default")
