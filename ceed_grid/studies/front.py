@@ -64,7 +64,7 @@ def front(
             if problem.objective is not goals[0]:  # its bound and prices are in another objective's units
                 solution = replace(solution, lower_bound=None, prices=None, abatement={})
             solution = replace(solution, history=[]) if shared else solution
-            replayed[k] = replace(judge(study, solution, search.context(priced=k == 0)), notes=[], inputs={})
+            replayed[k] = judge(study, solution, search.context(priced=k == 0))
             run.report(0.5 + 0.5 * len(replayed) / len(traced))
     results, traced = [replayed[k] for k in sorted(replayed)], [traced[k] for k in sorted(replayed)]
     if most is not None and len(results) < most and traced[0][1].feasible and not run.stopped_by:
@@ -72,12 +72,15 @@ def front(
     values = np.array([[study.problem.score(solution, goal) for goal in goals] for _, solution in traced])
     # The compromise is taken among the points that hold every limit, if any does.
     able = np.flatnonzero([result.ok for result in results] if any(r.ok for r in results) else np.ones(len(results)))
+    best, shared_fields = int(able[pareto.fuzzy_compromise(values[able])]), closing(study, search.context(priced=False))
+    own_notes = [note for note in results[best].notes if note not in shared_fields["notes"]]
+    shared_fields["notes"] += [f"at the best compromise, {note}" for note in own_notes]
     return Front(
         objectives=names,
-        compromise_index=int(able[pareto.fuzzy_compromise(values[able])]),
-        points=results,
+        compromise_index=best,
+        points=[replace(result, notes=[], inputs={}) for result in results],
         history=pd.DataFrame(traced[0][1].history if shared else []),
-        **closing(study, search.context(priced=False)),
+        **shared_fields,
     )
 
 

@@ -101,6 +101,8 @@ class Search:
             near = replace(near, held_settings=np.where(problem.devices.step > 0, found.points.settings, np.nan))
         refined = ipopt.solve(near, self.run, found) if self.security is None else self.security.refine(near, found)
         best = segments.better(problem, replace(refined, formulas=found.formulas), found) or found
+        if refined.feasible and np.isclose(problem.score(refined), problem.score(best), rtol=1e-5):
+            best = replace(best, marginal_emissions=refined.marginal_emissions)  # the method may win by a tolerance
         return replace(best, history=found.history + refined.history)
 
     def _secured(self, problem: Problem, start: Solution | None, solve: Solver) -> Solution:

@@ -84,3 +84,12 @@ def test_each_period_of_a_schedule_on_the_network(ieee30):
 def test_it_is_refused_without_an_exact_optimum():
     with pytest.raises(cg.InputError, match="--polish"):
         cg.solve(units(), demand=80, marginal_emissions=True, method="ga")
+
+
+def test_a_polished_answer_has_them(ieee30):
+    found = cg.solve(ieee30, method="ga", polish=True, marginal_emissions=True).buses["marginal_emission"]
+    assert found.iat[29] == pytest.approx(central_difference(ieee30, 30), rel=1e-3)
+
+
+def test_a_front_says_where_they_are_not_unique():
+    assert any("not unique" in note for note in cg.front(units(), demand=100, points=3, marginal_emissions=True).notes)

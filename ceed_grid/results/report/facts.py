@@ -33,6 +33,8 @@ def rounded(value: float | None) -> str:
 
 def case_name(given: object) -> str:
     """Without the folders of the machine that it was solved on."""
+    if str(given).startswith("<"):  # it was an object, and no file
+        return ""
     path = PureWindowsPath(str(given))  # it takes either slash
     return path.parent.name or path.name if path.name == "case.toml" else path.name
 

@@ -73,7 +73,8 @@ def _feasible(outcome: Outcome) -> Answer:
     if broken := max(int(point.violations["outage"].isna().sum()) for point in points):
         is_proved = all(point.status == "infeasible" for point in points) and chosen(outcome).method
         why = "no dispatch exists" if is_proved else "before any outage"
-        return Answer(question, "No", f"{_plural(broken, 'limit')} broken; {why}", "bad", "broken-limits")
+        short = "None found" if all(point.status == "not_found" for point in points) else "No"
+        return Answer(question, short, f"{_plural(broken, 'limit')} broken; {why}", "bad", "broken-limits")
     if all(point.status == "optimal" for point in points):
         return Answer(question, "Yes", "Proved optimal", "good")
     detail = "Not proved to be the best" if chosen(outcome).method else "The dispatch was given"
@@ -89,6 +90,8 @@ def _secure(outcome: Outcome) -> Answer:
     detail += f"; {len(worst['islanding']):,} cut off a bus" if worst["islanding"] else ""
     if worst["secured"] < worst["outages"] or failed_outages(outcome):
         return Answer(question, "No", detail, "bad", "failed-outages")
+    if not all(point.ok for point in _points(outcome)):
+        return Answer(question, "No", "A limit is broken before any outage", "bad", "broken-limits")
     return Answer(question, "Yes", detail, "open" if worst["islanding"] else "good")
 
 
