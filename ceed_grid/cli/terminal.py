@@ -26,16 +26,21 @@ def _console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
+def _is_width_asked() -> bool:
+    """COLUMNS with LINES is no request: any program that loads readline exports the pair to its children."""
+    return "COLUMNS" in os.environ and "LINES" not in os.environ
+
+
 def width(*, stderr: bool = False) -> int:
-    """Piped output is laid out for 80 columns, unless COLUMNS says otherwise."""
+    """Piped output is laid out for 80 columns, unless COLUMNS asks for another width."""
     console = _console(stderr=stderr)
-    return max(console.width, 40) if console.is_terminal or "COLUMNS" in os.environ else 80
+    return max(console.width, 40) if console.is_terminal or _is_width_asked() else 80
 
 
 def say(kind: str, message: object) -> None:
     """In a log, a message stays one line, so that it can be searched for."""
     lines = [fitting.printable(f"{kind}: {message}")]
-    if sys.stderr.isatty() or "COLUMNS" in os.environ:
+    if sys.stderr.isatty() or _is_width_asked():
         lines = fitting.wrapped(lines[0], width(stderr=True), "  ")
     print("\n".join(lines), file=sys.stderr)
 

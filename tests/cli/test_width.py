@@ -1,9 +1,13 @@
 """Every command within 80 columns, with its numbers whole and its verdict first."""
 
+import os
 import random
+import subprocess
+import sys
 
 import pytest
 from rich.cells import cell_len
+from rich.text import Text
 from samples import units
 from typer.testing import CliRunner
 
@@ -15,7 +19,7 @@ COMMANDS = ["solve", "front", "validate", "schedule", "sweep", "losses", "init",
 
 
 def run(line):
-    return CliRunner().invoke(app, line.split(), env={"COLUMNS": "80"}, catch_exceptions=False)
+    return CliRunner().invoke(app, line.split(), env={"COLUMNS": "80", "LINES": None}, catch_exceptions=False)
 
 
 @pytest.mark.parametrize(
@@ -36,6 +40,26 @@ def test_no_line_is_wider_than_the_terminal(here, line):
     units(name=[f"{LONG} {k}" for k in range(3)]).to_csv("long.csv", index=False)
     (here / "day.csv").write_text("hour,demand_mw\n1,150\n2,200\n")
     assert 0 < max(map(cell_len, run(line).output.splitlines())) <= 80
+
+
+@pytest.mark.parametrize("size", [{"COLUMNS": None, "LINES": None}, {"COLUMNS": "80", "LINES": "24"}])
+def test_a_piped_error_stays_one_line_also_under_a_parent_that_loaded_readline(size):
+    (error,) = CliRunner().invoke(app, ["solve", "six-unit", "--demand", "9000"], env=size).stderr.splitlines()
+    assert len(error) > 80
+
+
+def test_a_real_terminal_gets_its_errors_wrapped():
+    pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    words = [sys.executable, "-m", "ceed_grid", "solve", "six-unit", "--demand", "9000"]
+    plain = {name: value for name, value in os.environ.items() if name not in ("COLUMNS", "LINES")}
+    done = subprocess.run(words, stdin=theirs, stdout=theirs, stderr=theirs, env=plain | {"TERM": "dumb"})
+    lines = Text.from_ansi(os.read(ours, 65536).decode().replace("\r\n", "\n")).plain.strip().splitlines()
+    os.close(ours)
+    os.close(theirs)
+    assert (done.returncode, lines[0][:6], len(lines) > 1) == (2, "error:", True)
+    assert max(map(len, lines)) <= 80
 
 
 def test_the_verdict_comes_first():
