@@ -41,7 +41,8 @@ def _from_near(barrier: float, push: float, steps: int) -> dict[str, Any]:
     return {"warm_start_init_point": "yes", "mu_init": barrier, "max_iter": steps} | pushes
 
 
-_ROUND = {"mumps_pivtol": 1e-9, "min_refinement_steps": 0}  # for a round of the search over outages
+# For a round of the search over outages. A looser pivot tolerance misjudges the inertia of large networks.
+_ROUND = {"min_refinement_steps": 0}
 _STYLES: dict[str, dict[str, Any]] = {
     "cold": {"mu_strategy": "adaptive"},
     "careful": {"mu_strategy": "monotone", "mumps_permuting_scaling": 7, "mumps_scaling": 77},
