@@ -22,7 +22,8 @@ from ceed_grid.solvers.run import Run
 _LOSS_SHARE = 0.02  # of the demand, until a power flow says better
 _SOUND_SHARE = 0.1  # of a first population, whose power flows must converge
 _LIGHT_LOADS = (0.8, 0.6, 0.4, 0.2)
-_LOAD_STEP, _GENERATIONS_A_LOAD = 0.05, 25
+_LOAD_STEP = (0.005, 0.05)  # shares of the full load
+_MOST_LOADS, _GENERATIONS_A_LOAD = 100, 25
 _TIGHT_AT = 0.7  # of the run: from then on, no violation is tolerated
 _LEAST_FIRST_VIOLATION = 0.02
 _VOLTAGE_WEIGHT = 3.0
@@ -123,18 +124,22 @@ class Breeder:
                 break
         else:
             return None
-        for _ in range(round(3 / _LOAD_STEP)):
+        step = _LOAD_STEP[1]
+        for _ in range(_MOST_LOADS):
             members = light._mended(members)
             for _ in range(_GENERATIONS_A_LOAD * (not self.run.should_stop())):
                 children = light.solved(light.towards_the_best(members))
                 better = np.flatnonzero(children.violation < members.violation)
                 members.put(better, children[better])
-            heavier = self if share + _LOAD_STEP > 0.999 else self._at_load(share + _LOAD_STEP)
+            heavier = self if share + step > 0.999 else self._at_load(share + step)
             trial = heavier.solved(members.genes)
-            if np.isfinite(trial.violation).mean() >= 2 * _SOUND_SHARE:
-                if heavier is self:
-                    return trial
-                light, members, share = heavier, trial, share + _LOAD_STEP
+            if np.isfinite(trial.violation).mean() < 2 * _SOUND_SHARE:
+                # Members within every limit can still be near voltage collapse, and breeding does not move those.
+                step = max(step / 2, _LOAD_STEP[0])
+            elif heavier is self:
+                return trial
+            else:
+                light, members, share, step = heavier, trial, share + step, min(2 * step, _LOAD_STEP[1])
         return None
 
     def _at_load(self, share: float) -> "Breeder":
