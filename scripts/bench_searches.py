@@ -20,7 +20,8 @@ import ceed_grid as cg
 TUNED = ("india62", "case57_ieee", "case118_ieee", "case300_ieee")
 UNSEEN = ("case39_epri", "case73_ieee_rts", "case200_activ")
 RUNS = [f"{method}:{name}" for method in ("nsga2", "ga") for name in (*TUNED, *UNSEEN)]
-RUNS += ["gaeed:case57_ieee", "gaeed:case118_ieee", "nsga2:taps-30", "nsga2:taps-57"]
+RUNS += [f"gaeed:{name}" for name in ("case57_ieee", "case118_ieee", *UNSEEN)]
+RUNS += ["nsga2:taps-30", "nsga2:taps-57"]
 SEEDS = range(1, 1 + int(os.environ.get("CEED_SEEDS", 5)))
 
 
