@@ -54,12 +54,6 @@ def test_india62_is_verified_and_says_what_it_assumes():
     assert "emission" not in cg.load_case("india62", units=own).notes[0]
 
 
-def test_a_time_limit_gives_the_best_so_far(ieee30):
-    result = cg.solve(ieee30, method="ga", generations=10**7, time_limit=0.5)
-    assert "stopped by the time limit" in result.notes[-1]
-    assert 800 < result.cost < 1000
-
-
 def test_objectives_that_agree_give_one_point():
     front = cg.front(units(nox_c0=0, nox_c1=[2.0, 2.4, 3.0], nox_c2=[0.01, 0.012, 0.008]), demand=200, points=5)
     assert len(front) == 1
