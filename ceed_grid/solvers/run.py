@@ -35,12 +35,6 @@ class Run:
     def seconds_left(self) -> float:
         return 0.0 if self.should_stop() else max(self._deadline - time.monotonic(), 0.0)
 
-    @property
-    def share_of_time(self) -> float:
-        """How much of the time limit has gone; zero without one."""
-        limit = self.options["time_limit"]
-        return 1 - self.seconds_left / limit if limit else 0.0
-
     def should_stop(self) -> bool:
         if not self.stopped_by and (self._ctrl_c.presses or time.monotonic() >= self._deadline):
             self.stopped_by = "Ctrl-C" if self._ctrl_c.presses else "the time limit"

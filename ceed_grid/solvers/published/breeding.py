@@ -29,6 +29,7 @@ _LEAST_FIRST_VIOLATION = 0.02
 _VOLTAGE_WEIGHT = 3.0
 _PENALTY = (0.03, 30.0)  # shares of an objective for each per unit of violation: at first, and when the run turns tight
 _STEP = (0.3, 0.9)
+_UNHURRIED = 0.25  # of the time left when a search starts
 _STALL_GENERATIONS, _STALL = 60, 1e-6
 _END_SHARE, _TRADE_SHARE = 0.1, 0.1  # of the children along a front
 PAPERS_SHARE = 0.15  # of the children, which come from the method's own operators
@@ -186,8 +187,9 @@ class Breeder:
 
     def generations(self, count: int) -> Iterator[float]:
         """The share of the run that is done. The violation that counts as none falls to zero on the way."""
+        allowed_s = self.run.seconds_left
         for generation in range(count if self.encoding.size else 0):
-            progress = max(generation / count, self.run.share_of_time)
+            progress = max(generation / count, self._progress_by_clock(allowed_s))
             was_tight, self.tolerance = (
                 not self.tolerance,
                 self._first_violation * max(1 - progress / _TIGHT_AT, 0.0) ** 4,
@@ -196,7 +198,14 @@ class Breeder:
             has_stalled = len(recent) == _STALL_GENERATIONS and np.ptp(recent) <= _STALL * abs(recent[-1])
             if self.run.should_stop() or has_stalled:
                 return
+            if progress > generation / count:
+                self.run.note("the time limit hurried the search, so the same seed may give another result")
             yield progress
+
+    def _progress_by_clock(self, allowed_s: float) -> float:
+        """How far the search must be to end in time. Zero at first, so that a generous limit changes no result."""
+        spent = 1 - self.run.seconds_left / allowed_s if 0 < allowed_s < np.inf else 0.0
+        return float(np.interp(spent, [_UNHURRIED, _TIGHT_AT, 1.0], [0.0, _TIGHT_AT, 1.0]))
 
     def penalised(self, members: Members, progress: float) -> tuple[Array, Array]:
         """Objectives and violations for a front's survival. A hard limit on violation would shrink the front to the
