@@ -93,11 +93,20 @@ def test_an_executor_that_refuses_work_is_a_lost_worker():
         cg.sweep(units(), vary={"demand": [100, 110]}, executor=pool)
 
 
+def cross_two_warning_blocks():
+    """What pandas does by chance in two threads: the last block to end restores the other's filters."""
+    first, second = warnings.catch_warnings(action="ignore", category=RuntimeWarning), warnings.catch_warnings()
+    first.__enter__()
+    second.__enter__()
+    first.__exit__(None, None, None)
+    second.__exit__(None, None, None)
+
+
 def test_threads_leave_warnings_and_logging_alone():
     case = cg.load_case(ring())
     cg.solve(case)
     before = list(warnings.filters), logging.getLogger("pandapower").level
-    with ThreadPoolExecutor(3) as pool:
+    with ThreadPoolExecutor(3, initializer=cross_two_warning_blocks) as pool:
         cg.sweep(case, vary={"demand": "100:115:3"}, executor=pool)
     assert (warnings.filters, logging.getLogger("pandapower").level) == before
     with pytest.warns(UserWarning) as caught, silenced():

@@ -4,6 +4,7 @@ import pickle
 import signal
 import threading
 import uuid
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
@@ -134,7 +135,9 @@ def open_executor(
 ) -> Iterator[tuple[Executor, Callable[[], int]]]:
     """An executor, and a function that says how many tasks to keep in flight."""
     if executor is not None:
-        yield executor, lambda: max(64, 4 * (jobs or 1))
+        # It may run threads. Where those overlap in pandas, its temporary warning filters outlive them.
+        with warnings.catch_warnings():
+            yield executor, lambda: max(64, 4 * (jobs or 1))
     elif scheduler is not None:
         with _connect(scheduler) as client:
             yield client.get_executor(pure=False), lambda: 4 * max(sum(client.nthreads().values()), 1)
