@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,6 +6,9 @@ import pytest
 # The tests run side by side, one a core.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+# pandas makes many short-lived objects. At the default threshold, collecting them takes 7 % of the time.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
