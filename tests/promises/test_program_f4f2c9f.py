@@ -10,6 +10,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from deap import tools
+from promises.checks import assert_shown_and_saved, near
 
 import ceed_grid as cg
 
@@ -54,10 +55,6 @@ DEFAULTS = dict.fromkeys(
         *("method", "seed", "time_limit", "gap", "population", "generations", "jobs", "operators", "progress"),
     ]
 )
-
-
-def near(value, rel=1e-6):
-    return pytest.approx(value, rel=rel)
 
 
 @cache
@@ -307,19 +304,6 @@ def test_none_stands_for_the_default():
 
 
 # What each study gives
-
-
-def assert_shown_and_saved(outcome, stem):
-    assert any(axes.has_data() for axes in outcome.plot().axes)
-    assert "<table" in outcome._repr_html_()
-    text = outcome.to_json(path="outcome.json")
-    assert text == outcome.to_json() == outcome.to_json(path=None) == Path("outcome.json").read_text()
-    assert json.loads(text) == outcome.to_dict()
-    assert cg.load_result(path="outcome.json").to_dict() == outcome.to_dict()
-    assert type(outcome).from_dict(data=outcome.to_dict()).to_dict() == outcome.to_dict()
-    outcome.save(folder="saved")
-    assert cg.load_result(Path("saved", f"{stem}.json")).to_dict() == outcome.to_dict()
-    assert Path("saved/report.html").exists()
 
 
 def test_result_attributes():

@@ -1,106 +1,15 @@
-"""The results, cases and sweep folders that release f4f2c9f stored open whole."""
+"""What release f4f2c9f stored still serves as input. `test_stored.py` has what holds for every release."""
 
-import hashlib
-import json
-from collections.abc import Mapping
 from pathlib import Path
 
 import pandapower as pp
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
+from promises.checks import assert_finished, assert_kept, assert_refused, read_json, resume_from_python
 
 import ceed_grid as cg
-from ceed_grid.cli.main import app
 
 pytestmark = pytest.mark.usefixtures("f4f2c9f")
-
-KINDS = {"result": "Result", "repair": "Result", "front": "Front", "schedule": "Schedule"}
-TABLES = {"units", "branches", "buses", "outages", "violations", "binding", "history"}
-# The tables that `save` wrote beside the main one.
-SAVED_TABLES = {
-    "result": ["binding", "branches", "buses", "history", "outages"],
-    "repair": ["binding", "branches", "buses", "history", "outages"],
-    "front": ["history", "units"],
-    "schedule": ["binding", "branches", "buses", "history", "units"],
-}
-# case: (--vary of the command that began the sweep, the same from Python)
-SWEEPS = {
-    "ieee30": ("demand=220:280:20", {"demand": "220:280:20"}),
-    "own-net": ("price_emission=0,2,4,6", {"price_emission": [0.0, 2.0, 4.0, 6.0]}),  # to the release, 2 is not 2.0
-    "six-unit": ("demand=500:800:100", {"demand": "500:800:100"}),
-}
-
-
-def contents(folder):
-    files = (path for path in Path(folder).rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
-
-
-def test_the_stored_files_are_those_that_the_release_wrote(f4f2c9f):
-    digest = hashlib.sha256()
-    for name, content in sorted(contents(f4f2c9f).items()):
-        digest.update(name.encode() + content)
-    assert digest.hexdigest() == "0aeb4702607c4825e3ebd73ea2633086cd03b6fd5c92e16dccc78e6546a6f924"
-
-
-def read_json(path):
-    return json.loads(Path(path).read_text(encoding="utf-8"))
-
-
-def assert_kept(stored, found, where):
-    """`found`, as JSON data or as loaded objects, has all of `stored`. It may have more fields and columns."""
-    if isinstance(found, cg.Result | cg.Schedule | cg.Front):
-        found = attributes(stored, found, where)
-    elif isinstance(found, pd.DataFrame):
-        found = found.astype(object).where(found.notna(), None).to_dict("records")
-    if isinstance(stored, dict):
-        assert isinstance(found, Mapping), where
-        for name, value in stored.items():
-            assert name in found, f"{where}.{name} is gone"
-            if name != "format":  # a later release may write a later format
-                assert_kept(value, found[name], f"{where}.{name}")
-    elif isinstance(stored, list):
-        assert isinstance(found, list), where
-        assert len(found) == len(stored), where
-        for position, value in enumerate(stored):
-            assert_kept(value, found[position], f"{where}[{position}]")
-    else:
-        assert found == stored, where
-        assert isinstance(found, bool) == isinstance(stored, bool), where  # True == 1 would hide this
-
-
-def attributes(stored, outcome, where):
-    """The attributes of `outcome`, under the names of the stored fields."""
-    found = {name: getattr(outcome, name) for name in stored if hasattr(outcome, name)} | {"format": None}
-    for name in TABLES & found.keys():
-        assert isinstance(found[name], pd.DataFrame), f"{where}.{name}"
-    if "compromise" in stored:  # an index in the file, and the point itself on a Front
-        assert outcome.compromise is outcome.points[stored["compromise"]]
-        found["compromise"] = outcome.compromise_index
-    return found
-
-
-@pytest.mark.parametrize("name", KINDS)
-def test_a_result_opens_with_every_field(name):
-    stored, outcome = read_json(f"{name}.json"), cg.load_result(f"{name}.json")
-    assert isinstance(outcome, getattr(cg, KINDS[name]))
-    assert outcome.ok
-    assert_kept(stored, outcome, name)
-    assert_kept(stored, outcome.to_dict(), f"{name}.to_dict()")
-    assert_kept(stored, json.loads(outcome.to_json()), f"{name}.to_json()")
-
-
-@pytest.mark.parametrize("name", KINDS)
-def test_a_result_is_shown_and_saved(name):
-    outcome, stem = cg.load_result(f"{name}.json"), KINDS[name].lower()
-    assert any(axes.has_data() for axes in outcome.plot().axes)
-    assert "<table" in outcome._repr_html_()
-    outcome.save("saved")
-    expected = {"report.html", *(f"{stem}.{end}" for end in ("json", "csv", "xlsx", "png"))}
-    expected |= {f"{stem}_{table}.csv" for table in SAVED_TABLES[name]}
-    assert expected <= {file for file, content in contents("saved").items() if content}
-    assert_kept(read_json(f"{name}.json"), cg.load_result(f"saved/{stem}.json"), name)
 
 
 @pytest.mark.parametrize(("name", "case"), [("result", "ieee30"), ("repair", "own-net")])
@@ -152,54 +61,6 @@ def test_a_case_opens_with_every_column(folder, name, buses):
     assert_kept(pd.read_csv(f"{folder}/units.csv").to_dict("records"), case.units, folder)
 
 
-def resume_by_command(case):
-    command = ["sweep", case, "--vary", SWEEPS[case][0], "--jobs", "1", "--out", f"sweep-{case}"]
-    done = CliRunner().invoke(app, command, catch_exceptions=False)
-    assert done.exit_code == 0, done.output
-    return pd.read_csv(f"sweep-{case}/sweep.csv", float_precision="round_trip")
-
-
-def resume_from_python(case, **options):
-    return cg.sweep(case, vary=SWEEPS[case][1], jobs=1, out=f"sweep-{case}", **options)
-
-
-def assert_finished(table, case):
-    stored = pd.read_csv(f"sweep-{case}.csv")
-    assert table["reason"].isna().all()
-    exact = ["scenario", "status", "verified", "violations"]
-    assert table[exact].to_dict("list") == stored[exact].to_dict("list")
-    for name in stored.columns.drop([*exact, "reason"]):
-        if name == "lower_bound" and stored[name].isna().all():
-            assert not (table[name] > table["objective_value"]).any()  # a later release may prove one
-            continue
-        # The optimum is flat, so the outputs settle less exactly than the objective does.
-        tolerance = {"rel": 1e-6} if name == "objective_value" else {"rel": 1e-4, "abs": 0.01}
-        assert table[name].tolist() == pytest.approx(stored[name].tolist(), nan_ok=True, **tolerance), name
-
-
-@pytest.mark.parametrize("resume", [resume_by_command, resume_from_python])
-@pytest.mark.parametrize("case", SWEEPS)
-def test_a_sweep_resumes_to_the_stored_table(case, resume):
-    table = resume(case)
-    assert_finished(table, case)
-    assert_finished(pd.read_csv(f"sweep-{case}/sweep.csv"), case)
-    # A resumed folder has rows from two releases, and must open again.
-    pd.testing.assert_frame_equal(resume(case), table, check_exact=True)
-
-
-@pytest.mark.parametrize("resume", [resume_by_command, resume_from_python])
-@pytest.mark.parametrize("case", SWEEPS)
-def test_a_sweep_keeps_its_stored_rows(case, resume):
-    journal = Path(f"sweep-{case}/sweep.jsonl")
-    header, *entries = map(json.loads, journal.read_text().splitlines())
-    assert [entry["position"] for entry in entries] == [0, 1]
-    for entry in entries:
-        entry["row"]["cost"] = 0.125 + entry["position"]  # no solver would give these again
-    journal.write_text("".join(json.dumps(line) + "\n" for line in [header, *entries]))
-    for attempt in ("resumed", "opened again"):
-        assert_kept([entry["row"] for entry in entries], resume(case).head(2), attempt)
-
-
 def edit_units(**columns):
     pd.read_csv("own-net/units.csv").assign(**columns).to_csv("own-net/units.csv", index=False)
 
@@ -226,13 +87,6 @@ CHANGES = {
 }
 
 
-def assert_refused(case, **options):
-    before = contents(f"sweep-{case}")
-    with pytest.raises(cg.InputError, match="different case"):
-        resume_from_python(case, **options)
-    assert contents(f"sweep-{case}") == before
-
-
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_sweep_refuses_a_case_whose_files_changed(change):
     CHANGES[change]()
@@ -240,7 +94,7 @@ def test_a_sweep_refuses_a_case_whose_files_changed(change):
 
 
 @pytest.mark.parametrize("column", [{"cost_c1": [2.5]}, {"zones": ["60-70"]}], ids=["cost", "zones"])
-@pytest.mark.parametrize("case", SWEEPS)
+@pytest.mark.parametrize("case", ["ieee30", "own-net", "six-unit"])
 def test_a_sweep_refuses_changed_units(case, column):
     units = cg.load_case(case).units.head(1)
     assert_refused(case, units=units.assign(**column))
