@@ -483,7 +483,12 @@ def test_sweep_takes_a_scheduler():
 @pytest.mark.parametrize("formula", ["fit", "kron"])
 def test_losses_attributes(formula):
     found = cg.losses(case="own-net", formula=formula, at=OWN_NET_MW)
-    assert (found.formula, found.units, found.base_mva, type(found.notes)) == (formula, ("G1", "G2", "G3"), 100, list)
+    assert (found.formula, found.units, found.base_mva) == (formula, ("G1", "G2", "G3"), 100)
+    # The release gave no note. Since 3716a3d there is one, and no other.
+    assert found.notes == [
+        "G1: an ext_grid with MW limits and a cost, so it counts as a generator and its voltage is a decision; "
+        "controllable=False holds it"
+    ]
     assert found.operating_point_mw[1:].tolist() == near(OWN_NET_MW[1:])
     p_mw = found.operating_point_mw
     p = p_mw / found.base_mva
