@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ceed_grid.studies.sweep.sweep import sweep
     from ceed_grid.studies.validate import validate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Case",
     "CeedError",
