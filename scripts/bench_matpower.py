@@ -12,7 +12,7 @@ from pathlib import Path
 from common import header, peak_memory_mb, row, timed
 
 import ceed_grid as cg
-from ceed_grid.readers.networks.matpower import UNCHECKED_KEY
+from ceed_grid.readers.networks.matpower.net import UNCHECKED_KEY
 
 MOST_BUSES = 3500
 

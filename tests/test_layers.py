@@ -17,6 +17,8 @@ PACKAGES = [
     "readers.tables",
     "readers.time",
     "readers.units",
+    "readers.networks.matpower",
+    "readers.networks.psse",
     "readers.networks",
     "readers",
     "problem",

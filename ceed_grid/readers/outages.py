@@ -8,7 +8,7 @@ from ceed_grid.model.errors import InputError
 from ceed_grid.model.listed import Listed
 from ceed_grid.model.values import words
 from ceed_grid.readers import source
-from ceed_grid.readers.networks.matpower_changes import read_change_table
+from ceed_grid.readers.networks.matpower.changes import read_change_table
 from ceed_grid.readers.tables.cells import aliases, is_error_value, slug
 from ceed_grid.readers.tables.table import Row, read_table
 from ceed_grid.readers.tables.workbook import is_workbook, split_sheet

@@ -11,8 +11,8 @@ from typing import Any
 from ceed_grid.grid.tables import quiet
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.readers import source
-from ceed_grid.readers.networks.matpower import read_matpower
-from ceed_grid.readers.networks.psse import read_psse
+from ceed_grid.readers.networks.matpower.net import read_matpower
+from ceed_grid.readers.networks.psse.net import read_psse
 from ceed_grid.readers.tables.cells import require_value
 from ceed_grid.readers.tables.workbook import Workbook, cell_name
 

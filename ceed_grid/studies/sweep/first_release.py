@@ -13,8 +13,8 @@ import pandas as pd
 from ceed_grid.grid.controls.control import Seat
 from ceed_grid.grid.seats import cells
 from ceed_grid.model.case import Case
-from ceed_grid.readers.networks.matpower import ADDED_COLUMNS, UNCHECKED_KEY
-from ceed_grid.readers.networks.matpower_branches import UNRATED_MVA
+from ceed_grid.readers.networks.matpower.branches import UNRATED_MVA
+from ceed_grid.readers.networks.matpower.net import ADDED_COLUMNS, UNCHECKED_KEY
 from ceed_grid.readers.units.fleet import MW_LIMITS
 from ceed_grid.readers.units.from_net import HOURLY_RAMP
 from ceed_grid.readers.units.net_costs import net_costs

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.readers.networks import matpower_values as values
-from ceed_grid.readers.networks.matpower_functions import call
-from ceed_grid.readers.networks.matpower_statements import STRING
-from ceed_grid.readers.networks.matpower_values import Allowance, Refusal, Rows, Subscript
+from ceed_grid.readers.networks.matpower import values
+from ceed_grid.readers.networks.matpower.functions import call
+from ceed_grid.readers.networks.matpower.statements import STRING
+from ceed_grid.readers.networks.matpower.values import Allowance, Refusal, Rows, Subscript
 from ceed_grid.readers.source import MAX_NESTING
 
 NAME = r"[A-Za-z]\w*+(?:\.\w++)*+"  # with its fields, as in mpc.reserves.req

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.readers.networks.matpower_fields import DCLINE_INDEX
-from ceed_grid.readers.networks.matpower_values import (
+from ceed_grid.readers.networks.matpower.fields import DCLINE_INDEX
+from ceed_grid.readers.networks.matpower.values import (
     Allowance,
     Handle,
     Refusal,

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.model.errors import listing
-from ceed_grid.readers.networks.matpower_fields import FIELDS, UNSUPPORTED
-from ceed_grid.readers.networks.matpower_values import Numeral
+from ceed_grid.readers.networks.matpower.fields import FIELDS, UNSUPPORTED
+from ceed_grid.readers.networks.matpower.values import Numeral
 
 
 def unchecked_fields(fields: Mapping[str, Any], notes: list[str]) -> list[str]:

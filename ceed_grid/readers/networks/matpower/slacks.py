@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.model.errors import InputError, listing
-from ceed_grid.readers.networks.matpower_tables import Tables
+from ceed_grid.readers.networks.matpower.tables import Tables
 
 
 def choose_slacks(tables: Tables, where: str, notes: list[str], unchecked: list[str]) -> list[int]:

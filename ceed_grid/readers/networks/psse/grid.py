@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.readers.networks.psse_library import Element, Elements
-from ceed_grid.readers.networks.psse_text import RawFile, Record
+from ceed_grid.readers.networks.psse.library import Element, Elements
+from ceed_grid.readers.networks.psse.text import RawFile, Record
 
 LOAD_BUS, GENERATOR_BUS, SWING_BUS, ISOLATED = 1, 2, 3, 4
 ZERO_IMPEDANCE_PU = 1e-4  # PSS/E solves the ends of a line with no more reactance, and no resistance, as one bus

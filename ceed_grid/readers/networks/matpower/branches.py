@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.model.case import FILE_ROW
-from ceed_grid.readers.networks.matpower_tables import refuse_rows
+from ceed_grid.readers.networks.matpower.tables import refuse_rows
 
 UNRATED_MVA = 99_999.0  # pandapower has no word for an unlimited rating
 

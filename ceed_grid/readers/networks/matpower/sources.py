@@ -8,8 +8,8 @@ import pandas as pd
 
 from ceed_grid.model.case import FILE_ROW
 from ceed_grid.model.errors import listing
-from ceed_grid.readers.networks.matpower_costs import Cost
-from ceed_grid.readers.networks.matpower_tables import Tables
+from ceed_grid.readers.networks.matpower.costs import Cost
+from ceed_grid.readers.networks.matpower.tables import Tables
 
 _BOX = {"min_p_mw": "pmin", "max_p_mw": "pmax", "min_q_mvar": "qmin", "max_q_mvar": "qmax"}
 

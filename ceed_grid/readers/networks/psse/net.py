@@ -7,12 +7,12 @@ import pandas as pd
 
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.readers import source
-from ceed_grid.readers.networks.matpower import build_net
-from ceed_grid.readers.networks.psse_balance import check_balance, check_supply
-from ceed_grid.readers.networks.psse_grid import LOAD_BUS, Grid
-from ceed_grid.readers.networks.psse_library import read_elements
-from ceed_grid.readers.networks.psse_text import RawFile, split_raw
-from ceed_grid.readers.networks.psse_unchecked import unchecked_parts
+from ceed_grid.readers.networks.matpower.net import build_net
+from ceed_grid.readers.networks.psse.balance import check_balance, check_supply
+from ceed_grid.readers.networks.psse.grid import LOAD_BUS, Grid
+from ceed_grid.readers.networks.psse.library import read_elements
+from ceed_grid.readers.networks.psse.text import RawFile, split_raw
+from ceed_grid.readers.networks.psse.unchecked import unchecked_parts
 
 
 def read_psse(path: Path, notes: list[str]) -> Any:

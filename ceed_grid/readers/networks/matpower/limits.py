@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.model.errors import listing
-from ceed_grid.readers.networks.matpower_tables import refuse_rows
+from ceed_grid.readers.networks.matpower.tables import refuse_rows
 from ceed_grid.readers.units.rows import format_pairs
 
 _RAMPS = ["ramp_agc", "ramp_10", "ramp_30", "ramp_q"]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.readers.networks.matpower_fields import COLUMNS, Use
+from ceed_grid.readers.networks.matpower.fields import COLUMNS, Use
 
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
 # How wide a matrix of case format 1 is with all its solved results.

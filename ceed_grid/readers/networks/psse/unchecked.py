@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from ceed_grid.model.errors import listing
-from ceed_grid.readers.networks.psse_balance import devices_by_kind
-from ceed_grid.readers.networks.psse_grid import Grid
-from ceed_grid.readers.networks.psse_text import RawFile, Record
+from ceed_grid.readers.networks.psse.balance import devices_by_kind
+from ceed_grid.readers.networks.psse.grid import Grid
+from ceed_grid.readers.networks.psse.text import RawFile, Record
 
 
 def unchecked_parts(raw: RawFile, grid: Grid) -> list[str]:

@@ -9,7 +9,7 @@ import pytest
 from samples import MATPOWER
 
 from ceed_grid import InputError
-from ceed_grid.readers.networks.matpower_text import parse_m
+from ceed_grid.readers.networks.matpower.text import parse_m
 
 START = "function mpc = c\na = 2; r = [10 20 30]; m = [1 2 3; 4 5 6];\n"
 

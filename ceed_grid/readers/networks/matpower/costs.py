@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.readers.networks.matpower_tables import rows_of
+from ceed_grid.readers.networks.matpower.tables import rows_of
 from ceed_grid.readers.units.rows import format_pairs
 
 _PIECEWISE, _POLYNOMIAL = 1, 2

@@ -13,8 +13,9 @@ import pytest
 from samples import benchmark, write
 
 import ceed_grid as cg
-from ceed_grid.readers.networks import formats, psse_library
-from ceed_grid.readers.networks.psse_text import split_raw
+from ceed_grid.readers.networks import formats
+from ceed_grid.readers.networks.psse import library
+from ceed_grid.readers.networks.psse.text import split_raw
 from ceed_grid.studies.init import write_case
 
 VOLTAGES = {1: (1.03, 0.0), 2: (1.02, -1.0), 3: (0.99, -4.0), 4: (0.97, -7.0), 5: (0.98, -6.0)}
@@ -226,9 +227,9 @@ def test_refusals(tmp_path, text, cause):
     ],
 )
 def test_a_mangled_net_is_refused(tmp_path, monkeypatch, mangle, cause):
-    model = psse_library._parse(split_raw(raw(), "small.raw"))
+    model = library._parse(split_raw(raw(), "small.raw"))
     mangle(model)
-    monkeypatch.setattr(psse_library, "_parse", lambda _: model)
+    monkeypatch.setattr(library, "_parse", lambda _: model)
     with pytest.raises(cg.InputError, match=cause):
         read(tmp_path, raw())
 

@@ -2,8 +2,8 @@
 
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.listed import Listed
-from ceed_grid.readers.networks.matpower_fields import INDEX_FUNCTIONS
-from ceed_grid.readers.networks.matpower_text import parse_matrix
+from ceed_grid.readers.networks.matpower.fields import INDEX_FUNCTIONS
+from ceed_grid.readers.networks.matpower.text import parse_matrix
 
 _CT = INDEX_FUNCTIONS["idx_ct"]
 _STATUS_OF = {

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from oracles import matpower_ybus, runpp
 
-from ceed_grid.readers.networks.matpower import build_net
-from ceed_grid.readers.networks.matpower_fields import COLUMNS, DCLINE_INDEX, FIELDS, INDEX_FUNCTIONS
-from ceed_grid.readers.networks.matpower_text import parse_m
+from ceed_grid.readers.networks.matpower.fields import COLUMNS, DCLINE_INDEX, FIELDS, INDEX_FUNCTIONS
+from ceed_grid.readers.networks.matpower.net import build_net
+from ceed_grid.readers.networks.matpower.text import parse_m
 
 
 @pytest.fixture(scope="module")

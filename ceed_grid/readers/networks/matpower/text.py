@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.readers.networks import matpower_values as values
-from ceed_grid.readers.networks.matpower_expressions import NAME, Expression, look_up
-from ceed_grid.readers.networks.matpower_fields import INDEX_FUNCTIONS
-from ceed_grid.readers.networks.matpower_statements import statements
-from ceed_grid.readers.networks.matpower_values import Refusal, Rows, Unknown
+from ceed_grid.readers.networks.matpower import values
+from ceed_grid.readers.networks.matpower.expressions import NAME, Expression, look_up
+from ceed_grid.readers.networks.matpower.fields import INDEX_FUNCTIONS
+from ceed_grid.readers.networks.matpower.statements import statements
+from ceed_grid.readers.networks.matpower.values import Refusal, Rows, Unknown
 from ceed_grid.readers.source import MAX_NESTING
 
 _FORMAT_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")

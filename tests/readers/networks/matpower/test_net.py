@@ -13,8 +13,8 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 from ceed_grid import InputError
-from ceed_grid.readers.networks.matpower import ADDED_COLUMNS, build_net, read_matpower
-from ceed_grid.readers.networks.matpower_text import parse_m
+from ceed_grid.readers.networks.matpower.net import ADDED_COLUMNS, build_net, read_matpower
+from ceed_grid.readers.networks.matpower.text import parse_m
 
 CASE = MATPOWER + "define_constants; mpc.gen(:, APF) = 0;\n"
 CURVE = "mpc.gen(2, PC1:QC2MAX) = [0 200 -90 80 -90 40];"

@@ -4,8 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from ceed_grid.model.errors import InputError, listing
-from ceed_grid.readers.networks.psse_grid import ISOLATED, SWING_BUS, Branch, Grid, tap, voltage_pu
-from ceed_grid.readers.networks.psse_text import RawFile, Record
+from ceed_grid.readers.networks.psse.grid import ISOLATED, SWING_BUS, Branch, Grid, tap, voltage_pu
+from ceed_grid.readers.networks.psse.text import RawFile, Record
 
 MISMATCH_MVA = 0.5  # five times PSS/E's own tolerance
 ROUNDING_PU = 1e-5  # voltages are stored to five decimals

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.readers.networks.psse_text import RawFile, Record
+from ceed_grid.readers.networks.psse.text import RawFile, Record
 
 Element = dict[str, Any]
 Pairs = list[tuple[Record, Element]]

@@ -13,16 +13,16 @@ from ceed_grid.model.case import FILE_ROW, FLOW_LIMIT_KEY
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.values import number
 from ceed_grid.readers import source
-from ceed_grid.readers.networks.matpower_branches import add_branches
-from ceed_grid.readers.networks.matpower_costs import dcline_costs, generator_costs
-from ceed_grid.readers.networks.matpower_fuels import COMMENTS, generator_fuels, row_comments
-from ceed_grid.readers.networks.matpower_limits import dispatchable_loads, limit_cells
-from ceed_grid.readers.networks.matpower_mat import parse_mat
-from ceed_grid.readers.networks.matpower_slacks import choose_slacks
-from ceed_grid.readers.networks.matpower_sources import add_dclines, add_generators, bus_setpoints, elements_of
-from ceed_grid.readers.networks.matpower_tables import read_tables
-from ceed_grid.readers.networks.matpower_text import parse_m
-from ceed_grid.readers.networks.matpower_unchecked import unchecked_fields
+from ceed_grid.readers.networks.matpower.branches import add_branches
+from ceed_grid.readers.networks.matpower.costs import dcline_costs, generator_costs
+from ceed_grid.readers.networks.matpower.fuels import COMMENTS, generator_fuels, row_comments
+from ceed_grid.readers.networks.matpower.limits import dispatchable_loads, limit_cells
+from ceed_grid.readers.networks.matpower.mat import parse_mat
+from ceed_grid.readers.networks.matpower.slacks import choose_slacks
+from ceed_grid.readers.networks.matpower.sources import add_dclines, add_generators, bus_setpoints, elements_of
+from ceed_grid.readers.networks.matpower.tables import read_tables
+from ceed_grid.readers.networks.matpower.text import parse_m
+from ceed_grid.readers.networks.matpower.unchecked import unchecked_fields
 
 ASSUMED_KV = 110.0
 UNCHECKED_KEY = "ceed_unchecked"

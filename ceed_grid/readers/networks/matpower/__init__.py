@@ -1,0 +1,1 @@
+"""MATPOWER's `.m` and `.mat` files into pandapower nets, without running MATLAB."""

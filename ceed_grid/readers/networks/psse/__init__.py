@@ -1,0 +1,1 @@
+"""PSS/E's RAW files into pandapower nets."""
