@@ -69,7 +69,7 @@ def decode(data: bytes, where: str, notes: list[str]) -> str:
 
 
 def check_nesting(text: str, where: str) -> None:
-    brackets = re.findall(r"[\[\]{}]", re.sub(r'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', "", text, flags=re.DOTALL))
+    brackets = re.findall(r"[\[\]{}]", re.sub(r'"[^"\\]*+(?>\\.[^"\\]*+)*+(?:"|\\?\Z)', "", text, flags=re.DOTALL))
     if max(accumulate(1 if bracket in "[{" else -1 for bracket in brackets), default=0) > MAX_NESTING:
         raise InputError(f"{where}: nested deeper than the limit of {MAX_NESTING} levels")
 

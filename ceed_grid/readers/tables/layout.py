@@ -14,7 +14,7 @@ HEADER_WITHIN = 50  # lines
 _PARTIAL = re.compile(r"min(imum)?|max(imum)?|up|down|c?\d+|[a-f]|rate|factor|points|scale|amplitude|frequency|name|id")
 _FILLER = re.compile(r"_?(coeff\w*?|limits?|curves?|data|parameters|function)(?=_|$)|^fuel_(?=cost)|_emissions?$")
 _MEASURE = re.compile(
-    r"(?:[kmg]?(?:wh?|var|va|v)|p\.?u\.?|mmbtu|m?btu|gj|kg|lbs?|t|ton(?:ne)?s?|hr?s?|hours?|min|rad|deg|usd|eur|gbp|inr"
+    r"(?>[kmg]?(?:wh?|var|va|v)|p\.?u\.?|mmbtu|m?btu|gj|kg|lbs?|t|ton(?:ne)?s?|hr?s?|hours?|min|rad|deg|usd|eur|gbp|inr"
     r"|rs|co2|yyyy|mm|dd|hh|1/|\^?[23]|[-–—$€£¥₹%°²³/*·:.()\[\] ])++"
 )
 _FOOTNOTE = re.compile(

@@ -12,7 +12,9 @@ from ceed_grid.readers.networks.matpower.statements import STRING
 from ceed_grid.readers.networks.matpower.values import Allowance, Refusal, Rows, Subscript
 from ceed_grid.readers.source import MAX_NESTING
 
-NAME = r"[A-Za-z]\w*+(?:\.\w++)*+"  # with its fields, as in mpc.reserves.req
+# With its fields, as in mpc.reserves.req. The group is atomic since, before Python 3.11.5, a possessive repeat kept
+# what its last, failed round had taken: the point of k.^2.
+NAME = r"[A-Za-z]\w*+(?>\.\w++)*+"
 _LEVELS = ("||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./")  # loosest first
 _PRECEDENCE = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators.split()}
 _UNARY = len(_LEVELS)  # only powers and transposes bind more tightly

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ceed_grid.model.errors import InputError
 from ceed_grid.readers.source import MAX_NESTING
 
-STRING = r"'(?:[^'\n]|'')*+'|\"[^\"\n]*+\""
+STRING = r"'(?>[^'\n]|'')*+'|\"[^\"\n]*+\""
 _TOKEN = re.compile(rf"(?<![\w\])}}.'])(?:{STRING})|[%#][^\n]*|\.\.\.[^\n]*\n|[\[\]{{}}();,\n]")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 
