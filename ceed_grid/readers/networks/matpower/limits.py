@@ -47,6 +47,20 @@ def limit_cells(gen: pd.DataFrame, where: str, unchecked: list[str]) -> list[dic
     return cells
 
 
+def ramp_notes(gen: pd.DataFrame) -> list[str]:
+    """A file that repeats one rate for 1, 10 and 30 minutes, as RTS-GMLC's does, probably means MW a minute."""
+    is_repeated = (gen["ramp_30"] == gen["ramp_10"]) & (gen["ramp_30"] == gen["ramp_agc"]) & (gen["ramp_30"] > 0)
+    doubtful = gen[is_repeated & gen["on"] & (2 * gen["ramp_30"] < gen["pmax"] - gen["pmin"])]
+    if doubtful.empty:
+        return []
+    rate = doubtful["ramp_30"].iloc[0]
+    return [
+        f"gen row {listing(doubtful.index + 1)}: RAMP_30 equals RAMP_10 and RAMP_AGC, so it may hold MW a minute. It "
+        f"was read as MW in 30 minutes, which gives the first {2 * rate:g} MW an hour rather than {60 * rate:g}; "
+        "ramp_up_mw and ramp_down_mw in --units replace it"
+    ]
+
+
 def _has_curve(gen: pd.DataFrame, where: str) -> pd.Series:
     """With the checks of MATPOWER's `hasPQcap`, which also sees only the generators in service."""
     corners = gen[["qmax", "qc1min", "qc1max", "qc2min", "qc2max"]]

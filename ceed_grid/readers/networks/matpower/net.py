@@ -16,7 +16,7 @@ from ceed_grid.readers import source
 from ceed_grid.readers.networks.matpower.branches import add_branches
 from ceed_grid.readers.networks.matpower.costs import dcline_costs, generator_costs
 from ceed_grid.readers.networks.matpower.fuels import COMMENTS, generator_fuels, row_comments
-from ceed_grid.readers.networks.matpower.limits import dispatchable_loads, limit_cells
+from ceed_grid.readers.networks.matpower.limits import dispatchable_loads, limit_cells, ramp_notes
 from ceed_grid.readers.networks.matpower.mat import parse_mat
 from ceed_grid.readers.networks.matpower.slacks import choose_slacks
 from ceed_grid.readers.networks.matpower.sources import add_dclines, add_generators, bus_setpoints, elements_of
@@ -73,6 +73,7 @@ def build_net(fields: Mapping[str, Any], where: str, notes: list[str]) -> Any:
     gen["element"] = elements_of(gen)
     vm_pu = bus_setpoints(gen, notes)
     limits = limit_cells(gen, where, unchecked)
+    notes += ramp_notes(gen)
     p_costs, q_costs = generator_costs(fields, len(gen), where)
 
     import pandapower as pp
