@@ -8,7 +8,7 @@ UNKNOWN = "unknown"
 # With the codes of MATPOWER, PGLib, RTS-GMLC and the EIA. A kind stands before its family.
 _SPELLINGS = {
     "condenser": "sync_cond syncgen sync synchronous_condenser synchronous_condensor statcom",
-    "load": "dl dispatchable_load",
+    "load": "dl dispatchable_load controllable_load flexible_load interruptible_load curtailable_load",
     "waste heat": "wasteheat wh",
     "biomass": "bio wood wds biofuel",
     "biogas": "bio_gas landfill landfill_gas lfg obg sewage_gas",
@@ -30,6 +30,14 @@ _SPELLINGS = {
 _FAMILY = {"lignite": "coal", "anthracite": "coal", "ccgt": "gas"}
 # Gases that are no natural gas, and plants that capture what they emit.
 _NOT_THE_PLAIN_FUEL = re.compile(r"_(ccs|ccus|capture|furnace|coke|oven|derived|syn|synthetic|not|non)_")
+_BURNT = {"biomass", "biogas", "waste", "hydrogen", "lignite", "anthracite", "coal", "oil", "ccgt", "gas"}
+_BURNS_SOMETHING = re.compile(r"_(hybrid|backup|engine|genset|fired|combustion)_")
+# Spellings that also have other meanings. They name a fuel only beside a qualifier, or with nothing beside them.
+_EVERYDAY_WORDS = {"condenser", "storage", "water", "sun", "geo", "wat", "wh", "wp", "wt", "dl", "ess"}
+_EVERYDAY_WORDS |= {"sub", "bit", "ant", "cow"}
+_ONLY_ALONE = {"load", "sync"}
+_QUALIFIERS = {"energy", "power", "plant", "unit", "system", "generator", "turbine", "farm", "park", "grid"}
+_QUALIFIERS |= {"onshore", "offshore", "pumped", "pump", "reservoir", "flywheel", "electric", "lv", "mv", "hv", "ehv"}
 _UNSTATED = {"", "unknown", "other", "none", "un", "ot"}
 
 
@@ -53,7 +61,18 @@ def kind(written: str) -> str | None:
     names = [n for n, own in found.items() if not any(f"_{own}_" in f"_{x}_" and x != own for x in found.values())]
     if not names or _NOT_THE_PLAIN_FUEL.search(words) or len({_FAMILY.get(name, name) for name in names}) > 1:
         return None
-    return names[0]
+    return names[0] if any(_settles(name, words) for name in names) else None
+
+
+def _settles(name: str, words: str) -> bool:
+    """Whether a phrase that mentions this fuel also means it: "base load" is no load, and "solar hybrid" burns."""
+    if name not in _BURNT and _BURNS_SOMETHING.search(words):
+        return False
+    mentioned = {spelling for spelling in (key(name), *_SPELLINGS[name].split()) if f"_{spelling}_" in words}
+    if mentioned - _EVERYDAY_WORDS - _ONLY_ALONE:
+        return True
+    rest = {word for word in words.strip("_").split("_") if not word.isdigit()} - mentioned
+    return not rest if mentioned & _ONLY_ALONE else rest <= _QUALIFIERS
 
 
 def family(written: str) -> str:

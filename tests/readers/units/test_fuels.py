@@ -50,6 +50,24 @@ def table(**columns):
         ("coal CCS", None),
         ("blast furnace gas", None),
         ("steam", None),
+        ("base load", None),
+        ("load following", None),
+        ("sync generator", None),
+        ("steam, water cooled", None),
+        ("steam with condenser", None),
+        ("compressed air storage", None),
+        ("Sun Valley CT", None),
+        ("sub station", None),
+        ("solar hybrid", None),
+        ("wind backup engine", None),
+        ("SYNC", "condenser"),
+        ("dispatchable load", "load"),
+        ("pumped storage", "storage"),
+        ("Energy Storage System", "storage"),
+        ("Hydro Water Reservoir", "hydro"),
+        ("WT 12", "wind"),
+        ("PV_MV", "solar"),
+        ("gas engine", "gas"),
     ],
 )
 def test_spellings(written, kind):
@@ -98,6 +116,14 @@ def test_pandapower_types_serve_units_and_fixed_sgens():
     assert dict(zip(result.by_fuel["fuel"], result.by_fuel["energy_mwh"], strict=True)) == pytest.approx(
         {"gas": 35, "oil": 10, "solar": 5}
     )
+
+
+@pytest.mark.parametrize("written", ["base load", "peak load", "sync generator"])
+def test_a_type_that_names_no_fuel_is_not_clean(written):
+    net = pp.create_empty_network()
+    pp.create_gen(net, pp.create_bus(net, 110), 0, slack=True, min_p_mw=0, max_p_mw=99, type=written)
+    with pytest.raises(cg.InputError, match=rf"no co2, nox, so2 rate for G1 \({written}\)"):
+        cg.load_case(net, emission_factors="default")
 
 
 def test_a_units_own_curve_stands():
