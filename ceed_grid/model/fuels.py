@@ -10,14 +10,14 @@ _SPELLINGS = {
     "condenser": "sync_cond syncgen sync synchronous_condenser synchronous_condensor statcom",
     "load": "dl dispatchable_load controllable_load flexible_load interruptible_load curtailable_load",
     "waste heat": "wasteheat wh",
-    "biomass": "bio wood wds biofuel",
+    "biomass": "bio wood wds biofuel wood_waste black_liquor",
     "biogas": "bio_gas landfill landfill_gas lfg obg sewage_gas",
     "waste": "refuse msw",
     "hydrogen": "h2",
     "lignite": "lig brown_coal braunkohle",
     "anthracite": "ant",
-    "coal": "cow bit sub bituminous subbituminous hard_coal steinkohle",
-    "oil": "pel dfo rfo hfo diesel petroleum distillate kerosene jetfuel jet_fuel gas_oil",
+    "coal": "cow bit sub bituminous subbituminous hard_coal steinkohle waste_coal",
+    "oil": "pel dfo rfo hfo diesel petroleum distillate kerosene jetfuel jet_fuel gas_oil waste_oil",
     "ccgt": "ngcc combined_cycle gas_cc ng_cc",
     "gas": "ng lng natural_gas natgas ocgt erdgas",
     "nuclear": "nuc uranium",
@@ -27,6 +27,21 @@ _SPELLINGS = {
     "geothermal": "geo",
     "storage": "ess bess battery",
 }
+# The energy source codes of Form EIA-860 that are too short to look for within a phrase.
+_CODES = {
+    "coal": "rc wc",
+    "oil": "jf ker wo",
+    "biomass": "ab blq obl obs slw wdl",
+    "waste": "msb msn tdf",
+    "storage": "mwh",
+    "petroleum coke": "pc",
+    "propane": "pg",
+    "blast furnace gas": "bfg",
+    "other gas": "og",
+    "synthesis gas": "sgc sgp",
+    "purchased steam": "pur",
+}
+_BY_CODE = {code: name for name, codes in _CODES.items() for code in codes.split()}
 _FAMILY = {"lignite": "coal", "anthracite": "coal", "ccgt": "gas"}
 # Gases that are no natural gas, and plants that capture what they emit.
 _NOT_THE_PLAIN_FUEL = re.compile(r"_(ccs|ccus|capture|furnace|coke|oven|derived|syn|synthetic|not|non)_")
@@ -51,6 +66,11 @@ def is_stated(written: str) -> bool:
 
 def kind(written: str) -> str | None:
     """Our name for a fuel. None where the words name no fuel that we know, or several."""
+    return _BY_CODE.get(key(written)) or kind_in_words(written)
+
+
+def kind_in_words(written: str) -> str | None:
+    """As `kind`, for free text, in which PG or MWh is no code for a fuel."""
     words = f"_{key(written)}_"
     found: dict[str, str] = {}
     for name, others in _SPELLINGS.items():
@@ -95,7 +115,8 @@ class Factors:
         if key(fuel) in self.rates or (name := kind(fuel)) is None:
             return self.rates.get(key(fuel), {})
         for wanted in (name, _FAMILY.get(name, name)):
-            same = [rates for written, rates in self.rates.items() if kind(written) == wanted]
-            if key(wanted) in self.rates or same:
-                return self.rates.get(key(wanted), same[0] if all(rates == same[0] for rates in same) else {})
+            if key(wanted) in self.rates:
+                return self.rates[key(wanted)]
+            if same := [rates for written, rates in self.rates.items() if kind(written) == wanted]:
+                return same[0] if all(rates == same[0] for rates in same) else {}
         return {}

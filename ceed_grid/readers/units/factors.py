@@ -110,7 +110,7 @@ def assume_rates(
             values |= {f"{name}_rate": 0.0 for name in names}  # it generates nothing
         elif missing := [name for name in names if name not in rates]:
             grid = f"ext_grid {values['element_index']}, " if values.get("element") == "ext_grid" else ""
-            without.append((f"{values['name']} ({grid}{fuel or 'no fuel'})", missing))
+            without.append((f"{values['name']} ({grid}{_described(fuel)})", missing))
         elif names:
             values |= {f"{name}_rate": rates[name] for name in names}
             assumed[values["name"]] = tuple(names)
@@ -129,6 +129,12 @@ def assume_rates(
         rest = "; the column assumed_rates marks each" * (len(assumed) > _LISTED)
         notes.append(f"{ASSUMED_NOTE} ({gases}), from {factors.origin}, for {listing(assumed, _LISTED)}{rest}")
     return assumed
+
+
+def _described(fuel: str) -> str:
+    """With the meaning of a code that its letters do not give away."""
+    is_code = fuels.kind(fuel) != fuels.kind_in_words(fuel)
+    return f"{fuel}, which is {fuels.kind(fuel)}" if is_code else fuel or "no fuel"
 
 
 def _check_own_curves(

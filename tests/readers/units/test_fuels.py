@@ -126,6 +126,40 @@ def test_a_type_that_names_no_fuel_is_not_clean(written):
         cg.load_case(net, emission_factors="default")
 
 
+# Form EIA-860's energy sources by its own groups, less OTH.
+EIA_CODES = {
+    "ANT BIT LIG RC SUB WC": "coal",
+    "DFO JF KER RFO WO": "oil",
+    "NG": "gas",
+    "AB BLQ OBL OBS SLW WDL WDS": "biomass",
+    "NUC WAT SUN WND GEO PUR WH MWH": "clean",
+    "SGC SGP PC PG BFG OG MSW TDF LFG OBG H2": "no default",
+}
+
+
+@pytest.mark.parametrize(("codes", "group"), EIA_CODES.items())
+def test_every_code_of_the_eia_is_understood(codes, group):
+    for code in codes.split():
+        assert fuels.kind(code)
+        if group == "no default":  # rather than the rates of a fuel that merely sounds alike
+            with pytest.raises(cg.InputError, match=rf"rate for B \({code}"):
+                cg.load_case(table(fuel=["coal", code]), emission_factors="default")
+        else:
+            rate = cg.load_case(table(fuel=code), emission_factors="default").units.at[0, "co2_rate"]
+            assert rate == 0 if group == "clean" else (rate > 0.5 and fuels.family(code) == group)
+
+
+def test_a_code_finds_its_row_in_a_table_of_factors_and_is_explained_without_one():
+    factors = pd.DataFrame({"fuel": ["Petroleum coke", "oil"], "co2": [1.1, 0.7]})
+    assert cg.load_case(table(fuel=["PC", "JF"]), emission_factors=factors).units["co2_rate"].tolist() == [1.1, 0.7]
+    with pytest.raises(cg.InputError, match="PG, which is propane"):
+        cg.load_case(table(fuel="PG"), emission_factors=factors)
+
+
+def test_a_comment_in_a_case_file_is_no_code(tmp_path):
+    assert "fuel" not in cg.load_case(write(tmp_path, "two.m", CASE.format("% Pg", "% MWh"))).units
+
+
 def test_a_units_own_curve_stands():
     result = cg.solve(table(co2_rate=[1.0, None]), demand=90, emission_factors="default")
     assert result.emissions["co2"] == pytest.approx(60 + 30 * GAS)

@@ -50,5 +50,5 @@ def generator_fuels(fields: Mapping[str, Any], count: int, notes: list[str]) -> 
         if fuels.is_stated(fuel):
             found.append(by_type if (fuels.kind(fuel), by_type) == ("gas", "ccgt") else fuel)
         else:  # a comment of several words may be a plant's name, such as Coal Creek
-            found.append(by_type or next((x for x in (named, comment) if " " not in x and fuels.kind(x)), ""))
+            found.append(by_type or next((x for x in (named, comment) if " " not in x and fuels.kind_in_words(x)), ""))
     return found
