@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,10 @@ from ceed_grid.model.case import Case
 from ceed_grid.model.plain import plain
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.from_net import PANDAPOWERS_OWN
-from ceed_grid.studies.sweep import first_release
+from ceed_grid.studies.sweep import first_release, second_release
 
 FORMAT = 1
+READING = 3  # rises with each release that reads a cell of an unchanged file differently
 
 
 def digest(data: Any) -> str:
@@ -36,16 +37,16 @@ class Identity:
             "options": self.options,
             "scenarios": self.scenarios,
             "columns": columns.terms(),
+            "reading": READING,
         }
 
     def differences(self, header: Mapping[str, Any]) -> list[str]:
         """What a stored header has otherwise. Its case is compared on the columns that its release could read."""
         newer = set(columns.terms()) - set(header.get("columns", first_release.TERMS))
         # Such a column on the net is either a reader's, and new, or the user's own, and so part of the stored digest.
-        readings = [self.case, *(() if "columns" in header else first_release.first_readings(self.case))]
         cases = (
             case_digest(case, newer, newer_on_net)
-            for case in readings
+            for case in _readings(self.case, header)
             for newer_on_net in (newer - set(PANDAPOWERS_OWN), ())
         )
         same = {
@@ -55,6 +56,16 @@ class Identity:
             "scenarios": header["scenarios"] == self.scenarios,
         }
         return [name for name, is_same in same.items() if not is_same]
+
+
+def _readings(case: Case, header: Mapping[str, Any]) -> Iterator[Case]:
+    """The case, and what the release that wrote this header may have made of the same files."""
+    yield case
+    if "reading" not in header:
+        for reading in second_release.second_readings(case):
+            yield reading
+            if "columns" not in header:
+                yield from first_release.first_readings(reading)
 
 
 def case_digest(case: Case, not_in_table: Collection[str] = (), not_on_net: Collection[str] = ()) -> str:

@@ -220,6 +220,13 @@ def test_totals_by_fuel_add_up_over_a_schedule_with_its_starts():
     assert day.intensity["co2"] == pytest.approx(day.emissions["co2"] / 145)
 
 
+def test_lignite_stands_to_hard_coal_as_in_its_source():
+    hard, brown = cg.load_case(table(fuel=["coal", "lignite"]), emission_factors="default").units.to_dict("records")
+    # PowerSimData's EU figures, in kg/MWh.
+    assert brown["so2_rate"] / hard["so2_rate"] == pytest.approx(0.115 / 0.057, rel=1e-3)
+    assert brown["nox_rate"] / hard["nox_rate"] == pytest.approx(0.415 / 0.415)
+
+
 def test_the_manual_has_the_shipped_factors():
     shipped = pd.read_csv(ROOT / "ceed_grid/readers/units/emission_factors.csv", index_col="fuel").iloc[:, :3]
     text = (ROOT / "docs/emissions.md").read_text(encoding="utf-8")

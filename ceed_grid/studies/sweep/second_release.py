@@ -1,0 +1,31 @@
+"""A case as release 3716a3d read it, so that the journals of that release still know their case.
+
+None of this reaches a result.
+"""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from ceed_grid.model.case import Case
+from ceed_grid.readers.units.factors import DEFAULT, in_measures, read_factors
+
+_LIGNITE = {"co2": 1.212, "nox": 0.415, "so2": 0.115}
+
+
+def second_readings(case: Case) -> list[Case]:
+    table = case.units
+    if case.factors is not None and case.factors.is_default:
+        table = _with_its_default_rates(case, table, dict(case.pollutants))
+    return [replace(case, table=table)]
+
+
+def _with_its_default_rates(case: Case, table: pd.DataFrame, measures: dict[str, str]) -> pd.DataFrame:
+    shipped = read_factors(DEFAULT, [])
+    assert shipped is not None
+    factors = in_measures(replace(shipped, rates={**shipped.rates, "lignite": _LIGNITE}), measures)
+    table = table.copy()
+    for unit, name in enumerate(case.fleet.names):
+        for pollutant in case.assumed_rates.get(name, ()):
+            table.at[unit, f"{pollutant}_rate"] = factors.of(case.fleet.fuels[unit])[pollutant]
+    return table

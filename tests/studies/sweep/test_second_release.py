@@ -1,0 +1,42 @@
+"""A journal of release 3716a3d resumes although that release misread its files."""
+
+import json
+
+import pytest
+from samples import units
+
+import ceed_grid as cg
+
+
+def lignite(folder):
+    return cg.load_case(units(fuel=["lignite", "coal", "gas"]), emission_factors="default")
+
+
+# The digests that release 3716a3d gives these cases.
+DIGESTS = {
+    lignite: "b1a654b4cb9c8dcd9eca8b497042871d3e5a4d7370fcdf011fcb6b1280920d7c",
+}
+
+
+def sweep(case, folder):
+    return cg.sweep(case, vary={"demand": [100]}, out=folder / "out", jobs=1)
+
+
+def rewrite_header(folder, case_digest, *, is_old):
+    journal = folder / "out" / "sweep.jsonl"
+    header, *rows = journal.read_text(encoding="utf-8").splitlines(keepends=True)
+    header = {name: value for name, value in json.loads(header).items() if name != "reading" or not is_old}
+    journal.write_text("".join([json.dumps(header | {"case": case_digest}) + "\n", *rows]), encoding="utf-8")
+
+
+@pytest.mark.parametrize("make", DIGESTS)
+def test_only_its_journals_are_compared_with_its_reading(tmp_path, make):
+    case = make(tmp_path)
+    first = sweep(case, tmp_path)
+    rewrite_header(tmp_path, DIGESTS[make], is_old=False)
+    with pytest.raises(cg.InputError, match="different case"):
+        sweep(case, tmp_path)
+    rewrite_header(tmp_path, DIGESTS[make], is_old=True)
+    assert sweep(case, tmp_path).equals(first)
+    with pytest.raises(cg.InputError, match="different case"):
+        sweep(cg.load_case(case, units=[{"name": case.fleet.names[0], "p_max_mw": 111}]), tmp_path)
