@@ -42,6 +42,7 @@ class CaseFile:
     pollutants: dict[str, str] = field(default_factory=dict)
     losses: dict[str, Any] = field(default_factory=dict)
     assumed: dict[str, str] = field(default_factory=dict)  # a column, pollutant or network field: what it is
+    uncorrected: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # of a case that has been loaded
 
     @property
     def fixed_loss_mw(self) -> float | None:

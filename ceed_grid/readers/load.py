@@ -110,6 +110,7 @@ def load_case(
         profile=spec.profile,
         factors=factors,
         assumed_rates=assumed_rates,
+        uncorrected={row.values["name"]: row.uncorrected for row in rows if row.uncorrected},
         dormant={
             name: {**(case.dormant.get(name, {}) if isinstance(case, Case) else {}), **row}
             for name, row in dormant.items()
@@ -191,6 +192,7 @@ def as_case_file(case: Case) -> CaseFile:
         pollutants=dict(case.pollutants),
         losses=losses if case.fixed_loss_mw is None else losses | {"fixed_mw": case.fixed_loss_mw},
         assumed=dict(case.assumed),
+        uncorrected=case.uncorrected,
     )
 
 
@@ -212,6 +214,8 @@ def _rows(
         for table, how in ((spec.units, own_reading), (units, reading))
         if table is not None
     ]
+    for row in tables[0] if spec.uncorrected else ():
+        row.uncorrected = dict(spec.uncorrected.get(row.values["name"], {}))
     generators = standalone(tables[0]) if net is None else _generators(spec, net, notes)
     for position, table in enumerate(tables):
         if position or net is not None:

@@ -88,12 +88,20 @@ def overlay(generators: list[Generator], rows: list[UnitRow], notes: list[str], 
             if all(f"{quantity}_{suffix}" in new for suffix in columns.POLYNOMIAL):
                 kept.pop(f"{quantity}_c3", None)  # a whole quadratic replaces a cubic
         stated = {name: limit for name, limit in generator.row.stated.items() if name not in new}
-        generator.row = UnitRow(row.where, kept | new, stated)
+        generator.row = UnitRow(row.where, kept | new, stated, uncorrected=_uncorrected(generator.row, row))
         generator.held_q -= new.keys()
         generator.is_unit, generator.is_named = True, generator.is_named or "name" in new
     _renumber(generators)
     first = {id(generator) for generator in matched}
     return matched + [generator for generator in generators if id(generator) not in first] if reorder else generators
+
+
+def _uncorrected(below: UnitRow, above: UnitRow) -> dict[str, Any]:
+    """Where the upper cell used to be passed over, the lower one showed."""
+    showed = below.values | below.uncorrected
+    changed = {name for name, value in above.values.items() if value != below.values.get(name)}
+    kept = {name: value for name, value in below.uncorrected.items() if name not in changed}
+    return kept | {name: showed.get(name) if value is None else value for name, value in above.uncorrected.items()}
 
 
 def _form(column: str) -> tuple[str | None, tuple[str, ...] | None]:

@@ -29,6 +29,7 @@ class UnitRow:
     # For a MW limit that is assumed or taken from a set-point: the one that the net states, or infinity.
     stated: dict[str, float] = field(default_factory=dict)
     open_sides: set[str] = field(default_factory=set)  # the MW limits that only have to be ample
+    uncorrected: dict[str, Any] = field(default_factory=dict)  # as `Case.uncorrected`, for this unit
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.where}{f' ({name})' if (name := self.values.get('name')) else ''}: {cause}")
@@ -37,8 +38,9 @@ class UnitRow:
 def read_unit_rows(
     given: Any, notes: list[str], *, pollutants: Sequence[str], coefficient_order: str | None, per_unit: float | None
 ) -> list[UnitRow]:
+    uncorrected: dict[str, dict[str, Any]] = {}
     if (converted := rts_gmlc.as_units_table(given, notes)) is not None:
-        given = converted
+        given, uncorrected = converted
     table = read_table(given, "units", columns.recognise, notes, MAX_UNITS)
     quantities = {"cost", *pollutants, *(curve[0] for name in table.columns if (curve := columns.curve_of(name)))}
     known = [*columns.IDENTITY, *columns.POWER, *columns.OTHER]
@@ -54,6 +56,8 @@ def read_unit_rows(
     ]
     for row in rows if per_unit else ():
         row.values = {name: _from_per_unit(name, value, per_unit or 1.0) for name, value in row.values.items()}
+    for row in rows:
+        row.uncorrected |= uncorrected.get(row.values.get("name", ""), {})
     notes += table.closing_notes()
     return rows
 

@@ -2,11 +2,13 @@
 
 import os
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from ceed_grid.model.errors import InputError, listing
+from ceed_grid.model.rules import Tiers
 from ceed_grid.readers.source import MAX_UNITS, read_bytes
 from ceed_grid.readers.tables.table import Row, Table, read_table
 from ceed_grid.readers.tables.workbook import split_sheet
@@ -17,10 +19,12 @@ _COLUMN = re.compile(
 )
 _STORAGE_COLUMN = re.compile(r"gen_uid|max_volume_gwh|initial_volume_gwh|rating_mva|position")
 POUNDS_PER_TONNE = 2204.62262
+_PLACEHOLDER = 9999.0  # for the time and heat of a start that a unit does not have
+_STATES = ("hot", "warm", "cold")
 
 
-def as_units_table(given: Any, notes: list[str]) -> pd.DataFrame | None:
-    """The file as an ordinary units table with emissions in t/h, or None if it has another layout."""
+def as_units_table(given: Any, notes: list[str]) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]] | None:
+    """The file as a units table with emissions in t/h, and its `Case.uncorrected`; None for another layout."""
     if (table := _read(given, b"HR_avg_0", _COLUMN, notes)) is None:
         return None
     factors = {match[1]: name for name in table.columns if (match := _COLUMN.fullmatch(name)) and match[1]}
@@ -34,13 +38,12 @@ def as_units_table(given: Any, notes: list[str]) -> pd.DataFrame | None:
         "and running costs and limits from the network"
         + (f"; left out {listing(worded)}, for which some units give no number" if worded else "")
     )
-    units = []
+    units, uncorrected = [], {}
     for row in table.rows:
         if "gen_uid" not in row.cells:
             raise InputError(f"{row.where}: GEN UID is blank")
         ramp_mw, heat = 60 * row.number("ramp_rate_mw_min"), _heat_input(row)
         unit: dict[str, Any] = {"name": row.text("gen_uid"), "ramp_up_mw": ramp_mw, "ramp_down_mw": ramp_mw}
-        start_heat = _start_heat(row)
         given_as = {
             "min_up_h": "min_up_time_hr",
             "min_down_h": "min_down_time_hr",
@@ -48,18 +51,18 @@ def as_units_table(given: Any, notes: list[str]) -> pd.DataFrame | None:
         }
         unit |= {ours: row.number(theirs) for ours, theirs in given_as.items() if theirs in row.cells}
         unit |= {"fuel": row.text("fuel")} if "fuel" in row.cells else {}
-        if start_heat:
-            price, fixed = row.number("fuel_price_mmbtu"), row.number("non_fuel_start_cost")
-            unit["cost_start"] = ";".join(f"{off_h!r}:{fixed + price * mmbtu!r}" for off_h, mmbtu in start_heat.items())
-        for pollutant in (name for name in factors if name not in worded):
-            tonnes = row.number(factors[pollutant]) / POUNDS_PER_TONNE
-            unit[f"{pollutant}_points"] = ";".join(f"{p_mw!r}:{mmbtu * tonnes!r}" for p_mw, mmbtu in heat.items())
-            if start_heat:
-                unit[f"{pollutant}_start"] = ";".join(
-                    f"{off_h!r}:{mmbtu * tonnes!r}" for off_h, mmbtu in start_heat.items()
-                )
+        tonnes = {name: row.number(column) / POUNDS_PER_TONNE for name, column in factors.items() if name not in worded}
+        for pollutant, per_mmbtu in tonnes.items():
+            unit[f"{pollutant}_points"] = _text((p_mw, mmbtu * per_mmbtu) for p_mw, mmbtu in heat.items())
+        if "start_heat_cold_mbtu" in row.cells:
+            states = _start_states(row)
+            unit |= {name: _text(tiers) for name, tiers in _starts(row, states, tonnes).items()}
+            if states != _STATES:
+                uncorrected[unit["name"]] = _starts(row, _STATES, tonnes)
         units.append(unit)
-    return pd.DataFrame(units)
+    if uncorrected:
+        notes.append(f"{table.where}: took 9999 to mean that {listing(uncorrected)} has no hot or no warm start")
+    return pd.DataFrame(units), uncorrected
 
 
 def as_storage_table(given: Any, generators: Any, notes: list[str], unchecked: list[str]) -> pd.DataFrame | None:
@@ -96,13 +99,29 @@ def _read(given: Any, mark: bytes, columns: re.Pattern[str], notes: list[str]) -
     return read_table(given, "RTS-GMLC", lambda name: name if columns.fullmatch(name) else None, notes, MAX_UNITS)
 
 
-def _start_heat(row: Row) -> dict[float, float]:
-    """MMBtu for a start, by the hours off from which it counts as hot, warm and cold."""
-    if "start_heat_cold_mbtu" not in row.cells:
-        return {}
-    heat = {0.0: row.number("start_heat_hot_mbtu")}
-    heat |= {row.number(f"start_time_{state}_hr"): row.number(f"start_heat_{state}_mbtu") for state in ("warm", "cold")}
-    return dict(sorted(heat.items()))
+def _text(pairs: Iterable[tuple[float, float]]) -> str:
+    return ";".join(f"{first!r}:{second!r}" for first, second in pairs)
+
+
+def _start_states(row: Row) -> tuple[str, ...]:
+    """The kinds of start that the unit has. Every unit can start cold."""
+
+    def is_placeholder(state: str) -> bool:
+        names = (f"start_time_{state}_hr", f"start_heat_{state}_mbtu")
+        return any(name in row.cells and row.number(name) == _PLACEHOLDER for name in names)
+
+    return tuple(state for state in _STATES if state == "cold" or not is_placeholder(state))
+
+
+def _starts(row: Row, states: tuple[str, ...], tonnes_per_mmbtu: dict[str, float]) -> dict[str, Tiers]:
+    """The columns `X_start`. The first state holds from the moment of the stop, and the others from their hours."""
+    from_h = [0.0, *(row.number(f"start_time_{state}_hr") for state in states[1:])]
+    heat = sorted({h: row.number(f"start_heat_{x}_mbtu") for h, x in zip(from_h, states, strict=True)}.items())
+    price, fixed = row.number("fuel_price_mmbtu"), row.number("non_fuel_start_cost")
+    starts = {"cost_start": tuple((off_h, fixed + price * mmbtu) for off_h, mmbtu in heat)}
+    for pollutant, tonnes in tonnes_per_mmbtu.items():
+        starts[f"{pollutant}_start"] = tuple((off_h, mmbtu * tonnes) for off_h, mmbtu in heat)
+    return starts
 
 
 def _heat_input(row: Row) -> dict[float, float]:

@@ -5,10 +5,12 @@ None of this reaches a result.
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ceed_grid.model.case import Case
 from ceed_grid.readers.units.factors import DEFAULT, in_measures, read_factors
+from ceed_grid.readers.units.fleet import cell_of
 
 _LIGNITE = {"co2": 1.212, "nox": 0.415, "so2": 0.115}
 
@@ -17,6 +19,10 @@ def second_readings(case: Case) -> list[Case]:
     table = case.units
     if case.factors is not None and case.factors.is_default:
         table = _with_its_default_rates(case, table, dict(case.pollutants))
+    for unit, name in enumerate(case.fleet.names):
+        for column, value in case.uncorrected.get(name, {}).items():
+            table[column] = table[column].astype(object) if column in table else np.nan
+            table.at[unit, column] = np.nan if value is None else cell_of(column, value)
     return [replace(case, table=table)]
 
 

@@ -2,8 +2,9 @@
 
 import json
 
+import pandas as pd
 import pytest
-from samples import units
+from samples import ring, units, write
 
 import ceed_grid as cg
 
@@ -12,8 +13,17 @@ def lignite(folder):
     return cg.load_case(units(fuel=["lignite", "coal", "gas"]), emission_factors="default")
 
 
+def placeholder(folder):
+    row = {"GEN UID": "gas", "PMax MW": 120, "Ramp Rate MW/Min": 20, "Output_pct_0": 1, "HR_avg_0": 10000}
+    row |= {"Non Fuel Start Cost $": 0, "Fuel Price $/MMBTU": 0.81035}
+    for state, mmbtu in {"Cold": 78978, "Warm": 0, "Hot": 9999}.items():
+        row |= {f"Start Time {state} Hr": 9999, f"Start Heat {state} MBTU": mmbtu}
+    return cg.load_case(ring(), units=write(folder, "gen.csv", pd.DataFrame([row]).to_csv(index=False)))
+
+
 # The digests that release 3716a3d gives these cases.
 DIGESTS = {
+    placeholder: "8a45f2ff2374b6d29a47741a4a7531def24cce11bcdea86b97e5946eb8eee471",
     lignite: "b1a654b4cb9c8dcd9eca8b497042871d3e5a4d7370fcdf011fcb6b1280920d7c",
 }
 
