@@ -63,6 +63,16 @@ class Case:
                 table = table.drop(columns=rate) if table[rate].isna().all() else table
         return table
 
+    @property
+    def rates_by_fuel(self) -> dict[str, dict[str, float]]:
+        """By unit: the cells of `units` that `factors` filled in."""
+        names = [f"{name}_rate" for name in (self.factors.masses if self.factors else ())]
+        rates = self.table.filter(items=names)
+        filled = rates.where(self.stated_units.reindex(columns=rates.columns).isna()).to_dict("index")
+        return {
+            self.fleet.names[unit]: {k: x for k, x in cells.items() if pd.notna(x)} for unit, cells in filled.items()
+        }
+
     def __repr__(self) -> str:
         network = "no network" if self.net is None else f"{len(self.net.bus)} buses"
         return f"<Case {self.name}: {len(self.fleet)} units, {network}>"

@@ -42,7 +42,9 @@ class CaseFile:
     pollutants: dict[str, str] = field(default_factory=dict)
     losses: dict[str, Any] = field(default_factory=dict)
     assumed: dict[str, str] = field(default_factory=dict)  # a column, pollutant or network field: what it is
-    uncorrected: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # of a case that has been loaded
+    # Of a case that has been loaded:
+    uncorrected: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    rates_by_fuel: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @property
     def fixed_loss_mw(self) -> float | None:

@@ -193,6 +193,7 @@ def as_case_file(case: Case) -> CaseFile:
         losses=losses if case.fixed_loss_mw is None else losses | {"fixed_mw": case.fixed_loss_mw},
         assumed=dict(case.assumed),
         uncorrected=case.uncorrected,
+        rates_by_fuel=case.rates_by_fuel,
     )
 
 
@@ -219,7 +220,7 @@ def _rows(
     generators = standalone(tables[0]) if net is None else _generators(spec, net, notes)
     for position, table in enumerate(tables):
         if position or net is not None:
-            generators = overlay(generators, table, notes, reorder=position == 0)
+            generators = overlay(generators, table, notes, spec.rates_by_fuel, reorder=position == 0)
     others = [g.row for g in generators if g.is_supplied and not (g.is_unit and g.is_running)]
     dormant = {
         row.values["name"]: {k: cell_of(k, x) for k, x in row.values.items() if k not in row.stated} for row in others

@@ -103,6 +103,7 @@ def assume_rates(
 ) -> dict[str, tuple[str, ...]]:
     """Fill in the rows. Gives the pollutants that were assumed, by unit."""
     assumed, without = {}, []
+    notes += _foreign_rates(rows, factors)
     for row in rows:
         values, fuel = row.values, row.values.get("fuel", "")
         names, rates = lacking(values, factors), factors.of(fuel)
@@ -129,6 +130,18 @@ def assume_rates(
         rest = "; the column assumed_rates marks each" * (len(assumed) > _LISTED)
         notes.append(f"{ASSUMED_NOTE} ({gases}), from {factors.origin}, for {listing(assumed, _LISTED)}{rest}")
     return assumed
+
+
+def _foreign_rates(rows: list[UnitRow], factors: Factors) -> list[str]:
+    """A note on units whose own rates are exactly those of another fuel, as in a saved table whose fuel was edited."""
+    fuel_of = {tuple(rates.get(name) for name in factors.masses): fuel for fuel, rates in factors.rates.items()}
+    found = []
+    for values in (row.values for row in rows):
+        own = tuple(values.get(f"{name}_rate") for name in factors.masses)
+        rates = factors.of(values.get("fuel", ""))
+        if rates and any(own) and own in fuel_of and own != tuple(map(rates.get, factors.masses)):
+            found.append(f"{values['name']} ({values['fuel']}, with the rates of {fuel_of[own]})")
+    return [f"kept the rates given for {listing(found)}; leave them blank to take the fuel's"] if found else []
 
 
 def _described(fuel: str) -> str:

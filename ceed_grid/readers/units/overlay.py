@@ -1,5 +1,7 @@
 """Lay the rows of a units table over a case's generators."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 from ceed_grid.model.errors import listing, unknown
@@ -69,8 +71,15 @@ def typed_buses(rows: list[UnitRow]) -> list[int]:
     return [row.values["bus"] for row in rows if "bus" in row.values and "element_index" not in row.values]
 
 
-def overlay(generators: list[Generator], rows: list[UnitRow], notes: list[str], *, reorder: bool) -> list[Generator]:
-    """With `reorder`, the table's units come first and in its order."""
+def overlay(
+    generators: list[Generator],
+    rows: list[UnitRow],
+    notes: list[str],
+    rates_by_fuel: Mapping[str, Mapping[str, float]],
+    *,
+    reorder: bool,
+) -> list[Generator]:
+    """`rates_by_fuel` are those of the case below. With `reorder`, the table's units come first and in its order."""
     finder = Finder(generators)
     matched = [finder.claim(row) for row in rows]
     for generator, row in zip(matched, rows, strict=True):
@@ -79,6 +88,7 @@ def overlay(generators: list[Generator], rows: list[UnitRow], notes: list[str], 
         notes.append(f"left out the table's rows for generators that are out of service: {listing(idle)}")
     for generator, row in zip(matched, rows, strict=True):
         old = generator.row.values
+        _leave_to_fuel(row, rates_by_fuel.get(old["name"], {}))
         new = {name: value for name, value in row.values.items() if name not in ("bus", "element", "element_index")}
         if str(new.get("name")).lower() == old["name"].lower() and generator.is_named:
             del new["name"]
@@ -94,6 +104,13 @@ def overlay(generators: list[Generator], rows: list[UnitRow], notes: list[str], 
     _renumber(generators)
     first = {id(generator) for generator in matched}
     return matched + [generator for generator in generators if id(generator) not in first] if reorder else generators
+
+
+def _leave_to_fuel(row: UnitRow, assumed: Mapping[str, float]) -> None:
+    """An assumed rate that comes back unchanged in `case.units` is still assumed, so it follows fuel and factors."""
+    for name, rate in assumed.items():
+        if name in row.values and math.isclose(row.values[name], rate, rel_tol=1e-12):
+            row.uncorrected[name] = row.values.pop(name)
 
 
 def _uncorrected(below: UnitRow, above: UnitRow) -> dict[str, Any]:

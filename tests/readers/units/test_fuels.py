@@ -201,6 +201,29 @@ def test_a_loaded_case_follows_a_change_of_fuel_and_still_says_what_is_assumed()
     assert cg.solve(case, units=case.units, demand=90).units["assumed_rates"].notna().all()
 
 
+def test_assumed_rates_that_are_passed_back_follow_the_fuel_and_the_factors():
+    case = cg.load_case(table(fuel=["coal", "wind"], nox_rate=[None, 0.5]), emission_factors="default")
+    edited = cg.load_case(case, units=case.units.assign(fuel="gas", so2_rate=[7, 0]))
+    rates = edited.units[["co2_rate", "nox_rate", "so2_rate"]].to_numpy().tolist()
+    assert rates == [[GAS, 0.179, 7], [GAS, 0.5, 0.010]]
+    assert edited.assumed_rates == {"A": ("co2", "nox"), "B": ("co2", "so2")}
+    factors = pd.DataFrame({"fuel": ["coal", "wind"], "co2": [1.0, 0.01]})
+    assert cg.load_case(
+        case, units=case.units[["name", "co2_rate"]].iloc[::-1], emission_factors=factors.assign(nox=1)
+    ).units["co2_rate"].tolist() == [1.0, 0.01]
+
+
+def test_a_unit_that_is_switched_back_on_is_not_clean():
+    case = cg.load_case(table(in_service=[False, True]), emission_factors="default")
+    assert cg.load_case(case, units=case.units.assign(in_service=True)).units.at[0, "co2_rate"] == COAL
+
+
+def test_a_saved_table_with_the_rates_of_another_fuel_gets_a_note():
+    saved = cg.load_case(table(), emission_factors="default").units
+    notes = cg.load_case(saved.assign(fuel="gas"), emission_factors="default").notes
+    assert any("for A (gas, with the rates of coal);" in note for note in notes)
+
+
 def test_init_writes_the_fuels_and_keeps_the_rates_assumed(here):
     write(here, "two.m", CASE.format("% COW", "% NG"))
     assert CliRunner().invoke(app, ["init", "two.m", "mine", "--emission-factors", "default"]).exit_code == 0

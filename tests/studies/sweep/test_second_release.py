@@ -21,8 +21,14 @@ def placeholder(folder):
     return cg.load_case(ring(), units=write(folder, "gen.csv", pd.DataFrame([row]).to_csv(index=False)))
 
 
+def changed_fuel(folder):
+    case = cg.load_case(units(fuel="coal"), emission_factors="default")
+    return cg.load_case(case, units=case.units.assign(fuel="gas"))
+
+
 # The digests that release 3716a3d gives these cases.
 DIGESTS = {
+    changed_fuel: "ca17c720397d2d984c3af845637d4d3d66b6ffe70765186fa77127f70c0af11d",
     placeholder: "8a45f2ff2374b6d29a47741a4a7531def24cce11bcdea86b97e5946eb8eee471",
     lignite: "b1a654b4cb9c8dcd9eca8b497042871d3e5a4d7370fcdf011fcb6b1280920d7c",
 }
