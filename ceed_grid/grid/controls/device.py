@@ -30,6 +30,7 @@ class Device:
     change: Array  # (3, DEGREE + 1): the ratios at both ends less one, and the shift in radians; or G, B and nothing
     branch: int = -1
     bus: int = -1
+    follows: str = ""  # the label of an earlier device whose setting it always shares
 
     @property
     def label(self) -> str:
@@ -60,6 +61,11 @@ class Devices:
         branch, bus = (np.array([getattr(device, name) for device in each], dtype=int) for name in ("branch", "bus"))
         self.branches, self.buses = np.unique(branch[branch >= 0]), np.unique(bus[bus >= 0])
         self.on_branch, self.on_bus = branch[:, None] == self.branches, bus[:, None] == self.buses
+        position = {device.label: k for k, device in enumerate(each)}
+        self.leader = np.array([position.get(device.follows, k) for k, device in enumerate(each)], dtype=int)
+        # Devices that move together are one decision.
+        self.decision = np.unique(self.leader, return_inverse=True)[1]
+        self.decisions = len(set(self.leader.tolist()))
 
     def __len__(self) -> int:
         return len(self.each)
@@ -70,8 +76,9 @@ class Devices:
         return np.array([device.change for device in self.each]).reshape(-1, 3, DEGREE + 1).T
 
     def snapped(self, settings: Array) -> Array:
-        """Within the range, and on the nearest step."""
-        inside, step = np.clip(settings, self.low, self.high), np.where(self.step > 0, self.step, 1.0)
+        """Within the range, and on the nearest step. A device that follows another takes that one's setting."""
+        inside = np.clip(settings[..., self.leader], self.low, self.high)
+        step = np.where(self.step > 0, self.step, 1.0)
         return np.where(self.step > 0, np.round(self.low + np.round((inside - self.low) / step) * step, 12), inside)
 
     def effect(self, settings: Array, admittance: Array) -> tuple[Array, Array]:

@@ -28,6 +28,7 @@ def on_steps(problem: Problem, relaxed: Solution, solve: Solver, run: Run, *, th
         off = np.where(is_open, np.abs(nearest - settings) / np.where(devices.step > 0, devices.step, 1.0), np.inf)
         count = max(batch, int((off < 1e-4).sum())) if found.feasible else off.size
         chosen = is_open & (off.argsort(axis=None, kind="stable").argsort().reshape(off.shape) < count)
+        chosen = chosen[:, devices.leader]  # twins are fixed together
         if run.should_stop():
             return replace(
                 found,

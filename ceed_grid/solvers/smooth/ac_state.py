@@ -76,7 +76,7 @@ class AcState:
     def _variable_settings(self) -> tuple[Array, Array, Array]:
         """Each device's place from -1 to 1 in its range, and the sum of what they do to each branch and each bus."""
         devices, program = self.grid.devices, self._program
-        places = program.variables.add(np.full(len(devices), -1.0), np.ones(len(devices)))
+        places = program.variables.add(np.full(devices.decisions, -1.0), np.ones(devices.decisions))[devices.decision]
         effects = []
         for parts, acts_on in ((3, devices.on_branch), (2, devices.on_bus)):
             shape = parts, acts_on.shape[1]
