@@ -9,6 +9,7 @@ from numpy.polynomial import polynomial
 
 from ceed_grid.grid.controls.device import DEGREE, Device, Devices, straight
 from ceed_grid.grid.internals import Internals, read_internals
+from ceed_grid.grid.parallel_taps import tie_twins
 from ceed_grid.grid.start import phase_shifts
 from ceed_grid.grid.tables import column, in_service, run_power_flow
 from ceed_grid.model.adjustments import OWN_SHUNTS, OWN_TAPS, Adjustment, Freed
@@ -31,7 +32,7 @@ def find_devices(net: Any, raw: Internals, freed: Freed, base_mva: float, notes:
             needs = "tap_min, tap_max and a step" if item != OWN_SHUNTS else "a max_step"
             notes += [] if own else [f"--controls {item} frees nothing: none in the net has {needs}"]
             found += own
-    return Devices(found)
+    return Devices(tie_twins(net, raw, found, notes))
 
 
 def _write_cell(table: str, index: int, name: str, level: float, slope: float, net: Any, setting: float) -> None:
