@@ -12,8 +12,7 @@ from ceed_grid.model.options import Options
 if TYPE_CHECKING:
     from ceed_grid.model.case import Case
     from ceed_grid.readers.load import load_case
-    from ceed_grid.results.outcomes import Front, Result, Schedule
-    from ceed_grid.results.stored import load_result
+    from ceed_grid.results.outcomes import Front, Result, Schedule, load_result
     from ceed_grid.studies.evaluator import Evaluator
     from ceed_grid.studies.front import front
     from ceed_grid.studies.losses import losses
@@ -50,7 +49,7 @@ _HOMES = {
     "Schedule": "results.outcomes",
     "front": "studies.front",
     "load_case": "readers.load",
-    "load_result": "results.stored",
+    "load_result": "results.outcomes",
     "losses": "studies.losses",
     "schedule": "studies.schedule",
     "solve": "studies.solve",

@@ -4,11 +4,13 @@ import ast
 import subprocess
 import sys
 
+import networkx as nx
 import pytest
 from samples import ROOT
 
 SOURCE = ROOT / "ceed_grid"
 # Each package, lowest first. One may import those before it, its own modules, and what MAY_ALSO gives it.
+# A module that lies below the rest of its package has an entry of its own.
 PACKAGES = [
     "model",
     "grid.controls",
@@ -23,8 +25,9 @@ PACKAGES = [
     "readers",
     "problem",
     "prepare",
-    "results",
+    "results.records",
     "results.report",
+    "results",
     "verify",
     "solvers.candidates",
     "solvers.smooth",
@@ -41,7 +44,6 @@ MAY_ALSO = {
     "grid": "grid.flow.batch",  # a network starts its engine
     "grid.controls": "grid.tables",
     "readers.": "readers.source",
-    "results": "results.report",  # a result draws itself
     "solvers.": "solvers.run",
 }
 MUST_NOT = {
@@ -60,11 +62,23 @@ OWNERS = {
     "casadi": ["solvers.smooth"],
     "highspy": ["solvers.discrete"],
 }
+# Each import, as (importer, imported), that closes a circle. This list may only shrink.
+CIRCLES = {
+    ("ceed_grid.problem.problem", "ceed_grid.problem.security_rows"),
+    ("ceed_grid.problem.problem", "ceed_grid.problem.solution"),
+    ("ceed_grid.solvers.run", "ceed_grid.solvers.smooth.ipopt"),
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in SOURCE.rglob("*.py")
+}
 
 
 def imports(path):
+    """Also those inside functions and under TYPE_CHECKING."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{path.name}: a relative import would escape these tests"
             for alias in node.names:
                 yield f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
 
@@ -73,9 +87,13 @@ def package_of(name):
     return max((package for package in PACKAGES if f"{name}.".startswith(f"{package}.")), key=len, default="cli")
 
 
+def module_of(name):
+    return name if name in MODULES else name.rpartition(".")[0]
+
+
 def test_every_package_is_listed_and_states_its_job():
     found = {path.parent for path in SOURCE.glob("*/**/*.py")}
-    assert found == {SOURCE.joinpath(*package.split(".")) for package in PACKAGES}
+    assert found == {MODULES[f"ceed_grid.{package}"].parent for package in PACKAGES}
     for folder in found:
         assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text(encoding="utf-8")))
 
@@ -84,13 +102,22 @@ def test_every_package_is_listed_and_states_its_job():
 def test_imports(package):
     allowed = tuple(name for owner, name in MAY_ALSO.items() if package.startswith(owner))
     barred = tuple(name for owner, names in MUST_NOT.items() if package.startswith(owner) for name in names)
-    for path in SOURCE.joinpath(*package.split(".")).glob("*.py"):
+    paths = [path for name, path in MODULES.items() if package_of(name.removeprefix("ceed_grid.")) == package]
+    assert paths
+    for path in paths:
         for imported in imports(path):
             library, _, inner = imported.partition(".")
             assert package in OWNERS.get(library, [package]), (path.name, imported)
             if library == "ceed_grid":
                 is_below = PACKAGES.index(package_of(inner)) <= PACKAGES.index(package)
                 assert (is_below or inner.startswith(allowed)) and not inner.startswith(barred), (path.name, imported)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = nx.DiGraph((name, module_of(imported)) for name, path in MODULES.items() for imported in imports(path))
+    assert {(a, b) for a, b in CIRCLES if not (graph.has_edge(a, b) and nx.has_path(graph, b, a))} == set()
+    graph.remove_edges_from(CIRCLES)
+    assert next(nx.simple_cycles(graph), None) is None
 
 
 def test_the_command_line_starts_without_a_heavy_library():

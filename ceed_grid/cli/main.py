@@ -291,7 +291,7 @@ def sweep(
 ) -> int:
     """Solve many independent scenarios. With --out, the same command resumes."""
     from ceed_grid.model.plain import plain
-    from ceed_grid.results.outcomes import FORMAT
+    from ceed_grid.results.records import FORMAT
     from ceed_grid.results.report import headline, tables
     from ceed_grid.studies.sweep.sweep import NOT_RUN
 

@@ -13,8 +13,9 @@ from ceed_grid.model.errors import InputError
 from ceed_grid.model.files import as_bytes, check_folder
 from ceed_grid.readers.load import case_files
 from ceed_grid.readers.tables.workbook import split_sheet
+from ceed_grid.results.records import record_from_dict
 from ceed_grid.results.report.tables import one_period, saved_tables
-from ceed_grid.results.stored import load_result
+from ceed_grid.results.stored import read_outcome
 
 REPORT = "report.html"
 STEMS = ("result", "front", "schedule")
@@ -60,7 +61,7 @@ def _unlisted(folder: Path, stem: str, report: bytes) -> list[str]:
     if not (folder / f"{stem}.json").is_file() or not (folder / f"{stem}.xlsx").is_file():
         return []
     try:
-        outcome = load_result(folder / f"{stem}.json")
+        outcome = read_outcome(folder / f"{stem}.json", record_from_dict)
     except InputError:
         return []
     names = [stem + end for end in ALWAYS] + [f"{stem}_{part}.csv" for part in saved_tables(outcome)[1]]
@@ -97,7 +98,7 @@ def check_output(out: str | os.PathLike[str], stem: str, case: Any, tables: Iter
 def _is_lone_result(path: Path) -> bool:
     """As `to_json` writes it."""
     try:
-        return path.suffix == ".json" and load_result(path) is not None
+        return path.suffix == ".json" and read_outcome(path, record_from_dict) is not None
     except InputError:
         return False
 

@@ -11,7 +11,7 @@ from ceed_grid.model.errors import warn
 from ceed_grid.model.files import csv_text, write_together
 from ceed_grid.model.plain import plain
 from ceed_grid.results.contents import REPORT, check_output, earlier_files, free_name, with_listing
-from ceed_grid.results.outcomes import Outcome
+from ceed_grid.results.records import Outcome
 from ceed_grid.results.report import facts, page, plots, tables
 
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header

@@ -16,7 +16,7 @@ from ceed_grid.model.plain import plain
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import Workbench, take_inputs
 from ceed_grid.readers.dispatch import read_dispatch
-from ceed_grid.results.outcomes import FORMAT
+from ceed_grid.results.records import FORMAT
 from ceed_grid.solvers import methods
 from ceed_grid.solvers.run import Run
 

@@ -12,7 +12,7 @@ from ceed_grid.model.fleet import COST
 from ceed_grid.prepare.operation import variable_units
 from ceed_grid.prepare.study import Study
 from ceed_grid.readers.units.rows import format_pairs
-from ceed_grid.results.outcomes import CONTROL_COLUMNS
+from ceed_grid.results.records import CONTROL_COLUMNS
 
 
 def units(study: Study, period: int, solved: Setpoints, amounts: Mapping[str, Array], p_mw: Array) -> pd.DataFrame:

@@ -13,7 +13,8 @@ from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import Violation, gap_closed, worst_first
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.solution import Solution
-from ceed_grid.results.outcomes import Result, Schedule, limit_table
+from ceed_grid.results.outcomes import Result, Schedule
+from ceed_grid.results.records import limit_table
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.fuel_totals import fuel_totals
 from ceed_grid.verify.intact import Inspection, inspect

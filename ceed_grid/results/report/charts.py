@@ -9,7 +9,7 @@ import pandas as pd
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
 from ceed_grid.readers.units.rows import parse_zones
-from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report import day_charts, facts, tables
 from ceed_grid.results.report.network_map import network_map
 from ceed_grid.results.report.traces import (

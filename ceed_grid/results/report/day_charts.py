@@ -8,7 +8,7 @@ import pandas as pd
 
 from ceed_grid.model import fuels
 from ceed_grid.model.arrays import Array
-from ceed_grid.results.outcomes import Schedule
+from ceed_grid.results.records import Schedule
 from ceed_grid.results.report.traces import BLUE, GREY, INK, PALETTE, Chart, Trace, axes, label, named_ticks, numbers
 
 # From the bottom of a stack upwards.

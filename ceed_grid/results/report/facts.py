@@ -9,7 +9,7 @@ from typing import Any
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.options import OPTIONS, flag
-from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+from ceed_grid.results.records import Front, Outcome, Result, Schedule
 
 Facts = list[tuple[str, str]]
 _MEANINGS = {
@@ -141,9 +141,17 @@ def _period(result: Result, goal: str) -> Facts:
     return facts
 
 
+def study_of(outcome: Outcome) -> str:
+    """The command that gives such an outcome."""
+    if "dispatch" in outcome.inputs:
+        return "validate"
+    if isinstance(outcome, Front):
+        return "front"
+    return "schedule" if isinstance(outcome, Schedule) else "solve"
+
+
 def provenance(outcome: Outcome) -> Facts:
-    study = {Front: "front", Schedule: "schedule"}.get(type(outcome), "solve")
-    return command("validate" if "dispatch" in outcome.inputs else study, outcome.inputs)
+    return command(study_of(outcome), outcome.inputs)
 
 
 def command(study: str, inputs: Mapping[str, Any]) -> Facts:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
-from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report.facts import measure, rounded
 from ceed_grid.results.report.tables import chosen
 
@@ -27,7 +27,7 @@ class Answer:
     unchecked: Sequence[str] = ()
 
 
-def _points(outcome: Outcome) -> list[Result | Schedule]:
+def _points(outcome: Outcome) -> Sequence[Result | Schedule]:
     return outcome.points if isinstance(outcome, Front) else [chosen(outcome)]
 
 

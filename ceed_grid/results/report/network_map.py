@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.results.outcomes import Result
+from ceed_grid.results.records import Result
 from ceed_grid.results.report import facts, layout
 from ceed_grid.results.report.traces import Chart, label, numbers
 

@@ -10,12 +10,12 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from ceed_grid.results.outcomes import Front, Outcome, Schedule
+from ceed_grid.results.records import Outcome
 from ceed_grid.results.report import charts, facts, headline, sweep_charts, tables
 from ceed_grid.results.report.tables import Section
 from ceed_grid.results.report.traces import Chart
 
-_KINDS = {Front: "Cost and emission front", Schedule: "Schedule"}
+_KINDS = {"solve": "Dispatch", "validate": "Dispatch check", "front": "Cost and emission front", "schedule": "Schedule"}
 
 
 @cache
@@ -46,11 +46,10 @@ def _render(drawn: list[Chart], sections: list[Section], **values: Any) -> str:
 
 
 def page(outcome: Outcome) -> str:
-    kind = "Dispatch check" if "dispatch" in outcome.inputs else _KINDS.get(type(outcome), "Dispatch")
     return _render(
         list(charts.charts(outcome)),
         tables.sections(outcome),
-        kind=kind,
+        kind=_KINDS[facts.study_of(outcome)],
         case=facts.case_name(outcome.inputs.get("case", "")),
         verdict=headline.verdict(outcome),
         answers=headline.answers(outcome),

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ceed_grid.model.silence import silenced
 from ceed_grid.readers.units.rows import parse_zones
-from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report import facts, tables
 from ceed_grid.results.report.traces import BLUE, GREY, ORANGE, RED
 

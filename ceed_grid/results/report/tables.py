@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceed_grid.results.outcomes import Front, Outcome, Result, Schedule
+from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report.facts import Facts, totals
 
 _UNITS_IN_A_ROW = 8  # beyond this, a table of many results leaves the outputs to the files

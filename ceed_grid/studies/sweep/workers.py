@@ -15,7 +15,7 @@ from ceed_grid.model.ctrl_c import CtrlC
 from ceed_grid.model.errors import CapacityError, CeedError, InputError
 from ceed_grid.model.plain import plain
 from ceed_grid.prepare.workbench import Workbench
-from ceed_grid.results.outcomes import summary_row
+from ceed_grid.results.records import summary_row
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.search import solve_study
 

@@ -1,0 +1,233 @@
+"""The figures of a result, a schedule and a front, and their JSON form. `outcomes` adds drawing and saving."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import pandas as pd
+
+from ceed_grid.model.errors import InputError
+from ceed_grid.model.files import write_atomic
+from ceed_grid.model.limits import Violation
+from ceed_grid.model.plain import plain
+
+FORMAT = 1
+LIMIT_COLUMNS = ["kind", "element", "outage", "value", "limit", "excess"]
+_LIMIT_TABLES = ("violations", "binding")
+CONTROL_COLUMNS = ["kind", "element", "value"]
+_TABLES = ("units", "controls", *_LIMIT_TABLES, "branches", "buses", "outages", "history", "by_fuel")
+_EMPTY_COLUMNS = {"controls": CONTROL_COLUMNS} | dict.fromkeys(_LIMIT_TABLES, LIMIT_COLUMNS)
+
+
+def limit_table(records: list[Violation]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [[getattr(record, name) for name in LIMIT_COLUMNS] for record in records], columns=LIMIT_COLUMNS
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Outcome:
+    """What results, schedules and fronts share."""
+
+    unchecked: list[str] = field(default_factory=list)  # in the files, able to limit the dispatch, and not modelled
+    notes: list[str] = field(default_factory=list)
+    inputs: dict[str, Any] = field(default_factory=dict)
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def to_dict(self) -> dict[str, Any]:
+        own = [item.name for item in fields(self) if not item.name.startswith("_")]
+        shared = len(fields(Outcome))
+        return {"format": FORMAT} | {name: plain(getattr(self, name)) for name in own[shared:] + own[:shared]}
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The JSON text, also written to `path` if one is given."""
+        text = json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
+        if path is not None:
+            write_atomic(path, text)
+        return text
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        known = {item.name for item in fields(cls) if not item.name.startswith("_")}
+        values = {name: value for name, value in data.items() if name in known}
+        for name in values.keys() & _TABLES:
+            values[name] = pd.DataFrame(values[name], columns=None if values[name] else _EMPTY_COLUMNS.get(name))
+        for name in values.keys() & {"periods", "points"}:
+            values[name] = [cls._part_from_dict(item) for item in values[name]]
+        return cls(**values)
+
+    @staticmethod
+    def _part_from_dict(data: Mapping[str, Any]) -> "Outcome":
+        """One period of a schedule, or one point of a front."""
+        return record_from_dict(data)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Totals(Outcome):
+    """The verdict and totals of one dispatch, or of a whole schedule."""
+
+    status: str
+    reason: str | None = None
+    method: str | None = None
+    seed: int | None = None
+    objective: float | None = None
+    lower_bound: float | None = None
+    cost: float | None
+    emissions: dict[str, float]
+    intensity: dict[str, float] = field(default_factory=dict)  # for each MWh generated
+    by_fuel: pd.DataFrame = field(default_factory=pd.DataFrame)
+    abatement: dict[str, float] = field(default_factory=dict)
+    security: dict[str, Any] | None = None
+    commitment: dict[str, Any] | None = None
+    verified: bool = False
+    violations: pd.DataFrame = field(default_factory=lambda: limit_table([]))
+    binding: pd.DataFrame = field(default_factory=lambda: limit_table([]))
+
+    @property
+    def ok(self) -> bool:
+        """Whether every limit holds: the command line's exit code 0."""
+        return self.status in ("optimal", "feasible") and self.violations.empty
+
+    def total(self, quantity: str) -> float:
+        value = self.cost if quantity == "cost" else self.emissions[quantity]
+        return math.nan if value is None else value
+
+    def __repr__(self) -> str:
+        totals = ", ".join(f"{name} {self.total(name):.8g}" for name in ["cost", *self.emissions])
+        return f"<{type(self).__name__} {self.status}: {totals}, {len(self.violations)} violations>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Totals):
+    """One dispatch. docs/formats.md describes each field."""
+
+    demand_mw: float
+    loss_mw: float | None
+    marginal_price: float | None = None
+    marginal_emissions: dict[str, float | None] = field(default_factory=dict)  # where `marginal_price` is
+    reserve_mw: float | None = None
+    required_reserve_mw: float | None = None
+    ac: dict[str, Any] | None = None
+    repair: dict[str, Any] | None = None
+    period: str | None = None
+    hours: float = 1.0
+    units: pd.DataFrame
+    controls: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=CONTROL_COLUMNS))
+    branches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    buses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outages: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _make_net: Callable[[], Any] | None = None
+
+    @property
+    def has_net(self) -> bool:
+        return self._make_net is not None
+
+    def to_pandapower(self) -> Any:
+        """A copy of the net, dispatched and solved."""
+        if self._make_net is None:
+            raise InputError(
+                "this result holds no network: its case has none, or it was loaded from JSON "
+                "(then use validate(case, result).to_pandapower())"
+            )
+        return self._make_net()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Schedule(Totals):
+    """Several periods. Totals are summed over the horizon; each period's figures are per hour."""
+
+    start: str | None = None
+    periods: Sequence[Result]
+
+    @property
+    def hours(self) -> float:
+        return math.fsum(result.hours for result in self.periods)
+
+    @property
+    def step_h(self) -> float | None:
+        """None where the periods differ in length."""
+        lengths = {result.hours for result in self.periods}
+        return lengths.pop() if len(lengths) == 1 else None
+
+    @property
+    def curtailed_mwh(self) -> float | None:
+        """None where no unit could be curtailed."""
+        if "curtailed_mw" not in self.periods[0].units:
+            return None
+        return math.fsum(result.units["curtailed_mw"].sum() * result.hours for result in self.periods)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"step_h": self.step_h, "hours": self.hours, "curtailed_mwh": self.curtailed_mwh}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row a period."""
+        return pd.DataFrame([{"period": result.period} | summary_row(result) for result in self.periods])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Front(Outcome):
+    """Non-dominated results (or schedules), ordered by the first objective."""
+
+    objectives: list[str] = field(default_factory=list)
+    compromise_index: int
+    points: Sequence[Result | Schedule]
+
+    @property
+    def compromise(self) -> Result | Schedule:
+        """The fuzzy best compromise."""
+        return self.points[self.compromise_index]
+
+    @property
+    def ok(self) -> bool:
+        return all(point.ok for point in self.points)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row a point."""
+        return pd.DataFrame(
+            {"point": k, "compromise": k == self.compromise_index} | summary_row(point)
+            for k, point in enumerate(self.points)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"compromise" if key == "compromise_index" else key: item for key, item in super().to_dict().items()}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        front = super().from_dict({**data, "compromise_index": data["compromise"]})
+        if front.compromise_index not in range(len(front.points)):
+            raise ValueError("the compromise is not one of the points")
+        return front
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __iter__(self) -> Iterator[Result | Schedule]:
+        return iter(self.points)
+
+    def __repr__(self) -> str:
+        return f"<Front of {', '.join(self.objectives)}: {len(self)} points, compromise {self.compromise!r}>"
+
+
+def summary_row(outcome: Result | Schedule) -> dict[str, Any]:
+    """The figures that stand for a result in a table of many."""
+    row = {"status": outcome.status, "verified": outcome.verified, "cost": outcome.cost, **outcome.emissions}
+    if isinstance(outcome, Result):
+        row |= {"demand_mw": outcome.demand_mw, "loss_mw": outcome.loss_mw}
+        row |= {} if outcome.reserve_mw is None else {"reserve_mw": outcome.reserve_mw}
+        row |= {f"p_mw_{name}": p for name, p in zip(outcome.units["name"], outcome.units["p_mw"], strict=True)}
+    return row
+
+
+def kind_of(data: Mapping[str, Any]) -> type[Outcome]:
+    if "points" in data:
+        return Front
+    return Schedule if "periods" in data else Result
+
+
+def record_from_dict(data: Mapping[str, Any]) -> Outcome:
+    return kind_of(data).from_dict(data)
