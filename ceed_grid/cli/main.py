@@ -16,6 +16,7 @@ import ceed_grid as cg
 from ceed_grid.cli import terminal
 from ceed_grid.cli.flags import PANELS, WEIGHTS, Command, as_keywords, assignments, shared_flags
 from ceed_grid.model import ctrl_c
+from ceed_grid.model.options import FILE_OPTIONS
 
 HOLDS, BROKEN, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 app = typer.Typer(
@@ -87,13 +88,9 @@ def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) 
 
     notes = terminal.Notes()
     if options["out"] is not None:
-        tables_given = [
-            *study.args[1:],
-            *study.keywords.values(),
-            *map(options.get, ("units", "controls", "storage", "emission_factors")),
-            options["outages"] and options["outages"][0],
-        ]
-        check_output(options["out"], stem, study.args[0], tables_given)
+        case, *tables_given = study.args
+        files = as_keywords({name: options.get(name) for name in FILE_OPTIONS})
+        check_output(options["out"], stem, case, [*tables_given, *study.keywords.values(), *files.values()])
     with notes.from_warnings():
         with _working(label, options, notes) as keywords:
             outcome = study(**keywords)

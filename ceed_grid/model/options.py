@@ -38,22 +38,27 @@ class Option:
     default: Any = None
     has_flag: bool = True
     in_scenarios: bool = True
+    names_file: bool = False  # then --sheet applies to it, --out spares it, and case.toml gives it as a relative path
 
 
 class CaseOptions(TypedDict, total=False):
     """How to load the case. These go to `load_case`."""
 
-    units: Annotated[Source | None, Option(Kind(), "FILE", "Units table laid over the case's.")]
+    units: Annotated[Source | None, Option(Kind(), "FILE", "Units table laid over the case's.", names_file=True)]
     coefficient_order: Annotated[
         str | None, Option(Kind(), "ORDER", "Of columns a,b,c: ascending (a is the constant) or descending.")
     ]
     per_unit: Annotated[float | None, Option(Number(1e-9), "BASE", "The units table is in per unit of BASE MVA.")]
     controls: Annotated[
-        Source | None, Option(Kind(), "taps,shunts|FILE", "Free the net's own taps and shunt steps, or a table's.")
+        Source | None,
+        Option(Kind(), "taps,shunts|FILE", "Free the net's own taps and shunt steps, or a table's.", names_file=True),
     ]
-    storage: Annotated[Source | None, Option(Kind(), "FILE", "Storage units, laid over the net's own.")]
+    storage: Annotated[
+        Source | None, Option(Kind(), "FILE", "Storage units, laid over the net's own.", names_file=True)
+    ]
     emission_factors: Annotated[
-        Source | None, Option(Kind(), "default|FILE", "Emission rates by fuel, for the units that have no curve.")
+        Source | None,
+        Option(Kind(), "default|FILE", "Emission rates by fuel, for the units that have no curve.", names_file=True),
     ]
     sheet: Annotated[
         str | None, Option(Kind(), "NAME", "Which sheet of a workbook. book.xlsx#NAME does it for one file.")
@@ -124,7 +129,10 @@ class ModelOptions(TypedDict, total=False):
 
 class SecurityOptions(TypedDict, total=False):
     outages: Annotated[
-        Source | None, Option(Items(), "n-1|LIST|FILE", "Outages to survive, such as 1-2,1-2#2,line:3,unit:G2,1-2+1-3.")
+        Source | None,
+        Option(
+            Items(), "n-1|LIST|FILE", "Outages to survive, such as 1-2,1-2#2,line:3,unit:G2,1-2+1-3.", names_file=True
+        ),
     ]
     enforce_q_lims: Annotated[
         bool | None, Option(Switch(), " ", "A source at its Q limit stays there and gives up its voltage.", False)
@@ -178,6 +186,8 @@ def declared(group: type) -> dict[str, Option]:
 
 
 OPTIONS = declared(Options)
+FILE_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.names_file)
+CASE_FILE_OPTIONS = tuple(name for name in FILE_OPTIONS if name in declared(CaseOptions))
 
 
 def flag(name: str) -> str:

@@ -18,7 +18,7 @@ from ceed_grid.model.files import as_input
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import NO_EMISSIONS, build_objective, check_quantity
-from ceed_grid.model.options import CaseOptions, Options, declared, flag, parse, stored
+from ceed_grid.model.options import FILE_OPTIONS, CaseOptions, Options, declared, flag, parse, stored
 from ceed_grid.model.recent import Recent
 from ceed_grid.prepare import operation, ranges
 from ceed_grid.prepare.capacity import check_capacity
@@ -33,14 +33,13 @@ from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units.members import gather_members
 
 _KEPT_NETWORKS = 50
-_TABLES = ("units", "outages", "controls", "storage", "emission_factors")
 
 
 def take_inputs(case: Any, options: Mapping[str, Any], table: Any = None) -> tuple[Case, dict[str, Any], Any]:
     """The case, loaded if need be; the options that do not belong to `load_case`; and the study's own table."""
     given = dict(options)
-    case, table, *named = with_sheet(given.pop("sheet", None), [case, table, *map(given.get, _TABLES)])
-    given |= dict(zip(_TABLES, named, strict=True))
+    case, table, *named = with_sheet(given.pop("sheet", None), [case, table, *map(given.get, FILE_OPTIONS)])
+    given |= dict(zip(FILE_OPTIONS, named, strict=True))
     loading = {name: given[name] for name in declared(CaseOptions) if given.get(name) is not None}
     rest = {name: given[name] for name in options if name not in declared(CaseOptions)}
     return case if isinstance(case, Case) and not loading else load_case(case, **loading), rest, table

@@ -11,13 +11,14 @@ import numpy as np
 from ceed_grid.model.adjustments import OWN_SHUNTS, OWN_TAPS
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.losses import LossFormula
+from ceed_grid.model.options import CASE_FILE_OPTIONS
 from ceed_grid.model.values import number, words
 from ceed_grid.readers import source
 from ceed_grid.readers.units.factors import DEFAULT
 
 FORMAT = 1
 FILE_NAME = "case.toml"
-PATHS = ("units", "network", "controls", "storage", "profile", "emission_factors")
+PATHS = ("network", "profile", *CASE_FILE_OPTIONS)
 _TEXTS = ("name", "description", "source", "coefficient_order", *PATHS)
 _KEYS = {"format": object, "demand_mw": object, "per_unit": object, "pollutants": dict, "losses": dict, "assumed": dict}
 _LOSS_KEYS = ("fixed_mw", "base_mva", "b", "b0", "b00")

@@ -12,6 +12,7 @@ from ceed_grid.grid.tables import index_note
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import CeedWarning, InputError, listing, unknown, warn
 from ceed_grid.model.files import as_input
+from ceed_grid.model.options import CASE_FILE_OPTIONS
 from ceed_grid.model.silence import silenced
 from ceed_grid.model.values import number
 from ceed_grid.readers import source
@@ -50,8 +51,11 @@ def load_case(
     adds storage units. `emission_factors` is "default" or a table of rates by fuel, for the units that have no curve.
     `sheet` picks a workbook's sheet. The caller's net is copied, never changed.
     """
-    tables = [case, units, controls, storage, emission_factors]
-    case, units, controls, storage, emission_factors = with_sheet(sheet, tables)
+    given = {"case": case, "units": units, "demand": demand, "controls": controls, "storage": storage}
+    given["emission_factors"] = emission_factors
+    files = ("case", *CASE_FILE_OPTIONS)
+    given |= zip(files, with_sheet(sheet, [given[name] for name in files]), strict=True)
+    case, units = given["case"], given["units"]
     notes: list[str] = []
     reading: dict[str, Any] = {"coefficient_order": coefficient_order, "per_unit": None}
     if per_unit is not None:
@@ -61,21 +65,15 @@ def load_case(
         if spec.units is None and any(reading.values()):
             raise InputError("--coefficient-order and --per-unit apply to a units table, and none was given")
         spec = replace(spec, **{key: value for key, value in reading.items() if value})
+    tables = {name: getattr(spec, name) if given[name] is None else given[name] for name in CASE_FILE_OPTIONS}
     net = _network(spec, notes)
-    freed = read_controls(spec.controls if controls is None else controls, net, notes)
+    freed = read_controls(tables["controls"], net, notes)
     unchecked: list[str] = []
-    stored = read_storage(
-        spec.storage if storage is None else storage,
-        spec.units if units is None else units,
-        net,
-        spec.stored,
-        notes,
-        unchecked,
-    )
+    stored = read_storage(tables["storage"], tables["units"], net, spec.stored, notes, unchecked)
     rows, replaced, dormant = _rows(spec, net, units, reading, notes, unchecked)
     unchecked += [] if net is None else pandapower_fields.unchecked(net)
     measures, assumed_rates = dict(spec.pollutants), {}
-    if factors := read_factors(spec.emission_factors if emission_factors is None else emission_factors, notes):
+    if factors := read_factors(tables["emission_factors"], notes):
         factors = in_measures(factors, measures)
         assumed_rates = assume_rates(rows, factors, measures, notes)
         filled = {name for names in assumed_rates.values() for name in names}
@@ -88,8 +86,6 @@ def load_case(
         notes.insert(0, f"{spec.name}: assumed, not published data: {', '.join(dict.fromkeys(assumed.values()))}")
     if idle := [name for name in spec.pollutants if name not in fleet.curves and not factors]:
         notes.append(f"{spec.where}: no unit has data for {listing(idle)}")
-    given = {"case": case, "units": units, "demand": demand, "controls": controls, "storage": storage}
-    given |= {"emission_factors": emission_factors} | reading
     loaded = Case(
         name=spec.name,
         fleet=fleet,
@@ -103,7 +99,7 @@ def load_case(
         source=spec.source,
         assumed=assumed,
         notes=tuple(dict.fromkeys(notes)),
-        inputs={key: as_input(value) for key, value in given.items() if value is not None},
+        inputs={key: as_input(value) for key, value in (given | reading).items() if value is not None},
         unchecked=tuple(unchecked),
         controls=freed,
         storage=stored,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ceed_grid.model.errors import warn
 from ceed_grid.model.files import csv_text, write_together
+from ceed_grid.model.options import FILE_OPTIONS
 from ceed_grid.model.plain import plain
 from ceed_grid.results.contents import REPORT, check_output, earlier_files, free_name, with_listing
 from ceed_grid.results.records import Outcome
@@ -21,7 +22,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 def save(outcome: Outcome, folder: str | os.PathLike[str]) -> None:
     """Put this run in the place of any earlier one, as a whole or not at all."""
     stem, folder, inputs = type(outcome).__name__.lower(), Path(folder), outcome.inputs
-    given = [inputs.get(name) for name in ("units", "dispatch", "profile", "controls", "storage", "emission_factors")]
+    given = [inputs.get(name) for name in ("dispatch", "profile", *FILE_OPTIONS)]
     earlier = check_output(folder, stem, inputs.get("case"), given)
     main, parts = tables.saved_tables(outcome)
     optional = {f"{stem}_{name}.csv": csv_text(table) for name, table in parts.items()}

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import ceed_grid as cg
 from ceed_grid.cli.main import app
+from ceed_grid.model.options import FILE_OPTIONS, flag
 from ceed_grid.results.report import page, plots
 
 
@@ -81,6 +82,15 @@ def test_a_clash_is_refused_before_solving(tmp_path, monkeypatch, name):
     ran = CliRunner().invoke(app, ["solve", str(tmp_path / "result.csv"), "--demand", "100", "--out", str(tmp_path)])
     assert (ran.exit_code, held(tmp_path)) == (2, before)
     assert "choose another --out" in ran.output
+
+
+@pytest.mark.parametrize("option", FILE_OPTIONS)
+def test_no_file_that_an_option_names_is_overwritten(tmp_path, runs, option):
+    runs[1].save(tmp_path)
+    arguments = ["solve", "ieee30", flag(option), str(tmp_path / "result.csv"), "--out", str(tmp_path)]
+    ran = CliRunner().invoke(app, arguments)
+    assert ran.exit_code == 2
+    assert "would overwrite this input" in " ".join(ran.output.split())
 
 
 def test_any_name_fits_the_workbook(tmp_path):
