@@ -47,7 +47,7 @@ def test_links():
 
 
 def printed_by(script, capsys):
-    names = runpy.run_path(str(ROOT / "scripts" / f"example_{script}.py"))
+    names = runpy.run_path(str(ROOT / "scripts" / "examples" / f"{script}.py"))
     assert capsys.readouterr().out
     return names
 

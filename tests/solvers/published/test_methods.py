@@ -1,4 +1,4 @@
-"""The papers' methods against published optima. scripts/bench_seeds.py runs every case on ten seeds."""
+"""The papers' methods against published optima. scripts/benchmarks/seeds.py runs every case on ten seeds."""
 
 import random
 from functools import partial

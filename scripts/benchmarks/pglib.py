@@ -1,6 +1,6 @@
 """`auto` against PGLib-OPF's published AC optima, and its speed beside `pandapower.runopp`.
 
-Usage: bench_pglib.py [optima | speed | CASE ...]. Needs the extra `bench`.
+Usage: pglib.py [optima | speed | CASE ...]. Needs the extra `bench`.
 """
 
 import logging

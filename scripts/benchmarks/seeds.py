@@ -1,6 +1,6 @@
 """Each published method against the reference optima of its cases, with default settings, on ten seeds.
 
-Usage: bench_seeds.py [METHOD ...]
+Usage: seeds.py [METHOD ...]
 """
 
 import sys

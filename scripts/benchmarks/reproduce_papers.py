@@ -18,11 +18,11 @@ OFF_BALANCE_MW = 0.05  # more than the rounding of a printed dispatch
 UNEXPLAINED = "**beats ours**"
 INTRODUCTION = """# The papers, reproduced
 
-`python scripts/reproduce_papers.py > docs/papers.md` writes this page. Each row is one column of a results table:
-what it prints, what its printed dispatch evaluates to under the paper's model, and our result by the paper's method
-with default settings and seed 1. [Methods](methods.md) describes the methods. A figure counts as different beyond
-0.01 % and beyond the rounding of its last printed digit. Costs are in $/h, `emission` in kg/h, and `so2` and `nox`
-in t/h."""
+`python scripts/benchmarks/reproduce_papers.py > docs/papers.md` writes this page. Each row is one column of a results
+table: what it prints, what its printed dispatch evaluates to under the paper's model, and our result by the paper's
+method with default settings and seed 1. [Methods](methods.md) describes the methods. A figure counts as different
+beyond 0.01 % and beyond the rounding of its last printed digit. Costs are in $/h, `emission` in kg/h, and `so2` and
+`nox` in t/h."""
 
 
 def setup(entry: dict) -> tuple[cg.Case, dict]:

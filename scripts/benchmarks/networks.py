@@ -1,6 +1,6 @@
 """Solve every transmission case of `pandapower.networks` up to 3,000 buses, as it comes.
 
-Usage: bench_networks.py [NAME ...]
+Usage: networks.py [NAME ...]
 """
 
 import inspect

@@ -1,6 +1,6 @@
 """Whole studies through the command line: schedules, and a year's sweep beside a `runopp` loop.
 
-Usage: bench_studies.py [schedules | sweep ...]. Needs the extra `bench`, and CEED_BENCHMARKS for schedules.
+Usage: studies.py [schedules | sweep ...]. Needs the extra `bench`, and CEED_BENCHMARKS for schedules.
 """
 
 import logging

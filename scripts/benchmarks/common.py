@@ -17,7 +17,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 warnings.simplefilter("ignore")
 
 # Outside data, which is not part of the repository.
-BENCHMARKS = Path(os.environ.get("CEED_BENCHMARKS", Path(__file__).resolve().parents[2] / "shared" / "benchmarks"))
+BENCHMARKS = Path(os.environ.get("CEED_BENCHMARKS", Path(__file__).resolve().parents[3] / "shared" / "benchmarks"))
 
 
 def timed(action: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

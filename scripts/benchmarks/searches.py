@@ -1,6 +1,6 @@
 """The DEAP methods with default settings, beside `auto`, on networks of growing size.
 
-Usage: bench_searches.py [METHOD:CASE ...]. Needs the extra `bench`. CEED_SEEDS sets the number of seeds; default 5.
+Usage: searches.py [METHOD:CASE ...]. Needs the extra `bench`. CEED_SEEDS sets the number of seeds; default 5.
 """
 
 import os
@@ -12,8 +12,8 @@ from common import BENCHMARKS, header, row
 # isort: split
 import numpy as np
 import pandas as pd
-from bench_pglib import path
 from moocore import hypervolume
+from pglib import path
 
 import ceed_grid as cg
 

@@ -1,6 +1,6 @@
 """The stated limits under a cap on memory and time, growth with the number of units, and Ctrl-C.
 
-Run one part with: python scripts/bench_limits.py growth|limits|ctrl-c
+Run one part with: python scripts/benchmarks/limits.py growth|limits|ctrl-c
 """
 
 import json

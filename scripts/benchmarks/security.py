@@ -1,6 +1,6 @@
 """Security studies as whole commands on two cores, with each count confirmed by a plain `runpp` loop.
 
-Usage: bench_security.py [targets | plain | large | others ...]. Needs the extra `bench`. CEED_CONFIRM=0 skips the loop.
+Usage: security.py [targets | plain | large | others ...]. Needs the extra `bench`. CEED_CONFIRM=0 skips the loop.
 """
 
 import os
@@ -14,7 +14,7 @@ from common import command, header, row
 # isort: split
 import numpy as np
 import pandapower as pp
-from bench_pglib import path
+from pglib import path
 
 import ceed_grid as cg
 

@@ -1,6 +1,6 @@
 """Power flows, outage screening and NSGA-II beside their peers, on one thread each.
 
-Usage: bench_flows.py [memory | flows | outages | nsga2 ...]. Needs the extra `bench`.
+Usage: flows.py [memory | flows | outages | nsga2 ...]. Needs the extra `bench`.
 """
 
 import copy

@@ -1,6 +1,6 @@
 """`auto` on the literature's valve-point and zone cases, beside pymoo's GA and SciPy's differential evolution.
 
-Usage: bench_valves.py [CASE ...]. Needs the extra `bench`, and the outside benchmarks in CEED_BENCHMARKS.
+Usage: valves.py [CASE ...]. Needs the extra `bench`, and the outside benchmarks in CEED_BENCHMARKS.
 """
 
 import sys
