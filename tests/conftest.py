@@ -1,5 +1,9 @@
+import fcntl
 import gc
 import os
+import sys
+from contextlib import ExitStack
+from unittest import mock
 
 import pytest
 
@@ -9,6 +13,37 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 # pandas makes many short-lived objects. At the default threshold, collecting them takes 7 % of the time.
 gc.set_threshold(50_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def empty_nets_are_copied():
+    """pandapower takes ten times longer to build an empty net than to copy one, and builds some for each file read."""
+    import pandapower as pp
+    from samples import built_once
+
+    build = built_once(pp.create_empty_network)
+
+    def create_empty_network(name="", f_hz=50.0, sn_mva=1, add_stdtypes=True):
+        net = build(add_stdtypes=add_stdtypes)
+        net.update(name=name, f_hz=f_hz, sn_mva=sn_mva)
+        return net
+
+    with ExitStack() as stack:
+        for module in ("pandapower", "pandapower.convert_format", "pandapower.file_io", "pandapower.io_utils"):
+            stack.enter_context(mock.patch.object(sys.modules[module], "create_empty_network", create_empty_network))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernel_is_compiled_once(tmp_path_factory, empty_nets_are_copied):
+    """The first worker fills numba's cache while the others wait. Each would otherwise compile for most of a minute."""
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        return
+    import ceed_grid as cg
+
+    with open(tmp_path_factory.getbasetemp().parent / "kernel.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        cg.solve("ieee30", outages="1-2,unit:G2")  # this takes each pass of the kernel
 
 
 @pytest.fixture(scope="session")

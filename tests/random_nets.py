@@ -1,7 +1,6 @@
 """Small random nets that mix the features of pandapower's OPF, and `runopp` as their peer."""
 
 import copy
-from functools import cache
 from unittest import mock
 
 import numpy as np
@@ -12,7 +11,6 @@ from pandapower.pypower.makeAy import makeAy
 from pandapower.topology import connected_components, create_nxgraph
 
 _TIGHT = dict.fromkeys(("PDIPM_GRADTOL", "PDIPM_COMPTOL", "PDIPM_COSTTOL", "PDIPM_FEASTOL", "OPF_VIOLATION"), 1e-8)
-_empty = cache(pp.create_empty_network)
 
 
 def random_net(seed):
@@ -22,7 +20,7 @@ def random_net(seed):
 class _Builder:
     def __init__(self, generator):
         self.generator, self.between = generator, generator.uniform
-        self.net = copy.deepcopy(_empty())
+        self.net = pp.create_empty_network()
         self.net.sn_mva = self.pick([1.0, 10.0, 100.0])
         self.costs = self.pick(["quadratic"] * 5 + ["piecewise"] * 4 + ["none"])
         self.prices_q = self.chance(0.35)

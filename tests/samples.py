@@ -1,6 +1,8 @@
 """Small inputs that the tests share."""
 
+import copy
 import os
+from functools import cache, wraps
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +42,17 @@ mpc.gencost = [
 """
 
 
+def built_once(build):
+    """Give each caller a copy, since pandapower builds a net far more slowly than it copies one."""
+    cached = cache(build)
+
+    @wraps(build)
+    def copied(*arguments, **keywords):
+        return copy.deepcopy(cached(*arguments, **keywords))
+
+    return copied
+
+
 def benchmark(name):
     """A path among the outside benchmarks, which are not part of the repository."""
     path = Path(os.environ.get("CEED_BENCHMARKS", ROOT.parent / "shared" / "benchmarks")) / name
@@ -67,6 +80,7 @@ def line(net, first, second, **more):
     return pp.create_line_from_parameters(net, first, second, **data | more)
 
 
+@built_once
 def ring(co2=False):
     """Four buses in a ring: a cheap, dirty slack at bus 0, a dear, clean gen at bus 1, and 110 MW of load."""
     net = pp.create_empty_network()

@@ -1,25 +1,22 @@
 """Small nets with sources and controls of each kind."""
 
-import copy
-from functools import cache
-
 import pandapower as pp
 import pandas as pd
-from samples import line
+from samples import built_once, line
 
 GRID = {"min_p_mw": 0, "max_p_mw": 200, "min_q_mvar": -100, "max_q_mvar": 100, "controllable": True}
 GAS = {"min_p_mw": 0, "max_p_mw": 60, "min_q_mvar": -40, "max_q_mvar": 40, "controllable": True}
 NO_Q = {"min_q_mvar": 0, "max_q_mvar": 0, "controllable": True}
 DC_Q = {"min_q_from_mvar": -30, "max_q_from_mvar": 30, "min_q_to_mvar": -30, "max_q_to_mvar": 30}
-_empty = cache(pp.create_empty_network)
 
 
 def buses(count, kv=110):
-    net = copy.deepcopy(_empty(sn_mva=100))
+    net = pp.create_empty_network(sn_mva=100)
     pp.create_buses(net, count, kv, min_vm_pu=0.95, max_vm_pu=1.05)
     return net
 
 
+@built_once
 def triangle(ohm_per_km=0.06):
     """Grid at 50 per MWh on bus 0, 60 MW of Gas at 20 on bus 1, and 80 MW of load on bus 2."""
     net = buses(3)
@@ -36,6 +33,7 @@ def lossless():
     return triangle(0.0)
 
 
+@built_once
 def two_areas(p_mw=5, loss_percent=2, loss_mw=0.5):
     """Lossless areas joined by a 60 MW DC line: West sells at 10, and East at 60 beside 80 MW of load."""
     net = buses(4)
@@ -49,6 +47,7 @@ def two_areas(p_mw=5, loss_percent=2, loss_mw=0.5):
     return net
 
 
+@built_once
 def with_controls():
     """A ring of five with a controllable load, storage and a DC line. No MW limit binds at its optimum."""
     net = buses(5)

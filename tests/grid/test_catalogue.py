@@ -16,17 +16,12 @@ mpc.branch = [1 2 .01 .1 0 200 0 0 0 0 1; 1 3 .01 .1 0 200 0 0 1.02 0 1; 2 3 .01
 """
 
 
-@pytest.fixture(scope="module")
-def least(ieee30):
-    return cg.solve(ieee30)
-
-
 @pytest.mark.parametrize("verify", ["binding", "all"])
-def test_simultaneous_outages(ieee30, least, tmp_path, verify):
+def test_simultaneous_outages(ieee30, least_cost, tmp_path, verify):
     path = write(tmp_path, "o.csv", "name,from_bus,to_bus\nNorth,2,4\nalone,6,8\nNorth,2,6\n")
-    expected = mva_loading(runpp(trip(trip(net_of(ieee30, least), "2-4"), "2-6")))
+    expected = mva_loading(runpp(trip(trip(net_of(ieee30, least_cost), "2-4"), "2-6")))
     for outages, name in (("2-6 + 4-2", "2-4+2-6"), (path, "North")):
-        table = cg.validate(ieee30, least, outages=outages, verify=verify).outages.set_index("outage")
+        table = cg.validate(ieee30, least_cost, outages=outages, verify=verify).outages.set_index("outage")
         assert table.at[name, "max_loading_percent"] == pytest.approx(expected, abs=1e-3)
     assert table["trips"].to_dict() == {"North": "2-4+2-6", "6-8": "6-8"}
 
@@ -58,11 +53,11 @@ def test_a_change_that_cannot_be_made_names_its_row(tmp_path, row, cause):
         cg.solve(write(tmp_path, "three.m", CASE), outages=changes(tmp_path, "1 0 3 1 11 1 0", row))
 
 
-def test_what_is_cut_off_is_reported_and_the_rest_must_hold(ieee30, least):
-    result = cg.validate(ieee30, least, outages="n-1", allow_islanding=True)
+def test_what_is_cut_off_is_reported_and_the_rest_must_hold(ieee30, least_cost):
+    result = cg.validate(ieee30, least_cost, outages="n-1", allow_islanding=True)
     assert result.security["outages"] == 41
     assert {x["outage"]: x["lost_mw"] for x in result.security["islanding"]} == {"9-11": 0, "12-13": 0, "25-26": 3.5}
-    expected = mva_loading(runpp(trip(net_of(ieee30, least), "25-26")))
+    expected = mva_loading(runpp(trip(net_of(ieee30, least_cost), "25-26")))
     assert result.outages.set_index("outage").at["25-26", "max_loading_percent"] == pytest.approx(expected, abs=1e-3)
     assert cg.solve(ieee30, outages="25-26,9-11", allow_islanding=True, verify="all").verified
 
