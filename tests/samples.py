@@ -61,6 +61,12 @@ def benchmark(name):
     return path
 
 
+def forbid_the_kernel(monkeypatch):
+    """So that a comparison of the two engines cannot compare the kernel with itself."""
+    for name in ("shared_pass", "newton_pass"):
+        monkeypatch.setattr(f"ceed_grid.grid.flow.kernel.{name}", lambda *_: pytest.fail("the kernel ran"))
+
+
 def write(folder, name, content):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -25,15 +25,18 @@ def text_of(page):
     ids=lambda page: page.name,
 )
 def test_examples(page, here):
-    names = {}
+    names, ran = {}, 0
     for language, file_name, body in BLOCK.findall(text_of(page)):
         if file_name:
             (here / file_name).write_text(body, encoding="utf-8")
         elif language == "python":
             exec(body, names)
+            ran += 1
         for arguments, code in COMMAND.findall(body) if language == "sh" else ():
             done = CliRunner().invoke(app, shlex.split(arguments), catch_exceptions=False)
             assert done.exit_code == int(code or 0), (arguments, done.output)
+            ran += 1
+    assert ran
 
 
 def test_links():

@@ -23,23 +23,25 @@ def run(line):
 
 
 @pytest.mark.parametrize(
-    "line",
+    ("line", "code"),
     [
-        "cases",
-        "solve ieee30 --outages 1-2,28-27 --marginal-emissions",
-        "front long.csv --demand 200 --points 3",
-        "schedule long.csv --profile day.csv --commit",
-        "sweep long.csv --vary demand=200,9000 --jobs 1",
-        "solve long.csv --demand 9000",
-        "losses ieee30",
-        f"init ieee30 {'folder' * 20}",
-        *(f"{command} --help" for command in ["", *COMMANDS]),
+        ("cases", 0),
+        ("solve ieee30 --outages 1-2,28-27 --marginal-emissions", 1),
+        ("front long.csv --demand 200 --points 3", 0),
+        ("schedule long.csv --profile day.csv --commit", 0),
+        ("sweep long.csv --vary demand=200,9000 --jobs 1", 1),
+        ("solve long.csv --demand 9000", 2),
+        ("losses ieee30", 0),
+        (f"init ieee30 {'folder' * 20}", 0),
+        *((f"{command} --help", 0) for command in ["", *COMMANDS]),
     ],
 )
-def test_no_line_is_wider_than_the_terminal(here, line):
+def test_no_line_is_wider_than_the_terminal(here, line, code):
     units(name=[f"{LONG} {k}" for k in range(3)]).to_csv("long.csv", index=False)
     (here / "day.csv").write_text("hour,demand_mw\n1,150\n2,200\n")
-    assert 0 < max(map(cell_len, run(line).output.splitlines())) <= 80
+    done = run(line)
+    assert done.exit_code == code
+    assert 0 < max(map(cell_len, done.output.splitlines())) <= 80
 
 
 @pytest.mark.parametrize("size", [{"COLUMNS": None, "LINES": None}, {"COLUMNS": "80", "LINES": "24"}])

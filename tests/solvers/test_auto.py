@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from oracles import assert_holds, curve, dispatched, equal_incremental, net_of, outputs, runpp
 from samples import MATPOWER, benchmark, line, rate_line, ring, units, write
+from small_nets import named
 
 import ceed_grid as cg
 from ceed_grid.model.losses import LossFormula
@@ -117,8 +118,10 @@ def test_the_bound_is_below_brute_force_and_the_result_no_worse(seed):
     assert found.sum() == pytest.approx(demand_mw + (found @ b + b0) @ found + 0.1, abs=1e-4)
     assert not ((found > zones[:, 0] + 1e-4) & (found < zones[:, 1] - 1e-4)).any()
     assert result.cost <= best * (1 + 1e-6)
-    assert result.lower_bound is not None or seed % 4 == 3
-    assert (result.lower_bound or 0) <= best * (1 + 1e-9)
+    if result.lower_bound is None:
+        assert (seed % 4, result.status) == (3, "feasible")
+    else:
+        assert result.lower_bound <= best * (1 + 1e-9)
 
 
 def test_non_convex_piecewise_costs():
@@ -148,9 +151,7 @@ def test_prices_are_the_slopes_of_the_optimum():
     rate_line((case := cg.load_case("ieee30")).net, 1, 2, 100)
     assert cg.solve(case).cost == pytest.approx(805.0214, rel=1e-5)
     result = cg.solve(case, caps={"emission": 385})
-    assert {("branch", "1-2"), ("cap", "emission")} & set(
-        zip(result.binding["kind"], result.binding["element"], strict=True)
-    )
+    assert {("branch", "1-2"), ("cap", "emission")} <= named(result.binding)
     tighter = cg.solve(case, caps={"emission": 384.99})
     assert result.abatement["emission"] == pytest.approx((tighter.cost - result.cost) / 0.01, rel=1e-2)
     pp.create_load(case.net, 30, 0.01)
@@ -192,10 +193,12 @@ def test_a_pandapower_net_matches_runopp(kind):
 def test_auto_on_a_net_that_only_pandapower_models():
     net = ring()
     net.load["const_z_p_percent"] = 50.0
+    net.poly_cost.at[1, "cp1_eur_per_mw"] = 21.0  # so that gas ends between its limits
     result = cg.solve(case := cg.load_case(net), fixed_voltages=True)
-    nearby = outputs(case, runpp(dispatched(case, result.units["p_mw"] + 1)))
     assert result.verified
-    assert result.cost < curve(case.units, "cost", nearby)
+    for step_mw in (-1, 1):
+        nearby = outputs(case, runpp(dispatched(case, result.units["p_mw"] + step_mw)))
+        assert result.cost < curve(case.units, "cost", nearby)
 
 
 class TestWhyThereIsNoAnswer:

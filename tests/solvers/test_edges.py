@@ -52,7 +52,8 @@ def test_a_dear_backstop_spoils_no_bound(price):
     shed = dict.fromkeys(table.select_dtypes("number"), 0.0) | {"name": "shed", "p_max_mw": 850, "cost_c1": price}
     best = cg.solve(table, demand=850).cost
     result = cg.solve(pd.concat([table, pd.DataFrame([shed])]).drop(columns="bus", errors="ignore"), demand=850)
-    assert (result.lower_bound or 0) <= best * (1 + 2e-6)
+    assert best * (1 - 2e-6) <= result.lower_bound <= best * (1 + 1e-9)
+    assert result.cost == pytest.approx(best, rel=1e-5)
 
 
 def test_a_model_that_highs_refuses_proves_nothing():

@@ -17,7 +17,8 @@ def clock(monkeypatch):
 def test_a_time_limit_gives_the_best_so_far(ieee30):
     result = cg.solve(ieee30, method="ga", generations=10**7, time_limit=50)  # too few generations for a stall
     assert "stopped by the time limit" in result.notes[-1]
-    assert 800 < result.cost < 1000
+    assert result.cost == pytest.approx(result.history["objective"].min())
+    assert 800 < result.cost < result.history["objective"].iat[0]
 
 
 @pytest.mark.parametrize("method", ["ga", "nsga2", "gaeed"])

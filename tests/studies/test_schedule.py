@@ -51,7 +51,8 @@ def test_half_hours_halve_the_energy_and_the_ramps():
 def test_a_ramp_that_cannot_be_met_is_proved_and_named():
     schedule = cg.schedule(RAMPED, [100, 250])
     assert schedule.status == "infeasible"
-    assert set(schedule.violations["kind"]) <= {"ramp", "balance"}
+    assert schedule.violations[["kind", "period"]].to_numpy().tolist() == [["balance", "2"]]
+    assert schedule.violations.at[0, "excess"] == pytest.approx(250 - 100 - (18 + 25 + 25), abs=1e-3)
 
 
 def test_load_by_bus_and_wind():
@@ -100,4 +101,7 @@ def test_rts_gmlc_from_its_own_files():
     folder = benchmark("rts-gmlc")
     result = cg.solve(folder / "RTS_GMLC.m", units=folder / "gen.csv")
     assert (result.verified, result.cost) == (True, pytest.approx(231536.19, rel=1e-3))
-    assert result.emissions["co2"] > 0
+    turbine = result.units.set_index("name").loc["101_CT_1"]
+    # At its minimum, gen.csv gives it 13.114 MMBTU for each MWh, and 160 lb of CO2 for each MMBTU.
+    assert [turbine["p_mw"], turbine["co2"]] == pytest.approx([8, 8 * 13.114 * 160 / 2204.62262], rel=1e-5)
+    assert result.emissions["co2"] == pytest.approx(result.units["co2"].sum())

@@ -1,7 +1,6 @@
 """Every study and method, on nets that have controls."""
 
 import copy
-from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -10,6 +9,7 @@ import pytest
 from audits import audit, broken_limits, cost_of, solved_powers
 from oracles import equal_incremental, runpp, trip
 from random_nets import peer_powers, random_net
+from samples import forbid_the_kernel
 from small_nets import add_curve, control, named, output, triangle, two_areas, with_controls
 
 import ceed_grid as cg
@@ -55,9 +55,11 @@ def test_pceed_moves_loads_and_storage_and_holds_dc_lines(case):
     assert "dcline:0 stays" in result.unchecked[0]
 
 
-def test_the_pandapower_engine_agrees_with_the_batch_engine(case):
+def test_the_pandapower_engine_agrees_with_the_batch_engine(case, monkeypatch):
     small = {"method": "ga", "population": 6, "generations": 2}
-    slow, fast = cg.solve(case, engine="pandapower", **small), cg.solve(case, **small)
+    fast = cg.solve(case, **small)
+    forbid_the_kernel(monkeypatch)
+    slow = cg.solve(case, engine="pandapower", **small)
     assert slow.cost == pytest.approx(fast.cost, rel=1e-7)
     assert slow.controls["value"].tolist() == pytest.approx(fast.controls["value"].tolist())
 
@@ -134,10 +136,10 @@ def test_a_schedule_is_its_periods_solved_alone():
     assert [p.cost for p in result.periods] == pytest.approx([cg.solve(net, demand=mw).cost for mw in (55, 130)])
 
 
-@cache
-def tight_case():
+def tight_case(first_line_ka=0.4):
     net = with_controls()
     net.line["max_i_ka"] = 0.4
+    net.line.at[0, "max_i_ka"] = first_line_ka
     return cg.load_case(net)
 
 
@@ -146,6 +148,7 @@ def test_line_outages_are_survived_with_the_controls_held(options):
     case = tight_case()
     result = cg.solve(case, outages="n-1", **options)
     assert audited_cost(case, result) > cg.solve(case).cost + 1
+    assert len(result.outages) == len(case.net.line)
     for name in result.outages["outage"]:
         solved = runpp(trip(result.to_pandapower(), name))
         assert not broken_limits(case.net, solved, solved_powers(case, solved)), name
@@ -162,9 +165,9 @@ def test_only_units_pick_up_a_lost_unit():
 
 
 def test_corrective_action_moves_units_and_lowers_the_cost():
-    case, options = tight_case(), {"outages": "n-1", "corrective": 10}
+    case, options = tight_case(first_line_ka=0.2), {"outages": "n-1", "corrective": 10}
     result = cg.solve(case, **options)
-    assert audited_cost(case, result) <= cg.solve(case, outages="n-1").cost + 1e-3
+    assert audited_cost(case, result) < cg.solve(case, outages="n-1").cost - 1
     assert {move["unit"] for move in result.security["redispatch"]} == {"Gas"}
     for move in result.security["redispatch"]:
         solved = trip(result.to_pandapower(), move["outage"])

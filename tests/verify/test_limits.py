@@ -223,6 +223,7 @@ def test_a_plain_q_limit_holds_beyond_the_set_point_that_a_profile_lifts():
     rising = pd.DataFrame({"name": ["Gas"], "q_max_points": ["0:0;10:5"]})
     result = cg.schedule(net, pd.DataFrame({"demand_mw": [80], "available_Gas": [60]}), units=rising)
     assert not result.verified  # the load needs 18 Mvar of it
+    assert set(result.violations["kind"]) == {"unit_q"}
 
 
 def test_a_curve_in_a_table_frees_an_sgen_from_its_q_set_point():

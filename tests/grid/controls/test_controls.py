@@ -24,6 +24,7 @@ def test_a_load_is_shed_where_the_lines_cannot_serve_it():
     pp.create_poly_cost(net, 0, "load", -1000)
     result = audited(net)
     pp.runopp(net, numba=False)
+    assert control(result, "load:0") < 79
     assert control(result, "load:0") == pytest.approx(net.res_load.at[0, "p_mw"], abs=0.01)
     assert result.demand_mw == pytest.approx(control(result, "load:0"))
 

@@ -5,7 +5,7 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 from oracles import dispatched, outputs, runpp
-from samples import line, ring
+from samples import forbid_the_kernel, line, ring
 
 import ceed_grid as cg
 
@@ -153,12 +153,14 @@ def test_a_candidate_far_from_the_base_case_converges():
 
 
 @pytest.mark.parametrize("outages", [None, "1-2,6-9,unit:G2,unit:G1"])
-def test_both_engines_give_the_same_violation(ieee30, outages):
+def test_both_engines_give_the_same_violation(ieee30, outages, monkeypatch):
     batch, slow = (cg.Evaluator(ieee30, engine=engine, outages=outages) for engine in ("batch", "pandapower"))
     generator = np.random.default_rng(4)
     candidates = generator.uniform(batch.p_min_mw, batch.p_max_mw, (3, 6)), generator.uniform(1.0, 1.06, (3, 6))
-    assert batch(*candidates).violation.min() > 0
-    assert batch(*candidates).violation == pytest.approx(slow(*candidates).violation, abs=1e-5)
+    violation = batch(*candidates).violation
+    forbid_the_kernel(monkeypatch)
+    assert violation.min() > 0
+    assert violation == pytest.approx(slow(*candidates).violation, abs=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["voltage-dependent loads", "svc"])

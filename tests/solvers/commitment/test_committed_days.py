@@ -165,6 +165,7 @@ def test_commitment_keeps_on_the_units_that_an_outage_needs():
     assert secure.verified
     assert secure.security["secured"] == 1
     assert secure.cost > plain.cost
+    assert (secure.units["on"] & ~plain.units["on"]).any()
 
 
 def test_a_unit_is_started_to_hold_the_voltage_after_an_outage():

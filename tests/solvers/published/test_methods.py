@@ -77,10 +77,10 @@ def test_ga_secures_an_outage(ieee30):
 def test_every_method_honours_a_line_limit_and_a_cap(method):
     net = ring(co2=True)
     net.line.at[3, "max_i_ka"] = 0.3
-    for options in ({}, {"caps": {"co2": 70}}):
+    for kind, options in {"branch": {}, "cap": {"caps": {"co2": 70}}}.items():
         best = cg.solve(net, fixed_voltages=True, **options)
         result = cg.solve(net, fixed_voltages=True, method=method, population=30, generations=60, **options)
-        assert set(best.binding["kind"]) & {"branch", "cap"}
+        assert kind in set(best.binding["kind"])
         assert result.verified
         assert result.cost == pytest.approx(best.cost, rel=2e-3)
 

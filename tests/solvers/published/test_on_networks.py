@@ -51,8 +51,8 @@ def test_polish_is_asked_for_and_named(ieee30, outages, best):
     assert fine.verified and fine.cost == pytest.approx(best, rel=1e-5) and rough.cost > fine.cost + 0.01
 
 
-def test_a_polished_front_is_nowhere_worse(ieee30):
+def test_a_polished_front_is_cheaper_at_the_same_emissions(ieee30):
     rough, fine = (
         cg.front(ieee30, method="nsga2", generations=10, points=3, polish=flag).table for flag in (False, True)
     )
-    assert (fine["cost"] <= rough["cost"]).all() and (fine["emission"] <= rough["emission"] + 1e-3).all()
+    assert (fine["cost"] < rough["cost"] - 0.01).all() and (fine["emission"] <= rough["emission"] + 1e-3).all()

@@ -119,7 +119,7 @@ def test_the_mesh_doubles_on_success_and_halves_on_failure():
 def test_ga_ps_runs_its_three_stages_and_never_loses_ground():
     history = cg.solve("six-unit", method="ga-ps", generations=30).history
     assert list(dict.fromkeys(history["stage"])) == ["ga", "ps", "validation"]
-    assert (history["objective"][history["violation"] == 0].diff().dropna() <= 1e-9).all()
+    assert history["objective"][history["violation"] == 0].diff().max() <= 1e-9
     assert history["mesh_size"].notna().tolist() == (history["stage"] == "ps").tolist()
 
 

@@ -52,7 +52,9 @@ def test_n_minus_1_names_what_it_cannot_secure(ieee30):
     assert {"10-20", "28-27"} < unsecured == set(result.violations["outage"])
     assert {x["outage"]: x["lost_mw"] for x in result.security["islanding"]} == {"9-11": 0, "12-13": 0, "25-26": 3.5}
     assert result.cost == pytest.approx(827.8346, rel=1e-4)
-    for name in result.outages.query("status == 'secure'")["outage"]:
+    secured = result.outages.query("status == 'secure'")["outage"]
+    assert len(secured) == 35
+    for name in secured:
         assert_holds(ieee30, trip(net_of(ieee30, result), name))
 
 
@@ -79,6 +81,7 @@ def test_a_stopped_search_gives_its_best_checked_point(ieee30, monkeypatch, roun
     shown = []
     monkeypatch.setattr(Run, "should_stop", lambda _: len(shown) >= rounds)
     result = cg.solve(ieee30, outages="n-1", progress=lambda done: shown.append(done.text))
+    assert len(shown) == rounds
     assert re.fullmatch(r"round 1: \d+ of 38 secured, cost [\d.]+", shown[0])
     assert result.security["secured"] >= max(int(text.split()[2]) for text in shown)
     assert_holds(ieee30, net_of(ieee30, result))
@@ -114,14 +117,16 @@ def test_q_limits_that_are_enforced_secure_what_the_plain_rule_cannot():
     for index in net.line.index:
         after = enforced.to_pandapower()
         after.line.at[index, "in_service"] = False
-        assert runpp(after, enforce_q_lims=True).res_bus["vm_pu"].between(0.9, 1.1).all()
+        assert runpp(after, enforce_q_lims=True).res_bus["vm_pu"].between(0.95 - 1e-5, 1.05 + 1e-5).all()
 
 
 def test_a_secure_schedule_keeps_its_ramps(ieee30):
-    table = ieee30.units.assign(ramp_up_mw=15.0, ramp_down_mw=15.0)
+    table = ieee30.units.assign(ramp_up_mw=10.0, ramp_down_mw=10.0)
     day = cg.schedule(ieee30, [240, 283.4], units=table, outages="1-2")
     assert day.verified and day.periods[1].cost >= 824.4894 - 1e-3
-    assert np.abs(np.diff([period.units["p_mw"] for period in day.periods], axis=0)).max() <= 15 + 1e-4
+    assert np.abs(np.diff([period.units["p_mw"] for period in day.periods], axis=0)).max() == pytest.approx(
+        10, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"enforce_q_lims": True, "allow_islanding": True}, {"flow_limit": "current"}])
