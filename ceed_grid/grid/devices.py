@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial import polynomial
 
 from ceed_grid.grid.controls.device import DEGREE, Device, Devices, straight
@@ -128,13 +129,15 @@ def _own_taps(net: Any, raw: Internals, notes: list[str]) -> Iterator[Device]:
     """What each position does is taken from pandapower's own model, so it holds for every type of tap changer."""
     ranges = {}
     for table in {"trafo", "trafo3w"} & raw.rows.keys():
-        low, high, own = (column(net[table], f"tap_{name}", np.nan) for name in ("min", "max", "pos"))
+        ends = [column(net[table], f"tap_{name}", np.nan) for name in ("min", "max")]
+        low, high = np.minimum(*ends), np.maximum(*ends)  # some nets number their taps downwards
         is_free = (low < high) & in_service(net, table, "hv_bus")
         if (tabular := is_free & (column(net[table], "tap_dependency_table", 0.0) != 0)).any():
             notes.append(
                 f"{table} {listing(net[table].index[tabular])}: a tap with a table of impedances stays as saved"
             )
-        ranges[table] = low, high, own, is_free & ~tabular
+        _give_changer_types(net[table], table, is_free & ~tabular, notes)
+        ranges[table] = low, high, column(net[table], "tap_pos", np.nan), is_free & ~tabular
     samples = []
     for place in _PLACES if any(is_free.any() for *_, is_free in ranges.values()) else ():
         for table, (low, high, own, is_free) in ranges.items():
@@ -143,8 +146,11 @@ def _own_taps(net: Any, raw: Internals, notes: list[str]) -> Iterator[Device]:
         samples.append(read_internals(net).admittance / raw.admittance)
     for table, (low, high, own, is_free) in sorted(ranges.items()):
         net[table]["tap_pos"] = own
+        idle = []
         for k in np.flatnonzero(is_free):
             index, rows = int(net[table].index[k]), raw.rows[table].reshape(-1, len(low))[:, k]
+            if (live := rows[rows >= 0]).size and all(np.abs(sample[live] - 1).max() <= _EXACT for sample in samples):
+                idle.append(index)
             for row in (row for row in rows.tolist() if row >= 0):
                 factors = np.array([sample[row] for sample in samples])
                 if np.abs(factors - 1).max() > _EXACT:
@@ -154,6 +160,34 @@ def _own_taps(net: Any, raw: Internals, notes: list[str]) -> Iterator[Device]:
                     write, now = partial(_write_cell, table, index, "tap_pos", 0.0, 1.0), own[k]
                     now = column(net[table], "tap_neutral", 0.0)[k] if np.isnan(now) else now
                     yield Device("tap", f"{table}:{index}", low[k], high[k], 1.0, now, write, change, branch=row)
+        if idle:
+            notes.append(
+                f"{table} {listing(idle)}: moving the tap changes nothing in runpp, so it stays as saved; check "
+                "tap_side, tap_neutral, tap_step_percent and tap_changer_type"
+            )
+
+
+def _give_changer_types(trafos: pd.DataFrame, table: str, is_free: Array, notes: list[str]) -> None:
+    """runpp ignores a tap without a type. So it starts from neutral, where a type leaves the network as it was."""
+    percent, degree = (column(trafos, f"tap_step_{name}", 0.0) != 0 for name in ("percent", "degree"))
+    is_complete = trafos["tap_side"].isin(["hv", "mv", "lv"]).to_numpy() & trafos["tap_neutral"].notna().to_numpy()
+    is_untyped = is_free & is_complete & has_no_changer_type(trafos)
+    for kind, chosen in (("Ratio", is_untyped & percent), ("Ideal", is_untyped & degree & ~percent)):
+        if chosen.any():
+            trafos["tap_changer_type"] = np.where(chosen, kind, trafos.get("tap_changer_type"))
+            trafos["tap_pos"] = np.where(chosen, column(trafos, "tap_neutral", 0.0), column(trafos, "tap_pos", np.nan))
+            notes.append(
+                f"{table} {listing(trafos.index[chosen])}: no tap_changer_type, without which runpp ignores a tap; "
+                f"freed it as '{kind}' from tap_neutral, and the result's net has that type"
+            )
+
+
+def has_no_changer_type(trafos: pd.DataFrame) -> Array:
+    """By row. A net from before pandapower 3 has `tap_phase_shifter` in place of the column, and its taps work."""
+    if "tap_changer_type" not in trafos:
+        return np.full(len(trafos), "tap_phase_shifter" not in trafos)
+    kinds = trafos["tap_changer_type"].astype(str).str.strip().str.lower()
+    return kinds.isin(["", "none", "nan", "<na>"]).to_numpy() & (column(trafos, "tap_dependency_table", 0.0) == 0)
 
 
 def _fitted(factors: Array) -> Array | None:

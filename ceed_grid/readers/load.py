@@ -71,7 +71,9 @@ def load_case(
     unchecked: list[str] = []
     stored = read_storage(tables["storage"], tables["units"], net, spec.stored, notes, unchecked)
     rows, replaced, dormant = _rows(spec, net, units, reading, notes, unchecked)
-    unchecked += [] if net is None else pandapower_fields.unchecked(net)
+    if net is not None:
+        unchecked += pandapower_fields.unchecked(net)
+        notes += pandapower_fields.remarks(net)
     measures, assumed_rates = dict(spec.pollutants), {}
     if factors := read_factors(tables["emission_factors"], notes):
         factors = in_measures(factors, measures)

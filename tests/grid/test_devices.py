@@ -89,3 +89,42 @@ def test_a_written_case_keeps_its_controls(ieee30, tmp_path):
 
     write_case(case := cg.load_case(ieee30, controls=TABLE), tmp_path)
     assert np.isclose(cg.solve(tmp_path).cost, cg.solve(case).cost)
+
+
+@pytest.mark.parametrize("blank", [None, np.nan, "", "no column"])
+def test_a_tap_without_a_type_is_freed_from_neutral(blank):
+    typed = cg.solve(stepped_net(), controls="taps")
+    net = stepped_net(tap_changer_type=blank, tap_pos=2)
+    if blank == "no column":
+        del net.trafo["tap_changer_type"]
+    case = cg.load_case(net, controls="taps")
+    result = cg.solve(case)
+    assert result.verified and result.cost == pytest.approx(typed.cost)
+    assert result.controls["value"].tolist() == typed.controls["value"].tolist()
+    assert any("tap_changer_type" in note and "'Ratio'" in note for note in result.notes)
+    assert runpp(result.to_pandapower()).res_bus["vm_pu"].tolist() == pytest.approx(result.buses["vm_pu"].tolist())
+    pd.testing.assert_frame_equal(case.net.trafo, net.trafo)
+    # Where nothing sets it, the network is the one that runpp sees in the saved net.
+    net.gen["p_mw"] = 50.0
+    unset = cg.Evaluator(case)([[0, 50]], flows=True)
+    assert unset.vm_pu[0] == pytest.approx(runpp(net).res_bus["vm_pu"].to_numpy(), abs=1e-7)
+
+
+def test_a_tap_without_a_type_that_steps_in_degrees_shifts_the_phase():
+    net = stepped_net(tap_changer_type=None, tap_step_percent=np.nan, tap_step_degree=2.0)
+    angles = cg.Evaluator(net, controls="taps")([[0, 50]] * 2, controls=[[0], [2]], flows=True).va_degree[:, -1]
+    assert angles[0] - angles[1] == pytest.approx(4, abs=1e-6)
+
+
+def test_a_tap_that_has_no_effect_is_named():
+    assert any(
+        "trafo 0: tap_pos has no effect" in x for x in cg.load_case(stepped_net(tap_changer_type=None, tap_pos=1)).notes
+    )
+    assert any(
+        "trafo 0: moving the tap changes nothing" in x for x in cg.solve(stepped_net(None), controls="taps").notes
+    )
+
+
+def test_a_range_that_is_numbered_downwards_is_freed():
+    evaluate = cg.Evaluator(stepped_net(tap_min=2, tap_max=-2), controls="taps")
+    assert (evaluate.control_min.tolist(), evaluate.control_max.tolist()) == ([-2], [2])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceed_grid.grid.devices import has_no_changer_type
 from ceed_grid.grid.tables import UNLIMITED
 from ceed_grid.model.errors import listing
 from ceed_grid.readers.units.columns import recognise
@@ -181,6 +182,18 @@ def unchecked(net: Any) -> list[str]:
     if isinstance(options, dict) and (chosen := [key for key in _SOLVER_OPTIONS if _is_true(options.get(key))]):
         sentences.append(f"user_pf_options: {listing(chosen)} is not applied")
     return list(dict.fromkeys(sentences))
+
+
+def remarks(net: Any) -> list[str]:
+    """Notes on cells that do not mean what they seem to."""
+    notes = []
+    for name in ("trafo", "trafo3w"):
+        table = _in_service(net, name)
+        is_moved = (_numbers(table, "tap_pos") - _numbers(table, "tap_neutral")).abs() > 0
+        notes += _say(
+            name, is_moved & has_no_changer_type(table), "tap_pos has no effect without a tap_changer_type, as in runpp"
+        )
+    return notes
 
 
 def _is_true(value: object) -> bool:
