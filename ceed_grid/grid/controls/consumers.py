@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from ceed_grid.grid.controls.control import Control, Seat, Terminal
 from ceed_grid.grid.tables import column, in_service
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.errors import InputError
 from ceed_grid.model.rules import Store
 
 
@@ -58,12 +60,20 @@ class Storage(_Consumer):
         """Its energy over a schedule; None if the net gives it no capacity."""
         least_mwh, most_mwh = self.number("min_e_mwh", 0.0), self.number("max_e_mwh", np.nan)
         initial_mwh = self.number("soc_percent", 50.0) / 100 * most_mwh
-        one_way = (self.number("efficiency_percent", 100.0) / 100) ** 0.5
+        one_way = self._round_trip() ** 0.5
         return (
             Store(unit, least_mwh, most_mwh, initial_mwh, self.number("final_mwh", initial_mwh), one_way)
             if most_mwh >= 0
             else None
         )
+
+    def _round_trip(self) -> float:
+        """No store gives back 1 % or less, so such a figure is a share: SimBench writes 0.95 for 95 %."""
+        cell = self.cells.get("efficiency_percent")
+        percent = 100.0 if pd.isna(cell) else self.number("efficiency_percent", np.nan)
+        if not 0 < percent <= 100:
+            raise InputError(f"{self.label}: efficiency_percent must be a number above 0 and up to 100, not {cell!r}")
+        return percent if percent <= 1 else percent / 100
 
     def unchecked(self, hours: float) -> str | None:
         least_mwh, most_mwh = self.number("min_e_mwh", 0.0), self.number("max_e_mwh", np.inf)

@@ -193,6 +193,9 @@ def remarks(net: Any) -> list[str]:
         notes += _say(
             name, is_moved & has_no_changer_type(table), "tap_pos has no effect without a tap_changer_type, as in runpp"
         )
+    storage = _in_service(net, "storage")
+    is_share = _numbers(storage, "efficiency_percent").between(0, 1, "right") & (_numbers(storage, "controllable") > 0)
+    notes += _say("storage", is_share, "efficiency_percent is at most 1, so it was read as a share: 0.95 is 95 %")
     return notes
 
 
@@ -278,6 +281,12 @@ def _shunt_steps(name: str, table: pd.DataFrame) -> Iterator[str]:
     yield from _say(name, outside, "step stays as saved, outside 0 to max_step")
 
 
+def _self_discharge(name: str, table: pd.DataFrame) -> Iterator[str]:
+    """SimBench's column. It matters only where the charge is followed."""
+    leaks = (_numbers(table, "self-discharge_percent_per_day") > 0) & (_numbers(table, "controllable") > 0)
+    yield from _say(name, leaks, "self-discharge_percent_per_day is not modelled")
+
+
 def _unbalance(name: str, table: pd.DataFrame) -> Iterator[str]:
     differ = pd.Series(False, index=table.index)
     for column in ("p_{}_mw", "q_{}_mvar"):
@@ -295,6 +304,7 @@ _CHECKS: dict[str, tuple[_Check, ...]] = {
     "asymmetric_load": (_unbalance,),
     "asymmetric_sgen": (_unbalance,),
     "shunt": (_shunt_steps,),
+    "storage": (_self_discharge,),
     "switch": (_switch_ratings,),
     "trafo": (_tap_positions,),
     "trafo3w": (_tap_positions,),
