@@ -19,6 +19,8 @@ from ceed_grid.readers import source
 from ceed_grid.readers.case_file import FILE_NAME, PATHS, CaseFile, bundled_folders, read_case_file
 from ceed_grid.readers.controls import read_controls
 from ceed_grid.readers.networks import formats, pandapower_fields
+from ceed_grid.readers.networks.stand_ins import remove_stand_ins
+from ceed_grid.readers.networks.unit_data import take_carried
 from ceed_grid.readers.pglib_uc import is_pglib_uc, read_pglib_uc
 from ceed_grid.readers.storage import read_storage
 from ceed_grid.readers.tables.workbook import with_sheet
@@ -66,7 +68,10 @@ def load_case(
             raise InputError("--coefficient-order and --per-unit apply to a units table, and none was given")
         spec = replace(spec, **{key: value for key, value in reading.items() if value})
     tables = {name: getattr(spec, name) if given[name] is None else given[name] for name in CASE_FILE_OPTIONS}
-    net = _network(spec, notes)
+    if (net := _network(spec, notes)) is not None:
+        remove_stand_ins(net, notes)
+        pollutants, assumed = take_carried(net, spec.where)
+        spec = replace(spec, pollutants=pollutants | spec.pollutants, assumed=assumed | spec.assumed)
     freed = read_controls(tables["controls"], net, notes)
     unchecked: list[str] = []
     stored = read_storage(tables["storage"], tables["units"], net, spec.stored, notes, unchecked)

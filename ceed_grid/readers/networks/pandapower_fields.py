@@ -186,7 +186,7 @@ def unchecked(net: Any) -> list[str]:
 
 def remarks(net: Any) -> list[str]:
     """Notes on cells that do not mean what they seem to."""
-    notes = []
+    notes: list[str] = []
     for name in ("trafo", "trafo3w"):
         table = _in_service(net, name)
         is_moved = (_numbers(table, "tap_pos") - _numbers(table, "tap_neutral")).abs() > 0

@@ -12,7 +12,7 @@ from ceed_grid.readers.units.from_net import ELEMENTS, Generator
 from ceed_grid.readers.units.net_costs import net_costs
 
 _FREE = {"cost_c0": 0.0, "cost_c1": 0.0, "cost_c2": 0.0}
-_RANGES = (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar"))
+RANGES = (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar"))
 
 
 def assume_limits(generators: list[Generator], net: Any, notes: list[str]) -> None:
@@ -41,7 +41,7 @@ def assume_limits(generators: list[Generator], net: Any, notes: list[str]) -> No
 def _apply_capability(generator: Generator) -> None:
     """A curve limits whatever can move, and takes the place of a Q limit that was only a set-point."""
     values = generator.row.values
-    if not generator.is_free and values["element"] == "sgen" and all(values[a] == values[b] for a, b in _RANGES):
+    if not generator.is_free and values["element"] == "sgen" and all(values[a] == values[b] for a, b in RANGES):
         return
     generator.row.values = values = generator.capability | values
     for name in generator.held_q:
@@ -51,11 +51,7 @@ def _apply_capability(generator: Generator) -> None:
 
 def assume_costs(generators: list[Generator], net: Any, notes: list[str]) -> None:
     rows = [generator.row.values for generator in generators]
-    unpriced = [
-        values
-        for values in rows
-        if not any(name == "fuel_price" or (columns.curve_of(name) or [""])[0] == "cost" for name in values)
-    ]
+    unpriced = [values for values in rows if "cost" not in map(columns.quantity_of, values)]
     has_other_costs = len(net.poly_cost) or len(net.pwl_cost) or any(n.startswith(Q_COST) for v in rows for n in v)
     rate = 1.0 if len(unpriced) == len(rows) and not has_other_costs else 0.0
     for values in unpriced:

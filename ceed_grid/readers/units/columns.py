@@ -100,6 +100,11 @@ def curve_of(column: str) -> tuple[str, str] | None:
     return None
 
 
+def quantity_of(column: str) -> str | None:
+    """The quantity whose curve a column helps to give."""
+    return "cost" if column == "fuel_price" else curve[0] if (curve := curve_of(column)) else None
+
+
 def start_of(column: str) -> str | None:
     """The quantity of a column such as `cost_start`."""
     return column.removesuffix("_start") if column.endswith("_start") else None

@@ -11,7 +11,7 @@ from ceed_grid.model.reactive import Reactive
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.rows import Pairs, UnitRow
 
-_UNLIMITED_MVAR = 1e6  # stands in for the missing side of a capability curve
+UNLIMITED_MVAR = 1e6  # stands in for the missing side of a capability curve
 _FAR_MW = 1e5
 _ROUNDING_MVAR = 1e-5
 
@@ -131,7 +131,7 @@ def _with_only(row: UnitRow, curve: Mapping[str, object]) -> UnitRow:
 
 def _within(row: UnitRow, side: str, plain_mvar: float, is_tied: bool) -> dict[str, object]:
     """One side of a capability curve, cut where the plain limit is stricter."""
-    name, plain_mvar = f"{side}_points", float(np.clip(plain_mvar, -_UNLIMITED_MVAR, _UNLIMITED_MVAR))
+    name, plain_mvar = f"{side}_points", float(np.clip(plain_mvar, -UNLIMITED_MVAR, UNLIMITED_MVAR))
     if not (points := row.values.get(name)):
         return {f"{side}_c0": plain_mvar}
     if is_tied:

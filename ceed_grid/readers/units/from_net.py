@@ -21,7 +21,7 @@ ELEMENTS = ("ext_grid", "gen", "sgen")
 _MACHINES = ("wye", "delta", "sync", "async", "async_doubly_fed", "current_source")
 HOURLY_RAMP = "ramp_60_mw"
 PANDAPOWERS_OWN = ("bus", "element", "element_index", "in_service")  # although a units table has them too
-_LIMITS = {"p_min_mw": "min_p_mw", "p_max_mw": "max_p_mw", "q_min_mvar": "min_q_mvar", "q_max_mvar": "max_q_mvar"}
+LIMITS = {"p_min_mw": "min_p_mw", "p_max_mw": "max_p_mw", "q_min_mvar": "min_q_mvar", "q_max_mvar": "max_q_mvar"}
 
 
 @dataclass
@@ -53,7 +53,7 @@ def net_generators(net: Any, where: str, notes: list[str]) -> list[Generator]:
         running = in_service(net, element)
         free = column(table, "controllable", float(element != "sgen")).astype(bool) | (element == "ext_grid")
         own_mw, own_mvar = (column(table, name, 0.0) * column(table, "scaling", 1.0) for name in ("p_mw", "q_mvar"))
-        stated = {ours: power_limit(table, theirs, np.nan) for ours, theirs in _LIMITS.items()}
+        stated = {ours: power_limit(table, theirs, np.nan) for ours, theirs in LIMITS.items()}
         limits = stated | {
             "vm_min_pu": column(table, "min_vm_pu", np.nan),
             "vm_max_pu": column(table, "max_vm_pu", np.nan),
@@ -111,7 +111,7 @@ def typed_fuel(cells: dict[str, Any]) -> dict[str, str]:
 
 def not_replaced(listed: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
     """The costs from the net's tables, less those for which the element's own row has columns."""
-    given = {curve[0] for name in stored if (curve := columns.curve_of(name))}
+    given = set(map(columns.quantity_of, stored))
     return {name: value for name, value in listed.items() if name.rpartition("_")[0] not in given}
 
 

@@ -14,6 +14,7 @@ from ceed_grid.grid.tables import column, in_service
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
+from ceed_grid.model.fuels import Factors
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.factors import lacking
 from ceed_grid.readers.units.fleet import MW_LIMITS, build_fleet, units_table
@@ -71,11 +72,8 @@ def _fixed_generators(case: Case, dark: set[int], notes: list[str]) -> list[Unit
     rows, without_data, assumed, unknown = [], [], [], set[str]()
     for k, (index, cells) in enumerate(fixed.to_dict("index").items()):
         where = f"{case.name}, sgen {index}"
-        stored = typed_fuel(cells) | own_columns(cells, where)
-        if case.factors is not None and (rates := case.factors.of(stored.get("fuel", ""))):
-            names = [name for name in lacking(stored, case.factors) if name in rates]
-            stored |= {f"{name}_rate": rates[name] for name in names}
-            assumed += [index] * bool(names)
+        stored, by_fuel = fixed_sgen_values(cells, where, case.factors)
+        assumed += [index] * bool(by_fuel)
         quantity = {name: curve[0] for name in stored if (curve := columns.curve_of(name))}
         unknown |= set(quantity.values()) - {*case.fleet.curves, columns.Q_COST}
         values = {name: stored[name] for name in quantity if quantity[name] in case.fleet.curves}
@@ -95,6 +93,16 @@ def _fixed_generators(case: Case, dark: set[int], notes: list[str]) -> list[Unit
     if unknown:
         notes.append(f"left out {listing(sorted(unknown))}, for which only fixed sgens have data")
     return rows
+
+
+def fixed_sgen_values(cells: dict[str, Any], where: str, factors: Factors | None) -> tuple[dict[str, Any], list[str]]:
+    """The unit columns of an sgen's own row with the rates of its fuel, and the pollutants that took those."""
+    stored = typed_fuel(cells) | own_columns(cells, where)
+    if factors is None:
+        return stored, []
+    rates = factors.of(stored.get("fuel", ""))
+    assumed = [name for name in lacking(stored, factors) if name in rates]
+    return stored | {f"{name}_rate": rates[name] for name in assumed}, assumed
 
 
 def _terminal_row(case: Case, control: Control, terminal: Terminal) -> UnitRow:

@@ -10,7 +10,7 @@ from ceed_grid.model.errors import InputError
 from ceed_grid.readers.units.columns import Q_COST
 
 Costs = dict[tuple[str, int], dict[str, Any]]  # by table and index
-_TERMS = {
+COST_TERMS = {
     "cost": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"),
     Q_COST: ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
 }
@@ -33,8 +33,8 @@ def net_costs(net: Any, where: str) -> Costs:
 
 
 def _polynomials(row: dict[str, Any], where: str) -> dict[str, float]:
-    active = [float(row[term]) for term in _TERMS["cost"]]
-    reactive = [0.0 if pd.isna(row.get(term)) else float(row[term]) for term in _TERMS[Q_COST]]
+    active = [float(row[term]) for term in COST_TERMS["cost"]]
+    reactive = [0.0 if pd.isna(row.get(term)) else float(row[term]) for term in COST_TERMS[Q_COST]]
     if not np.isfinite(active + reactive).all():
         raise InputError(f"{where}: a coefficient is not a finite number")
     found = {f"cost_c{power}": term for power, term in enumerate(active)}
