@@ -14,6 +14,7 @@ from ceed_grid.prepare.ranges import own_outputs, running
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.flows import fixed_q_check, setpoint_check, settings_check
 from ceed_grid.problem.solution import Solution
+from ceed_grid.readers.networks.unit_data import with_unit_data
 from ceed_grid.verify import tables
 from ceed_grid.verify.commitment import broken_rules
 from ceed_grid.verify.context import Context
@@ -95,7 +96,8 @@ def _replay(
     near = None if solution.voltage is None else solution.voltage[period, 0] * np.exp(1j * solution.voltage[period, 1])
     flows = network.replay.solve(point, scale, near=near, enforce_q_lims=context.switches_intact)
     uses = {"for_outages": study.has_outages, "for_q_limits": problem.enforce_q_lims}
-    found.fields["_make_net"] = partial(network.replay.solved_net, point, scale, near, context.switches_intact, **uses)
+    solved_net = partial(network.replay.solved_net, point, scale, near, context.switches_intact, **uses)
+    found.fields["_make_net"] = partial(with_unit_data, solved_net, study.case, grid)
     ac, load_mw = Inspection(), grid.load_mva.real * scale
     for load in np.flatnonzero((grid.load_bus < 0) & (load_mw != 0)):
         ac.broken.append(Violation("unserved", str(study.case.net.load["bus"].iat[load]), float(load_mw[load]), 0.0))
