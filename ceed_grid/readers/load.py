@@ -75,11 +75,11 @@ def load_case(
     freed = read_controls(tables["controls"], net, notes)
     unchecked: list[str] = []
     stored = read_storage(tables["storage"], tables["units"], net, spec.stored, notes, unchecked)
-    rows, replaced, dormant = _rows(spec, net, units, reading, notes, unchecked)
+    measures, assumed_rates = dict(spec.pollutants), {}
+    rows, replaced, dormant = _rows(spec, net, units, reading, measures, notes, unchecked)
     if net is not None:
         unchecked += pandapower_fields.unchecked(net)
         notes += pandapower_fields.remarks(net)
-    measures, assumed_rates = dict(spec.pollutants), {}
     if factors := read_factors(tables["emission_factors"], notes):
         factors = in_measures(factors, measures)
         assumed_rates = assume_rates(rows, factors, measures, notes)
@@ -209,12 +209,18 @@ def _network(spec: CaseFile, notes: list[str]) -> Any:
 
 
 def _rows(
-    spec: CaseFile, net: Any, units: Any, reading: dict[str, Any], notes: list[str], unchecked: list[str]
+    spec: CaseFile,
+    net: Any,
+    units: Any,
+    reading: dict[str, Any],
+    measures: dict[str, str],
+    notes: list[str],
+    unchecked: list[str],
 ) -> tuple[list[UnitRow], set[str], dict[str, dict[str, Any]]]:
     """The units; the columns and quantities that `units` gave for every one of them; and the other generators."""
     own_reading = {"coefficient_order": spec.coefficient_order, "per_unit": spec.per_unit}
     tables = [
-        read_unit_rows(table, notes, pollutants=list(spec.pollutants), **how)
+        read_unit_rows(table, notes, pollutants=list(spec.pollutants), measures=measures, **how)
         for table, how in ((spec.units, own_reading), (units, reading))
         if table is not None
     ]

@@ -7,8 +7,9 @@ from ceed_grid.grid.tables import index_note
 from ceed_grid.model.errors import InputError
 from ceed_grid.readers.source import MAX_UNITS
 from ceed_grid.readers.tables.cells import aliases
+from ceed_grid.readers.tables.measures import Kind, stated_measures
 from ceed_grid.readers.tables.strangers import report_unknown
-from ceed_grid.readers.tables.table import Row, read_table
+from ceed_grid.readers.tables.table import Row, Table, read_table
 from ceed_grid.readers.units import rts_gmlc
 
 _COLUMNS = {
@@ -19,6 +20,13 @@ _COLUMNS = {
     "initial_mwh": "initial",
     "final_mwh": "final",
     "efficiency": "round_trip_efficiency",
+}
+_MW, _HOUR = (Kind.POWER, 1, 1), (Kind.TIME, 1, 1)
+# By column: its measure in words, and the ways to state it as (kind, size, exponent).
+_MEASURES: dict[str, tuple[str, list[Any]]] = {
+    "p_max_mw": ("MW", [[_MW]]),
+    **dict.fromkeys(("energy_mwh", "initial_mwh", "final_mwh"), ("MWh", [[(Kind.ENERGY, 1, 1)], [_MW, _HOUR]])),
+    "efficiency": ("% or a share", [[(Kind.PERCENT, 0.01, 1)], [(Kind.PER_UNIT, 1, 1)]]),
 }
 Cells = dict[str, Any]
 
@@ -41,8 +49,7 @@ def read_storage(
         MAX_UNITS,
     )
     report_unknown(table, _COLUMNS, notes)
-    for name in table.columns.keys() & {"p_max_mw", "energy_mwh", "initial_mwh", "final_mwh"}:
-        table.require_measure(name, name.rpartition("_")[2])
+    _check_measures(table)
     seen = set()
     for number, row in enumerate(table.rows, 1):
         if (name := row.text("name") if "name" in row.cells else f"S{number}") in seen:
@@ -66,6 +73,14 @@ def storage_rows(stored: tuple[Mapping[str, Any], ...]) -> list[Cells]:
         | {"efficiency": cells.get("efficiency_percent", 100) / 100}
         for cells in stored
     ]
+
+
+def _check_measures(table: Table) -> None:
+    for name in (name for name in table.columns if name in _MEASURES):
+        wanted, accepted = _MEASURES[name]
+        for measure in stated_measures(table, name):
+            if [(term.kind, term.size, term.exponent) for term in measure.terms] not in ([], *accepted):
+                raise measure.error(wanted)
 
 
 def _write(net: Any, name: str, row: Row, notes: list[str]) -> None:

@@ -1,7 +1,10 @@
 """A storage unit's figures, on a net and in a table."""
 
+import re
+
 import pandapower as pp
 import pytest
+from samples import units
 
 import ceed_grid as cg
 
@@ -35,3 +38,19 @@ def test_an_impossible_efficiency_is_refused(written):
 def test_self_discharge_is_unchecked():
     case = cg.load_case(town(**{"self-discharge_percent_per_day": 0.13}))
     assert case.unchecked == ("storage 0: self-discharge_percent_per_day is not modelled",)
+
+
+def stored(**cells):
+    table = {"name": "S", "power": 5, "energy": 10, "initial": 5}
+    table = {name: x for name, x in table.items() if not any(header.startswith(name) for header in cells)}
+    return cg.load_case(units(), storage=[table | cells])
+
+
+@pytest.mark.parametrize("header", ["power (kVA)", "power (MWh)", "energy (Wh)", "energy (h)", "initial (percent)"])
+def test_a_wrong_measure_is_refused_by_name(header):
+    with pytest.raises(cg.InputError, match=f"storage table: column '{re.escape(header)}' must be in MW"):
+        stored(**{header: 5})
+
+
+def test_the_right_measures_are_read():
+    assert stored(**{"power (MW)": 5, "energy [MW·h]": 10, "initial (MWh)": 5}).storage == stored().storage

@@ -13,6 +13,7 @@ from ceed_grid.readers.tables.numerals import Numerals, tidy
 from ceed_grid.readers.tables.strangers import report_unknown
 from ceed_grid.readers.tables.table import Row, Table, read_table
 from ceed_grid.readers.units import columns, rts_gmlc
+from ceed_grid.readers.units.conversions import Conversions
 
 Pairs = tuple[tuple[float, float], ...]
 ORDERS = {"ascending": columns.POLYNOMIAL, "descending": columns.POLYNOMIAL[::-1]}
@@ -36,8 +37,15 @@ class UnitRow:
 
 
 def read_unit_rows(
-    given: Any, notes: list[str], *, pollutants: Sequence[str], coefficient_order: str | None, per_unit: float | None
+    given: Any,
+    notes: list[str],
+    *,
+    pollutants: Sequence[str],
+    measures: dict[str, str],
+    coefficient_order: str | None,
+    per_unit: float | None,
 ) -> list[UnitRow]:
+    """`measures` has the pollutants' units of measure, and gains those that only the table's headers state."""
     uncorrected: dict[str, dict[str, Any]] = {}
     if (converted := rts_gmlc.as_units_table(given, notes)) is not None:
         given, uncorrected = converted
@@ -46,18 +54,16 @@ def read_unit_rows(
     known = [*columns.IDENTITY, *columns.POWER, *columns.OTHER]
     report_unknown(table, known + [f"{q}_{suffix}" for q in quantities for suffix in columns.SUFFIXES], notes)
     renamed = _letter_columns(table, coefficient_order, pollutants[0] if len(pollutants) == 1 else "emission")
-    for name in table.columns.keys() & {*columns.POWER, "zones"}:
-        table.require_measure(name, *(("pu",) if per_unit else ("mw",)))
     if idle := columns.idle_starts(table.columns, pollutants):
         notes.append(f"{table.where}: left out the unknown columns {listing(sorted(idle))}")
-    rows = [
-        UnitRow(row.where, {renamed.get(name, name): parse_cell(row, name) for name in row.cells if name not in idle})
-        for row in table.rows
-    ]
-    for row in rows if per_unit else ():
-        row.values = {name: _from_per_unit(name, value, per_unit or 1.0) for name, value in row.values.items()}
-    for row in rows:
-        row.uncorrected |= uncorrected.get(row.values.get("name", ""), {})
+    names = {column: renamed.get(column, column) for column in table.columns if column not in idle}
+    conversions = Conversions(table, names, measures, notes, is_per_unit=bool(per_unit))
+    rows = []
+    for row in table.rows:
+        written = {names[column]: parse_cell(row, column) for column in row.cells if column in names}
+        changed = conversions.converted(written, row.where)
+        as_written = {name: written[name] for name in changed} | uncorrected.get(written.get("name", ""), {})
+        rows.append(UnitRow(row.where, _in_mw(written | changed, per_unit), uncorrected=_in_mw(as_written, per_unit)))
     notes += table.closing_notes()
     return rows
 
@@ -126,6 +132,10 @@ def _letter_columns(table: Table, order: str | None, pollutant: str) -> dict[str
             f"valve_frequency, {pollutant}_exp_scale or {pollutant}_exp_rate"
         )
     return renamed
+
+
+def _in_mw(values: dict[str, Any], base_mva: float | None) -> dict[str, Any]:
+    return {name: _from_per_unit(name, value, base_mva) for name, value in values.items()} if base_mva else values
 
 
 def _from_per_unit(name: str, value: Any, base_mva: float) -> Any:

@@ -16,21 +16,26 @@ _LIGNITE = {"co2": 1.212, "nox": 0.415, "so2": 0.115}
 
 
 def second_readings(case: Case) -> list[Case]:
-    table = case.units
+    """It converted rates by fuel into a measure that case.toml states, and not into one that only a header does."""
+    tables = [case.units]
     if case.factors is not None and case.factors.is_default:
-        table = _with_its_default_rates(case, table, dict(case.pollutants))
-    for unit, name in enumerate(case.fleet.names):
+        tables = [_with_its_default_rates(case, measures) for measures in (dict(case.pollutants), {})]
+    return [replace(case, table=_uncorrected(case, table)) for table in tables]
+
+
+def _uncorrected(case: Case, table: pd.DataFrame) -> pd.DataFrame:
+    cells = table.to_dict("records")
+    for row, name in zip(cells, case.fleet.names, strict=True):
         for column, value in case.uncorrected.get(name, {}).items():
-            table[column] = table[column].astype(object) if column in table else np.nan
-            table.at[unit, column] = np.nan if value is None else cell_of(column, value)
-    return [replace(case, table=table)]
+            row[column] = np.nan if value is None else cell_of(column, value)
+    return pd.DataFrame(cells)
 
 
-def _with_its_default_rates(case: Case, table: pd.DataFrame, measures: dict[str, str]) -> pd.DataFrame:
+def _with_its_default_rates(case: Case, measures: dict[str, str]) -> pd.DataFrame:
     shipped = read_factors(DEFAULT, [])
     assert shipped is not None
     factors = in_measures(replace(shipped, rates={**shipped.rates, "lignite": _LIGNITE}), measures)
-    table = table.copy()
+    table = case.units
     for unit, name in enumerate(case.fleet.names):
         for pollutant in case.assumed_rates.get(name, ()):
             table.at[unit, f"{pollutant}_rate"] = factors.of(case.fleet.fuels[unit])[pollutant]

@@ -26,8 +26,18 @@ def changed_fuel(folder):
     return cg.load_case(case, units=case.units.assign(fuel="gas"))
 
 
+def minutes(folder):
+    return cg.load_case(cg.load_case(units(**{"Ramp up (MW/minute)": 2, "Min Up Time (min)": 90})), demand=100)
+
+
+def kilograms(folder):
+    return cg.load_case(units(fuel="coal", **{"CO2 rate (kg/MWh)": [40, None, None]}), emission_factors="default")
+
+
 # The digests that release 3716a3d gives these cases.
 DIGESTS = {
+    minutes: "af8d8970fc2da4e21e879bf03164d944bbbf5e16542312e1749d4630661de71f",
+    kilograms: "0de1a337cc27130419fd4213258bb94650f46838fe54f151dd9789e29d056868",
     changed_fuel: "ca17c720397d2d984c3af845637d4d3d66b6ffe70765186fa77127f70c0af11d",
     placeholder: "8a45f2ff2374b6d29a47741a4a7531def24cce11bcdea86b97e5946eb8eee471",
     lignite: "b1a654b4cb9c8dcd9eca8b497042871d3e5a4d7370fcdf011fcb6b1280920d7c",
