@@ -1,6 +1,7 @@
 """`--storage`: a table of storage units, as rows of a net's own table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ceed_grid.grid.tables import index_note
@@ -51,7 +52,7 @@ def read_storage(
     report_unknown(table, _COLUMNS, notes)
     _check_measures(table)
     seen = set()
-    for number, row in enumerate(table.rows, 1):
+    for number, row in enumerate(_with_shares(table, notes), 1):
         if (name := row.text("name") if "name" in row.cells else f"S{number}") in seen:
             raise InputError(f"{row.where}: {name} is given twice")
         seen.add(name)
@@ -81,6 +82,27 @@ def _check_measures(table: Table) -> None:
         for measure in stated_measures(table, name):
             if [(term.kind, term.size, term.exponent) for term in measure.terms] not in ([], *accepted):
                 raise measure.error(wanted)
+
+
+def _with_shares(table: Table, notes: list[str]) -> Iterator[Row]:
+    """The rows, with each efficiency as a share. A sign in the cell or in the header makes it a percentage."""
+    stated = stated_measures(table, "efficiency") if "efficiency" in table.columns else []
+    is_headed_percent = any(measure.is_just(Kind.PERCENT) for measure in stated)
+    for row in table.rows:
+        if "efficiency" in row.cells:
+            if (text := row.text("efficiency")).endswith("%"):
+                share = row.numerals.read(text[:-1], f"{row.where}, efficiency") / 100
+            elif (share := row.number("efficiency")) > 1 and is_headed_percent:
+                share /= 100
+            elif is_headed_percent:  # a spreadsheet shows 85% and stores 0.85
+                notes.append(f"{table.where}: read an efficiency of 1 or less as a share, although it is headed %")
+            # On a net, 1 % or less would be read as a share once more.
+            if not 0.01 < share <= 1:
+                raise InputError(
+                    f"{row.where}: efficiency is a share of the round trip, above 0.01 and at most 1; write 0.85 or 85%"
+                )
+            row = replace(row, cells=row.cells | {"efficiency": share})
+        yield row
 
 
 def _write(net: Any, name: str, row: Row, notes: list[str]) -> None:
@@ -121,7 +143,5 @@ def _cells(row: Row, old: Cells, notes: list[str]) -> Cells:
     if "final_mwh" in row.cells:
         cells["final_mwh"] = row.number("final_mwh")
     if "efficiency" in row.cells:
-        if not 0 < row.number("efficiency") <= 1:
-            raise InputError(f"{row.where}: efficiency is a share of the round trip, above 0 and at most 1")
         cells["efficiency_percent"] = 100 * row.number("efficiency")
     return cells

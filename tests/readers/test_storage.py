@@ -54,3 +54,23 @@ def test_a_wrong_measure_is_refused_by_name(header):
 
 def test_the_right_measures_are_read():
     assert stored(**{"power (MW)": 5, "energy [MW·h]": 10, "initial (MWh)": 5}).storage == stored().storage
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("efficiency", "85%"),
+        ("efficiency", "85,0 %"),
+        ("Efficiency (%)", 85),
+        ("Efficiency %", 85),
+        ("Efficiency (%)", 0.85),
+    ],
+)
+def test_an_efficiency_in_percent(header, cell):
+    assert stored(**{header: cell}).storage == stored(efficiency=0.85).storage
+
+
+@pytest.mark.parametrize("cell", [85, "120%", "0.85%", 0])
+def test_an_efficiency_that_is_no_share_is_refused(cell):
+    with pytest.raises(cg.InputError, match=r"row 1: efficiency is a share.*85%"):
+        stored(efficiency=cell)
