@@ -42,6 +42,7 @@ class Case:
     dormant: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # generators that a profile may bring in
     factors: Factors | None = None
     assumed_rates: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by unit: the pollutants from `factors`
+    left_out: tuple[str, ...] = ()  # the part of `unchecked` that was in tables, and so is not in this case's data
     # By unit and column: the cells that release 3716a3d read otherwise, None for a blank. Its sweeps need them.
     uncorrected: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 

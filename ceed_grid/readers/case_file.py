@@ -1,7 +1,7 @@
 """`case.toml`, and the bundled cases."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -43,6 +43,7 @@ class CaseFile:
     pollutants: dict[str, str] = field(default_factory=dict)
     losses: dict[str, Any] = field(default_factory=dict)
     assumed: dict[str, str] = field(default_factory=dict)  # a column, pollutant or network field: what it is
+    unchecked: Sequence[str] = ()  # what the tables that it was made from held, and it does not
     # Of a case that has been loaded:
     uncorrected: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     rates_by_fuel: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
@@ -93,7 +94,10 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{where}: not valid TOML ({error}){'; save it as UTF-8' if decoding else ''}") from None
     data = _lowered(data, where)
-    kinds = _KEYS | dict.fromkeys(_TEXTS, str)
+    unchecked = data.get("unchecked", [])
+    if not isinstance(unchecked, list) or not all(isinstance(item, str) for item in unchecked):
+        raise InputError(f"{where}: unchecked must be a list of texts in quotes")
+    kinds = _KEYS | {"unchecked": list} | dict.fromkeys(_TEXTS, str)
     for key, value in data.items():
         if key not in kinds:
             raise unknown("key", key, kinds, where)

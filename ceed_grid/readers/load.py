@@ -70,13 +70,15 @@ def load_case(
     tables = {name: getattr(spec, name) if given[name] is None else given[name] for name in CASE_FILE_OPTIONS}
     if (net := _network(spec, notes)) is not None:
         remove_stand_ins(net, notes)
-        pollutants, assumed = take_carried(net, spec.where)
+        pollutants, assumed, left_out = take_carried(net, spec.where)
         spec = replace(spec, pollutants=pollutants | spec.pollutants, assumed=assumed | spec.assumed)
+        spec = replace(spec, unchecked=[*left_out, *spec.unchecked])
     freed = read_controls(tables["controls"], net, notes)
-    unchecked: list[str] = []
-    stored = read_storage(tables["storage"], tables["units"], net, spec.stored, notes, unchecked)
+    left_out, unchecked = list(spec.unchecked), list[str]()
+    stored = read_storage(tables["storage"], tables["units"], net, spec.stored, notes, left_out)
     measures, assumed_rates = dict(spec.pollutants), {}
-    rows, replaced, dormant = _rows(spec, net, units, reading, measures, notes, unchecked)
+    unit_tables = _unit_tables(spec, units, reading, measures, notes, left_out)
+    rows, replaced, dormant = _rows(spec, net, unit_tables, units is not None, notes, unchecked)
     if net is not None:
         unchecked += pandapower_fields.unchecked(net)
         notes += pandapower_fields.remarks(net)
@@ -107,7 +109,8 @@ def load_case(
         assumed=assumed,
         notes=tuple(dict.fromkeys(notes)),
         inputs={key: as_input(value) for key, value in (given | reading).items() if value is not None},
-        unchecked=tuple(unchecked),
+        unchecked=tuple(dict.fromkeys(left_out + unchecked)),
+        left_out=tuple(dict.fromkeys(left_out)),
         controls=freed,
         storage=stored,
         profile=spec.profile,
@@ -195,6 +198,7 @@ def as_case_file(case: Case) -> CaseFile:
         pollutants=dict(case.pollutants),
         losses=losses if case.fixed_loss_mw is None else losses | {"fixed_mw": case.fixed_loss_mw},
         assumed=dict(case.assumed),
+        unchecked=case.left_out,
         uncorrected=case.uncorrected,
         rates_by_fuel=case.rates_by_fuel,
     )
@@ -208,22 +212,22 @@ def _network(spec: CaseFile, notes: list[str]) -> Any:
     return copy.deepcopy(spec.network)
 
 
-def _rows(
-    spec: CaseFile,
-    net: Any,
-    units: Any,
-    reading: dict[str, Any],
-    measures: dict[str, str],
-    notes: list[str],
-    unchecked: list[str],
-) -> tuple[list[UnitRow], set[str], dict[str, dict[str, Any]]]:
-    """The units; the columns and quantities that `units` gave for every one of them; and the other generators."""
+def _unit_tables(
+    spec: CaseFile, units: Any, reading: dict[str, Any], measures: dict[str, str], notes: list[str], left_out: list[str]
+) -> list[list[UnitRow]]:
+    """The case's own table and the one that is laid over it, as far as there are any."""
     own_reading = {"coefficient_order": spec.coefficient_order, "per_unit": spec.per_unit}
-    tables = [
-        read_unit_rows(table, notes, pollutants=list(spec.pollutants), measures=measures, **how)
+    return [
+        read_unit_rows(table, notes, left_out, pollutants=list(spec.pollutants), measures=measures, **how)
         for table, how in ((spec.units, own_reading), (units, reading))
         if table is not None
     ]
+
+
+def _rows(
+    spec: CaseFile, net: Any, tables: list[list[UnitRow]], is_overlaid: bool, notes: list[str], unchecked: list[str]
+) -> tuple[list[UnitRow], set[str], dict[str, dict[str, Any]]]:
+    """The units; the columns and quantities that `--units` gave for every one of them; and the other generators."""
     for row in tables[0] if spec.uncorrected else ():
         row.uncorrected = dict(spec.uncorrected.get(row.values["name"], {}))
     generators = standalone(tables[0]) if net is None else _generators(spec, net, notes)
@@ -241,7 +245,7 @@ def _rows(
         assume_limits(generators, net, notes)
         assume_costs(generators, net, notes)
     replaced: set[str] = set()
-    if units is not None and len(tables[-1]) >= len(generators):
+    if is_overlaid and len(tables[-1]) >= len(generators):
         given = ({(columns.curve_of(name) or [name])[0] for name in row.values} for row in tables[-1])
         replaced = set.intersection(*given)
     return [generator.row for generator in generators], replaced, dormant

@@ -9,7 +9,7 @@ from ceed_grid.model.errors import InputError
 from ceed_grid.readers.source import MAX_UNITS
 from ceed_grid.readers.tables.cells import aliases
 from ceed_grid.readers.tables.measures import Kind, stated_measures
-from ceed_grid.readers.tables.strangers import report_unknown
+from ceed_grid.readers.tables.strangers import report_unknown, unread_limits
 from ceed_grid.readers.tables.table import Row, Table, read_table
 from ceed_grid.readers.units import rts_gmlc
 
@@ -22,6 +22,7 @@ _COLUMNS = {
     "final_mwh": "final",
     "efficiency": "round_trip_efficiency",
 }
+_OF_A_STORE = "eff|charg|loss|leak|soc|cycle|depth|dod|duration|inflow|energy|power|^eta"  # in an unknown header
 _MW, _HOUR = (Kind.POWER, 1, 1), (Kind.TIME, 1, 1)
 # By column: its measure in words, and the ways to state it as (kind, size, exponent).
 _MEASURES: dict[str, tuple[str, list[Any]]] = {
@@ -50,6 +51,7 @@ def read_storage(
         MAX_UNITS,
     )
     report_unknown(table, _COLUMNS, notes)
+    unchecked += unread_limits(table, table.others, _OF_A_STORE)
     _check_measures(table)
     seen = set()
     for number, row in enumerate(_with_shares(table, notes), 1):

@@ -59,6 +59,7 @@ def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
         entries["profile"], contents["profile.csv"] = "profile.csv", csv_text(case.profile)
     elif case.profile is not None:
         entries["profile"] = str(Path(case.profile).resolve())
+    entries["unchecked"] = list(case.left_out) or None
     entries |= {"pollutants": dict(case.pollutants), "assumed": dict(case.assumed)}
     text = tomli_w.dumps({key: value for key, value in entries.items() if value not in (None, "", {})})
     if not case.pollutants:

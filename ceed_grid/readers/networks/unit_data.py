@@ -42,22 +42,24 @@ def with_unit_data(make_net: Callable[[], Any], case: Case, grid: Grid) -> Any:
     carried = {
         "pollutants": {name: measure for name, measure in case.pollutants.items() if measure},
         "assumed": dict.fromkeys(sorted(by_fuel), "emission rates by fuel") | dict(case.assumed),
+        "unchecked": case.left_out,
     }
     if any(carried.values()):
         net[CASE_KEY] = json.dumps(carried)
     return net
 
 
-def take_carried(net: Any, where: str) -> tuple[dict[str, str], dict[str, str]]:
-    """The pollutants' units of measure and what is assumed, which leave the net for its case."""
+def take_carried(net: Any, where: str) -> tuple[dict[str, str], dict[str, str], list[str]]:
+    """The pollutants' units of measure, what is assumed and what is unchecked, which leave the net for its case."""
     try:
         carried = json.loads(net.pop(CASE_KEY, "{}"))
         pollutants, assumed = (
             {k: str(x) for k, x in carried.get(key, {}).items()} for key in ("pollutants", "assumed")
         )
+        unchecked = [str(item) for item in carried.get("unchecked", ())]
     except (TypeError, ValueError, AttributeError, RecursionError):
         raise InputError(f"{where}: its entry {CASE_KEY} is damaged; delete it") from None
-    return pollutants, assumed
+    return pollutants, assumed, unchecked
 
 
 def _write_units(net: Any, case: Case, grid: Grid) -> bool:

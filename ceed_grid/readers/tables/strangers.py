@@ -1,6 +1,8 @@
 """Columns that a table has and we do not know."""
 
 import difflib
+import os
+import re
 from collections.abc import Iterable
 
 from ceed_grid.model.errors import InputError, listing
@@ -9,6 +11,12 @@ from ceed_grid.readers.tables.table import Table
 
 # Each of these means something of its own, so it is never a slip for another word.
 _MEANINGFUL = {"min", "max", "mw", "mwh", "mva", "mvar", "kw", "kvar", "nox", "sox", "co", "vm", "va", "down", "up"}
+_LIMIT_OR_COST = re.compile(
+    r"cost|price|limit|ramp|must_?run|heat_?rate|(?:up|down)_?time|(?<!black_)start_?up|shut_?down|(?:hot|warm|cold)_?start"
+    r"|(?<![a-z])(?:(?:[pqsve]g?)?(?:min|max)(?!e|ute)|prohibited|forbidden|avail|derat|reserve|initial|penalt|tariff"
+    r"|(?:cap|capacity|rating|status|budget|quota|vom|o_m|opex|bid|offer|mut|mdt|hsc|csc|suc|sdc|t_?on|t_?off)(?![a-z]))"
+)
+_MONEY = re.compile(r"[$€£¥₹]|\b(?:usd|eur|gbp|inr|rs)\b", re.IGNORECASE)
 
 
 def report_unknown(table: Table, known: Iterable[str], notes: list[str]) -> None:
@@ -21,6 +29,19 @@ def report_unknown(table: Table, known: Iterable[str], notes: list[str]) -> None
             raise InputError(f"{table.where}: unknown column '{header}'; {hint}")
     if table.others:
         notes.append(f"{table.where}: left out the unknown columns {listing(map(repr, table.others))}")
+
+
+def unread_limits(table: Table, headers: Iterable[str], also: str = "$^") -> list[str]:
+    """For `unchecked`: those of the headers that look like a limit or a cost, or match the pattern `also`."""
+    suspect = [
+        header
+        for header in headers
+        if header not in table.blank
+        if _LIMIT_OR_COST.search(slug(header)) or _MONEY.search(header) or re.search(also, slug(header))
+    ]
+    return [
+        f"{os.path.basename(table.where)}: the unknown column '{header}' may be a limit or a cost" for header in suspect
+    ]
 
 
 def _is_slip(typed: str, known: str) -> bool:

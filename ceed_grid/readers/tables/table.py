@@ -54,6 +54,7 @@ class Table:
     others: list[str]  # headers that are not ours
     rows: list[Row]
     numerals: Numerals
+    blank: frozenset[str] = frozenset()  # headers with nothing below them
 
     def measure(self, column: str) -> str:
         """The unit in brackets in a column's header, in lower case."""
@@ -95,9 +96,10 @@ def read_table(
     if below and (units := layout.measures(below[0][1])):
         columns |= {name: f"{columns[name]} ({x})" for name, x in zip(names, units, strict=False) if name and x}
         del below[0]
+    data = list(_data_lines(below, header.cells, where, notes))
     body = [
         (number, {name: cell for name, cell in zip(names, cells, strict=False) if name and cell is not None})
-        for number, cells in _data_lines(below, header.cells, where, notes)
+        for number, cells in data
     ]
     if len(body) > most_rows:
         raise InputError(f"{where}: more than the limit of {most_rows:,} rows")
@@ -105,7 +107,11 @@ def read_table(
         raise InputError(f"{where}: no rows below the header")
     numerals = Numerals((cell for _, cells in body for name, cell in cells.items() if name in ours), delimiter)
     rows = [Row(f"{where}, row {number}", cells, numerals) for number, cells in body]
-    return Table(where, columns, [name for name in others if not slug(name).startswith("unnamed")], rows, numerals)
+    blank = frozenset(
+        str(cell) for k, cell in enumerate(header.cells) if all(k >= len(x) or x[k] is None for _, x in data)
+    )
+    others = [name for name in others if not slug(name).startswith("unnamed")]
+    return Table(where, columns, others, rows, numerals, blank)
 
 
 def _open(given: Any, what: str, recognise: Recogniser, notes: list[str]) -> tuple[str, _Lines, str]:

@@ -10,7 +10,7 @@ from ceed_grid.model.values import Switch
 from ceed_grid.readers.source import MAX_UNITS
 from ceed_grid.readers.tables.cells import slug
 from ceed_grid.readers.tables.numerals import Numerals, tidy
-from ceed_grid.readers.tables.strangers import report_unknown
+from ceed_grid.readers.tables.strangers import report_unknown, unread_limits
 from ceed_grid.readers.tables.table import Row, Table, read_table
 from ceed_grid.readers.units import columns, rts_gmlc
 from ceed_grid.readers.units.conversions import Conversions
@@ -39,6 +39,7 @@ class UnitRow:
 def read_unit_rows(
     given: Any,
     notes: list[str],
+    unchecked: list[str],
     *,
     pollutants: Sequence[str],
     measures: dict[str, str],
@@ -56,6 +57,7 @@ def read_unit_rows(
     renamed = _letter_columns(table, coefficient_order, pollutants[0] if len(pollutants) == 1 else "emission")
     if idle := columns.idle_starts(table.columns, pollutants):
         notes.append(f"{table.where}: left out the unknown columns {listing(sorted(idle))}")
+    unchecked += unread_limits(table, [*table.others, *(table.columns[name] for name in sorted(idle))])
     names = {column: renamed.get(column, column) for column in table.columns if column not in idle}
     conversions = Conversions(table, names, measures, notes, is_per_unit=bool(per_unit))
     rows = []
