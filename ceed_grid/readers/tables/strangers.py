@@ -14,7 +14,7 @@ _MEANINGFUL = {"min", "max", "mw", "mwh", "mva", "mvar", "kw", "kvar", "nox", "s
 _LIMIT_OR_COST = re.compile(
     r"cost|price|limit|ramp|must_?run|heat_?rate|(?:up|down)_?time|(?<!black_)start_?up|shut_?down|(?:hot|warm|cold)_?start"
     r"|(?<![a-z])(?:(?:[pqsve]g?)?(?:min|max)(?!e|ute)|prohibited|forbidden|avail|derat|reserve|initial|penalt|tariff"
-    r"|(?:cap|capacity|rating|status|budget|quota|vom|o_m|opex|bid|offer|mut|mdt|hsc|csc|suc|sdc|t_?on|t_?off)(?![a-z]))"
+    r"|(?:cap|capacity|rating|status|budget|quota|vom|o_m|opex|bid|offer|suc|sdc|t_?on|t_?off)(?![a-z]))"
 )
 _MONEY = re.compile(r"[$€£¥₹]|\b(?:usd|eur|gbp|inr|rs)\b", re.IGNORECASE)
 

@@ -92,11 +92,6 @@ def recognise(header: str) -> str | None:
     return f"{match[1]}_{_SUFFIX_OF[match[2].replace('_', '')]}"
 
 
-def spellings(column: str) -> set[str]:
-    """The other names of a column."""
-    return set((IDENTITY | POWER | OTHER).get(column, "").split())
-
-
 def curve_of(column: str) -> tuple[str, str] | None:
     """(quantity, suffix) for a curve's column."""
     for suffix in () if column in OTHER else SUFFIXES:

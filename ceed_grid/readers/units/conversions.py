@@ -8,7 +8,7 @@ from ceed_grid.model.errors import InputError
 from ceed_grid.model.fleet import COST
 from ceed_grid.readers.tables.measures import Kind, Measure, Term, parse, stated_measures
 from ceed_grid.readers.tables.table import Table
-from ceed_grid.readers.units import columns
+from ceed_grid.readers.units import columns, textbook
 
 _UNMEASURED = {*columns.IDENTITY, *columns.SWITCHES, "fuel"}
 _POWER_OF_P = {"c0": 0, "c1": 1, "c2": 2, "c3": 3, "rate": 1, "points": 0, "exp_scale": 0}
@@ -28,7 +28,7 @@ class Conversions:
         self._in_percent: dict[str, str] = {}  # ramps as a share of the maximum, with their headers
         self._measures: dict[str, Measure] = {}
         for column, name in names.items():
-            if name not in _UNMEASURED and (stated := stated_measures(table, column, columns.spellings(name))):
+            if name not in _UNMEASURED and (stated := stated_measures(table, column, _spellings(name))):
                 if len(stated) == 2:
                     self._check_first_of_pair(name, stated[0])
                 self._measures[name] = stated[-1]
@@ -204,6 +204,10 @@ class Conversions:
         if own is None or (own.name != term.name and {own.kind, term.kind} != {Kind.MASS}):
             raise measure.error(f"terms of {self._pollutants[pollutant]}, in which the case has {pollutant}")
         return term.size / own.size
+
+
+def _spellings(column: str) -> list[str]:
+    return (columns.POWER | columns.OTHER | textbook.SPELLINGS).get(column, "").split()
 
 
 def _size(terms: tuple[Term, ...] | list[Term]) -> float:

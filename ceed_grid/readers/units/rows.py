@@ -12,7 +12,7 @@ from ceed_grid.readers.tables.cells import slug
 from ceed_grid.readers.tables.numerals import Numerals, tidy
 from ceed_grid.readers.tables.strangers import report_unknown, unread_limits
 from ceed_grid.readers.tables.table import Row, Table, read_table
-from ceed_grid.readers.units import columns, rts_gmlc
+from ceed_grid.readers.units import columns, rts_gmlc, textbook
 from ceed_grid.readers.units.conversions import Conversions
 
 Pairs = tuple[tuple[float, float], ...]
@@ -50,7 +50,7 @@ def read_unit_rows(
     uncorrected: dict[str, dict[str, Any]] = {}
     if (converted := rts_gmlc.as_units_table(given, notes)) is not None:
         given, uncorrected = converted
-    table = read_table(given, "units", columns.recognise, notes, MAX_UNITS)
+    table = read_table(given, "units", _recognise, notes, MAX_UNITS)
     quantities = {"cost", *pollutants, *(curve[0] for name in table.columns if (curve := columns.curve_of(name)))}
     known = [*columns.IDENTITY, *columns.POWER, *columns.OTHER]
     report_unknown(table, known + [f"{q}_{suffix}" for q in quantities for suffix in columns.SUFFIXES], notes)
@@ -58,16 +58,28 @@ def read_unit_rows(
     if idle := columns.idle_starts(table.columns, pollutants):
         notes.append(f"{table.where}: left out the unknown columns {listing(sorted(idle))}")
     unchecked += unread_limits(table, [*table.others, *(table.columns[name] for name in sorted(idle))])
-    names = {column: renamed.get(column, column) for column in table.columns if column not in idle}
+    unread = idle | textbook.unread_columns(table, notes, unchecked)
+    names = {column: renamed.get(column, column) for column in table.columns if column not in unread}
     conversions = Conversions(table, names, measures, notes, is_per_unit=bool(per_unit))
-    rows = []
-    for row in table.rows:
-        written = {names[column]: parse_cell(row, column) for column in row.cells if column in names}
-        changed = conversions.converted(written, row.where)
-        as_written = {name: written[name] for name in changed} | uncorrected.get(written.get("name", ""), {})
-        rows.append(UnitRow(row.where, _in_mw(written | changed, per_unit), uncorrected=_in_mw(as_written, per_unit)))
+    rows = [_unit_row(row, names, conversions, per_unit) for row in table.rows]
+    for row in rows:
+        row.uncorrected |= uncorrected.get(row.values.get("name", ""), {})
     notes += table.closing_notes()
     return rows
+
+
+def _recognise(header: str) -> str | None:
+    return textbook.recognise(header) or columns.recognise(header)
+
+
+def _unit_row(row: Row, names: dict[str, str], conversions: Conversions, base_mva: float | None) -> UnitRow:
+    written = {names[column]: parse_cell(row, column) for column in row.cells if column in names}
+    values = written | conversions.converted(written, row.where)
+    from_textbook = textbook.as_ours(values, row.where)
+    values = {name: value for name, value in values.items() if name not in textbook.SPELLINGS}
+    as_written = {name: written[name] for name, value in values.items() if value != written[name]}
+    uncorrected = _in_mw(as_written, base_mva) | dict.fromkeys(from_textbook)
+    return UnitRow(row.where, _in_mw(values, base_mva) | from_textbook, uncorrected=uncorrected)
 
 
 def parse_cell(row: Row, name: str) -> Any:

@@ -34,8 +34,14 @@ def kilograms(folder):
     return cg.load_case(units(fuel="coal", **{"CO2 rate (kg/MWh)": [40, None, None]}), emission_factors="default")
 
 
+def textbook(folder):
+    row = {"name": "A", "Hot start cost": 5, "Cold start cost": 9, "Cold start hours": 2, "Initial status": -3}
+    return cg.load_case(units(cost_start=7, min_down_h=1), units=[row | {"MDT": 2}])
+
+
 # The digests that release 3716a3d gives these cases.
 DIGESTS = {
+    textbook: "865f3f8e63b9e05e7f0a43f682e86533d6b6af93ba9dde9f9f79408a98314b91",
     minutes: "af8d8970fc2da4e21e879bf03164d944bbbf5e16542312e1749d4630661de71f",
     kilograms: "0de1a337cc27130419fd4213258bb94650f46838fe54f151dd9789e29d056868",
     changed_fuel: "ca17c720397d2d984c3af845637d4d3d66b6ffe70765186fa77127f70c0af11d",
