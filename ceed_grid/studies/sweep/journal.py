@@ -10,7 +10,7 @@ from ceed_grid.model.files import write_atomic
 from ceed_grid.studies.sweep.identity import Identity
 
 FILE_NAME = "sweep.jsonl"
-RULES = 2  # rises with each release that corrects results, as docs/corrections.md lists them
+RULES = 3  # rises with each release that corrects results, as docs/corrections.md lists them
 
 
 class Journal:

@@ -1,6 +1,7 @@
 """A journal of release 3716a3d resumes although that release misread its files."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -72,3 +73,13 @@ def test_only_its_journals_are_compared_with_its_reading(tmp_path, make):
     assert sweep(case, tmp_path).equals(first)
     with pytest.raises(cg.InputError, match="different case"):
         sweep(cg.load_case(case, units=[{"name": case.fleet.names[0], "p_max_mw": 111}]), tmp_path)
+
+
+def test_its_rows_are_said_to_be_from_before_the_corrections(tmp_path):
+    case, journal = lignite(tmp_path), tmp_path / "out" / "sweep.jsonl"
+    sweep(case, tmp_path)
+    rewrite_header(tmp_path, DIGESTS[lignite], is_old=True)
+    journal.write_text(re.sub(r'"rules": \d+', '"rules": 2', journal.read_text(encoding="utf-8")), encoding="utf-8")
+    with pytest.warns(cg.CeedWarning) as notes:
+        sweep(case, tmp_path)
+    assert any("kept 1 rows that an earlier release solved" in str(note.message) for note in notes)
