@@ -29,10 +29,11 @@ PACKAGES = [
     "results.report",
     "results",
     "verify",
-    "solvers.candidates",
-    "solvers.smooth",
-    "solvers.discrete",
+    "solvers.search",
+    "solvers.nlp",
+    "solvers.milp",
     "solvers.published",
+    "solvers.adapted",
     "solvers.security",
     "solvers.commitment",
     "solvers",
@@ -48,7 +49,12 @@ MAY_ALSO = {
 }
 MUST_NOT = {
     "solvers": ("readers", "prepare", "results", "verify"),  # a method sees only its problem
-    "solvers.published": ("solvers.smooth", "solvers.discrete"),  # no other solver inside a paper's method
+    "solvers.adapted": ("solvers.nlp", "solvers.milp"),
+    "solvers.published": (
+        "solvers.nlp",
+        "solvers.milp",
+        "solvers.search.breeding",
+    ),  # no other solver inside a paper's method
 }
 OWNERS = {
     "typer": ["cli"],
@@ -58,9 +64,9 @@ OWNERS = {
     "jinja2": ["results.report"],
     "distributed": ["studies.sweep"],
     "numba": ["grid.flow"],
-    "deap": ["solvers.published"],
-    "casadi": ["solvers.smooth"],
-    "highspy": ["solvers.discrete"],
+    "deap": ["solvers.search", "solvers.published"],
+    "casadi": ["solvers.nlp"],
+    "highspy": ["solvers.milp"],
 }
 # Each import, as (importer, imported), that closes a circle. This list may only shrink.
 CIRCLES = {

@@ -8,11 +8,13 @@ import numpy as np
 
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.discrete import infeasibility, lower_bound, network_stand_ins, segments
-from ceed_grid.solvers.published import evolution, ga
+from ceed_grid.solvers.adapted import ga as adapted_ga
+from ceed_grid.solvers.milp import infeasibility, lower_bound, network_stand_ins, segments
+from ceed_grid.solvers.nlp import ipopt, slsqp
+from ceed_grid.solvers.published import ga
 from ceed_grid.solvers.run import Run
-from ceed_grid.solvers.smooth import ipopt, slsqp
+from ceed_grid.solvers.search import evolution
+from ceed_grid.solvers.search.encoding import Encoding
 
 # How long a proof is pursued when there is no --time-limit.
 PROOF_SECONDS = 40.0
@@ -47,7 +49,7 @@ def solve(
 def _without_equations(problem: Problem, run: Run, start: Solution | None) -> Solution:
     if not problem.nonconvex:
         return slsqp.solve(problem, run, start)
-    found = ga.solve(problem, run) if problem.periods == 1 and start is None else start
+    found = adapted_ga.solve(problem, run) if problem.periods == 1 and start is None else start
     polished = slsqp.solve(segments.confine(problem, found.p_mw) if found else problem, run, found)
     return segments.better(problem, polished, None if start else found) or polished
 

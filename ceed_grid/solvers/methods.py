@@ -22,44 +22,30 @@ def auto() -> Method:
     return Method(solve)
 
 
-def ga() -> Method:
-    from ceed_grid.solvers.published.ga import solve
+def published(name: str, problem: Problem) -> Method:
+    """As its paper describes it, or on the AC network with our additions."""
+    from ceed_grid.solvers.adapted import ga as ga_in_ac
+    from ceed_grid.solvers.adapted import gaeed as gaeed_in_ac
+    from ceed_grid.solvers.adapted import nsga2 as nsga2_in_ac
+    from ceed_grid.solvers.published import ga, gaeed, nsga2, pattern_search, pceed
 
-    return Method(solve)
-
-
-def nsga2() -> Method:
-    from ceed_grid.solvers.published.nsga2 import front, solve
-
-    return Method(solve, front)
-
-
-def gaeed() -> Method:
-    from ceed_grid.solvers.published.gaeed import front, solve
-
-    return Method(solve, front)
-
-
-def ga_ps() -> Method:
-    from ceed_grid.solvers.published.pattern_search import solve_hybrid
-
-    return Method(solve_hybrid)
-
-
-def ps() -> Method:
-    from ceed_grid.solvers.published.pattern_search import solve
-
-    return Method(solve)
+    found = {
+        "ga": Method(ga.solve),
+        "nsga2": Method(nsga2.solve, nsga2.front),
+        "gaeed": Method(gaeed.solve, gaeed.front),
+        "ga-ps": Method(pattern_search.solve_hybrid),
+        "ps": Method(pattern_search.solve),
+        "pceed": Method(pceed.solve),
+    }
+    if problem.network is not None:
+        found |= {
+            "ga": Method(ga_in_ac.solve),
+            "nsga2": Method(nsga2_in_ac.solve, nsga2_in_ac.front),
+            "gaeed": Method(gaeed_in_ac.solve, gaeed_in_ac.front),
+            "ga-ps": Method(ga_in_ac.solve_hybrid),
+        }
+    return found[name]
 
 
-def pceed() -> Method:
-    from ceed_grid.solvers.published.pceed import solve
-
-    return Method(solve)
-
-
-METHODS = {"auto": auto, "ga": ga, "nsga2": nsga2, "gaeed": gaeed, "ga-ps": ga_ps, "ps": ps, "pceed": pceed}
-
-
-def chosen(run: Run) -> Method:
-    return METHODS[run.options["method"]]()
+def chosen(run: Run, problem: Problem) -> Method:
+    return auto() if run.options["method"] == "auto" else published(run.options["method"], problem)

@@ -12,7 +12,7 @@ from ceed_grid.model.progress import Progress
 from ceed_grid.model.recent import Recent
 
 if TYPE_CHECKING:
-    from ceed_grid.solvers.smooth.ipopt import Model
+    from ceed_grid.solvers.nlp.ipopt import Model
 
 _KEPT_MODELS = 6
 _GRACE_SECONDS = 1.0

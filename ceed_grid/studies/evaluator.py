@@ -11,8 +11,8 @@ from ceed_grid.model.options import Options
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.workbench import prepare
 from ceed_grid.problem.problem import Contingency
-from ceed_grid.solvers.candidates.evaluation import Batch, evaluate
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search.evaluation import Batch, evaluate
 from ceed_grid.studies.losses import fitted_formula
 
 

@@ -54,7 +54,7 @@ def front(
         search = Search(study, run)
         with run.step(0, 2):
             traced = _trace(study, search, names, goals, most)
-        shared = methods.chosen(run).front is not None  # one search, and so one history, for all points
+        shared = methods.chosen(run, study.problem).front is not None  # one search, and so one history, for all points
         replayed: dict[int, Result | Schedule] = {}
         for k in _ends_first(len(traced)):
             if len(replayed) > 1 and run.is_overdue():
@@ -96,6 +96,8 @@ def _objectives(study: Study, given: str | Iterable[str] | None) -> tuple[list[s
     names = default_objectives(fleet) if given is None else [name.lower() for name in words(given)]
     if len(set(names)) < max(len(names), 2):
         raise InputError("--objectives needs two or more different names, such as cost,nox")
+    if options["method"] == "gaeed" and len(names) != 2:
+        raise InputError("gaeed orders its population along a curve, so it takes exactly two objectives; use nsga2")
     for name in names:
         check_quantity(fleet, name, study.case.notes)
     goals = [Objective.of(fleet, name) for name in names]
@@ -130,8 +132,8 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
         return search.by_auto(point, start, lambda p, near: auto.solve(p, run, near, seconds=seconds, pool=pool))
 
     tracer = Tracer(problem, names, goals, solve, run)
-    if methods.chosen(run).front:
-        points = tracer.best_of([(problem, solution) for solution in population(methods.chosen(run))], most)
+    if methods.chosen(run, problem).front:
+        points = tracer.best_of([(problem, solution) for solution in population(methods.chosen(run, problem))], most)
         return tracer.refined(points, search.polished) if study.options["polish"] else points
     if method != "auto":
         return tracer.by_weights(most or DEFAULT_POINTS["weighted"])
@@ -141,5 +143,5 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
         and problem.commits is None
         and (problem.network is not None or len(names) > 2)
     ):
-        pool += [solution for solution in population(methods.nsga2()) if solution.feasible]
+        pool += [solution for solution in population(methods.published("nsga2", problem)) if solution.feasible]
     return tracer.by_caps(most or DEFAULT_POINTS["auto" if study.labels is None else "schedule"], pool)

@@ -85,13 +85,13 @@ class Search:
         return best.solution
 
     def by_method(self, problem: Problem) -> Solution:
-        found = self.wrapped(problem, lambda p: [methods.chosen(self.run).solve(p, self.run)])[0]
+        found = self.wrapped(problem, lambda p: [methods.chosen(self.run, p).solve(p, self.run)])[0]
         return self.polished(problem, found) if self.study.options["polish"] else found
 
     def polished(self, problem: Problem, found: Solution) -> Solution:
         """The local optimum around a published method's answer, on its own segments and steps."""
-        from ceed_grid.solvers.discrete import segments
-        from ceed_grid.solvers.smooth import ipopt
+        from ceed_grid.solvers.milp import segments
+        from ceed_grid.solvers.nlp import ipopt
 
         if self.run.should_stop() or (problem.network is not None and not problem.network.is_modelled):
             self.run.note("an answer could not be polished, since the run was stopped or only runpp models this net")
@@ -111,7 +111,7 @@ class Search:
         return self.wrapped(problem, lambda p: [solve(p, start)])[0]
 
     def _on_steps(self, problem: Problem, relaxed: Solution, solve: Solver, *, thorough: bool) -> Solution:
-        from ceed_grid.solvers.discrete.steps import on_steps
+        from ceed_grid.solvers.milp.steps import on_steps
 
         return on_steps(problem, relaxed, lambda p, start: self._secured(p, start, solve), self.run, thorough=thorough)
 

@@ -18,9 +18,9 @@ import pandapower.networks
 import ceed_grid as cg
 from ceed_grid.prepare.workbench import Workbench
 from ceed_grid.problem.flows import outage_flows, outage_violations
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.published import nsga2
+from ceed_grid.solvers.adapted import nsga2
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search.encoding import Encoding
 
 CANDIDATES, RUNPP_CANDIDATES, REPEATS = 1024, 20, 7
 STEPS, TOLERANCE = 15, 1e-8  # as in our kernel

@@ -3,10 +3,11 @@
 import subprocess
 import sys
 
-from samples import ROOT, write
+import pytest
+from samples import ROOT, units, write
 
+import ceed_grid as cg
 from ceed_grid.model.options import METHODS
-from ceed_grid.solvers import methods
 
 SCRIPT = """import ceed_grid as cg
 cg.solve("ieee30", time_limit=3, caps={"emission": 400}, outages=["1-2"]).units
@@ -29,5 +30,6 @@ def test_mypy_finds_each_slip_in_a_users_script(tmp_path):
     assert faulty == set(range(3, 12)), done.stdout
 
 
-def test_every_method_that_can_be_named_is_in_the_table():
-    assert tuple(methods.METHODS) == METHODS
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_that_can_be_named_runs(method):
+    assert cg.solve(units(), demand=200, method=method, generations=2).method == method

@@ -17,7 +17,7 @@ from samples import ring, units
 import ceed_grid as cg
 from ceed_grid.model.options import parse
 from ceed_grid.model.silence import silenced
-from ceed_grid.solvers.discrete.linear_program import LinearProgram
+from ceed_grid.solvers.milp.linear_program import LinearProgram
 from ceed_grid.solvers.run import Run
 
 PAIR = pd.DataFrame({"name": ["a", "b"], "p_min_mw": 0, "p_max_mw": 100, "cost_rate": [2, 3], "e_rate": [2, 1]})

@@ -18,9 +18,9 @@ from ceed_grid.solvers.commitment.linear_network import LinearNetwork
 from ceed_grid.solvers.commitment.pieces import Pieces
 from ceed_grid.solvers.commitment.program import CommitmentProgram
 from ceed_grid.solvers.commitment.support import Support
-from ceed_grid.solvers.discrete import segments
+from ceed_grid.solvers.milp import segments
+from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
-from ceed_grid.solvers.smooth import ipopt
 
 # Without --time-limit, the gap is pursued for the first of these; then the second gap will do, up to the last time.
 PATIENCE_SECONDS, GOOD_GAP, MOST_SECONDS = 30.0, 0.005, 100.0

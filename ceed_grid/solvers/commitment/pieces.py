@@ -6,7 +6,7 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
-from ceed_grid.solvers.discrete.relaxation import underestimate
+from ceed_grid.solvers.milp.relaxation import underestimate
 
 _FIRST_KNOTS = 4
 _MOST_KNOTS = 40

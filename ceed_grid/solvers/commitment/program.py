@@ -16,7 +16,7 @@ from ceed_grid.model.rules import ROUNDING_H, Store, start_amount
 from ceed_grid.problem.problem import Problem
 from ceed_grid.solvers.commitment.moves import moves
 from ceed_grid.solvers.commitment.pieces import Pieces
-from ceed_grid.solvers.discrete.linear_program import LinearProgram
+from ceed_grid.solvers.milp.linear_program import LinearProgram
 
 RAMPS, TIMES, RESERVE, FINAL_CHARGE, CAPS = "ramps", "minimum up and down times", "reserve", "final charge", "caps"
 _STEEPEST = 1e9

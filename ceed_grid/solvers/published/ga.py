@@ -1,6 +1,5 @@
 """`ga`: a real-coded GA with tournaments, whole linear crossover, non-uniform mutation and exterior penalties."""
 
-import math
 import random
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,12 +12,10 @@ from deap import tools
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.published import evolution
-from ceed_grid.solvers.published.breeding import PAPERS_SHARE, Breeder
-from ceed_grid.solvers.published.evolution import Individual
-from ceed_grid.solvers.published.members import Members
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search import evolution
+from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.evolution import Individual
 
 CROSSOVER_RATE = 0.9
 MUTATIONS = 0.5  # expected for each individual
@@ -67,7 +64,7 @@ class _Scorer:
             evolution.set_fitness(individuals, penalised[:, None], batch.violation)
 
 
-def _toolbox(run: Run, encoding: Encoding, progress: Callable[[], float]) -> Any:
+def operators(run: Run, encoding: Encoding, progress: Callable[[], float]) -> Any:
     return evolution.toolbox_for(
         run,
         select=partial(tools.selTournament, tournsize=2),
@@ -81,7 +78,7 @@ def evolve(
 ) -> tuple[Array, Array, evolution.Log]:
     """Run the GA with `size` (population, generations). Gives the best genes, the last population and the log."""
     problem, scorer, log, progress = encoding.problem, _Scorer(encoding), evolution.Log(encoding, stage), 0.0
-    toolbox = _toolbox(run, encoding, lambda: progress)
+    toolbox = operators(run, encoding, lambda: progress)
     scale = abs(problem.value(problem.shared_evenly())) or 1.0
     with evolution.seeded(run) as generator:
         population = [Individual(genes) for genes in encoding.sample(size[0], generator, around).tolist()]
@@ -114,48 +111,7 @@ def evolve(
     return scorer.best_genes, evolution.gene_matrix(population), log
 
 
-def evolve_on_network(problem: Problem, run: Run) -> tuple[Solution, evolution.Log]:
-    """Each child takes the place of one member if it is no worse, which keeps the population varied."""
-    with evolution.seeded(run) as generator:
-        breeder, progress = Breeder(problem, [problem.objective], run, generator), 0.0
-        encoding, (size, count) = breeder.encoding, breeder.size(100, 100)
-        toolbox, log = _toolbox(run, encoding, lambda: progress), evolution.Log(encoding, "ga")
-        own = size if run.options["operators"] else math.ceil(PAPERS_SHARE * size)
-        members = breeder.first(size)
-        breeder.record(members, log, 0.0)
-        for progress in breeder.generations(count):
-            members = members.tolerating(breeder.tolerance)
-            genes, places = breeder.towards_the_best(members), generator.permutation(size)[:own]
-            genes[places] = _by_the_paper(breeder, members, toolbox, own)
-            children = breeder.solved(genes)
-            is_as_good = (children.violation == members.violation) & (children.values <= members.values)[:, 0]
-            better = np.flatnonzero((children.violation < members.violation) | is_as_good)
-            members.put(better, children[better])
-            breeder.record(members, log, progress)
-    members = breeder.with_best(members)
-    best = np.lexsort((members.values[:, 0], members.violation))[:1]
-    return encoding.solutions(members.genes[best], list(log.book))[0], log
-
-
-def _by_the_paper(breeder: Breeder, members: Members, toolbox: Any, count: int) -> Array:
-    """Children by tournament, crossover and mutation. The penalty puts every violation behind every feasible member."""
-    objective, is_feasible = members.values[:, 0], members.violation == 0
-    worst = objective[is_feasible].max() if is_feasible.any() else 0.0
-    penalised = np.where(is_feasible, objective, worst + (1 + abs(worst)) * members.violation)
-    population = evolution.individuals(members.genes, penalised[:, None], members.violation)
-    parents = [Individual(parent) for parent in toolbox.select(population, count + count % 2)]
-    total_mw = breeder.total_mw(evolution.gene_matrix(parents))
-    children: list[Individual] = []
-    for pair in zip(parents[::2], parents[1::2], strict=True):
-        children += random.sample(toolbox.mate(*pair), 2) if random.random() < CROSSOVER_RATE else pair
-    evolution.gene_matrix(children)  # clips them for the mutation
-    genes = evolution.gene_matrix([toolbox.mutate(child)[0] for child in children])
-    return breeder.balanced(genes, total_mw)[:count]
-
-
 def solve(problem: Problem, run: Run) -> Solution:
-    if problem.network is not None:
-        return evolve_on_network(problem, run)[0]
     encoding = Encoding(problem)
     size = evolution.search_size(problem, run, 100, int(np.clip(50 * encoding.size, 200, 1500)))
     best, _, log = evolve(encoding, run, size)

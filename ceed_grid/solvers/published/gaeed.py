@@ -7,16 +7,14 @@ import numpy as np
 from deap import base
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.errors import InputError
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.published import evolution
-from ceed_grid.solvers.published.breeding import Breeder
-from ceed_grid.solvers.published.members import Members
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search import evolution
+from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.population import Population
 
 CROSSOVER_RATE = 0.8
 MUTATION_RATE = 0.2
@@ -27,7 +25,7 @@ REPAIR_STEPS = 8
 SETTLED_MW = 1e-3  # the slack takes the rest
 
 
-def rank(members: Members) -> Array:
+def rank(members: Population) -> Array:
     """4.1: the number of dominating members, plus a fraction that grows as the left neighbour in the class nears."""
     classes, scaled = members.dominate(members).sum(axis=0), members.scaled
     order = np.lexsort((scaled[:, 0], classes))
@@ -38,7 +36,7 @@ def rank(members: Members) -> Array:
     return classes + crowding
 
 
-def crossover(members: Members, chosen: Array, steps: Array) -> Array:
+def crossover(members: Population, chosen: Array, steps: Array) -> Array:
     """4.2: each chosen member of the worse half moves towards the nearest of the better half, which moves away."""
     order, scaled = np.argsort(rank(members), kind="stable"), members.scaled
     better, worse = order[: len(order) - len(chosen)], order[len(order) - len(chosen) :][chosen]
@@ -47,7 +45,7 @@ def crossover(members: Members, chosen: Array, steps: Array) -> Array:
     return np.vstack([members.genes[mates] + move, members.genes[worse] + move])
 
 
-def fill_widest_gap(members: Members, donor: Array, weights: Array) -> tuple[int, Array] | None:
+def fill_widest_gap(members: Population, donor: Array, weights: Array) -> tuple[int, Array] | None:
     """4.3: the most crowded parent, and its replacement from the two around the widest gap and an offspring."""
     chain = members.chain()
     if len(chain) < 4:
@@ -57,7 +55,7 @@ def fill_widest_gap(members: Members, donor: Array, weights: Array) -> tuple[int
     return int(chain[1 + gaps[:-1].argmin()]), weights @ np.vstack([members.genes[chain[widest : widest + 2]], donor])
 
 
-def replace_most_dominated(members: Members, mutants: Members) -> Members:
+def replace_most_dominated(members: Population, mutants: Population) -> Population:
     """4.5: each mutant takes the place of the farthest member that it dominates. Gives those that dominate none."""
     left = np.ones(len(mutants.genes), dtype=bool)
     scaled, beaten = (members + mutants).scaled, mutants.dominate(members)
@@ -70,7 +68,7 @@ def replace_most_dominated(members: Members, mutants: Members) -> Members:
     return mutants[left]
 
 
-def stretch_ends(members: Members, steps: Array) -> tuple[Array, Array]:
+def stretch_ends(members: Population, steps: Array) -> tuple[Array, Array]:
     """4.6: the best member in each objective, and a trial beyond it, away from its nearest distinct neighbour."""
     ends, scaled = np.array([np.lexsort((values, members.violation))[0] for values in members.values.T]), members.scaled
     distance = np.linalg.norm(scaled[ends, None] - scaled, axis=2)
@@ -78,7 +76,7 @@ def stretch_ends(members: Members, steps: Array) -> tuple[Array, Array]:
     return ends, members.genes[ends] + steps[:, None] * (members.genes[ends] - members.genes[nearest])
 
 
-def centre_between_neighbours(members: Members) -> tuple[Array, Array]:
+def centre_between_neighbours(members: Population) -> tuple[Array, Array]:
     """4.7: the inner members of the front, and the mean of each one's two neighbours."""
     chain = members.chain()
     return chain[1:-1], (members.genes[chain[:-2]] + members.genes[chain[2:]]) / 2
@@ -102,19 +100,19 @@ def repair(encoding: Encoding, genes: Array) -> Array:
     return genes
 
 
-def _toolbox(evaluate: Callable[[Array], Members]) -> base.Toolbox:
+def operators(evaluate: Callable[[Array], Population]) -> base.Toolbox:
     toolbox = base.Toolbox()
     toolbox.register(
-        "evaluate", lambda genes: evaluate(genes) if len(genes) else Members(genes, np.zeros((0, 2)), np.zeros(0))
+        "evaluate", lambda genes: evaluate(genes) if len(genes) else Population(genes, np.zeros((0, 2)), np.zeros(0))
     )
     toolbox.register("mate", crossover)
     toolbox.register("select", lambda members, k: members[np.argsort(rank(members), kind="stable")[:k]])
     return toolbox
 
 
-def _generation(
-    members: Members, waiting: Members, toolbox: base.Toolbox, generator: np.random.Generator
-) -> tuple[Members, Members]:
+def next_generation(
+    members: Population, waiting: Population, toolbox: base.Toolbox, generator: np.random.Generator
+) -> tuple[Population, Population]:
     """The next population, and the mutants that found no place in it: those join the next merge."""
     size, genes = members.genes.shape
     offspring = toolbox.evaluate(
@@ -147,56 +145,32 @@ def _generation(
 
 
 def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
-    if len(objectives) != 2:
-        raise InputError("gaeed orders its population along a curve, so it takes exactly two objectives; use nsga2")
-    if problem.network is not None:
-        return _front_on_network(problem, objectives, run)
     encoding = Encoding(problem, with_slack=True)
 
-    def evaluate(genes: Array) -> Members:
+    def evaluate(genes: Array) -> Population:
         genes = repair(encoding, genes)
-        return Members(genes, *evolution.measure(encoding, objectives, genes))
+        return Population(genes, *evolution.measure(encoding, objectives, genes))
 
     # The repair moves every unit off its valve point, so rugged curves take far longer to settle.
     default = int(np.clip(100 * encoding.size, 300, 800)) * (4 if problem.nonconvex else 1)
     size, count = evolution.search_size(problem, run, 100, default)
-    toolbox, log = _toolbox(evaluate), evolution.Log(encoding, "gaeed")
+    toolbox, log = operators(evaluate), evolution.Log(encoding, "gaeed")
     generator = np.random.default_rng(run.options["seed"])
     members = toolbox.evaluate(encoding.sample(size, generator))
     log.record(members.values, members.violation)
     waiting = members[[]]
     for _ in evolution.generations(run, count, log):
-        members, waiting = _generation(members, waiting, toolbox, generator)
+        members, waiting = next_generation(members, waiting, toolbox, generator)
         log.record(members.values, members.violation)
     return evolution.final_front(encoding, members.genes, members.values, members.violation, log)
 
 
-def _front_on_network(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
-    generator = np.random.default_rng(run.options["seed"])
-    breeder = Breeder(problem, objectives, run, generator)
-    (size, count), log = breeder.size(100, 100), evolution.Log(breeder.encoding, "gaeed")
-    members = breeder.first(size)
-    waiting = members[[]]
-
-    def evaluate(genes: Array) -> Members:
-        """The repair aims at the output, and so the losses, of the member that is nearest in its genes."""
-        nearest = ((members.genes**2).sum(axis=1) - 2 * genes @ members.genes.T).argmin(axis=1)
-        return breeder.solved(breeder.balanced(genes, breeder.total_mw(members.genes[nearest])))
-
-    toolbox = _toolbox(evaluate)
-    breeder.record(members, log, 0.0)
-    for progress in breeder.generations(count):
-        members = members.tolerating(breeder.tolerance)
-        waiting = waiting.tolerating(breeder.tolerance) + breeder.solved(breeder.along_the_front(members, size))
-        members, waiting = _generation(members, waiting, toolbox, generator)
-        breeder.record(members, log, progress)
-    members = breeder.with_best(members)
-    return evolution.final_front(breeder.encoding, members.genes, members.values, members.violation, log)
+def with_rival(problem: Problem) -> list[Objective]:
+    """One objective has no front, so `solve` adds a rival: cost, or else the first pollutant."""
+    fleet = problem.fleet
+    rival = fleet.pollutants[0] if fleet.pollutants and COST in problem.objective.weights else COST
+    return [problem.objective, Objective.of(fleet, rival)]
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    """The end of the front between the objective and its rival: cost, or else the first pollutant."""
-    fleet = problem.fleet
-    rival = fleet.pollutants[0] if fleet.pollutants and COST in problem.objective.weights else COST
-    solutions = front(problem, [problem.objective, Objective.of(fleet, rival)], run)
-    return min(solutions, key=lambda solution: problem.score(solution))
+    return min(front(problem, with_rival(problem), run), key=problem.score)

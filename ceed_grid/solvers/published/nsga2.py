@@ -1,6 +1,5 @@
 """`nsga2`: NSGA-II with simulated binary crossover, polynomial mutation and constrained domination."""
 
-import math
 import random
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,11 +13,10 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.published import evolution
-from ceed_grid.solvers.published.breeding import PAPERS_SHARE, Breeder
-from ceed_grid.solvers.published.evolution import Individual
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search import evolution
+from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.evolution import Individual
 
 CROSSOVER_RATE = 0.99
 CROSSOVER_INDEX = 5.0
@@ -65,7 +63,7 @@ def select_nsga2(individuals: Sequence[Individual], k: int) -> list[Individual]:
     return list(tools.selNSGA2(individuals, k, nd="log"))
 
 
-def _toolbox(run: Run, genes: int) -> Any:
+def operators(run: Run, genes: int) -> Any:
     bounds = {"low": [0.0] * genes, "up": [1.0] * genes}
     return evolution.toolbox_for(
         run,
@@ -76,7 +74,7 @@ def _toolbox(run: Run, genes: int) -> Any:
     )
 
 
-def _children(parents: list[Individual], toolbox: Any, run: Run) -> list[Individual]:
+def children_of(parents: list[Individual], toolbox: Any, run: Run) -> list[Individual]:
     """Two for each pair. The parents are changed."""
     children: list[Individual] = []
     for pair in zip(parents[::2], parents[1::2], strict=False):
@@ -87,11 +85,9 @@ def _children(parents: list[Individual], toolbox: Any, run: Run) -> list[Individ
 
 
 def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
-    if problem.network is not None:
-        return _front_on_network(problem, objectives, run)
     encoding = Encoding(problem)
     size, count = evolution.search_size(problem, run, 160, int(np.clip(35 * encoding.size, 150, 1000)))
-    toolbox, log = _toolbox(run, encoding.size), evolution.Log(encoding, "nsga2")
+    toolbox, log = operators(run, encoding.size), evolution.Log(encoding, "nsga2")
 
     def next_population(parents: list[Individual], children: list[Individual]) -> list[Individual]:
         evolution.set_fitness(children, *evolution.measure(encoding, objectives, evolution.gene_matrix(children)))
@@ -103,32 +99,8 @@ def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[S
         population = next_population([], [Individual(genes) for genes in encoding.sample(size, generator).tolist()])
         for _ in evolution.generations(run, count if encoding.size else 0, log):
             parents = [Individual(parent) for parent in toolbox.select(population, size + size % 2)]
-            population = next_population(population, _children(parents, toolbox, run)[:size])
+            population = next_population(population, children_of(parents, toolbox, run)[:size])
     return evolution.final_front(encoding, evolution.gene_matrix(population), *_standing(population), log)
-
-
-def _front_on_network(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
-    with evolution.seeded(run) as generator:
-        breeder = Breeder(problem, objectives, run, generator)
-        encoding, (size, count) = breeder.encoding, breeder.size(160, 240)
-        toolbox, log = _toolbox(run, encoding.size), evolution.Log(encoding, "nsga2")
-        own = size if run.options["operators"].keys() - {"survive"} else math.ceil(PAPERS_SHARE * size)
-        members = breeder.first(size)
-        population = evolution.individuals(members.genes, members.values, members.violation)
-        breeder.record(members, log, 0.0)
-        for progress in breeder.generations(count):
-            members = members.tolerating(breeder.tolerance)
-            parents = [Individual(parent) for parent in toolbox.select(population, own + own % 2)]
-            total_mw = breeder.total_mw(evolution.gene_matrix(parents))
-            genes = breeder.balanced(evolution.gene_matrix(_children(parents, toolbox, run)), total_mw)[:own]
-            children = breeder.solved(np.vstack([genes, breeder.along_the_front(members, size - own)]))
-            pool, members = population + [Individual(genes) for genes in children.genes.tolist()], members + children
-            evolution.set_fitness(pool, *breeder.penalised(members, progress))
-            population, place = survivors(pool, size, toolbox.survive), {id(one): k for k, one in enumerate(pool)}
-            members = members[[place[id(individual)] for individual in population]]
-            breeder.record(members, log, progress)
-    members = breeder.with_best(members)
-    return evolution.final_front(encoding, members.genes, members.values, members.violation, log)
 
 
 def solve(problem: Problem, run: Run) -> Solution:

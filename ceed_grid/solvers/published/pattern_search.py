@@ -1,13 +1,16 @@
 """`ps`: pattern search on an expanding and contracting mesh. `ga-ps`: the same between two GA passes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.published import evolution, ga
+from ceed_grid.solvers.published import ga
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search import evolution
+from ceed_grid.solvers.search.encoding import Encoding
 
 FIRST_MESH = 1.0  # in MW; other genes move by that many hundredths of their range
 LAST_MESH = 1e-6
@@ -57,16 +60,17 @@ def solve(problem: Problem, run: Run) -> Solution:
     return encoding.solutions(genes[None], list(log.book))[0]
 
 
-def solve_hybrid(problem: Problem, run: Run) -> Solution:
+def solve_hybrid(
+    problem: Problem, run: Run, first_pass: Callable[[Encoding], tuple[Array, evolution.Log]] | None = None
+) -> Solution:
     """The GA finds a start, pattern search refines it, and a last GA pass that includes it tries to beat it."""
     encoding = Encoding(problem)
     size = evolution.search_size(problem, run, 100, int(np.clip(20 * encoding.size, 100, 600)))
     with run.step(0, 3):
-        if problem.network is None:
+        if first_pass is None:
             genes, _, seeding = ga.evolve(encoding, run, size)
         else:
-            found, seeding = ga.evolve_on_network(problem, run)
-            genes = encoding.encode(found.points)[0]
+            genes, seeding = first_pass(encoding)
     with run.step(1, 3):
         genes, refining = search(encoding, run, genes)
     with run.step(2, 3):

@@ -10,10 +10,10 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
-from ceed_grid.solvers.candidates.evaluation import evaluate
-from ceed_grid.solvers.candidates.margins import margins
-from ceed_grid.solvers.published import evolution
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search import evolution
+from ceed_grid.solvers.search.evaluation import evaluate
+from ceed_grid.solvers.search.margins import margins
 
 ITERATIONS = 300
 SETTLED_MW = 1e-5

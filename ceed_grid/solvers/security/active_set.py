@@ -11,12 +11,12 @@ from ceed_grid.model.objective import Objective
 from ceed_grid.problem.flows import outage_violations
 from ceed_grid.problem.problem import Contingency, Problem
 from ceed_grid.problem.solution import Solution
-from ceed_grid.solvers.discrete import segments
+from ceed_grid.solvers.milp import segments
+from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.security import choice
 from ceed_grid.solvers.security.descent import Descent
 from ceed_grid.solvers.security.survey import survey
-from ceed_grid.solvers.smooth import ipopt
 
 Solver = Callable[[Problem, Solution | None], Solution]
 _NO_PRICES = "no prices are given, since the search over outages ended short of an exact optimum"

@@ -10,12 +10,12 @@ from ceed_grid.grid.outages import Outage
 from ceed_grid.problem.problem import Contingency, Problem
 from ceed_grid.problem.security_rows import SecurityRows
 from ceed_grid.problem.solution import History, Solution
+from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.security.rows import build_rows
 from ceed_grid.solvers.security.survey import Limit, Survey, survey
 from ceed_grid.solvers.security.tangents import Tangent, tangents
 from ceed_grid.solvers.security.trust import TrustRegion
-from ceed_grid.solvers.smooth import ipopt
 
 Weight = Callable[[Contingency], float]
 _NEW_ROWS = 400  # in each period and round

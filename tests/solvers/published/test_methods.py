@@ -12,8 +12,8 @@ from samples import rate_line, ring, units
 
 import ceed_grid as cg
 from ceed_grid.prepare.workbench import Workbench
-from ceed_grid.solvers.published.breeding import Breeder
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search.breeding import Breeder
 
 METHODS = ["ga", "nsga2", "gaeed", "ga-ps", "ps", "pceed"]
 

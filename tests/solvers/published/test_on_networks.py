@@ -8,8 +8,8 @@ import pytest
 
 import ceed_grid as cg
 from ceed_grid.prepare.workbench import prepare
-from ceed_grid.solvers.published.breeding import Breeder
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search.breeding import Breeder
 
 
 def test_ga_comes_near_auto_at_118_buses():

@@ -12,10 +12,12 @@ from samples import units
 import ceed_grid as cg
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.prepare.workbench import prepare
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.published import evolution, ga, gaeed, nsga2, pattern_search, pceed
-from ceed_grid.solvers.published.evolution import Individual
+from ceed_grid.solvers.published import ga, gaeed, nsga2, pattern_search, pceed
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search import evolution
+from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.evolution import Individual
+from ceed_grid.solvers.search.population import Population
 
 
 def study(demand_mw=200, **columns):
@@ -61,7 +63,7 @@ def test_crowded_tournament(monkeypatch):
 
 def members(*values):
     """Each member's single gene is its position."""
-    return gaeed.Members(
+    return Population(
         np.arange(len(values), dtype=float)[:, None], np.array(values, dtype=float), np.zeros(len(values))
     )
 

@@ -12,11 +12,11 @@ from samples import FIVE_OUTAGES, ring
 
 import ceed_grid as cg
 from ceed_grid.prepare.workbench import Workbench
+from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.security.rows import _Period, build_rows
 from ceed_grid.solvers.security.survey import survey
 from ceed_grid.solvers.security.tangents import tangents
-from ceed_grid.solvers.smooth import ipopt
 
 
 @pytest.mark.parametrize(

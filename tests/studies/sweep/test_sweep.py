@@ -13,7 +13,7 @@ from samples import write
 
 import ceed_grid as cg
 from ceed_grid.grid import network
-from ceed_grid.solvers.smooth import ipopt
+from ceed_grid.solvers.nlp import ipopt
 
 PATIENCE_SECONDS = 180
 

@@ -11,10 +11,10 @@ from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Contingency, Problem
 from ceed_grid.problem.solution import Solution, WarmStart
-from ceed_grid.solvers.smooth.formulation import Formulation
-from ceed_grid.solvers.smooth.inputs import PENALTY, SLOPE
-from ceed_grid.solvers.smooth.multipliers import other_multipliers
-from ceed_grid.solvers.smooth.sensitivity import slopes
+from ceed_grid.solvers.nlp.formulation import Formulation
+from ceed_grid.solvers.nlp.inputs import PENALTY, SLOPE
+from ceed_grid.solvers.nlp.multipliers import other_multipliers
+from ceed_grid.solvers.nlp.sensitivity import slopes
 
 _UNIQUE = 1e-3  # the share by which other multipliers may differ from a price
 _SAME_SLOPE = 5e-3  # and by which two estimates of a marginal emission may differ

@@ -4,9 +4,9 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.security_rows import SecurityRows
-from ceed_grid.solvers.smooth import elements
-from ceed_grid.solvers.smooth.ac_state import AcState
-from ceed_grid.solvers.smooth.assembly import Program
+from ceed_grid.solvers.nlp import elements
+from ceed_grid.solvers.nlp.ac_state import AcState
+from ceed_grid.solvers.nlp.assembly import Program
 
 _SHIFT_COST = 1e-3  # on its square, so that no unit is moved without need
 

@@ -9,9 +9,9 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.candidates.margins import FAR, margins
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.margins import FAR, margins
 
 _STEP = 1e-4  # of each decision's range
 

@@ -14,10 +14,10 @@ from ceed_grid.model.limits import gap_closed
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.candidates.tangents import tangents
-from ceed_grid.solvers.discrete.relaxation import Relaxation
+from ceed_grid.solvers.milp.relaxation import Relaxation
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.tangents import tangents
 
 _ROWS = 20  # added at once
 _SPARE = 1e-3  # per unit of excess that needs no cut

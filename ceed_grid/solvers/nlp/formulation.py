@@ -17,10 +17,10 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
 from ceed_grid.model.fleet import COST
 from ceed_grid.problem.problem import Problem
-from ceed_grid.solvers.smooth import elements
-from ceed_grid.solvers.smooth.ac_state import AcState
-from ceed_grid.solvers.smooth.elastic import ElasticProgram
-from ceed_grid.solvers.smooth.security_terms import SecurityTerms
+from ceed_grid.solvers.nlp import elements
+from ceed_grid.solvers.nlp.ac_state import AcState
+from ceed_grid.solvers.nlp.elastic import ElasticProgram
+from ceed_grid.solvers.nlp.security_terms import SecurityTerms
 
 
 def cap_sizes(problem: Problem) -> dict[str, float]:

@@ -5,7 +5,7 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution, WarmStart
-from ceed_grid.solvers.smooth.formulation import Formulation
+from ceed_grid.solvers.nlp.formulation import Formulation
 
 # The objective is scaled to this slope per unit of output; breaking an elastic limit costs the second.
 SLOPE, PENALTY = 10.0, 1e5

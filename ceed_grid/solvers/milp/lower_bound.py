@@ -8,11 +8,11 @@ import numpy as np
 from ceed_grid.model.limits import gap_closed
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
-from ceed_grid.solvers.discrete import segments
-from ceed_grid.solvers.discrete.dual_bound import dual_bound
-from ceed_grid.solvers.discrete.relaxation import Relaxation
+from ceed_grid.solvers.milp import segments
+from ceed_grid.solvers.milp.dual_bound import dual_bound
+from ceed_grid.solvers.milp.relaxation import Relaxation
+from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
-from ceed_grid.solvers.smooth import ipopt
 
 PROOF = "no dispatch meets the balance together with the unit limits, zones, ramps and caps"
 _ROUNDING = 1e-5  # of the objective: a dispatch may use its tolerances, and so undercut a true bound

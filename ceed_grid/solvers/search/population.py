@@ -9,7 +9,7 @@ from ceed_grid.model.arrays import Array
 
 
 @dataclass(frozen=True)
-class Members:
+class Population:
     genes: Array
     values: Array
     violation: Array  # as far as it counts
@@ -19,21 +19,23 @@ class Members:
         if len(self.tolerated) != len(self.violation):
             object.__setattr__(self, "tolerated", np.zeros(len(self.violation)))
 
-    def tolerating(self, most: float) -> "Members":
+    def tolerating(self, most: float) -> "Population":
         whole = self.violation + self.tolerated
-        return Members(self.genes, self.values, np.where(whole > most, whole, 0.0), np.where(whole > most, 0.0, whole))
+        return Population(
+            self.genes, self.values, np.where(whole > most, whole, 0.0), np.where(whole > most, 0.0, whole)
+        )
 
-    def __getitem__(self, rows: Array | list[int]) -> "Members":
-        return Members(self.genes[rows], self.values[rows], self.violation[rows], self.tolerated[rows])
+    def __getitem__(self, rows: Array | list[int]) -> "Population":
+        return Population(self.genes[rows], self.values[rows], self.violation[rows], self.tolerated[rows])
 
-    def __add__(self, other: "Members") -> "Members":
-        return Members(*(np.concatenate([mine, getattr(other, name)]) for name, mine in vars(self).items()))
+    def __add__(self, other: "Population") -> "Population":
+        return Population(*(np.concatenate([mine, getattr(other, name)]) for name, mine in vars(self).items()))
 
-    def put(self, rows: Array | list[int], other: "Members") -> None:
+    def put(self, rows: Array | list[int], other: "Population") -> None:
         for name, mine in vars(self).items():
             mine[rows] = getattr(other, name)
 
-    def dominate(self, other: "Members") -> Array:
+    def dominate(self, other: "Population") -> Array:
         """[i, j] is true where our member i dominates their member j; feasible ones beat the rest."""
         (a1, a2), (b1, b2) = self.values.T[:, :, None], other.values.T.copy()
         better = (a1 <= b1) & (a2 <= b2) & ((a1 < b1) | (a2 < b2))

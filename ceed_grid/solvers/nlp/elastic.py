@@ -4,8 +4,8 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
-from ceed_grid.solvers.smooth.assembly import Program
-from ceed_grid.solvers.smooth.curve_terms import CurveTerms
+from ceed_grid.solvers.nlp.assembly import Program
+from ceed_grid.solvers.nlp.curve_terms import CurveTerms
 
 
 class ElasticProgram(Program):

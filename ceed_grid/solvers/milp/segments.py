@@ -7,8 +7,8 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
+from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
-from ceed_grid.solvers.smooth import ipopt
 
 _AT_KINK_MW = 1e-4
 _HOPS = 6

@@ -16,8 +16,8 @@ from ceed_grid.model.errors import unknown
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
-from ceed_grid.solvers.candidates.encoding import Encoding
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search.encoding import Encoding
 
 # DEAP's operators draw from the global generators, so seeded runs take turns.
 _GLOBAL_RANDOM = threading.RLock()

@@ -12,12 +12,12 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.problem import Problem
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.candidates.evaluation import evaluate
-from ceed_grid.solvers.published import evolution
-from ceed_grid.solvers.published.evolution import WORST
-from ceed_grid.solvers.published.members import Members
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search import evolution
+from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.evaluation import evaluate
+from ceed_grid.solvers.search.evolution import WORST
+from ceed_grid.solvers.search.population import Population
 
 _LOSS_SHARE = 0.02  # of the demand, until a power flow says better
 _SOUND_SHARE = 0.1  # of a first population, whose power flows must converge
@@ -48,7 +48,7 @@ class Breeder:
         self._outputs, self._voltages = np.flatnonzero(encoding.kind == 0), np.flatnonzero(encoding.kind == 1)
         self._weights_mw = encoding.span[self._outputs] * ~problem.fleet.is_linked[encoding.unit[self._outputs]]
         self.run, self.tolerance, self._first_violation = run, 0.0, 0.0
-        self._best: Members | None = None  # for each objective, of all that were feasible
+        self._best: Population | None = None  # for each objective, of all that were feasible
         self._scores: list[float] = []
 
     def total_mw(self, genes: Array) -> Array:
@@ -68,7 +68,7 @@ class Breeder:
         genes[:, self._outputs] = shares
         return genes
 
-    def solved(self, genes: Array) -> Members:
+    def solved(self, genes: Array) -> Population:
         """A source at a Q limit gives up its voltage. That voltage and the slack's output go into the genes."""
         encoding, grid = self.encoding, self._grid
         points, shifts_mw = encoding.decode(genes)
@@ -90,13 +90,13 @@ class Breeder:
         values = np.column_stack(
             [goal.value(self.problem.fleet, batch.p_mw * self.problem.is_on, batch.q_mvar) for goal in self.objectives]
         )
-        members = Members(genes, np.fmin(values, WORST), violation)
+        members = Population(genes, np.fmin(values, WORST), violation)
         if (violation == 0).any():
             feasible = members[violation == 0] if self._best is None else self._best + members[violation == 0]
             self._best = feasible[feasible.values.argmin(axis=0)]
         return members.tolerating(self.tolerance)
 
-    def first(self, size: int) -> Members:
+    def first(self, size: int) -> Population:
         """Dispatches between an even loading and the merit order of each objective."""
         members = self._draw(size)
         if np.isfinite(members.violation).mean() < _SOUND_SHARE and not self.run.should_stop():
@@ -106,7 +106,7 @@ class Breeder:
         self._first_violation = max(float(np.quantile(finite, 0.2)), _LEAST_FIRST_VIOLATION) if len(finite) else 0.0
         return members
 
-    def _mended(self, members: Members) -> Members:
+    def _mended(self, members: Population) -> Population:
         """Each member whose power flow diverges moves halfway to one whose flow does not, a few times over."""
         for _ in range(6):
             failed, sound = (np.flatnonzero(np.isfinite(members.violation) == state) for state in (False, True))
@@ -117,7 +117,7 @@ class Breeder:
                 )
         return members
 
-    def _from_light_load(self, size: int) -> Members | None:
+    def _from_light_load(self, size: int) -> Population | None:
         """Where hardly any flow converges: start at a light load, lower the violations, and raise it in steps."""
         for share in _LIGHT_LOADS:
             members = (light := self._at_load(share))._draw(size)
@@ -149,7 +149,7 @@ class Breeder:
         scaled = {name: getattr(self.problem, name) * share for name in names}
         return Breeder(replace(self.problem, caps={}, **scaled), self.objectives, self.run, self.generator)
 
-    def _draw(self, size: int) -> Members:
+    def _draw(self, size: int) -> Population:
         problem, encoding, draw = self.problem, self.encoding, self.generator
         loss_mw = problem.demand_mw[0] * _LOSS_SHARE
         genes = encoding.own + draw.normal(0, 0.05, (size, encoding.size))
@@ -207,7 +207,7 @@ class Breeder:
         spent = 1 - self.run.seconds_left / allowed_s if 0 < allowed_s < np.inf else 0.0
         return float(np.interp(spent, [_UNHURRIED, _TIGHT_AT, 1.0], [0.0, _TIGHT_AT, 1.0]))
 
-    def penalised(self, members: Members, progress: float) -> tuple[Array, Array]:
+    def penalised(self, members: Population, progress: float) -> tuple[Array, Array]:
         """Objectives and violations for a front's survival. A hard limit on violation would shrink the front to the
         part that meets it first, so until the run turns tight the violation is priced instead."""
         violation = members.violation + members.tolerated
@@ -220,18 +220,18 @@ class Breeder:
             is_sound, 0.0, np.inf
         )
 
-    def record(self, members: Members, log: evolution.Log, progress: float) -> None:
+    def record(self, members: Population, log: evolution.Log, progress: float) -> None:
         violation = members.violation + members.tolerated
         log.record(members.values, violation)
         log.show(self.run, progress)
         if not self.tolerance and not violation.any():
             self._scores.append(float(members.values.mean(axis=0).prod()))
 
-    def with_best(self, members: Members) -> Members:
+    def with_best(self, members: Population) -> Population:
         """With their whole violation, and the best feasible ones that were ever met."""
         return members.tolerating(0.0) if self._best is None else members.tolerating(0.0) + self._best
 
-    def towards_the_best(self, members: Members) -> Array:
+    def towards_the_best(self, members: Population) -> Array:
         """A child of each member, drawn to one of the best eighth in the first objective."""
         size, draw = len(members.genes), self.generator
         best = np.lexsort((members.values[:, 0], members.violation))[
@@ -239,7 +239,7 @@ class Breeder:
         ]
         return self.differential(members.genes, np.arange(size), best, *draw.integers(size, size=(2, size)))
 
-    def along_the_front(self, members: Members, count: int) -> Array:
+    def along_the_front(self, members: Population, count: int) -> Array:
         """Children of this many members, mostly with their neighbours in the first objective."""
         size, draw = len(members.genes), self.generator
         order, base = np.argsort(members.values[:, 0], kind="stable"), draw.permutation(size)[:count]

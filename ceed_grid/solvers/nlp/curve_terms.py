@@ -4,8 +4,8 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
-from ceed_grid.solvers.smooth import elements
-from ceed_grid.solvers.smooth.assembly import Program, Rows
+from ceed_grid.solvers.nlp import elements
+from ceed_grid.solvers.nlp.assembly import Program, Rows
 
 
 class CurveTerms:

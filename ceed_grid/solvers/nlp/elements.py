@@ -5,7 +5,7 @@ from typing import Any
 import casadi as ca
 
 from ceed_grid.grid.controls.device import DEGREE
-from ceed_grid.solvers.smooth.assembly import Element
+from ceed_grid.solvers.nlp.assembly import Element
 
 
 def _curve(p: Any, weight: Any, base_mw: Any, *terms: Any) -> list[Any]:

@@ -9,8 +9,8 @@ from ceed_grid.model import limits
 from ceed_grid.model.errors import listing
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.problem.problem import Problem
-from ceed_grid.solvers.discrete.linear_program import LinearProgram
-from ceed_grid.solvers.discrete.relaxation import Relaxation
+from ceed_grid.solvers.milp.linear_program import LinearProgram
+from ceed_grid.solvers.milp.relaxation import Relaxation
 from ceed_grid.solvers.run import Run
 
 _SECONDS = 10.0

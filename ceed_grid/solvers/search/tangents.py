@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.solvers.candidates.encoding import Encoding
-from ceed_grid.solvers.candidates.margins import FAR, margins, outage_margins
+from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.margins import FAR, margins, outage_margins
 
 _NUDGE = 1e-4
 

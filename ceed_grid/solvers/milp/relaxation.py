@@ -14,7 +14,7 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
 from ceed_grid.problem.problem import Problem
-from ceed_grid.solvers.discrete.linear_program import LinearProgram
+from ceed_grid.solvers.milp.linear_program import LinearProgram
 from ceed_grid.solvers.run import Run
 
 _CONVEX_KNOTS = 5

@@ -6,8 +6,8 @@ import numpy as np
 
 from ceed_grid.grid.arrays import Grid
 from ceed_grid.model.arrays import Array
-from ceed_grid.solvers.smooth import elements
-from ceed_grid.solvers.smooth.elastic import ElasticProgram
+from ceed_grid.solvers.nlp import elements
+from ceed_grid.solvers.nlp.elastic import ElasticProgram
 
 _VOLTAGE_RANGE_PU = (0.3, 2.0)  # keeps elastic voltages on the physical side of the equations
 

@@ -12,9 +12,9 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import POWER_TOLERANCE_MW
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution, WarmStart
+from ceed_grid.solvers.nlp import inputs, outputs
+from ceed_grid.solvers.nlp.formulation import Formulation, cap_sizes
 from ceed_grid.solvers.run import Run
-from ceed_grid.solvers.smooth import inputs, outputs
-from ceed_grid.solvers.smooth.formulation import Formulation, cap_sizes
 
 _OPTIONS = {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "show_eval_warnings": False}
 _OPTIONS["inputs_check"] = False  # CasADi would print its own warnings; Ipopt's status says the same

@@ -6,7 +6,7 @@ from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
-from ceed_grid.solvers.candidates.evaluation import Batch, evaluate
+from ceed_grid.solvers.search.evaluation import Batch, evaluate
 
 
 class Encoding:

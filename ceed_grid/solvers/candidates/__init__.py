@@ -1,1 +1,0 @@
-"""Decisions as vectors, evaluated in batches."""

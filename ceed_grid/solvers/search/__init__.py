@@ -1,0 +1,1 @@
+"""What the searches share: decisions as genes, their evaluation in batches, and our own operators."""
