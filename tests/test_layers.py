@@ -23,6 +23,12 @@ PACKAGES = [
     "readers.networks.psse",
     "readers.networks",
     "readers",
+    "problem.horizon",
+    "problem.state",
+    "problem.program",
+    "problem.rule",
+    "problem.rules",
+    "problem.physics",
     "problem",
     "prepare",
     "results.records",
@@ -67,12 +73,6 @@ OWNERS = {
     "deap": ["solvers.search", "solvers.published"],
     "casadi": ["solvers.nlp"],
     "highspy": ["solvers.milp"],
-}
-# Each import, as (importer, imported), that closes a circle. This list may only shrink.
-CIRCLES = {
-    ("ceed_grid.problem.problem", "ceed_grid.problem.security_rows"),
-    ("ceed_grid.problem.problem", "ceed_grid.problem.solution"),
-    ("ceed_grid.solvers.run", "ceed_grid.solvers.smooth.ipopt"),
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -121,8 +121,6 @@ def test_imports(package):
 
 def test_no_modules_import_each_other_in_a_circle():
     graph = nx.DiGraph((name, module_of(imported)) for name, path in MODULES.items() for imported in imports(path))
-    assert {(a, b) for a, b in CIRCLES if not (graph.has_edge(a, b) and nx.has_path(graph, b, a))} == set()
-    graph.remove_edges_from(CIRCLES)
     assert next(nx.simple_cycles(graph), None) is None
 
 

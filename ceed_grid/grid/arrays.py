@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ceed_grid.grid.controls.device import Devices
-from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
-from ceed_grid.model.limits import Check
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +30,40 @@ class Switches:
     positions: Array  # in the net's table
     branch: Array
     rating_pu: Array  # (switches, 2): the most current at each end of its branch
+
+
+class Ratings(NamedTuple):
+    """Limits on the size of flows, one an element."""
+
+    kind: str
+    names: list[str]
+    branch: Array  # that carries each
+    rating_pu: Array  # (elements, 2): the flow at 100 % loading, at each end of that branch
+    most_percent: Array
+    by_current: Array  # or else by apparent power
+
+    @property
+    def most_pu(self) -> Array:
+        return self.rating_pu * self.most_percent[:, None] / 100
+
+
+class AngleLimits(NamedTuple):
+    """On the angle at the from end less that at the to end, by branch."""
+
+    kind: str
+    least_degree: Array
+    most_degree: Array
+
+
+FlowLimit = Ratings | AngleLimits
+
+
+class Carried(NamedTuple):
+    """What the branches carry in solved power flows, one a row, under any physics."""
+
+    grid: "Grid"
+    loading_percent: dict[str, Array]  # by the kind of rating
+    angle_degree: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +89,7 @@ class Flows:
 
     converged: Array
     p_mw: Array  # with the slack's solved output
-    violation: Array  # of voltage, flow, angle and bus Q limits; infinite where diverged
+    violation: Array  # of voltage, flow, angle and bus Q limits, where the kernel solved it; otherwise infinite
     loss_mw: Array  # in branches, shunts and DC lines
     voltage: Array  # complex, per unit
     q_mvar: Array  # by bus, from the sources that hold its voltage
@@ -121,10 +154,11 @@ class Grid:
     fleet: Fleet
     is_on: Array
     unit_bus: Array
+    is_load: Array  # a controllable one
     controls_voltage: Array
     is_slack: Array
     is_follower: Array  # it takes a set Q, since another source holds the voltage of its bus
-    keeps_setpoint: Array  # its voltage is the net's own, whatever the options
+    keeps_setpoint: Array  # its voltage is the net's own
     own: Setpoints  # the net's own, as one row
     setpoint_pu: Array  # (buses, 2): how far each held voltage may move
     limits: NetworkLimits
@@ -146,6 +180,13 @@ class Grid:
         buses, f, t = np.arange(len(self.start)), self.from_bus, self.to_bus
         where = np.concatenate([f, f, t, t, buses]), np.concatenate([f, t, f, t, buses])
         return sparse.coo_array((np.concatenate([*self.admittance.T, self.shunt]), where)).tocsr()
+
+    @cached_property
+    def is_passive(self) -> bool:
+        """Whether no branch or shunt can produce active power, so that losses are never negative."""
+        ff, ft, tf, tt = self.admittance.T
+        least = (ff.real + tt.real) / 2 - np.hypot((ff.real - tt.real) / 2, np.abs(ft + tf.conj()) / 2)
+        return bool((least >= -1e-12 * np.abs(ft)).all() and (self.shunt.real >= 0).all())
 
     @cached_property
     def _holders(self) -> sparse.csr_array:
@@ -191,6 +232,21 @@ class Grid:
     def branch_names(self) -> list[str]:
         return list(self.branches["name"])
 
+    @cached_property
+    def ratings(self) -> dict[str, Ratings]:
+        """By kind. Every solver, check and penalty takes the ratings from this table."""
+        every, switches = np.arange(len(self.from_bus)), self.switches
+        in_full = np.full(len(switches.names), 100.0)
+        tables = (
+            Ratings("branch", self.branch_names, every, self.rating_pu, self.limits.loading_percent, self.by_current),
+            Ratings("switch", switches.names, switches.branch, switches.rating_pu, in_full, in_full > 0),
+        )
+        return {table.kind: table for table in tables}
+
+    @cached_property
+    def emergency_ratings(self) -> dict[str, Ratings]:
+        return replace(self, limits=self.emergency).ratings
+
     def consumption_mva(self, load_scale: Array) -> Array:
         total, served = self.fixed_mva.copy(), (self.load_bus >= 0) & self.load_is_fixed
         np.add.at(total, self.load_bus[served], (self.load_mva * load_scale)[served])
@@ -211,51 +267,6 @@ class Grid:
         held = np.where(sharing == 1, supplied, low + share * (supplied - bus_low))
         return np.where(self.controls_voltage, held, q_mvar)
 
-    def checks(self, flows: Flows, *, setpoints: bool = True) -> list[Check]:
-        """The network's limits beside detailed flows. An outage cannot move the held voltages, the `setpoints`."""
-        held, bounds = self.holds_voltage, self.limits
-        rated = np.isfinite(bounds.loading_percent)
-        loading_scale = np.where(rated, bounds.loading_percent, 100.0)
+    def carried(self, flows: Flows) -> Carried:
         angle = np.angle(flows.voltage[:, self.from_bus] * flows.voltage[:, self.to_bus].conj(), deg=True)
-        q_low, q_high = (limit[..., held] for limit in self.bus_q_limits(flows.p_mw))
-        return [
-            Check(
-                "branch",
-                self.branch_names,
-                flows.loading_percent,
-                -np.inf,
-                bounds.loading_percent,
-                limits.FLOW_TOLERANCE * loading_scale,
-                loading_scale,
-            ),
-            Check(
-                "switch", self.switches.names, flows.switch_percent, -np.inf, 100.0, 100 * limits.FLOW_TOLERANCE, 100.0
-            ),
-            Check(
-                "voltage",
-                self.bus_names,
-                np.abs(flows.voltage) if setpoints else np.where(held, np.nan, np.abs(flows.voltage)),
-                bounds.vm_min_pu,
-                bounds.vm_max_pu,
-                limits.VOLTAGE_TOLERANCE_PU,
-                1.0,
-            ),
-            Check(
-                "unit_q",
-                self.source_names,
-                flows.q_mvar[:, held],
-                q_low,
-                q_high,
-                limits.REACTIVE_TOLERANCE_MVAR,
-                self.base_mva,
-            ),
-            Check(
-                "angle",
-                self.branch_names,
-                angle,
-                self.angle_degree[:, 0],
-                self.angle_degree[:, 1],
-                limits.ANGLE_TOLERANCE_DEGREE,
-                np.degrees(1.0),
-            ),
-        ]
+        return Carried(self, {"branch": flows.loading_percent, "switch": flows.switch_percent}, angle)

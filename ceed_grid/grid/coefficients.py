@@ -32,7 +32,10 @@ def kron(network: Network, p_mw: Array, load_scale: Array) -> LossFormula:
     grid = network.grid
     ybus, buses, units = grid.ybus, len(grid.start), len(p_mw)
     if not network.is_fast or connected_components(abs(ybus), directed=False)[0] > 1:
-        raise InputError("Kron's formula needs one connected network that the batch engine models; use the fit")
+        raise InputError(
+            "Kron's formula needs one connected network that the batch engine models. Use --losses ac or dc, or "
+            "let `ceed-grid losses --out FOLDER` write a case with fitted coefficients"
+        )
     flows, _ = ac_losses(network, p_mw[None], load_scale, detail=True)
     if not flows.converged[0]:
         raise InputError("loss coefficients cannot be derived: the power flow diverges at the operating point")

@@ -1,6 +1,7 @@
 """An outage, and the grid that it leaves."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,11 @@ class Outage:
         """Outputs (..., units) after the outage, before the slack takes the change in losses."""
         return p_mw if self.pickup is None else p_mw + p_mw[..., self.lost] @ self.pickup
 
-    def lost_mw(self, grid: Grid, load_scale: Array) -> float:
-        return float((grid.load_mva.real * load_scale)[np.isin(grid.load_bus, self.dead)].sum())
+    def lost_mw(self, grid: Grid, load_scale: Array, p_mw: Array) -> float:
+        """The load that is cut off: the fixed loads, and the others as they are dispatched."""
+        fleet, is_cut = grid.fleet, np.isin(grid.load_bus, self.dead) & grid.load_is_fixed
+        is_load = np.isin(grid.unit_bus, self.dead) & np.where(fleet.is_unit, p_mw < 0, grid.is_load)
+        return float((grid.load_mva.real * load_scale)[is_cut].sum() - p_mw[is_load].sum())
 
     def partly(self, share: float) -> "Outage":
         """With only this share of its branches lost, and all its units."""
@@ -72,6 +76,11 @@ class Outage:
             is_reference=np.isin(buses, grid.unit_bus[is_slack]),
             holds_voltage=np.isin(buses, grid.unit_bus[controls]) | grid.other_q_mvar.any(axis=1),
         )
+
+
+class Contingency(NamedTuple):
+    period: int
+    outage: Outage
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from ceed_grid.grid.seats import CONSUMER_TABLES, balance_on_anchors, places, re
 from ceed_grid.grid.tables import column, run_power_flow
 from ceed_grid.model.arrays import Array
 
+_NUDGE = 1e-3  # radians
 _VOLTAGE_TABLES = ("ext_grid", "gen")
 _LOSSES = [(table, "pl_mw") for table in ("line", "trafo", "trafo3w", "impedance", "tcsc", "line_dc")]
 _LOSSES.append(("shunt", "p_mw"))
@@ -29,7 +30,7 @@ class Replay:
     def __init__(self, net: Any, compiled: Compiled, members: Members) -> None:
         grid = compiled.grid
         self.net, self.grid, self._groups, self._seating = net, grid, compiled.groups, compiled.seating
-        self._controls = members.controls
+        self._controls, self._is_modelled = members.controls, not compiled.unmodelled
         self._places = places(net, self._seating.seats)
         self._load_mva = (net.load["p_mw"] + 1j * net.load["q_mvar"]).to_numpy()
         self._bus_rows = net.bus.index.get_indexer(grid.bus_labels)
@@ -163,6 +164,9 @@ class Replay:
                 return flows
         start = np.ones(len(net.bus), dtype=complex)
         start[self._bus_rows] = (grid.start if near is None else near)[grid.bus_of_label]
+        if not self._is_modelled:
+            # runpp tests its first point with the loads at constant power, and would accept a solution of that model.
+            start[self._bus_rows] *= np.exp(1j * _NUDGE * ~grid.is_reference[grid.bus_of_label])
         warm = {"init_vm_pu": np.abs(start).tolist(), "init_va_degree": np.angle(start, deg=True).tolist()}
         options = {"enforce_q_lims": enforce_q_lims, "max_iteration": 30}
         if run_power_flow(net, **warm, **options) or run_power_flow(net, **options):
@@ -196,7 +200,6 @@ class Replay:
         power = np.hypot(self._branch_results("p_{}_mw"), self._branch_results("q_{}_mvar"))
         flow = np.where(grid.by_current[:, None], self._branch_results("i_{}_ka") * self._mva_per_ka, power)
         flows.loading_percent[0] = 100 * (np.nan_to_num(flow) / (grid.rating_pu * grid.base_mva)).max(axis=1)
-        flows.violation[:] = sum(check.total() for check in grid.checks(flows))
 
     def _branch_results(self, pattern: str) -> Array:
         values = np.full((len(self.grid.from_bus), 2), np.nan)

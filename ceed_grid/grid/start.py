@@ -33,11 +33,6 @@ def phase_shifts(admittance: Array) -> Array:
     return np.where((-ft * np.exp(-1j * half) * ff.conj()).real >= 0, half, half - np.pi * np.where(half > 0, 1, -1))
 
 
-def idle_flows(admittance: Array, stiffness: Array, across: Array) -> Array:
-    """The flows that phase shifters drive round the loops with no load, from the idle angles across the branches."""
-    return stiffness * np.angle(np.exp(1j * (across - phase_shifts(admittance))))
-
-
 def _is_sane(raw: Internals) -> bool:
     """Whether the solution is on the normal branch; Newton can also converge beyond a line's stability limit."""
     across = raw.voltage[raw.from_bus] * raw.voltage[raw.to_bus].conj() * np.exp(-1j * phase_shifts(raw.admittance))

@@ -14,7 +14,11 @@ class InputError(CeedError, ValueError):
 
 
 class CapacityError(InputError):
-    """The demand lies outside what the units can produce together."""
+    """It is proved that the units cannot meet the demand together."""
+
+
+class UnmetDemand(InputError):
+    """No way was found to meet the demand. The message gives the likely cause, which is no proof."""
 
 
 class CeedWarning(UserWarning):

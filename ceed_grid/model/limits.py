@@ -55,7 +55,7 @@ def worst_first(violations: Sequence[Violation]) -> list[Violation]:
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """Limits of one kind: `values` is (candidates, elements), and the rest broadcast against it."""
+    """Limits of one kind: `values` is (..., elements), and the rest broadcast against it. NaN stands for no value."""
 
     kind: str
     names: Sequence[str]
@@ -65,6 +65,7 @@ class Check:
     tolerance: Array | float
     scale: Array | float  # what counts as one per unit
     reversed: Array | bool = False  # elements whose records carry the opposite sign
+    spans_horizon: bool = False  # it has one row for all periods together
 
     @property
     def excess(self) -> Array:

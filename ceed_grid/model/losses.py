@@ -57,6 +57,14 @@ class LossFormula:
     def __call__(self, p_mw: Array) -> Array:
         return np.sum((self._times_b(p_mw) + self.b0) * p_mw, axis=-1) + self.b00
 
+    def extremes(self, low_mw: Array, high_mw: Array) -> tuple[float, float]:
+        """No outputs between these limits lose less than the first, or more than the second."""
+        ends = np.array([low_mw, high_mw])
+        linear = self.b0 * ends
+        square = np.array([self.b * np.outer(one, other) for one in ends for other in ends])
+        least, most = (pick(linear, axis=0).sum() + pick(square, axis=0).sum() + self.b00 for pick in (np.min, np.max))
+        return float(least), float(most)
+
     def incremental(self, p_mw: Array) -> Array:
         return 2 * self._times_b(p_mw) + self.b0
 

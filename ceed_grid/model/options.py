@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, TypedDict, cast
 
+from ceed_grid.model import methods
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.values import (
     AmountOrShare,
@@ -24,7 +25,7 @@ from ceed_grid.model.values import (
     Switch,
 )
 
-METHODS = ("auto", "ga", "nsga2", "gaeed", "ga-ps", "ps", "pceed")
+METHODS = tuple(methods.METHODS)
 FEATURES = ("valve-points", "zones", "ramps")
 PENALTY_RULES = ("max/max", "min/max", "max/min", "min/min", "system")
 Source = str | os.PathLike[str] | Iterable[Any]  # a file, or what it would hold
@@ -236,11 +237,9 @@ def _check_together(options: Options) -> None:
         raise InputError("--w1 and --w2 cannot both be zero")
     if "cost" in options["prices"]:
         raise InputError("--price applies to a pollutant, not to cost")
-    if (options["commit"] or options["reserve"]) and options["method"] != "auto":
-        raise InputError("--commit and --reserve need --method auto")
+    asked = {methods.COMMIT: options["commit"], methods.OPERATORS: options["operators"]}
+    methods.require(options["method"], features=[feature for feature, is_asked in asked.items() if is_asked])
     if options["marginal_emissions"] and options["method"] != "auto" and not options["polish"]:
         raise InputError("--marginal-emissions needs an exact optimum: use --method auto, or add --polish")
     if options["polish"] and options["method"] == "auto":
         raise InputError("--polish refines the answer of a published method; auto already ends with Ipopt")
-    if options["operators"] and options["method"] not in ("ga", "nsga2", "ga-ps"):
-        raise InputError("operators apply only to the methods ga, nsga2 and ga-ps")

@@ -37,24 +37,6 @@ class Rules:
         )
         return is_priced | (self.stop_cost != 0) | (self.min_up_h > 0) | (self.min_down_h > 0)
 
-    def hours_in_state(self, is_on: Array, hours: Array) -> tuple[Array, Array]:
-        """Before each period: whether each unit was on, and for how long it had been so. A free first state is old."""
-        is_free = np.isnan(self.initial_h)
-        was_on = np.vstack([np.where(is_free, is_on[0], self.initial_h > 0), is_on[:-1]])
-        held_h = np.empty(is_on.shape)
-        held_h[0] = np.where(is_free, np.inf, np.abs(self.initial_h))
-        for period in range(1, len(hours)):
-            held_h[period] = np.where(was_on[period] == was_on[period - 1], held_h[period - 1], 0.0) + hours[period - 1]
-        return was_on, held_h
-
-    def amounts(self, quantity: str, is_on: Array, hours: Array) -> Array:
-        """What each start and stop costs or emits, in the period that it begins."""
-        was_on, held_h = self.hours_in_state(is_on, hours)
-        found = (was_on & ~is_on) * self.stop_cost * (quantity == "cost")
-        for period, unit in np.argwhere(is_on & ~was_on) if quantity in self.starts else ():
-            found[period, unit] = start_amount(self.starts[quantity][unit], held_h[period, unit])
-        return found
-
 
 def start_amount(tiers: Tiers, off_h: float) -> float:
     reached = [amount for least_h, amount in tiers if off_h >= least_h - ROUNDING_H]
@@ -71,16 +53,3 @@ class Store:
     initial_mwh: float
     final_mwh: float
     one_way: float
-
-    def charge_mwh(self, p_mw: Array, hours: Array) -> Array:
-        """At the end of each period, from a dispatch (periods, units)."""
-        given_mw = p_mw[:, self.unit]
-        return self.initial_mwh - np.cumsum(
-            hours * np.where(given_mw > 0, given_mw / self.one_way, given_mw * self.one_way)
-        )
-
-    def limits_mwh(self, periods: int) -> Array:
-        """(2, periods)."""
-        limits = np.repeat([[self.least_mwh], [self.most_mwh]], periods, axis=1).astype(float)
-        limits[:, -1] = self.final_mwh
-        return limits

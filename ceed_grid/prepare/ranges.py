@@ -1,6 +1,7 @@
 """Which units run in each period, and between which outputs. Arrays are shaped (periods, units)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.fleet import Fleet
-from ceed_grid.problem.problem import ramps_mw
+from ceed_grid.problem.horizon import Horizon
 
 Limits = tuple[Array, Array]
 
@@ -23,6 +24,28 @@ def running(fleet: Fleet, profile: Profile) -> Array:
     return is_on
 
 
+def committed_units(fleet: Fleet) -> Array:
+    """The others always run: those that lose nothing by it, can take power, or are fixed by the network."""
+    has_standing = np.any([curves(np.zeros(len(fleet))) != 0 for curves in fleet.curves.values()], axis=0)
+    is_fixed = (fleet.p_min_mw == fleet.p_max_mw) & (fleet.stated_mw != fleet.p_max_mw).any(axis=0)
+    can_stop = fleet.is_unit & fleet.in_service & (fleet.p_min_mw >= 0) & ~is_fixed & ~fleet.is_open[0]
+    has_limits = ~np.isnan(fleet.rules.start_mw) | ~np.isnan(fleet.rules.stop_mw)
+    return can_stop & ((fleet.p_min_mw > 0) | has_standing | fleet.rules.binds | has_limits)
+
+
+def opening_state(fleet: Fleet, *, commits: bool) -> tuple[Array, Array]:
+    """Each unit's output before the first period, and its hours on or off. Either one says something of the other."""
+    before_mw, before_h = fleet.p_prev_mw, fleet.rules.initial_h
+    if commits:
+        if (clash := (before_h < 0) & (before_mw > 0)).any():
+            raise InputError(
+                f"{fleet.names[clash.argmax()]}: initial_h says that it is off, but p_prev_mw that it runs"
+            )
+        before_mw = np.where(before_h < 0, 0.0, before_mw)
+    implied_h = np.select([before_mw > 0, (before_mw == 0) & (fleet.p_min_mw > 0)], [np.inf, -np.inf], np.nan)
+    return before_mw, np.where(np.isnan(before_h), implied_h, before_h)
+
+
 def unit_scales(case: Case, members: Members, load_scale: Array) -> Array:
     scale = np.ones((len(load_scale), len(members.fleet)))
     for placed in members.controls:
@@ -32,11 +55,12 @@ def unit_scales(case: Case, members: Members, load_scale: Array) -> Array:
 
 
 def output_limits(
-    fleet: Fleet, profile: Profile, is_on: Array, unit_scale: Array, networks: Sequence[Network], demand_mw: Array
+    fleet: Fleet, profile: Profile, is_on: Array, unit_scale: Array, networks: Sequence[Network], needed_mw: Array
 ) -> Limits:
+    """`needed_mw` is the size of each period's demand, with its reserve."""
     least_mw, most_mw = fleet.p_min_mw, fleet.p_max_mw
     if fleet.is_open.any():
-        ample_mw = _ample_mw(fleet, profile, networks[0], demand_mw)
+        ample_mw = _ample_mw(fleet, profile, networks[0], needed_mw)
         least_mw = np.where(fleet.is_open[0], np.minimum(least_mw, -ample_mw), least_mw)
         most_mw = np.where(fleet.is_open[1], np.maximum(most_mw, ample_mw), most_mw)
     p_min_mw, p_max_mw = np.sort([least_mw * unit_scale, most_mw * unit_scale], axis=0)
@@ -51,12 +75,12 @@ def output_limits(
     return _with_receivers(fleet, p_min_mw * is_on, p_max_mw * is_on)
 
 
-def _ample_mw(fleet: Fleet, profile: Profile, network: Network, demand_mw: Array) -> float:
+def _ample_mw(fleet: Fleet, profile: Profile, network: Network, needed_mw: Array) -> float:
     """More than a unit without a limit could give or take."""
     grid = network.grid
     limited_mw = np.abs([fleet.p_min_mw, fleet.p_max_mw])[~fleet.is_open].sum()
     limited_mw += sum(available_mw.max() for available_mw in profile.available_mw.values())
-    ample_mw = 1.5 * (np.abs(demand_mw).max() + np.abs(grid.fixed_mva).sum() + limited_mw)
+    ample_mw = 1.5 * (needed_mw.max() + np.abs(grid.fixed_mva).sum() + limited_mw)
     takes, gives = fleet.is_open & fleet.is_unit
     if takes.any() and (takes | gives).sum() > 1:  # they can trade whatever their branches carry
         rated_pu = 1.2 * grid.rating_pu.min(axis=1) * grid.limits.loading_percent / 100
@@ -79,27 +103,9 @@ def own_outputs(members: Members, unit_scale: Array) -> Array:
     return np.append(np.zeros(members.fleet.is_unit.sum()), members.own_mw) * unit_scale
 
 
-def holding(members: Members, limits: Limits, unit_scale: Array, held: Array) -> Limits:
-    """The limits, with the `held` terminals as near to their own set-points as those allow."""
-    held, own_mw = held & ~members.fleet.is_unit, np.clip(own_outputs(members, unit_scale), *limits)
-    return _with_receivers(members.fleet, np.where(held, own_mw, limits[0]), np.where(held, own_mw, limits[1]))
-
-
-def reachable(
-    fleet: Fleet, hours: Array, p_min_mw: Array, p_max_mw: Array, is_on: Array, commits: Array | None
-) -> Limits:
-    """The limits, narrowed in the first period by the ramps, with their ends moved out of zones."""
-    low, high = p_min_mw.copy(), p_max_mw.copy()
-    down_mw, up_mw = ramps_mw(fleet, hours, p_min_mw, is_on, commits)
-    low[0] = np.fmax(low[0], fleet.p_prev_mw - down_mw[0])
-    high[0] = np.fmin(high[0], fleet.p_prev_mw + up_mw[0])
-    low[0], high[0] = low[0] * is_on[0], high[0] * is_on[0]
-    has_zones = np.array([bool(zones) for zones in fleet.zones])
-    for period, unit in np.argwhere(((low > high) | has_zones) & is_on):
-        if not (allowed := fleet.allowed(unit, low[period, unit], high[period, unit])):
-            raise InputError(
-                f"{fleet.names[unit]} has no allowed output{f' in period {period + 1}' if len(low) > 1 else ''}: "
-                "its limits, its zones and its ramp from p_prev_mw exclude one another"
-            )
-        low[period, unit], high[period, unit] = allowed[0][0], allowed[-1][1]
-    return low, high
+def holding(members: Members, horizon: Horizon, held: Array) -> Horizon:
+    """With the `held` terminals as near to their own set-points as their limits allow."""
+    limits = horizon.p_min_mw, horizon.p_max_mw
+    held, own_mw = held & ~members.fleet.is_unit, np.clip(own_outputs(members, horizon.unit_scale), *limits)
+    least_mw, most_mw = _with_receivers(members.fleet, *(np.where(held, own_mw, limit_mw) for limit_mw in limits))
+    return replace(horizon, p_min_mw=least_mw, p_max_mw=most_mw, low_mw=least_mw, high_mw=most_mw)

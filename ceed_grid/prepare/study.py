@@ -1,7 +1,7 @@
 """A problem, with what it takes to verify and report its solutions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ceed_grid.grid.members import Members
@@ -10,32 +10,31 @@ from ceed_grid.grid.outages import OutageList
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
 from ceed_grid.model.options import Options
+from ceed_grid.prepare.capacity import Doubt
+from ceed_grid.problem import reach
+from ceed_grid.problem.physics.formula import Formula
 from ceed_grid.problem.problem import Problem
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Study:
     case: Case
     members: Members
     options: Options
     problem: Problem
     networks: tuple[Network, ...]  # by period, whenever the case has a network, whatever the loss model
+    networks_for: Callable[[Array], tuple[Network, ...]]  # the same, where other units run
     outages: tuple[OutageList, ...]  # by period: the same names, on that period's network
     demand_mw: Array  # as the user counts it: the loads alone, at their set-points
-    derives_losses: bool
     profile: Profile | None  # of a schedule
     notes: list[str]
     unchecked: list[str]
     inputs: dict[str, Any]
-    with_commitment: Callable[[Array], "Study"] | None = None  # while it is open which units run
+    doubt: Doubt | None = None
 
     @property
     def network(self) -> Network | None:
         return self.networks[0] if self.networks else None
-
-    @property
-    def periods(self) -> Profile:
-        return self.profile or Profile(("",), self.problem.hours, None)
 
     @property
     def labels(self) -> tuple[str, ...] | None:
@@ -44,3 +43,18 @@ class Study:
     @property
     def has_outages(self) -> bool:
         return bool(self.outages[0].required or self.outages[0].excused)
+
+    @property
+    def derives_losses(self) -> bool:
+        return isinstance(self.problem.physics, Formula) and self.problem.physics.is_derived
+
+    def running(self, is_on: Array) -> "Study":
+        """With exactly these units on."""
+        networks = self.networks_for(is_on)
+        outages = outages_on(networks, self.options, len(is_on))
+        return replace(self, problem=reach.running(self.problem, is_on, networks), networks=networks, outages=outages)
+
+
+def outages_on(networks: tuple[Network, ...], options: Options, periods: int) -> tuple[OutageList, ...]:
+    lists = {network: network.outages.resolve(options["outages"] or ()) for network in dict.fromkeys(networks)}  # type: ignore[arg-type]
+    return tuple(lists[network] for network in networks) or (OutageList(),) * periods

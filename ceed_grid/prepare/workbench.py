@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ceed_grid.grid.catalogue import typed_buses
+from ceed_grid.grid.members import Members
 from ceed_grid.grid.network import Network
-from ceed_grid.grid.outages import OutageList
 from ceed_grid.grid.tables import index_note
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
@@ -17,15 +17,24 @@ from ceed_grid.model.errors import InputError, listing, warn
 from ceed_grid.model.files import as_input
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.losses import LossFormula
-from ceed_grid.model.objective import NO_EMISSIONS, build_objective, check_quantity
+from ceed_grid.model.objective import build_objective
 from ceed_grid.model.options import FILE_OPTIONS, CaseOptions, Options, declared, flag, parse, stored
 from ceed_grid.model.recent import Recent
-from ceed_grid.prepare import operation, ranges
+from ceed_grid.prepare import ranges
 from ceed_grid.prepare.capacity import check_capacity
 from ceed_grid.prepare.loads import load_scales
+from ceed_grid.prepare.refusals import check_options
 from ceed_grid.prepare.simplifications import simplifications
-from ceed_grid.prepare.study import Study
+from ceed_grid.prepare.study import Study, outages_on
+from ceed_grid.problem.horizon import Horizon
+from ceed_grid.problem.physics.ac import Ac
+from ceed_grid.problem.physics.formula import Formula
+from ceed_grid.problem.physics.physics import AfterOutage, Physics
 from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.reach import within_reach
+from ceed_grid.problem.rule import Inputs
+from ceed_grid.problem.rules import rules_of
+from ceed_grid.problem.rules.reserve import required_reserve
 from ceed_grid.readers.load import load_case, with_generators
 from ceed_grid.readers.outages import read_outages
 from ceed_grid.readers.profile import named_generators, read_profile
@@ -33,6 +42,7 @@ from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units.members import gather_members
 
 _KEPT_NETWORKS = 50
+_ONE_HOUR = Profile(("",), np.ones(1), None)
 
 
 def take_inputs(case: Any, options: Mapping[str, Any], table: Any = None) -> tuple[Case, dict[str, Any], Any]:
@@ -91,12 +101,19 @@ class Workbench:
     def __init__(self, case: Case) -> None:
         self.case = case
         self._networks = Recent[Network](_KEPT_NETWORKS)
-        self._members = gather_members(case)
-        self._fleets: dict[tuple[frozenset[str], bool], Fleet] = {}
-        units = len(self._members.fleet)
-        self._formulas = {"none": LossFormula.constant(units, 0.0), "b": case.formula and case.formula.padded(units)}
-        if case.fixed_loss_mw is not None:
-            self._formulas["fixed"] = LossFormula.constant(units, case.fixed_loss_mw)
+        self._fleets: dict[frozenset[str], Fleet] = {}  # one object each, so that a sweep keeps its model
+
+    @cached_property
+    def _members(self) -> Members:
+        return gather_members(self.case)
+
+    @cached_property
+    def _formulas(self) -> dict[str, LossFormula]:
+        """By loss model. Coefficients that are still to be derived start as no loss."""
+        case, units = self.case, len(self._members.fleet)
+        none = LossFormula.constant(units, 0.0)
+        fixed = LossFormula.constant(units, case.fixed_loss_mw or 0.0)
+        return {"none": none, "fixed": fixed, "b": case.formula.padded(units) if case.formula else none}
 
     def study(
         self,
@@ -105,107 +122,85 @@ class Workbench:
         *,
         is_given: bool = False,
         hold_controls: bool = False,
-        commitment: Array | None = None,
     ) -> Study:
-        """`is_given` says that a dispatch is only to be checked, so that no capacity rules it out beforehand.
-
-        With --commit and no `commitment`, the problem has every unit on that is available.
-        """
+        """`is_given` says that a dispatch is only to be checked, so that no capacity rules it out beforehand."""
         case, members = self.case, self._members
         notes = [*case.notes, *members.notes, *(profile.notes if profile else ())]
-        outage_names = read_outages(given.get("outages"), notes)
-        options = parse({**given, "outages": outage_names or None})
+        options = parse({**given, "outages": read_outages(given.get("outages"), notes) or None})
         losses = self._loss_model(options, notes)
-        fleet = members.fleet.ignoring(options["ignore"])
-        key = frozenset(options["ignore"]), options["commit"]
-        fleet = self._fleets.setdefault(key, operation.with_first_state(fleet) if options["commit"] else fleet)
-        commits = operation.committed_units(fleet) if options["commit"] else None
-        is_open = commits is not None and commitment is None
-        for name in {*options["caps"], *options["prices"], options["objective"]} - {"combined"}:
-            check_quantity(fleet, name, case.notes, "objective" if name == options["objective"] else "quantity")
-        if options["marginal_emissions"] and not fleet.pollutants:
-            raise InputError(f"--marginal-emissions cannot be used: {NO_EMISSIONS}")
-        if profile is not None and options["demand"] is not None:
-            raise InputError("the profile gives the demand; leave --demand out")
-        if profile is not None and options["method"] != "auto":
-            raise InputError(f"{options['method']} solves one period; a schedule needs --method auto")
-        periods = profile or Profile(("",), np.ones(1), None)
-        is_on = ranges.running(fleet, periods) if commitment is None else commitment
-        networks = self._networks_for(is_on, options)
+        fleet = self._fleets.setdefault(frozenset(options["ignore"]), members.fleet.ignoring(options["ignore"]))
+        check_options(case, fleet, options, losses, is_schedule=profile is not None)
+
+        periods, networks_for = profile or _ONE_HOUR, partial(self._networks_for, options)
+        networks = networks_for(ranges.running(fleet, periods))
+        whole, demand_mw = self._horizon(fleet, options, periods, networks)
+        held, unchecked = simplifications(case, members, options, profile, losses, is_given)
+        horizon = whole if is_given else ranges.holding(members, whole, held | hold_controls)
+        problem = Problem(
+            fleet,
+            horizon,
+            build_objective(fleet, options, float(demand_mw.max())),
+            self._physics(losses, options, networks, len(demand_mw)),
+            rules_of(Inputs(case, members, fleet, options, profile, horizon, demand_mw, is_given, notes, unchecked)),
+        )
+        study = Study(
+            case=case,
+            members=members,
+            options=options,
+            problem=problem if is_given or horizon.is_open else within_reach(problem),
+            networks=networks,
+            networks_for=networks_for,
+            outages=outages_on(networks, options, len(demand_mw)),
+            demand_mw=demand_mw,
+            profile=profile,
+            notes=notes,
+            unchecked=unchecked,
+            inputs={**case.inputs, "options": stored(options), "losses": losses, "pollutants": dict(case.pollutants)},
+        )
+        _add_network_remarks(study)
+        if is_given:
+            return study
+        doubt = check_capacity(replace(problem, horizon=whole), demand_mw, periods.labels, case.unchecked)
+        return replace(study, doubt=doubt)
+
+    def _horizon(
+        self, fleet: Fleet, options: Options, periods: Profile, networks: tuple[Network, ...]
+    ) -> tuple[Horizon, Array]:
+        """With every available unit on; and the demand as the user counts it."""
+        case, is_on = self.case, ranges.running(fleet, periods)
         asked_mw = case.demand_mw if options["demand"] is None else options["demand"]
         load_scale, demand_mw, net_demand_mw = load_scales(case, networks[0] if networks else None, periods, asked_mw)
-        unit_scale = ranges.unit_scales(case, members, load_scale)
-        whole = ranges.output_limits(fleet, periods, is_on, unit_scale, networks, demand_mw)
-        held, unchecked = simplifications(case, members, options, periods, losses, is_given)
-        p_min_mw, p_max_mw = whole if is_given else ranges.holding(members, whole, unit_scale, held | hold_controls)
-        low_mw, high_mw = (
-            (p_min_mw, p_max_mw)
-            if is_open or (is_given and commits is not None)
-            else ranges.reachable(fleet, periods.hours, p_min_mw, p_max_mw, is_on, commits)
-        )
-        formula = self._formulas.get(losses) or self._formulas["none"]
-        problem = Problem(
-            fleet=fleet,
-            objective=build_objective(fleet, options, float(demand_mw.max())),
-            caps=options["caps"],
+        unit_scale = ranges.unit_scales(case, self._members, load_scale)
+        reserve_mw = required_reserve(options["reserve"], periods, demand_mw)
+        needed_mw = np.abs(demand_mw) + (0.0 if reserve_mw is None else reserve_mw)
+        p_min_mw, p_max_mw = ranges.output_limits(fleet, periods, is_on, unit_scale, networks, needed_mw)
+        before_mw, before_h = ranges.opening_state(fleet, commits=options["commit"])
+        horizon = Horizon(
             hours=periods.hours,
             demand_mw=net_demand_mw,
             p_min_mw=p_min_mw,
             p_max_mw=p_max_mw,
-            low_mw=low_mw,
-            high_mw=high_mw,
+            low_mw=p_min_mw,
+            high_mw=p_max_mw,
             is_on=is_on,
+            is_available=is_on,
             load_scale=load_scale,
             unit_scale=unit_scale,
-            formulas=() if losses == "ac" or formula is None else (formula,) * len(demand_mw),
-            networks=networks if losses == "ac" else (),
-            corrective_mw=options["corrective"] or 0.0,
-            enforce_q_lims=bool(options["enforce_q_lims"]),
-            commits=commits,
-            reserve_mw=operation.required_reserve(options["reserve"], periods, demand_mw),
-            gives_reserve=fleet.is_unit & ~operation.variable_units(fleet, periods),
-            stores=operation.stores(members, periods, notes),
+            before_mw=before_mw,
+            before_h=before_h,
+            commits=ranges.committed_units(fleet) if options["commit"] else None,
+            is_open=options["commit"],
         )
-        derives = losses == "b" and case.formula is None
-        if derives and commits is not None:
-            raise InputError("--commit needs B-coefficients in the case, or another loss model")
-        if not is_given and commitment is None:
-            unheld = replace(
-                problem, p_min_mw=whole[0], p_max_mw=whole[1], formulas=() if derives else problem.formulas
-            )
-            check_capacity(unheld, demand_mw, periods.labels, case.unchecked)
-        lists = {network: network.outages.resolve(outage_names) for network in dict.fromkeys(networks)}
-        outages = tuple(lists[network] for network in networks) or (OutageList(),) * len(demand_mw)
-        if case.controls and not is_given and (losses != "ac" or options["method"] == "pceed"):
-            unchecked.append("the taps and shunts of --controls do not move under this loss model or method")
-        if idle := [outage.name for outage in outages[0].required if not outage.elements]:
-            notes.append(f"{len(idle)} outages trip only what is already out of service: {listing(idle)}")
-        if networks:
-            notes += dict.fromkeys(note for network in lists for note in network.notes)
-            notes += index_note(case.net, typed_buses(outage_names), "--outages")
-            notes += index_note(case.net, periods.bus_load_mw, "the profile")
-        inputs = {**case.inputs, "options": stored(options), "losses": losses, "pollutants": dict(case.pollutants)}
-        with_commitment = partial(self._committed, given, profile, Recent[Study](4)) if is_open else None
-        return Study(
-            case,
-            members,
-            options,
-            problem,
-            networks,
-            outages,
-            demand_mw,
-            derives,
-            profile,
-            notes,
-            unchecked,
-            inputs,
-            with_commitment,
-        )
+        return horizon, demand_mw
 
-    def _committed(self, given: Mapping[str, Any], profile: Profile | None, kept: Recent[Study], is_on: Array) -> Study:
-        return kept.get(is_on.tobytes(), partial(self.study, given, profile, commitment=is_on))
+    def _physics(self, losses: str, options: Options, networks: tuple[Network, ...], periods: int) -> Physics:
+        after = AfterOutage(options["corrective"] or 0.0, bool(options["enforce_q_lims"]))
+        if losses == "ac":
+            return Ac(networks, after=after)
+        is_derived = losses == "b" and self.case.formula is None
+        return Formula((self._formulas[losses],) * periods, is_derived, after=after)
 
-    def _networks_for(self, is_on: Array, options: Options) -> tuple[Network, ...]:
+    def _networks_for(self, options: Options, is_on: Array) -> tuple[Network, ...]:
         if self.case.net is None:
             return ()
         patterns, pattern_of = np.unique(is_on, axis=0, return_inverse=True)
@@ -220,21 +215,21 @@ class Workbench:
     def _loss_model(self, options: Options, notes: list[str]) -> str:
         case = self.case
         losses = options["losses"] or ("ac" if case.net is not None else "b" if case.formula else "none")
-        if case.net is None:
-            for name in ("outages", "flow_limit", "emergency_rating", "corrective", "fixed_voltages", "enforce_q_lims"):
-                if options.get(name):
-                    raise InputError(f"{flag(name)} needs a network, and {case.name} has none")
-            if losses == "ac" or (losses == "b" and case.formula is None):
-                missing = "none" if losses == "ac" else "neither that nor B-coefficients"
-                raise InputError(f"--losses {losses} needs a network, and {case.name} has {missing}")
-        if losses == "fixed" and case.fixed_loss_mw is None:
-            raise InputError(f"--losses fixed needs fixed_mw under [losses] in case.toml, and {case.name} has none")
         if options["losses"] is None and losses == "none" and case.fixed_loss_mw is not None:
             notes.append("the case's fixed loss counts only with --losses fixed")
-        if options["outages"] and losses != "ac":
-            raise InputError(f"--outages needs the AC model, not --losses {losses}")
         if not options["outages"] and (options["corrective"] or options["emergency_rating"]):
             notes.append("--corrective and --emergency-rating have no effect without --outages")
         if not options["outages"] and options["allow_islanding"]:
             notes.append("--allow-islanding has no effect without --outages")
         return losses
+
+
+def _add_network_remarks(study: Study) -> None:
+    if not study.networks:
+        return
+    net, notes = study.case.net, study.notes
+    if idle := [outage.name for outage in study.outages[0].required if not outage.elements]:
+        notes.append(f"{len(idle)} outages trip only what is already out of service: {listing(idle)}")
+    notes += dict.fromkeys(note for network in study.networks for note in network.notes)
+    notes += index_note(net, typed_buses(study.options["outages"] or ()), "--outages")  # type: ignore[arg-type]
+    notes += index_note(net, study.profile.bus_load_mw if study.profile else (), "the profile")

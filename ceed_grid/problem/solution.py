@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
-from ceed_grid.grid.outages import Outage
+from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.losses import LossFormula
-from ceed_grid.problem.problem import Contingency
+from ceed_grid.problem.problem import Problem
 
 History = list[dict[str, Any]]
 
@@ -26,14 +26,28 @@ class WarmStart:
 
 
 @dataclass(frozen=True, eq=False)
+class Claim:
+    """What a method has proved, and of which problem. The verdict repeats it only if that relaxes the user's."""
+
+    scope: Problem
+    lower_bound: float | None = None
+    proof: str | None = None  # why no feasible dispatch exists
+
+    def about(self, asked: Problem) -> "Claim":
+        """As much of it as holds for the problem that was asked."""
+        if not self.scope.relaxes(asked):
+            return Claim(asked)
+        return Claim(asked, self.lower_bound if self.scope.objective is asked.objective else None, self.proof)
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """A method's answer, before the replay. `feasible` is only the method's own belief."""
 
     points: Setpoints  # one row a period
     feasible: bool
     history: History = field(default_factory=list)
-    lower_bound: float | None = None
-    proof: str | None = None  # why no feasible dispatch exists
+    claim: Claim | None = None
     diverges: bool = False  # no AC solution was found even with every limit relaxed
     voltage: Array | None = None  # (periods, 2, buses): magnitudes and angles, for later solves to start from
     prices: Array | None = None  # (periods, buses), or one column without a network
@@ -50,12 +64,18 @@ class Solution:
     strain: tuple[Array, Array] | None = None
     row_multipliers: Array | None = None  # of the security rows
     is_confined: bool = False  # by their trust region, so that it is not yet an optimum
+    duals: Mapping[str, Array] = field(default_factory=dict)  # by the name of the program's rows, for each MW or MWh
+    sides: Mapping[str, Array] | None = None  # which of each `Program.either` a mixed-integer program has chosen
+    guessed_sides: bool = False  # a local solver had to choose some of them, at a cost
     formulas: tuple[LossFormula, ...] = ()  # where they were derived for this solution
     warm: WarmStart | None = None
 
     @property
     def p_mw(self) -> Array:
         return self.points.p_mw
+
+    def phasors(self, period: int) -> Array | None:
+        return None if self.voltage is None else self.voltage[period, 0] * np.exp(1j * self.voltage[period, 1])
 
     def shifts(self, period: int, outages: Sequence[Outage]) -> Array | None:
         """The corrective redispatch for these outages, shaped (1, outages, units)."""

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,9 @@ from ceed_grid.model.errors import InputError, listing
 from ceed_grid.readers import source
 from ceed_grid.readers.tables.cells import slug
 from ceed_grid.readers.tables.table import OTHER, Row, read_table
+from ceed_grid.readers.time import columns as time_columns
+from ceed_grid.readers.time import stamps
+from ceed_grid.readers.time.axis import time_axis
 
 _PERIOD = ("period", "hour", "timestamp", "time", "t")
 _NUMBERS = ("p_mw", "vm_pu", "q_mvar", "vm_to_pu", "q_to_mvar")
@@ -23,16 +27,29 @@ def as_stored(given: Any, notes: list[str]) -> Any:
     return given.to_dict() if hasattr(given, "save") else given
 
 
-def stored_periods(data: Any) -> list[Any] | None:
-    """The periods of a stored schedule, or of a stored front's compromise."""
+def _stored_outcome(data: Any) -> Mapping[str, Any]:
+    """A stored result or schedule, or a stored front's compromise. Empty for anything else."""
     try:
         chosen = data["points"][data["compromise"]] if isinstance(data, Mapping) and "points" in data else data
-        return list(chosen["periods"]) if isinstance(chosen, Mapping) and "periods" in chosen else None
     except (KeyError, IndexError, TypeError):
-        return None
+        return {}
+    return chosen if isinstance(chosen, Mapping) else {}
 
 
-def read_periods(given: Any, names: list[str], labels: tuple[str, ...], notes: list[str]) -> list[list[dict[str, Any]]]:
+def stored_periods(data: Any) -> list[Any] | None:
+    periods = _stored_outcome(data).get("periods")
+    return list(periods) if isinstance(periods, list | tuple) else None
+
+
+def stored_commitment(data: Any) -> bool | None:
+    """Whether a result of ours chose which units run. None for any other dispatch."""
+    outcome = _stored_outcome(data)
+    return outcome.get("commitment") is not None if {"format", "status"} <= outcome.keys() else None
+
+
+def read_periods(
+    given: Any, names: list[str], labels: tuple[str, ...], date_order: str | None, notes: list[str]
+) -> list[list[dict[str, Any]]]:
     """From a table with a row for each period and unit, or with a row for each period and a column for each unit."""
     by_slug = {slug(name): name for name in names}
 
@@ -52,7 +69,27 @@ def read_periods(given: Any, names: list[str], labels: tuple[str, ...], notes: l
         raise InputError(f"{table.where} has {len(periods)} periods, and the profile {len(labels)}")
     if unread := [table.columns[name] for name in table.columns if name.startswith(OTHER) and table.columns[name]]:
         notes.append(f"{table.where}: left out the columns {listing(unread)}")
-    return [periods[label] for label in labels] if periods.keys() == set(labels) else list(periods.values())
+    order = (
+        labels if periods.keys() == set(labels) else _in_order_of_time(list(periods), date_order, table.where, notes)
+    )
+    return [periods[label] for label in order]
+
+
+def _in_order_of_time(written: list[str], date_order: str | None, where: str, notes: list[str]) -> list[str]:
+    """Periods that are not written as the profile writes them are read as a profile's times are."""
+    with suppress(ValueError):
+        return sorted(written, key=float)
+    rows = {"timestamp": written, "position": range(len(written))}
+    table = read_table(rows, where, lambda header: time_columns.recognise(header) or header, [], _MOST_ROWS)
+    try:
+        return [written[row.integer("position")] for row in time_axis(table, {"position"}, None, date_order).rows]
+    except InputError:
+        if any(map(stamps.parse, written)):
+            raise
+        notes.append(
+            f"{where}: its periods are neither the profile's nor times, so they count in the order of the rows"
+        )
+        return written
 
 
 def _dispatch_rows(row: Row) -> list[dict[str, Any]]:

@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.solution import Solution
+from ceed_grid.problem.rules.caps import Caps
+from ceed_grid.problem.solution import Claim, Solution
 from ceed_grid.solvers.adapted import ga as adapted_ga
 from ceed_grid.solvers.milp import infeasibility, lower_bound, network_stand_ins, segments
+from ceed_grid.solvers.milp.relaxation import Relaxation
 from ceed_grid.solvers.nlp import ipopt, slsqp
 from ceed_grid.solvers.published import ga
 from ceed_grid.solvers.run import Run
@@ -32,17 +34,19 @@ def solve(
     """`pool` holds candidates from an earlier population search, which then replaces a new one."""
     if seconds is None:
         seconds = PROOF_SECONDS if run.options["time_limit"] is None else run.seconds_left
-    if problem.network is None:
+    if not problem.is_ac:
         found = lower_bound.solve(problem, run, seconds, start)
-    elif not problem.network.is_modelled:
+    elif not problem.ac.network.is_modelled:
         return _without_equations(problem, run, start)
     else:
         found = ipopt.solve(problem.smoothed(), run, start)
         if problem.nonconvex:
             candidates = list(pool) if start is None else [*pool, start]
             found = _search_segments(problem, run, found, seconds, candidates, search=not pool)
+        elif found.guessed_sides:
+            found = _with_chosen_sides(problem, run, found, seconds / 4)
         # Ipopt takes a held voltage as given, so it can succeed where no dispatch will pass.
-        found = replace(found, proof=infeasibility.setpoint_outside_limits(problem))
+        found = replace(found, claim=Claim(problem, proof=infeasibility.setpoint_outside_limits(problem)))
     return found if found.feasible or run.should_stop() else _least_violating(problem, run, found)
 
 
@@ -60,8 +64,18 @@ def _least_violating(problem: Problem, run: Run, failed: Solution) -> Solution:
         found = ipopt.solve(segments.confine(problem, found.p_mw), run, found, elastic=True)
     if found.feasible:  # the first failure was numerical
         return segments.polish(problem, run, found) or found
-    proof = failed.proof if problem.network is None else infeasibility.prove_infeasible(problem, run)
-    return replace(found, proof=proof, diverges=found.diverges and problem.network is not None)
+    if not problem.is_ac:
+        return replace(found, claim=failed.claim, diverges=False)
+    return replace(found, claim=Claim(problem, proof=infeasibility.prove_infeasible(problem, run)))
+
+
+def _with_chosen_sides(problem: Problem, run: Run, guessed: Solution, seconds: float) -> Solution:
+    """Let the MILP say when each store charges. It sees the network only through its prices and its losses."""
+    stand_in = network_stand_ins.priced(problem, guessed, np.inf)
+    if (choice := Relaxation(stand_in).solve(run, seconds, 1e-4, None).point) is None:
+        return guessed
+    chosen = ipopt.solve(problem, run, replace(guessed, warm=None, sides=choice.sides))
+    return segments.better(problem, guessed, chosen) or guessed
 
 
 def _search_segments(
@@ -88,7 +102,7 @@ def _search_segments(
             best = segments.better(problem, best, found)
             if found is not None and not search:
                 break
-    if problem.periods == 1 and search and not problem.corrective_mw:  # the cuts have no redispatch
+    if problem.periods == 1 and search and not problem.physics.after.corrective_mw:  # the cuts have no redispatch
         best = _cut(problem, run, smooth, best, seconds / 4)
     return replace(smooth, feasible=False) if best is None else replace(best, history=history + best.history)
 
@@ -110,9 +124,8 @@ def _distinct(problem: Problem, pool: list[Solution]) -> list[Solution]:
     """The best few candidates that differ in their segments; those within the caps first."""
 
     def standing(solution: Solution) -> tuple[float, float]:
-        return sum(
-            check.total()[0] for check in problem.horizon_checks(solution.p_mw, solution.points.q_mvar)
-        ), problem.score(solution)
+        caps, state = problem.rule(Caps), problem.state(solution.p_mw, solution.points.q_mvar)
+        return sum(check.total().sum() for check in caps.checks(state)) if caps else 0.0, problem.score(solution)
 
     chosen: dict[bytes, Solution] = {}
     for solution in sorted(pool, key=standing):

@@ -51,18 +51,17 @@ class Tracer:
             levels = {
                 name: x + _END_SLACK * abs(x) for name, x in zip(self.names[1:], values[1:].tolist(), strict=True)
             }
-            own = self.problem.caps
-            capped = replace(
-                self.problem, caps={**own, **{name: min(x, own.get(name, x)) for name, x in levels.items()}}
-            )
+            capped = self._within(levels)
             found.append((capped, refine(capped if solution.feasible else self.problem, solution)))
         return self.best_of(found, None)
 
-    def _point(self, objective: Objective, caps: dict[str, float], start: Point | None) -> Point:
+    def _within(self, caps: dict[str, float]) -> Problem:
+        """The problem under these caps as well as its own."""
         own = self.problem.caps
-        problem = replace(
-            self.problem, objective=objective, caps={**own, **{k: min(x, own.get(k, x)) for k, x in caps.items()}}
-        )
+        return self.problem.with_caps({**own, **{name: min(x, own.get(name, x)) for name, x in caps.items()}})
+
+    def _point(self, objective: Objective, caps: dict[str, float], start: Point | None) -> Point:
+        problem = replace(self._within(caps), objective=objective)
         with self.run.step(self._done, self._expected):
             self._done += 1
             return problem, self._solve(problem, start and start[1])
@@ -110,7 +109,9 @@ class Tracer:
         if tied[1].feasible and np.diff(self.values([tied, ends[1]])[:, 0]) > 0.01 * np.ptp(self.values(ends)[:, 0]):
             ends[1] = tied
         return self._fill_gaps(
-            ends if self.problem.nonconvex or self.problem.commits is not None else self._even_curve(ends, points),
+            ends
+            if self.problem.nonconvex or self.problem.horizon.commits is not None
+            else self._even_curve(ends, points),
             points,
         )
 

@@ -37,7 +37,7 @@ def published(name: str, problem: Problem) -> Method:
         "ps": Method(pattern_search.solve),
         "pceed": Method(pceed.solve),
     }
-    if problem.network is not None:
+    if problem.is_ac:
         found |= {
             "ga": Method(ga_in_ac.solve),
             "nsga2": Method(nsga2_in_ac.solve, nsga2_in_ac.front),

@@ -4,15 +4,12 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ceed_grid.model import ctrl_c
 from ceed_grid.model.options import Options
 from ceed_grid.model.progress import Progress
 from ceed_grid.model.recent import Recent
-
-if TYPE_CHECKING:
-    from ceed_grid.solvers.nlp.ipopt import Model
 
 _KEPT_MODELS = 6
 _GRACE_SECONDS = 1.0
@@ -22,8 +19,8 @@ class Run:
     def __init__(self, options: Options, after: "Run | None" = None) -> None:
         """A run `after` another on the same case takes over its models."""
         self.options = options
-        self.models: Recent[Model] = after.models if after else Recent(_KEPT_MODELS)
-        self.secure_model: Recent[Model] = Recent(1)  # security rows change with every round
+        self.models: Recent[Any] = after.models if after else Recent(_KEPT_MODELS)
+        self.secure_model: Recent[Any] = Recent(1)  # security rows change with every round
         self.notes: list[str] = []
         self.stopped_by: str | None = None
         seconds = options["time_limit"]

@@ -5,12 +5,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, warn
 from ceed_grid.model.options import Options
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.workbench import prepare
-from ceed_grid.problem.problem import Contingency
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search.evaluation import Batch, evaluate
 from ceed_grid.studies.losses import fitted_formula
@@ -27,30 +27,33 @@ class Evaluator:
         study = prepare(case, options)
         problem, self._units = study.problem, len(study.case.fleet)
         warn(f"unchecked: {item}" for item in study.unchecked)
-        if problem.commits is not None or problem.reserve_mw is not None:
-            raise InputError("an Evaluator takes every unit as running, and checks no reserve")
-        if problem.corrective_mw:
+        if problem.horizon.commits is not None:
+            raise InputError("an Evaluator takes every unit as running; leave out commit")
+        if problem.physics.after.corrective_mw:
             raise InputError("an Evaluator checks outages preventively; it takes no corrective redispatch")
         if islanding := [outage.name for outage in study.outages[0].required if outage.islands]:
             raise InputError(f"outage {islanding[0]} islands a bus, so no candidate could survive it")
         if study.derives_losses:
-            problem = replace(problem, formulas=(fitted_formula(study, Run(study.options)),))
-        self._problem = replace(problem, contingencies=tuple(Contingency(0, o) for o in study.outages[0].solvable))
+            problem = problem.with_physics(formulas=(fitted_formula(study, Run(study.options)),))
+        self._problem = problem.with_physics(contingencies=tuple(Contingency(0, o) for o in study.outages[0].solvable))
         units, self._controls = slice(self._units), study.members.controls
-        own_mw = np.clip(own_outputs(study.members, problem.unit_scale), problem.low_mw, problem.high_mw)
+        own_mw = np.clip(
+            own_outputs(study.members, problem.horizon.unit_scale), problem.horizon.low_mw, problem.horizon.high_mw
+        )
         self._own = problem.setpoints(problem.fleet.with_received(own_mw))
-        self.controls = [placed.control.label for placed in self._controls] + [d.label for d in problem.devices.each]
+        self.controls = [placed.control.label for placed in self._controls] + [
+            d.label for d in problem.physics.devices.each
+        ]
         sent = [placed.terminals.start for placed in self._controls]
-        self.control_min = np.append(-problem.high_mw[0, sent], problem.devices.low)
-        self.control_max = np.append(-problem.low_mw[0, sent], problem.devices.high)
-        self.p_min_mw, self.p_max_mw = problem.low_mw[0, units].copy(), problem.high_mw[0, units].copy()
-        self.is_slack = np.arange(self._units) == problem.slack
+        self.control_min = np.append(-problem.horizon.high_mw[0, sent], problem.physics.devices.low)
+        self.control_max = np.append(-problem.horizon.low_mw[0, sent], problem.physics.devices.high)
+        self.p_min_mw, self.p_max_mw = problem.horizon.low_mw[0, units].copy(), problem.horizon.high_mw[0, units].copy()
+        self.is_slack = problem.physics.is_slack(problem.fleet, problem.horizon)[units]
         self.vm_min_pu, self.vm_max_pu = np.full((2, self._units), np.nan)
         self.buses: list[int] = []
         self.branches: list[str] = []
-        if problem.network is not None:
-            grid = problem.network.grid
-            self.is_slack = grid.is_slack[units]
+        if problem.is_ac:
+            grid = problem.ac.network.grid
             self.vm_min_pu, self.vm_max_pu = grid.unit_voltages(grid.setpoint_pu.T)[:, units]
             self._visible = np.flatnonzero(grid.branches["element"] != "")
             self.buses, self.branches = grid.bus_labels.tolist(), [grid.branch_names[k] for k in self._visible]
@@ -64,7 +67,7 @@ class Evaluator:
         counts. `controls` has a column for each of `self.controls`, in MW or a tap's or shunt's own measure.
         With `flows`, the batch also holds every bus voltage and branch loading.
         """
-        network = self._problem.network
+        network = self._problem.ac.network if self._problem.is_ac else None
         if network is None and (flows or vm_pu is not None or q_mvar is not None):
             raise InputError("vm_pu, q_mvar and flows need the AC loss model")
         outputs = _matrix("p_mw", p_mw, None, self._units, "units")
@@ -82,7 +85,7 @@ class Evaluator:
         for name, given, values in (("vm_pu", vm_pu, points.vm_pu), ("q_mvar", q_mvar, points.q_mvar)):
             if given is not None:
                 values[:, units] = _matrix(name, given, rows, self._units, "units")
-        batch, solved = evaluate(self._problem, points, detail=flows, switch=self._problem.enforce_q_lims)
+        batch, solved = evaluate(self._problem, points, detail=flows, switch=self._problem.physics.after.enforce_q_lims)
         batch = replace(
             batch, p_mw=batch.p_mw[:, units], q_mvar=None if batch.q_mvar is None else batch.q_mvar[:, units]
         )

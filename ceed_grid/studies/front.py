@@ -22,7 +22,7 @@ from ceed_grid.solvers import methods
 from ceed_grid.solvers.fronts import Point, Tracer
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.losses import fitted_formula
-from ceed_grid.studies.search import Search
+from ceed_grid.studies.search import Search, begin_search
 from ceed_grid.verify.verdict import closing, judge
 
 DEFAULT_POINTS = {"auto": 50, "weighted": 11, "schedule": 10}
@@ -51,7 +51,7 @@ def front(
     study.inputs.update({"objectives": names} if most is None else {"objectives": names, "points": most})
     run = Run(study.options)
     with run.interruptible():
-        search = Search(study, run)
+        search = begin_search(study, run, objectives=len(names))
         with run.step(0, 2):
             traced = _trace(study, search, names, goals, most)
         shared = methods.chosen(run, study.problem).front is not None  # one search, and so one history, for all points
@@ -61,10 +61,10 @@ def front(
                 run.note(f"replayed {len(replayed)} of the {len(traced)} points found, and left the others out")
                 break
             problem, solution = traced[k]
-            if problem.objective is not goals[0]:  # its bound and prices are in another objective's units
-                solution = replace(solution, lower_bound=None, prices=None, abatement={})
+            if problem.objective is not goals[0]:  # its prices are in another objective's units
+                solution = replace(solution, prices=None, abatement={})
             solution = replace(solution, history=[]) if shared else solution
-            replayed[k] = judge(study, solution, search.context(priced=k == 0))
+            replayed[k] = judge(study, solution, search.context(priced=k == 0), replace(problem, objective=goals[0]))
             run.report(0.5 + 0.5 * len(replayed) / len(traced))
     results, traced = [replayed[k] for k in sorted(replayed)], [traced[k] for k in sorted(replayed)]
     if most is not None and len(results) < most and traced[0][1].feasible and not run.stopped_by:
@@ -96,8 +96,6 @@ def _objectives(study: Study, given: str | Iterable[str] | None) -> tuple[list[s
     names = default_objectives(fleet) if given is None else [name.lower() for name in words(given)]
     if len(set(names)) < max(len(names), 2):
         raise InputError("--objectives needs two or more different names, such as cost,nox")
-    if options["method"] == "gaeed" and len(names) != 2:
-        raise InputError("gaeed orders its population along a curve, so it takes exactly two objectives; use nsga2")
     for name in names:
         check_quantity(fleet, name, study.case.notes)
     goals = [Objective.of(fleet, name) for name in names]
@@ -118,7 +116,7 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
         if study.derives_losses:  # one search spans the whole front, so it gets one formula that does too
             formulas = (fitted_formula(study, run),)
             return [
-                replace(s, formulas=formulas) for s in search_front(replace(problem, formulas=formulas), goals, run)
+                replace(s, formulas=formulas) for s in search_front(problem.with_physics(formulas=formulas), goals, run)
             ]
         return search.wrapped(problem, lambda secured: search_front(secured, goals, run))
 
@@ -140,8 +138,8 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
     if (
         problem.nonconvex
         and problem.periods == 1
-        and problem.commits is None
-        and (problem.network is not None or len(names) > 2)
+        and problem.horizon.commits is None
+        and (problem.is_ac or len(names) > 2)
     ):
         pool += [solution for solution in population(methods.published("nsga2", problem)) if solution.feasible]
     return tracer.by_caps(most or DEFAULT_POINTS["auto" if study.labels is None else "schedule"], pool)

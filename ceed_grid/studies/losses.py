@@ -15,6 +15,7 @@ from ceed_grid.model.options import Options
 from ceed_grid.model.plain import plain
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import Workbench, take_inputs
+from ceed_grid.problem.physics.ac import Ac
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.results.records import FORMAT
 from ceed_grid.solvers import methods
@@ -59,14 +60,14 @@ def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Unpack
     loaded, rest, at = take_inputs(case, options, at)
     study = Workbench(loaded).study(rest | {"losses": "none"}, hold_controls=True)
     warn(study.notes[len(loaded.notes) :])
-    network, scale, run = study.network, study.problem.load_scale[0], Run(study.options)
+    network, scale, run = study.network, study.problem.horizon.load_scale[0], Run(study.options)
     if network is None:
         raise InputError(f"loss coefficients come from load flows, and {study.case.name} has no network")
     point_mw = network.grid.own.p_mw[0] * study.demand_mw[0] / (network.grid.load_mva.real.sum() or 1.0)
     if at is not None:
         point_mw = read_dispatch(at, study.case, study.members, network.grid.devices, study.notes)[0].p_mw[0]
-    is_unit, held_mw = study.problem.fleet.is_unit, study.problem.low_mw[0]
-    point_mw = np.where(is_unit & study.problem.is_on[0], point_mw, held_mw)
+    is_unit, held_mw = study.problem.fleet.is_unit, study.problem.horizon.low_mw[0]
+    point_mw = np.where(is_unit & study.problem.horizon.is_on[0], point_mw, held_mw)
     if np.isnan(point_mw[~network.grid.is_slack]).any():
         raise InputError("the operating point must give every unit's output")
     flows, point_loss_mw = coefficients.ac_losses(network, np.nan_to_num(point_mw)[None], scale)
@@ -91,7 +92,10 @@ def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Unpack
 def fitted_formula(study: Study, run: Run, optima_mw: Array | None = None) -> LossFormula:
     units = len(study.problem.fleet)
     if units > coefficients.MAX_FIT_UNITS:
-        raise InputError(f"the fit takes at most {coefficients.MAX_FIT_UNITS} units, not {units}; use Kron's formula")
+        raise InputError(
+            f"the fit takes at most {coefficients.MAX_FIT_UNITS} units, not {units}; "
+            "`ceed-grid losses --formula kron --out FOLDER` writes a case with Kron's coefficients"
+        )
     levels = np.linspace(1 - DEMAND_SPREAD, 1 + DEMAND_SPREAD, _LEVELS).tolist()
     optima_mw = _optima(study, run) if optima_mw is None else optima_mw
     return coefficients.fit(*_samples(study, optima_mw, max((units + 1) * (units + 2) // 2, 60), levels, stream=0))
@@ -99,14 +103,14 @@ def fitted_formula(study: Study, run: Run, optima_mw: Array | None = None) -> Lo
 
 def _optima(study: Study, run: Run) -> Array:
     """Where the formula will be used: each quantity's optimum, lossless and in AC with held and with free voltages."""
-    lossless = replace(study.problem.smoothed(), caps={})
+    lossless = study.problem.smoothed().with_caps({})
     problems = [lossless]
     if study.network is not None and study.network.is_fast:
         networks = (
-            Network(study.case, study.members, lossless.is_on[0], study.options | {"fixed_voltages": held})
+            Network(study.case, study.members, lossless.horizon.is_on[0], study.options | {"fixed_voltages": held})
             for held in (True, False)
         )
-        problems += [replace(lossless, networks=(network,), formulas=()) for network in networks]
+        problems += [replace(lossless, physics=Ac((network,))) for network in networks]
     goals = [Objective.of(lossless.fleet, name) for name in lossless.fleet.curves]
     found = [methods.auto().solve(replace(problem, objective=goal), run) for problem in problems for goal in goals]
     return np.vstack([optimum.p_mw for optimum in found if not optimum.diverges])
@@ -117,13 +121,13 @@ def _samples(study: Study, optima_mw: Array, count: int, levels: list[float], st
     problem, network = study.problem, study.network
     assert network is not None
     generator = np.random.default_rng([study.options["seed"], stream])
-    span = np.minimum(problem.p_max_mw[0] - problem.p_min_mw[0], abs(problem.demand_mw[0]))
+    span = np.minimum(problem.horizon.p_max_mw[0] - problem.horizon.p_min_mw[0], abs(problem.horizon.demand_mw[0]))
     solved, losses_mw = [], []
     for level in levels:
         p_mw = generator.dirichlet(np.full(len(optima_mw), 1 / len(optima_mw)), count) @ optima_mw
         p_mw += generator.normal(0, OUTPUT_SPREAD, p_mw.shape) * span
-        p_mw += (level * problem.demand_mw[0] - p_mw.sum(axis=1, keepdims=True)) * span / (span.sum() or 1.0)
-        flows, loss_mw = coefficients.ac_losses(network, p_mw, level * problem.load_scale[0])
+        p_mw += (level * problem.horizon.demand_mw[0] - p_mw.sum(axis=1, keepdims=True)) * span / (span.sum() or 1.0)
+        flows, loss_mw = coefficients.ac_losses(network, p_mw, level * problem.horizon.load_scale[0])
         solved.append(flows.p_mw[flows.converged])
         losses_mw.append(loss_mw[flows.converged])
     if sum(map(len, solved)) < 0.7 * count * len(levels):

@@ -1,16 +1,26 @@
 """Run a method on a study, with the outages secured and derived loss coefficients settled around it."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ceed_grid.grid import coefficients
+from ceed_grid.grid.outages import Contingency
+from ceed_grid.model.arrays import Array
+from ceed_grid.model.errors import CapacityError, UnmetDemand
 from ceed_grid.model.losses import LossFormula
+from ceed_grid.prepare.capacity import leaving_aside
+from ceed_grid.prepare.refusals import check_method
 from ceed_grid.prepare.study import Study
-from ceed_grid.problem.problem import Contingency, Problem
+from ceed_grid.problem import reach
+from ceed_grid.problem.physics.ac import Ac
+from ceed_grid.problem.physics.formula import SETTLED_MW
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.rules.ramps import Ramps
+from ceed_grid.problem.rules.run_times import RunTimes
 from ceed_grid.problem.solution import Solution
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.solvers import methods
@@ -20,32 +30,81 @@ from ceed_grid.verify.verdict import judge
 
 if TYPE_CHECKING:
     from ceed_grid.solvers.commitment.commit import Committer
+    from ceed_grid.solvers.commitment.support import Support
     from ceed_grid.solvers.security.active_set import Security
 
 Method = Callable[[Problem], list[Solution]]
 Solver = Callable[[Problem, Solution | None], Solution]
-SETTLED_MW = 1e-3
 _DERIVATIONS = 20
 
 
+def begin_search(study: Study, run: Run, *, objectives: int = 1) -> "Search":
+    """The steps that a study takes once, before any of its solves."""
+    check_method(study, objectives=objectives)
+    _settle_doubt(study, run)
+    search = Search(study, run)
+    if study.problem.horizon.is_open:
+        search.prepare_commitment()
+    else:
+        search.choose_outages()
+    return search
+
+
+def _settle_doubt(study: Study, run: Run) -> None:
+    """Try the doubtful period alone. Only a search can tell whether the losses make up the difference."""
+    if study.doubt is None:
+        return
+    period = study.doubt.period
+    alone = replace(study.problem, physics=Ac(study.networks)).smoothed().with_caps({}).window(period, period + 1)
+    if alone.horizon.is_open:  # only the units that have no choice keep their minimum
+        low_mw = alone.horizon.low_mw * study.doubt.runs
+        alone = replace(
+            alone.with_horizon(low_mw=low_mw, p_min_mw=low_mw, is_open=False),
+            rules=alone.without(Ramps, RunTimes).rules,
+        )
+    if not methods.auto().solve(alone, run).feasible and not run.should_stop():
+        raise UnmetDemand(study.doubt.message)
+
+
+@dataclass(eq=False)
 class Search:
-    def __init__(self, study: Study, run: Run) -> None:
-        self.study, self.run = study, run
-        self.security: Security | None = None
-        self.start: Solution | None = None  # the smooth secure optimum, once known
-        self._active: list[Contingency] = []  # of the last commitment
-        self._formulas: tuple[LossFormula, ...] = ()
-        self._committer: Committer | None = None
-        if (fix := study.with_commitment) is not None:
-            from ceed_grid.solvers.commitment import commit
+    study: Study
+    run: Run
+    security: "Security | None" = None
+    start: Solution | None = None  # the smooth secure optimum, once known
+    _committer: "Committer | None" = None
+    _support: "Support | None" = None
+    _active: list[Contingency] = field(default_factory=list)  # of the last commitment
+    _formulas: tuple[LossFormula, ...] = ()
 
-            labels, outages = study.labels or ("",), study.outages[0].solvable
-            self._committer = commit.Committer(study.problem, labels, outages, lambda is_on: fix(is_on).problem, run)
-        elif any(listed.solvable for listed in study.outages):
-            from ceed_grid.solvers.security import active_set
+    def choose_outages(self) -> None:
+        """Find out which outages can be secured together."""
+        if not any(outages := [listed.solvable for listed in self.study.outages]):
+            return
+        from ceed_grid.solvers.security import active_set
 
-            self.security = active_set.Security([listed.solvable for listed in study.outages], run)
-            self.start = self.security.diagnose(study.problem, self._auto)
+        self.security = active_set.Security(outages, self.run)
+        self.start = self.security.diagnose(self.study.problem, self._auto)
+        if (method := self.study.options["method"]) != "auto":
+            self.run.note(
+                f"auto chose which outages to secure, and which of them {method} checks from the start; "
+                f"{method} found the dispatch on its own"
+            )
+
+    def prepare_commitment(self) -> None:
+        from ceed_grid.solvers.commitment import ac, commit, linear, linear_network, sources, support
+
+        study, problem = self.study, self.study.problem
+        rounds: ac.InAc | linear.OnLinearPhysics
+        if problem.is_ac:
+            network = linear_network.LinearNetwork(problem, study.outages[0].solvable)
+            rounds = ac.InAc(network, study.networks_for, self.run)
+            if study.has_outages or problem.physics.devices.step.any():
+                self._support = support.Support(problem, network, self.run)
+        else:
+            rounds = linear.OnLinearPhysics(study.networks_for, self.run)
+        needed = sources.VoltageSources.needed(problem.horizon, study.networks, study.outages)
+        self._committer = commit.Committer(rounds, needed, study.labels or ("",), self.run)
 
     def solve(self) -> Solution:
         """The study's own problem, by its own method."""
@@ -61,7 +120,10 @@ class Search:
 
     def by_auto(self, problem: Problem, start: Solution | None, solve: Solver, *, thorough: bool = False) -> Solution:
         if self._committer is not None:
-            return self._committed(problem, self._committer)
+            try:
+                return self._committed(problem, self._committer)
+            except CapacityError as error:
+                raise leaving_aside(error, self.study.unchecked) from None
         return self._on_steps(problem, self._secured(problem, start, solve), solve, thorough=thorough)
 
     def _committed(self, problem: Problem, committer: "Committer") -> Solution:
@@ -70,17 +132,18 @@ class Search:
 
         def attempt() -> Secured:
             committed = committer.solve(problem)
-            assert self.study.with_commitment is not None and committed.is_on is not None
-            fixed = self.study.with_commitment(committed.is_on)
-            own = replace(fixed.problem, objective=problem.objective, caps=problem.caps)
+            assert committed.is_on is not None
+            fixed = replace(self.study, problem=problem).running(committed.is_on)
+            own = reach.within_reach(fixed.problem)
             search = Search(replace(fixed, problem=own), self.run)
+            search.choose_outages()
             found = replace(search.solve(), is_on=committed.is_on, commitment=committed.commitment)
             security = search.security
             return Secured(own, found, security.given_up if security else set(), security.active if security else [])
 
-        if committer.support is None or not (self.study.has_outages or problem.devices.step.any()):
+        if self._support is None:
             return committer.solve(problem)
-        best = committer.support.secure(attempt)
+        best = self._support.secure(attempt)
         self._active = best.active
         return best.solution
 
@@ -93,12 +156,16 @@ class Search:
         from ceed_grid.solvers.milp import segments
         from ceed_grid.solvers.nlp import ipopt
 
-        if self.run.should_stop() or (problem.network is not None and not problem.network.is_modelled):
+        if self.run.should_stop() or (problem.is_ac and not problem.ac.network.is_modelled):
             self.run.note("an answer could not be polished, since the run was stopped or only runpp models this net")
             return found
-        near = replace(segments.confine(problem, found.p_mw), formulas=found.formulas or problem.formulas)
+        near = segments.confine(
+            problem.with_physics(formulas=found.formulas) if found.formulas else problem, found.p_mw
+        )
         if found.points.settings is not None:
-            near = replace(near, held_settings=np.where(problem.devices.step > 0, found.points.settings, np.nan))
+            near = near.with_horizon(
+                held_settings=np.where(problem.physics.devices.step > 0, found.points.settings, np.nan)
+            )
         refined = ipopt.solve(near, self.run, found) if self.security is None else self.security.refine(near, found)
         best = segments.better(problem, replace(refined, formulas=found.formulas), found) or found
         if refined.feasible and np.isclose(problem.score(refined), problem.score(best), rtol=1e-5):
@@ -141,19 +208,13 @@ class Search:
 
     def _settled(self, problem: Problem, method: Method) -> list[Solution]:
         """Derive Kron's formula at the solution and solve again, until the formula gives the solution's AC loss."""
-
-        def derived(p_mw: np.ndarray) -> tuple[LossFormula, ...]:
-            return tuple(
-                coefficients.kron(*period) for period in zip(self.study.networks, p_mw, problem.load_scale, strict=True)
-            )
-
-        self._formulas = self._formulas or derived(problem.shared_evenly())
+        self._formulas = self._formulas or derived_formulas(self.study, problem.shared_evenly())
         for _ in range(_DERIVATIONS):
-            (solution,) = method(replace(problem, formulas=self._formulas))
+            (solution,) = method(problem.with_physics(formulas=self._formulas))
             solution = replace(solution, formulas=self._formulas)
             if not solution.feasible or self.run.should_stop():
                 return [solution]
-            self._formulas = derived(solution.p_mw)
+            self._formulas = derived_formulas(self.study, solution.p_mw)
             pairs = zip(solution.formulas, self._formulas, solution.p_mw, strict=True)
             if max(abs(old(p_mw) - new(p_mw)) for old, new, p_mw in pairs) < SETTLED_MW:
                 return [solution]
@@ -161,7 +222,13 @@ class Search:
         return [solution]
 
 
+def derived_formulas(study: Study, p_mw: Array) -> tuple[LossFormula, ...]:
+    """Kron's formula for each period, exact at these outputs."""
+    periods = zip(study.networks, p_mw, study.problem.horizon.load_scale, strict=True)
+    return tuple(coefficients.kron(*period) for period in periods)
+
+
 def solve_study(study: Study, run: Run, *, is_brief: bool = False) -> Result | Schedule:
     """The study's own problem, solved by its own method and then verified."""
-    search = Search(study, run)
+    search = begin_search(study, run)
     return judge(study, search.solve(), replace(search.context(priced=not is_brief), is_brief=is_brief))

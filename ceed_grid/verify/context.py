@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from ceed_grid.problem.problem import Contingency
+from ceed_grid.grid.outages import Contingency
 from ceed_grid.problem.solution import Solution
 
 

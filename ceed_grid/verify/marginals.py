@@ -7,8 +7,10 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import listing
 from ceed_grid.prepare.study import Study
+from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.solution import Solution
 from ceed_grid.verify.intact import Inspection
+from ceed_grid.verify.tables import slack_bus
 
 _CORNER = "the optimum lies on a corner of its limits, where a little more and a little less have different slopes"
 
@@ -31,21 +33,21 @@ def add_marginal_emissions(study: Study, solution: Solution, periods: list[Inspe
     problem, notes = study.problem, []
     if solution.marginal_emissions is None or not solution.feasible:
         return ["no marginal emissions are given, since the search did not end on an exact optimum"]
+    has_buses = isinstance(problem.physics, OnNetwork)
     by_name = solution.marginal_emissions(study.options["caps"])
     for period, found in enumerate(periods):
-        grid = problem.networks[period].grid if problem.networks else None
-        at_slack = {name: x[period, 0 if grid is None else grid.is_reference.argmax()] for name, x in by_name.items()}
+        at_slack = {name: x[period, slack_bus(problem, period)] for name, x in by_name.items()}
         found.fields["marginal_emissions"] = {name: None if np.isnan(x) else float(x) for name, x in at_slack.items()}
-        if grid is not None and "buses" in found.fields:
+        if has_buses and "buses" in found.fields:
             for name, values in by_name.items():
-                found.fields["buses"][f"marginal_{name}"] = values[period, grid.bus_of_label]
+                found.fields["buses"][f"marginal_{name}"] = values[period, study.networks[period].grid.bus_of_label]
     if (unknown := np.isnan(sum(by_name.values()))).any():
         notes.append(
             f"the marginal emission of {_loads(study, unknown)} is not unique, so it is left blank: {_CORNER}, "
             "or units tie in the objective"
         )
-    if study.networks and not problem.networks:
-        notes.append("marginal emissions differ by bus only under --losses ac")
+    if study.networks and not has_buses:
+        notes.append("marginal emissions differ by bus only under --losses ac or dc")
     return notes
 
 

@@ -11,7 +11,7 @@ from ceed_grid.grid.network import Engine
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model.limits import Check, Violation, worst_first
 from ceed_grid.prepare.study import Study
-from ceed_grid.problem.flows import chunks, outage_flows
+from ceed_grid.problem.ac_checks import chunks, network_checks, outage_flows
 from ceed_grid.problem.solution import Solution
 from ceed_grid.verify.context import Context
 
@@ -67,17 +67,15 @@ def outage_table(findings: list[Finding]) -> pd.DataFrame:
 class _Examiner:
     def __init__(self, study: Study, solution: Solution, period: int, solved: Setpoints, context: Context) -> None:
         self.problem, self.solution, self.period, self.solved = study.problem, solution, period, solved
-        self.network, self.load_scale = study.networks[period], study.problem.load_scale[period]
+        self.network, self.load_scale = study.networks[period], study.problem.horizon.load_scale[period]
         self.active = {outage for when, outage in context.active if when == period}
-        self.near = (
-            None if solution.voltage is None else solution.voltage[period, 0] * np.exp(1j * solution.voltage[period, 1])
-        )
+        self.near = solution.phasors(period)
         if self.near is None and self.network.is_modelled:
             near = self.network.kernel.solve(solved, self.load_scale, detail=True).voltage[0]
             self.near = near if np.isfinite(near).all() else None
 
     def _finding(self, outage: Outage, status: str, *, replayed: bool) -> Finding:
-        lost_mw = outage.lost_mw(self.network.grid, self.load_scale) if outage.dead else 0.0
+        lost_mw = outage.lost_mw(self.network.grid, self.load_scale, self.solved.p_mw[0]) if outage.dead else 0.0
         row = {"outage": outage.name, "trips": outage.trips, "status": status, "lost_mw": lost_mw, "replayed": replayed}
         return Finding(row, outage.cuts_off)
 
@@ -118,11 +116,17 @@ class _Examiner:
         return found
 
     def _list_limits(self, finding: Finding, outage: Outage, flows: Flows, outputs: list[Check], row: int) -> None:
-        after, switches = outage.apply(self.network.grid), self.problem.enforce_q_lims
-        broken = [limit for check in after.checks(flows) for limit in check.broken(0, outage.name)]
+        after, switches = outage.apply(self.network.grid), self.problem.physics.after.enforce_q_lims
+        broken = [
+            limit for check in network_checks(self.problem, after, flows) for limit in check.broken(0, outage.name)
+        ]
         finding.broken = worst_first(broken + [x for check in outputs for x in check.broken(row, outage.name)])
         if outage in self.active and not finding.broken:
-            checks = [c for c in after.checks(flows, setpoints=False) if not (switches and c.kind == "unit_q")]
+            checks = [
+                c
+                for c in network_checks(self.problem, after, flows, setpoints=False)
+                if not (switches and c.kind == "unit_q")
+            ]
             wider = _SWITCHING_TOLERANCES if switches else 1
             finding.binding = [
                 x for c in checks for x in replace(c, tolerance=c.tolerance * wider).binding(0, outage.name)

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.limits import Violation
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.solution import Solution
+from ceed_grid.problem.state import State
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.intact import Inspection
 
@@ -14,7 +14,7 @@ from ceed_grid.verify.intact import Inspection
 def q_limit_hint(study: Study, periods: list[Inspection]) -> list[str]:
     findings = (finding for found in periods for finding in found.findings)
     names = {f.row["outage"] for f in findings if any(limit.kind == "unit_q" for limit in f.broken)}
-    if not names or study.problem.enforce_q_lims:
+    if not names or study.problem.physics.after.enforce_q_lims:
         return []
     return [
         f"after {len(names)} of the outages a source passes a Q limit, which counts as a violation; with "
@@ -32,7 +32,7 @@ def _why(worst: Violation) -> dict[str, Any]:
 
 
 def security_summary(
-    study: Study, solution: Solution, solved: Setpoints, periods: list[Inspection], context: Context
+    study: Study, solution: Solution, state: State, periods: list[Inspection], context: Context
 ) -> dict[str, Any]:
     problem = study.problem
     unsecured: dict[str, dict[str, Any]] = {}
@@ -61,14 +61,9 @@ def security_summary(
         ],
     }
     if context.unsecured is not None and context.unsecured.feasible:
-        before = {
-            name: problem.total(name, context.unsecured.p_mw, context.unsecured.points.q_mvar)
-            for name in problem.fleet.curves
-        }
-        summary["unsecured_optimum"] = before
-        summary["price"] = {
-            name: problem.total(name, solved.p_mw, solved.q_mvar) - total for name, total in before.items()
-        }
+        without = problem.state(context.unsecured.p_mw, context.unsecured.points.q_mvar)
+        summary["unsecured_optimum"] = {name: float(without.total(name)) for name in problem.fleet.curves}
+        summary["price"] = {name: float(state.total(name) - without.total(name)) for name in problem.fleet.curves}
     if solution.shifts_mw:
         summary["redispatch"] = [
             {

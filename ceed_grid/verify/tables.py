@@ -1,63 +1,76 @@
 """The tables of one period's result."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.fleet import COST
-from ceed_grid.prepare.operation import variable_units
+from ceed_grid.model.case import Profile
+from ceed_grid.model.fleet import COST, Fleet
 from ceed_grid.prepare.study import Study
+from ceed_grid.problem.physics.physics import OnNetwork
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.rules.reserve import Reserve, follows_the_weather
+from ceed_grid.problem.rules.storage import Storage
+from ceed_grid.problem.state import State, events
 from ceed_grid.readers.units.rows import format_pairs
 from ceed_grid.results.records import CONTROL_COLUMNS
 
 
-def units(study: Study, period: int, solved: Setpoints, amounts: Mapping[str, Array], p_mw: Array) -> pd.DataFrame:
-    """`solved` and `amounts` are this period's, and `p_mw` is the whole dispatch."""
+def slack_bus(problem: Problem, period: int) -> int:
+    """Where a result's single price stands. A loss formula has one bus."""
+    physics = problem.physics
+    return int(physics.networks[period].grid.is_reference.argmax()) if isinstance(physics, OnNetwork) else 0
+
+
+def units(study: Study, state: State, period: int, solved: Setpoints) -> pd.DataFrame:
+    """`solved` is this period's row."""
     problem, fleet = study.problem, study.problem.fleet
+    amounts = {name: state.amounts(name)[period] for name in fleet.curves}
     columns = {
         "name": np.array(fleet.names, dtype=object),
         "bus": study.members.table["bus"].to_numpy() if study.networks else np.full(len(fleet), None),
         "p_mw": solved.p_mw[0],
         "q_mvar": solved.q_mvar[0],
         "vm_pu": solved.vm_pu[0],
-        "p_min_mw": problem.p_min_mw[period],
-        "p_max_mw": problem.p_max_mw[period],
+        "p_min_mw": problem.horizon.p_min_mw[period],
+        "p_max_mw": problem.horizon.p_max_mw[period],
     }
     if any(fleet.zones):
         columns["zones"] = np.array([format_pairs(zones, "-") for zones in fleet.zones])
-    columns |= {**amounts, "on": problem.is_on[period]}
+    columns |= {**amounts, "on": problem.horizon.is_on[period]}
     if any(fleet.fuels):
         columns["fuel"] = np.array([fuel or None for fuel in fleet.fuels], dtype=object)
     if assumed := study.case.assumed_rates:
         columns["assumed_rates"] = np.array([",".join(assumed.get(name, ())) or None for name in fleet.names])
-    if problem.commits is not None:
-        columns["start_cost"] = problem.events(COST)[period]
-    if problem.reserve_mw is not None:
-        columns["reserve_mw"] = problem.reserve(period, p_mw)
-    if study.periods.available_mw and (is_variable := variable_units(fleet, study.periods)).any():
-        offered_mw = np.array(
-            [study.periods.available_mw[unit][period] for unit in np.flatnonzero(is_variable).tolist()]
-        )
-        columns["curtailed_mw"] = np.full(len(fleet), np.nan)
-        columns["curtailed_mw"][is_variable] = np.maximum(
-            np.minimum(offered_mw, fleet.stated_mw[1, is_variable]) - solved.p_mw[0, is_variable], 0.0
-        )
+    if problem.horizon.commits is not None:
+        columns["start_cost"] = events(fleet, problem.horizon, COST)[period]
+    if reserve := problem.rule(Reserve):
+        columns["reserve_mw"] = reserve.given_mw(state)[period]
+    if study.profile is not None and not np.isnan(offered_mw := _offered_mw(fleet, study.profile, period)).all():
+        columns["curtailed_mw"] = np.maximum(offered_mw - solved.p_mw[0], 0.0)
     return pd.DataFrame({name: values[fleet.is_unit] for name, values in columns.items()})
 
 
-def controls(study: Study, solved: Setpoints, cost: Array, p_mw: Array) -> pd.DataFrame:
-    """`p_mw` is the dispatch up to and including this period."""
-    rows, stores = [], {store.unit: store for store in study.problem.stores}
+def _offered_mw(fleet: Fleet, profile: Profile, period: int) -> Array:
+    """What wind, sun and hydro have available; NaN for the other units."""
+    offered_mw = np.full(len(fleet), np.nan)
+    for unit, available_mw in profile.available_mw.items():
+        offered_mw[unit] = min(available_mw[period], fleet.stated_mw[1, unit])
+    return np.where(follows_the_weather(fleet, profile), offered_mw, np.nan)
+
+
+def controls(study: Study, state: State, period: int, solved: Setpoints) -> pd.DataFrame:
+    rows, cost, charge_mwh = [], state.amounts(COST)[period], {}
+    if storage := study.problem.rule(Storage):
+        charge_mwh = dict(zip((store.unit for store in storage.stores), storage.charge_mwh(state)[period], strict=True))
     for placed in study.members.controls:
         control, mine = placed.control, placed.terminals
         values = control.values(solved.p_mw[0, mine], solved.q_mvar[0, mine], solved.vm_pu[0, mine])
         row = {"kind": control.table, "element": control.label} | values
-        if mine.start in stores:
-            row["charge_mwh"] = stores[mine.start].charge_mwh(p_mw, study.problem.hours[: len(p_mw)])[-1]
+        if mine.start in charge_mwh:
+            row["charge_mwh"] = charge_mwh[mine.start]
         rows.append(row | {"cost": cost[mine].sum(), "name": control.cells.get("name")})
     if solved.settings is not None and study.network is not None:
         settings = zip(study.network.grid.devices.each, solved.settings[0].tolist(), strict=True)

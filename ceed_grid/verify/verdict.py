@@ -12,12 +12,14 @@ from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import Violation, gap_closed, worst_first
 from ceed_grid.prepare.study import Study
-from ceed_grid.problem.solution import Solution
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import Claim, Solution
+from ceed_grid.problem.state import events
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.results.records import limit_table
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.fuel_totals import fuel_totals
-from ceed_grid.verify.intact import Inspection, inspect
+from ceed_grid.verify.intact import Inspected, Inspection, inspect
 from ceed_grid.verify.marginals import add_marginal_emissions, with_true_prices
 from ceed_grid.verify.security import q_limit_hint, security_summary
 
@@ -45,74 +47,81 @@ def closing(study: Study, context: Context) -> dict[str, Any]:
     }
 
 
-def judge(study: Study, solution: Solution, context: Context) -> Result | Schedule:
-    if solution.is_on is not None and study.with_commitment is not None:
-        fixed = study.with_commitment(solution.is_on)
-        study = replace(
-            fixed,
-            problem=replace(fixed.problem, objective=study.problem.objective),
-            notes=study.notes,
-            inputs=study.inputs,
-        )
-    problem = study.problem
-    if study.unchecked:  # a claim about a simplified problem says nothing of the user's
-        solution = replace(solution, lower_bound=None, proof=None)
+def judge(study: Study, solution: Solution, context: Context, asked: Problem | None = None) -> Result | Schedule:
+    """`asked` is what the method was set, if not the study's own problem: a point of a front, or a repair."""
+    claim = _claim(study, solution, asked or study.problem)
+    islands = {outage.name for listed in study.outages for outage in listed.required if outage.islands}
+    if solution.is_on is not None:
+        study = study.running(solution.is_on)
     if context.is_brief:
         solution = replace(solution, prices=None, abatement={}, history=[])
     solution, price_notes = with_true_prices(study, solution)
-    solved, periods = inspect(study, solution, context)
+    inspected = inspect(study, solution, context)
     if study.options["marginal_emissions"]:
-        price_notes += add_marginal_emissions(study, solution, periods)
-    p_mw, q_mvar = solved.p_mw, solved.q_mvar
+        price_notes += add_marginal_emissions(study, solution, inspected.periods)
+
+    def verdict_on(found: Inspection) -> dict[str, Any]:
+        fields = _verdict(study, found)
+        if found.broken:
+            fields["status"], fields["reason"] = _failure(found.broken, solution, claim, islands, context)
+        return fields | {"method": context.method, "seed": None if context.method is None else study.options["seed"]}
+
+    problem, state, whole = study.problem, inspected.state, _together([inspected.horizon, *inspected.periods])
+    objective = float(state.by_period(problem.objective) @ problem.horizon.hours)
+    bound = None if whole.broken or claim.lower_bound is None else min(claim.lower_bound, objective)
+    verdict = verdict_on(whole) | closing(study, context)
+    if gap_closed(objective, bound, study.options["gap"]):
+        verdict["status"] = "optimal"
+    verdict |= {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
+    verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options["caps"]}
+    verdict["notes"] += price_notes + _binding_assumptions(study, whole.binding + whole.broken)
+    if problem.horizon.commits is not None:
+        start_cost = float(events(problem.fleet, problem.horizon, COST).sum())
+        starts = {"starts": int(problem.horizon.starts.sum()), "start_cost": start_cost}
+        verdict["commitment"] = starts | dict(solution.commitment or {})
+    if study.has_outages:
+        verdict["security"] = security_summary(study, solution, state, inspected.periods, context)
+        verdict["notes"] += q_limit_hint(study, inspected.periods)
+    if study.profile is None:
+        return Result(**inspected.periods[0].fields, **verdict)
+    periods = [
+        Result(**found.fields, **verdict_on(found), period=label, hours=hours)
+        for found, label, hours in zip(
+            inspected.periods, study.profile.labels, problem.horizon.hours.tolist(), strict=True
+        )
+    ]
+    return _schedule(study, inspected, verdict | {"objective": objective, "start": study.profile.start}, periods)
+
+
+def _claim(study: Study, solution: Solution, asked: Problem) -> Claim:
+    """A claim about a simplified problem says nothing of the user's."""
+    return Claim(asked) if study.unchecked or solution.claim is None else solution.claim.about(asked)
+
+
+def _together(parts: list[Inspection]) -> Inspection:
     whole = Inspection()
-    whole.add(problem.horizon_checks(p_mw, q_mvar))
-    for found in periods:
+    for found in parts:
         whole.broken += found.broken
         whole.broken_in_ac += found.broken_in_ac
         whole.binding += found.binding
-    objective = problem.value(p_mw, q_mvar)
-    verdict = _verdict(study, whole, solution, context)
-    bound = None if whole.broken or solution.lower_bound is None else min(solution.lower_bound, objective)
-    if gap_closed(objective, bound, study.options["gap"]):
-        verdict["status"] = "optimal"
-    named: dict[str, Any] = {
-        "method": context.method,
-        "seed": None if context.method is None else study.options["seed"],
-    }
-    verdict |= named | closing(study, context) | {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
-    verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options["caps"]}
-    verdict["notes"] += price_notes + _binding_assumptions(study, whole.binding + whole.broken)
-    if problem.commits is not None:
-        was_on = problem.fleet.rules.hours_in_state(problem.is_on, problem.hours)[0]
-        starts = {
-            "starts": int((problem.is_on & ~was_on & problem.commits).sum()),
-            "start_cost": float(problem.events(COST).sum()),
-        }
-        verdict["commitment"] = starts | dict(solution.commitment or {})
-    if study.has_outages:
-        verdict["security"] = security_summary(study, solution, solved, periods, context)
-        verdict["notes"] += q_limit_hint(study, periods)
-    if study.profile is None:
-        return Result(**periods[0].fields, **verdict)
-    results = [
-        Result(**found.fields, **_verdict(study, found, solution, context), **named, period=label, hours=hours)
-        for found, label, hours in zip(periods, study.profile.labels, problem.hours.tolist(), strict=True)
-    ]
+    return whole
+
+
+def _schedule(study: Study, inspected: Inspected, verdict: dict[str, Any], periods: list[Result]) -> Schedule:
+    fleet, state, hours = study.problem.fleet, inspected.state, study.problem.horizon.hours[:, None]
+    of_horizon = _verdict(study, inspected.horizon)
     for name in ("violations", "binding"):
-        tables = [getattr(result, name).assign(period=result.period) for result in results]
-        caps = verdict[name][verdict[name]["kind"] == "cap"].assign(period=None)
-        rows = [row for table in (caps, *tables) for row in table.to_dict("records")]
-        verdict[name] = pd.DataFrame(rows, columns=caps.columns)
-    totals = {name: problem.total(name, p_mw, q_mvar) for name in problem.fleet.curves}
-    amounts = {name: problem.amounts(name, p_mw, q_mvar) * problem.hours[:, None] for name in problem.fleet.curves}
+        first = of_horizon[name].assign(period=None)
+        tables = [first, *(getattr(result, name).assign(period=result.period) for result in periods)]
+        verdict[name] = pd.DataFrame(
+            [row for table in tables for row in table.to_dict("records")], columns=first.columns
+        )
     return Schedule(
         **verdict,
-        **fuel_totals(problem.fleet, p_mw * problem.hours[:, None], amounts),
-        objective=objective,
-        cost=totals.pop(COST),
-        emissions=totals,
-        start=study.profile.start,
-        periods=results,
+        **fuel_totals(fleet, state.p_mw * hours, {name: state.amounts(name) * hours for name in fleet.curves}),
+        cost=float(state.total(COST)),
+        emissions={name: float(state.total(name)) for name in fleet.pollutants},
+        periods=periods,
     )
 
 
@@ -123,7 +132,7 @@ def _binding_assumptions(study: Study, limits: list[Violation]) -> list[str]:
     fleet, grid, found = study.problem.fleet, study.network.grid, dict[str, None]()
     assumed_mw = {
         (fleet.names[unit], -limit_mw if fleet.draws[unit] else limit_mw)
-        for side, limits_mw in enumerate((study.problem.p_min_mw[0], study.problem.p_max_mw[0]))
+        for side, limits_mw in enumerate((study.problem.horizon.p_min_mw[0], study.problem.horizon.p_max_mw[0]))
         for unit, limit_mw in enumerate(limits_mw)
         if np.isinf(fleet.stated_mw[side, unit])
         and limit_mw
@@ -139,37 +148,37 @@ def _binding_assumptions(study: Study, limits: list[Violation]) -> list[str]:
     return [f"this result rests on limits that were assumed, so state the real ones: {listing(found)}"] if found else []
 
 
-def _verdict(study: Study, found: Inspection, solution: Solution, context: Context) -> dict[str, Any]:
+def _verdict(study: Study, found: Inspection) -> dict[str, Any]:
+    """As it stands if nothing is broken under the study's own physics."""
     violations = worst_first(found.broken + found.broken_in_ac)
-    status, reason = "feasible", None
-    if found.broken:
-        status, reason = _failure(worst_first(found.broken), solution, context)
-    elif violations:
-        reason = f"holds under its own loss model, but the AC replay finds {violations[0]}"
     return {
-        "status": status,
-        "reason": reason,
+        "status": "feasible",
+        "reason": f"holds under its own loss model, but the AC replay finds {violations[0]}" if violations else None,
         "verified": study.network is not None and not violations,
         "violations": limit_table(violations),
         "binding": limit_table(found.binding),
     }
 
 
-def _failure(broken: list[Violation], solution: Solution, context: Context) -> tuple[str, str]:
+def _failure(
+    broken: list[Violation], solution: Solution, claim: Claim, islands: set[str], context: Context
+) -> tuple[str, str]:
+    """The status and the reason. `islands` are the outages that cut off a bus whichever units run."""
+    broken = worst_first(broken)
     worst = f"worst: {broken[0]}" + (f", and {len(broken) - 1} more" if len(broken) > 1 else "")
     intact = [limit for limit in broken if limit.outage is None]
     if any(limit.kind == "diverged" for limit in intact):
         if context.method is None:
             return "infeasible", "the power flow diverges at this dispatch"
-        if solution.proof:
-            return "infeasible", f"proved infeasible: {solution.proof}; the power flow diverges too"
+        if claim.proof:
+            return "infeasible", f"proved infeasible: {claim.proof}; the power flow diverges too"
         relaxed = ", even with every limit relaxed" if solution.diverges else " at the best point found"
         return "not_found", f"the power flow diverges{relaxed}"
     if context.method is None:
         return "infeasible", f"the dispatch breaks a limit; {worst}"
-    if solution.proof:
-        return "infeasible", f"proved infeasible: {solution.proof}; {worst}"
-    if cut := [limit for limit in broken if limit.kind in ("islanded", "unserved")]:
+    if claim.proof:
+        return "infeasible", f"proved infeasible: {claim.proof}; {worst}"
+    if cut := [limit for limit in broken if limit.kind == "unserved" or limit.outage in islands]:
         return "infeasible", f"proved infeasible: no dispatch helps a bus that is cut off; worst: {cut[0]}"
     if not intact:
         return "not_found", f"could not secure {listing(dict.fromkeys(limit.outage for limit in broken))}; {worst}"

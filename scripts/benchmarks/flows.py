@@ -17,7 +17,7 @@ import pandapower.networks
 
 import ceed_grid as cg
 from ceed_grid.prepare.workbench import Workbench
-from ceed_grid.problem.flows import outage_flows, outage_violations
+from ceed_grid.problem.ac_checks import outage_flows, outage_violations
 from ceed_grid.solvers.adapted import nsga2
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search.encoding import Encoding
@@ -121,7 +121,7 @@ def outages() -> None:
         study = Workbench(cg.load_case(net)).study({"outages": "n-1", "jobs": 1})
         network, listed = study.network, study.outages[0].solvable
         ours = partial(outage_violations, study.problem, 0, network.grid.own, listed)
-        start = network.engine.solve(network.grid.own, study.problem.load_scale[0], detail=True).voltage[0]
+        start = network.engine.solve(network.grid.own, study.problem.horizon.load_scale[0], detail=True).voltage[0]
         stored = partial(
             outage_flows, study.problem, network.engine, 0, network.grid.own, listed, detail=True, near=start
         )

@@ -58,7 +58,7 @@ def test_a_dear_backstop_spoils_no_bound(price):
 
 def test_a_model_that_highs_refuses_proves_nothing():
     program, run = LinearProgram(), Run(parse({}))
-    program.row(program.add(np.zeros(2), 1.0, binary=True), [1e18, 1.0], 1.0, np.inf)
+    program.row(program.variables(np.zeros(2), 1.0, binary=True), [1e18, 1.0], 1.0, np.inf)
     answer = program.minimise(np.ones(2), -5.0, run, 5.0, 0.0)
     assert (answer.bound, answer.infeasible) == (None, False)
     assert "HiGHS" in run.notes[0]

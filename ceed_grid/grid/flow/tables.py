@@ -83,12 +83,13 @@ def _packed(array: Array) -> Array:
 
 
 def build_model(grid: Grid, pattern: Pattern, *, emergency: bool) -> Model:
-    bounds, margin = grid.emergency if emergency else grid.limits, limits.SEARCH_MARGIN
+    bounds, ratings = (grid.emergency, grid.emergency_ratings) if emergency else (grid.limits, grid.ratings)
+    branches, switches, margin = ratings["branch"], ratings["switch"], limits.SEARCH_MARGIN
     y = np.zeros(len(pattern.y_bus), dtype=complex)
     np.add.at(y, pattern.branch_entry, grid.admittance)
     y[pattern.shunt_entry] += grid.shunt
     widen = np.array([-margin, margin])
-    loading = bounds.loading_percent / 100
+    loading = branches.most_percent / 100
     angle_rows = np.flatnonzero(np.isfinite(grid.angle_degree).any(axis=1))
     angle = np.radians(grid.angle_degree[angle_rows] + widen * limits.ANGLE_TOLERANCE_DEGREE)
     safe = np.minimum(np.minimum(-angle[:, 0], angle[:, 1]), np.pi)
@@ -107,13 +108,13 @@ def build_model(grid: Grid, pattern: Pattern, *, emergency: bool) -> Model:
         "vm_limits": np.column_stack([bounds.vm_min_pu, bounds.vm_max_pu]) + widen * limits.VOLTAGE_TOLERANCE_PU,
         "ends": np.column_stack([grid.from_bus, grid.to_bus]).astype(np.uint32),
         "admittance": np.ascontiguousarray(grid.admittance).view(float),
-        "weight": grid.rating_pu**-2.0,
-        "by_current": grid.by_current,
+        "weight": branches.rating_pu**-2.0,
+        "by_current": branches.by_current,
         "loading_limit": np.column_stack([loading * (1 + margin * limits.FLOW_TOLERANCE), 1 / loading]),
         "angle_rows": angle_rows.astype(np.uint32),
         "angle_limits": np.column_stack([angle, np.where(safe > 0, np.cos(safe), 2.0)]),
-        "switch_branch": grid.switches.branch.astype(np.uint32),
-        "switch_weight": grid.switches.rating_pu**-2.0,
+        "switch_branch": switches.branch.astype(np.uint32),
+        "switch_weight": switches.most_pu**-2.0,
         "tap_slot": np.where(is_tapped, np.cumsum(is_tapped) - 1, -1),
         "tapped": grid.devices.branches,
         "shunted": grid.devices.buses,

@@ -1,51 +1,64 @@
 """Why no commitment exists: the first period that cannot be met, and the rule that stands in the way."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ceed_grid.model.losses import LossFormula
+from ceed_grid.problem.physics.formula import Formula, unknown_losses
 from ceed_grid.problem.problem import Problem
-from ceed_grid.solvers.commitment import program as rules
+from ceed_grid.problem.rules.caps import Caps
+from ceed_grid.problem.rules.outputs import Outputs
 from ceed_grid.solvers.commitment.pieces import Pieces
+from ceed_grid.solvers.commitment.program import commitment_program
 from ceed_grid.solvers.run import Run
 
 _SECONDS = 10.0
-_MOST_LOSS = 0.12  # of the demand, where it is not known
-_BY_PERIOD = ("hours", "demand_mw", "p_min_mw", "p_max_mw", "low_mw", "high_mw", "is_on", "formulas", "reserve_mw")
+_USUAL_LOSS = 0.12  # of the demand
+
+
+def with_any_loss(problem: Problem) -> Problem:
+    """A linear problem that relaxes this one, if its network can only lose power."""
+    physics, horizon = problem.physics, problem.horizon
+    if problem.is_ac:
+        return replace(problem, physics=unknown_losses(problem.fleet, horizon))
+    if not isinstance(physics, Formula) or not physics.is_quadratic:
+        return problem
+    ranges_mw = zip(physics.formulas, np.minimum(horizon.p_min_mw, 0.0), np.maximum(horizon.p_max_mw, 0.0), strict=True)
+    least_mw, most_mw = np.transpose([formula.extremes(low, high) for formula, low, high in ranges_mw])
+    formulas = tuple(LossFormula.constant(len(problem.fleet), loss_mw) for loss_mw in least_mw)
+    return replace(problem, physics=Formula(formulas, surplus_mw=most_mw - least_mw))
+
+
+def with_usual_loss(problem: Problem) -> Problem:
+    """A linear problem that is near this one. It shows a likely cause, and proves nothing."""
+    if problem.is_ac or (isinstance(problem.physics, Formula) and problem.physics.is_quadratic):
+        most_mw = _USUAL_LOSS * np.abs(problem.horizon.demand_mw)
+        return replace(problem, physics=unknown_losses(problem.fleet, problem.horizon, most_mw))
+    return problem
 
 
 def cause(problem: Problem, labels: Sequence[str], run: Run) -> str | None:
-    """None if the units could meet every period, caps and the network aside."""
+    """For a linear physics. None if the units could meet every period, caps and outages aside."""
 
-    def fails(periods: int, without: Collection[str] = ()) -> bool:
-        first = replace(
-            problem, **{name: x[:periods] for name in _BY_PERIOD if (x := getattr(problem, name)) is not None}
-        )
-        left_out = {rules.CAPS, *without, *[rules.FINAL_CHARGE] * (periods < problem.periods)}
-        program = rules.CommitmentProgram(first, Pieces(first), left_out)
-        is_exact = first.formulas and not any(formula.is_quadratic or formula.b0.any() for formula in first.formulas)
-        needed_mw = first.demand_mw + ([formula.b00 for formula in first.formulas] if is_exact else 0.0)
-        program.put(
-            program.rows(needed_mw, needed_mw + np.abs(needed_mw) * _MOST_LOSS * (not is_exact))[:, None],
-            program.p,
-            1.0,
-        )
+    def fails(part: Problem) -> bool:
+        program = commitment_program(part, Pieces(part))
         return program.minimise(np.zeros(program.size), 0.0, run, _SECONDS, 1.0).infeasible
 
-    if not fails(problem.periods):
+    problem = problem.without(Caps)
+    if not fails(problem.window(0, problem.periods)):
         return None
     met, failed = 0, problem.periods
     while failed - met > 1:
         middle = (met + failed) // 2
-        met, failed = (met, middle) if fails(middle) else (middle, failed)
-    blamed = [
-        rule for rule in (rules.RESERVE, rules.TIMES, rules.RAMPS, rules.FINAL_CHARGE) if not fails(failed, [rule])
-    ]
-    why = (
-        f"because of the {' together with the '.join(blamed)}"
-        if blamed
-        else "within the units' minimum and maximum outputs"
-    )
+        met, failed = (met, middle) if fails(problem.window(0, middle)) else (middle, failed)
+    first = problem.window(0, failed)
+    blamed = [rule for rule in first.without(Outputs).rules if not fails(first.without(type(rule)))]
+    why = "within the units' minimum and maximum outputs"
+    if blamed:
+        why = f"because of the {' together with the '.join(rule.title for rule in blamed)}"
+    if problem.periods > 1 and any(rule.window(slice(0, failed - 1)) is None for rule in blamed):
+        return f"no commitment meets the demand over the whole schedule {why}"
     when = f"period {labels[failed - 1]}: " * bool(labels[failed - 1])
-    return f"{when}no commitment meets the demand of {problem.demand_mw[failed - 1]:g} MW {why}"
+    return f"{when}no commitment meets the demand of {problem.horizon.demand_mw[failed - 1]:g} MW {why}"

@@ -30,8 +30,8 @@ class Pieces:
         self._is_curved = np.any([[c.c2, c.c3, c.exp_scale, c.rippled] for c in curves], axis=(0, 1))
         self.is_exact, self._knots = not self._is_curved.any(), []
         for unit, own in enumerate(self._curves):
-            runs = problem.is_on[:, unit] if problem.is_on[:, unit].any() else slice(None)
-            low, high = problem.p_min_mw[runs, unit].min(), problem.p_max_mw[runs, unit].max()
+            runs = problem.horizon.is_on[:, unit] if problem.horizon.is_on[:, unit].any() else slice(None)
+            low, high = problem.horizon.p_min_mw[runs, unit].min(), problem.horizon.p_max_mw[runs, unit].max()
             knots = [
                 np.linspace(low, high, _FIRST_KNOTS if self._is_curved[unit] else 2),
                 np.ravel(fleet.allowed(unit, low, high)),

@@ -1,14 +1,14 @@
 """Start the units that outages need. The linear network cannot see that a voltage or a Q limit fails after one."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.errors import CeedError
-from ceed_grid.problem.flows import outage_flows
-from ceed_grid.problem.problem import Contingency, Problem
+from ceed_grid.problem.ac_checks import outage_flows, with_q_limits
+from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.commitment.linear_network import LinearNetwork
 from ceed_grid.solvers.run import Run
@@ -33,7 +33,7 @@ class Support:
     """Remembers, across the solves of one study, the outages that no further unit has helped."""
 
     def __init__(self, available: Problem, network: LinearNetwork, run: Run) -> None:
-        self._can_start, self._network, self._run = available.is_on & available.commits, network, run
+        self._can_start, self._network, self._run = available.horizon.is_on & available.horizon.committing, network, run
         self._hopeless: set[tuple[int, str]] = set()
 
     def secure(self, attempt: Callable[[], Secured]) -> Secured:
@@ -57,14 +57,14 @@ class Support:
 
     def _wanted(self, found: Secured) -> set[tuple[int, int]]:
         """For the worst outages of each period, the idle unit nearest to the trouble."""
-        wanted, problem = set(), replace(found.problem, enforce_q_lims=True)  # a lack of Q then shows as a voltage
+        wanted, problem = set(), with_q_limits(found.problem, True)  # a lack of Q then shows as a voltage
         for period in {period for period, _ in found.failed}:
             outages = [o for t, o in found.failed if t == period and (t, o.name) not in self._hopeless]
-            idle = np.flatnonzero(self._can_start[period] & ~problem.is_on[period])
+            idle = np.flatnonzero(self._can_start[period] & ~problem.horizon.is_on[period])
             if not outages or not len(idle):
                 continue
             outages.sort(key=lambda outage: outage.name)
-            network, points = problem.networks[period], found.solution.points[[period]]
+            network, points = problem.ac.networks[period], found.solution.points[[period]]
             flows, violation, _ = outage_flows(problem, network.engine, period, points, outages, detail=True)
             for k in np.argsort(-violation, kind="stable")[:_AT_ONCE]:
                 grid, vm_pu = network.grid, np.abs(flows.voltage[k])

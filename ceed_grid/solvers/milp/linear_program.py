@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.problem.program import Program
 from ceed_grid.solvers.run import Run
 
 _Status = highspy.HighsModelStatus
@@ -25,38 +26,20 @@ class Answer:
     infeasible: bool  # proved
 
 
-class LinearProgram:
-    def __init__(self) -> None:
-        self.size = self._rows = 0
-        self._columns: list[tuple[Array, Array, Array]] = []  # lower bounds, upper bounds and integrality
-        self._entries: list[tuple[Array, Array, Array]] = []  # rows, columns and values
-        self._limits: list[tuple[Any, Any]] = []
-
-    def add(self, low: Array | float, high: Array | float, *, binary: bool = False) -> Array:
-        """New columns, shaped like their bounds."""
-        low, high = np.broadcast_arrays(np.atleast_1d(low), high)
-        self._columns.append((low.ravel(), high.ravel(), np.full(low.size, binary)))
-        self.size += low.size
-        return np.arange(self.size - low.size, self.size).reshape(low.shape)
+class LinearProgram(Program):
+    """It has no curves, so whoever builds it writes the rows of `total_limits` and `quadratic_losses`."""
 
     def row(self, columns: Array | list[int], values: Array | list[float], low: float, high: float) -> None:
-        self._entries.append((np.full(len(columns), self._rows), np.asarray(columns), np.asarray(values, dtype=float)))
-        self._limits.append(([low], [high]))
-        self._rows += 1
+        """One row of the builder's own, quickly."""
+        self._entries.append((np.full(len(columns), self.height), np.asarray(columns), np.asarray(values, dtype=float)))
+        self._limits.append((np.array([low]), np.array([high])))
+        self.height += 1
 
-    def rows(self, low: Array | float, high: Array | float, *terms: tuple[Array, Array | float]) -> Array:
-        """A row for each entry of the bounds and of the terms (columns, values), which all broadcast together."""
-        shape = np.broadcast_shapes(np.shape(low), np.shape(high), *(np.shape(columns) for columns, _ in terms))
-        rows = self._rows + np.arange(math.prod(shape)).reshape(shape)
-        self._limits.append((np.broadcast_to(low, shape).ravel(), np.broadcast_to(high, shape).ravel()))
-        self._rows += rows.size
-        for columns, values in terms:
-            self.put(rows, columns, values)
-        return rows
-
-    def put(self, rows: Array, columns: Array, values: Array | float) -> None:
-        rows, columns, values = (array.ravel() for array in np.broadcast_arrays(rows, columns, values))
-        self._entries.append((rows[values != 0], columns[values != 0], values[values != 0].astype(float)))
+    def either(self, name: str, first: Array, second: Array) -> None:
+        super().either(name, first, second)
+        most, uses_first = self.columns[1], self.variables(np.zeros(first.shape), 1.0, binary=True)
+        self.define(name, -np.inf, 0.0, (first, 1.0), (uses_first, -most[first]))
+        self.define(name, -np.inf, most[second], (second, 1.0), (uses_first, most[second]))
 
     def minimise(
         self,
@@ -65,12 +48,12 @@ class LinearProgram:
         run: Run,
         seconds: float,
         gap: float,
-        start: Array | None = None,
+        start: tuple[Array, Array] | None = None,
         *,
         enough: tuple[float, float] = (math.inf, 0.0),
         relaxed: bool = False,
     ) -> Answer:
-        """`start` has a value for each binary. `enough` is a time, and a gap that will do from then on."""
+        """`start` has some binaries and their values. `enough` is a time, and a gap that will do from then on."""
         model, binaries = self._model(cost, offset, relaxed)
         highs = highspy.Highs()
         limits = {"time_limit": max(min(seconds, run.seconds_left), 0.01), "mip_rel_gap": gap}
@@ -79,8 +62,8 @@ class LinearProgram:
         if highs.passModel(model) == highspy.HighsStatus.kError:
             run.note("HiGHS refused a model whose numbers span too wide a range, so it gives no bound or proof")
             return Answer(None, None, False)
-        if start is not None and len(binaries):
-            highs.setSolution(len(binaries), binaries.astype(np.int32), start)
+        if start is not None and len(start[0]):
+            highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
         _run_until_stopped(highs, run, *enough)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == _Status.kInfeasible:
@@ -96,13 +79,12 @@ class LinearProgram:
         return Answer(x, bound if np.isfinite(bound) else None, False)
 
     def _model(self, cost: Array, offset: float, relaxed: bool) -> tuple[Any, Array]:
-        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((values, (rows, columns.astype(int))), (self._rows, self.size))
-        low, high, is_binary = (np.concatenate(part) for part in zip(*self._columns, strict=True))
+        (rows, columns, values), (low, high, is_binary) = self.entries, self.columns
+        matrix = sparse.csc_array((values, (rows, columns.astype(int))), (self.height, self.size))
         model, is_binary = highspy.HighsLp(), is_binary & (not relaxed)
         model.num_row_, model.num_col_ = matrix.shape
         model.col_cost_, model.offset_, model.col_lower_, model.col_upper_ = cost, offset, low, high
-        model.row_lower_, model.row_upper_ = (np.concatenate(side) for side in zip(*self._limits, strict=True))
+        model.row_lower_, model.row_upper_ = self.limits
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
         if is_binary.any():

@@ -6,6 +6,7 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.rules.outputs import zone_check
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
@@ -21,22 +22,26 @@ def confine(problem: Problem, p_mw: Array, leaving: Problem | None = None) -> Pr
     A unit on a kink that bounds it in `leaving` gets the segment on the other side.
     """
     fleet = problem.fleet
-    p_mw = fleet.nearest_allowed(p_mw, problem.low_mw, problem.high_mw)
-    low, high = problem.low_mw.copy(), problem.high_mw.copy()
+    p_mw = fleet.nearest_allowed(p_mw, problem.horizon.low_mw, problem.horizon.high_mw)
+    low, high = problem.horizon.low_mw.copy(), problem.horizon.high_mw.copy()
     for at, p in np.ndenumerate(p_mw):
-        intervals = fleet.allowed(at[1], float(low[at]), float(high[at]))
+        intervals = fleet.allowed(at[1], float(low[at]), float(high[at])) or [(p, p)]  # off, with a zone around zero
         first, last = min(intervals, key=lambda ends: max(ends[0] - p, p - ends[1]))
         kinks = np.concatenate([fleet.curves[name].kinks(at[1], first, last) for name in problem.quantities])
         edges = np.unique([first, last, *kinks[(kinks > first + _AT_KINK_MW) & (kinks < last - _AT_KINK_MW)]])
-        lean = 0.0 if leaving is None else np.sign(2 * p - leaving.low_mw[at] - leaving.high_mw[at]) * _AT_KINK_MW
+        lean = (
+            0.0
+            if leaving is None
+            else np.sign(2 * p - leaving.horizon.low_mw[at] - leaving.horizon.high_mw[at]) * _AT_KINK_MW
+        )
         k = int(np.clip(np.searchsorted(edges, p + lean), 1, max(len(edges) - 1, 1)))
         low[at], high[at] = edges[k - 1], edges[min(k, len(edges) - 1)]
-    return replace(problem, low_mw=low, high_mw=high)
+    return problem.with_horizon(low_mw=low, high_mw=high)
 
 
 def identify(problem: Problem, p_mw: Array) -> bytes:
     """Equal for dispatches that lie in the same segments."""
-    return confine(problem, p_mw).low_mw.tobytes()
+    return confine(problem, p_mw).horizon.low_mw.tobytes()
 
 
 def better(problem: Problem, first: Solution | None, second: Solution | None) -> Solution | None:
@@ -50,9 +55,9 @@ def _is_above(problem: Problem, found: Solution, start: Solution) -> bool:
 
 
 def _around(confined: Problem, p_mw: Array) -> Problem:
-    low, high = confined.low_mw, confined.high_mw
+    low, high = confined.horizon.low_mw, confined.horizon.high_mw
     p_mw, reach_mw = np.clip(p_mw, low, high), _NEARBY * (high - low)
-    return replace(confined, low_mw=np.maximum(low, p_mw - reach_mw), high_mw=np.minimum(high, p_mw + reach_mw))
+    return confined.with_horizon(low_mw=np.maximum(low, p_mw - reach_mw), high_mw=np.minimum(high, p_mw + reach_mw))
 
 
 def polish(problem: Problem, run: Run, start: Solution) -> Solution | None:
@@ -61,9 +66,9 @@ def polish(problem: Problem, run: Run, start: Solution) -> Solution | None:
     confined: Problem | None = None
     for _ in range(_HOPS):
         previous, confined = confined, confine(problem, (best or start).p_mw, confined)
-        if previous is not None and np.array_equal(previous.low_mw, confined.low_mw):
+        if previous is not None and np.array_equal(previous.horizon.low_mw, confined.horizon.low_mw):
             break
-        found = ipopt.solve(confined, run, replace(best or start, warm=None))
+        found = ipopt.solve(confined, run, replace(best or start, warm=None, sides=start.sides))
         if best is None and found.feasible and _is_above(problem, found, start):
             # Ipopt starts well inside the bounds, from where a concave segment can lead to its worse end.
             nearby = ipopt.solve(_around(confined, start.p_mw), run, replace(start, warm=None))
@@ -78,16 +83,16 @@ def polish(problem: Problem, run: Run, start: Solution) -> Solution | None:
 def dive(problem: Problem, run: Run, relaxed: Solution) -> Solution | None:
     """From the smooth optimum, push units out of their zones, deepest first and by the nearer edge if that works."""
     smooth = problem.smoothed()
-    while relaxed.feasible and (depth := (check := problem.zone_check(relaxed.p_mw)).excess).max() > _AT_KINK_MW:
+    while relaxed.feasible and (depth := (check := zone_check(problem.state(relaxed.p_mw))).excess).max() > _AT_KINK_MW:
         # One unit in each period at a time, so that the others can make up for it.
         chosen = (depth == depth.max(axis=1, keepdims=True)) & (depth > _AT_KINK_MW)
         for nearer in (True, False):
-            low, high = smooth.low_mw.copy(), smooth.high_mw.copy()
+            low, high = smooth.horizon.low_mw.copy(), smooth.horizon.high_mw.copy()
             for at in zip(*np.nonzero(chosen), strict=True):
                 start, end = next(zone for zone in problem.fleet.zones[at[1]] if zone[0] < relaxed.p_mw[at] < zone[1])
                 goes_up = np.isfinite(np.asarray(check.low)[at]) == nearer
                 low[at], high[at] = (end, high[at]) if goes_up else (low[at], start)
-            trial = ipopt.solve(narrowed := replace(smooth, low_mw=low, high_mw=high), run, relaxed)
+            trial = ipopt.solve(narrowed := smooth.with_horizon(low_mw=low, high_mw=high), run, relaxed)
             if trial.feasible:
                 break
         smooth, relaxed = narrowed, trial

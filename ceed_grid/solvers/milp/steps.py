@@ -17,7 +17,7 @@ _RETRIES = 30  # solves that a failed stage, or the search among neighbours, may
 
 def on_steps(problem: Problem, relaxed: Solution, solve: Solver, run: Run, *, thorough: bool) -> Solution:
     """Fix the settings that lie nearest to a step, let the others make up for it, and go on until all are fixed."""
-    devices = problem.devices
+    devices = problem.physics.devices
     if relaxed.points.settings is None or not devices.step.any():
         return relaxed
     held, found, retries = np.full(relaxed.points.settings.shape, np.nan), relaxed, _RETRIES
@@ -37,24 +37,23 @@ def on_steps(problem: Problem, relaxed: Solution, solve: Solver, run: Run, *, th
                 prices=None,
                 marginal_emissions=None,
             )
-        trial = solve(replace(problem, held_settings=np.where(chosen, nearest, held)), found)
+        trial = solve(problem.with_horizon(held_settings=np.where(chosen, nearest, held)), found)
         if found.feasible and not trial.feasible and retries:
             retries -= 1
             if chosen.sum() > 1 and batch > 1:
                 batch = max(batch // 3, 1)
                 continue
             nearest = devices.snapped(nearest + np.sign(settings - nearest) * devices.step * (off > 1e-4))
-            trial = solve(replace(problem, held_settings=np.where(chosen, nearest, held)), found)
+            trial = solve(problem.with_horizon(held_settings=np.where(chosen, nearest, held)), found)
         held, found = np.where(chosen, nearest, held), trial
     if thorough and found.feasible:
         found = _best_neighbour(problem, found, held, np.asarray(relaxed.points.settings), solve, run)
-    # A proof about some settings is none about the others.
-    return replace(found, proof=relaxed.proof, history=relaxed.history)
+    return replace(found, claim=relaxed.claim, history=relaxed.history)
 
 
 def _best_neighbour(problem: Problem, best: Solution, held: Array, relaxed: Array, solve: Solver, run: Run) -> Solution:
     """Try one step each way, for the settings that lie furthest from their continuous optimum."""
-    devices = problem.devices
+    devices = problem.physics.devices
     away = np.nan_to_num(np.abs(held - relaxed) / np.where(devices.step > 0, devices.step, 1.0))
     for flat in np.argsort(-away, axis=None, kind="stable")[: min(_RETRIES, (away > 0.01).sum())]:
         at, moved = np.unravel_index(flat, held.shape), held.copy()
@@ -62,7 +61,7 @@ def _best_neighbour(problem: Problem, best: Solution, held: Array, relaxed: Arra
         moved = devices.snapped(moved)
         if run.should_stop():
             break
-        trial = solve(replace(problem, held_settings=moved), best)
+        trial = solve(problem.with_horizon(held_settings=moved), best)
         if trial.feasible and problem.score(trial) < problem.score(best):
             best, held = trial, moved
     return best

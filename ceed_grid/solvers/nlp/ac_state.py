@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ceed_grid.grid.arrays import Grid
+from ceed_grid.grid.arrays import AngleLimits, FlowLimit, Grid, Ratings
 from ceed_grid.model.arrays import Array
 from ceed_grid.solvers.nlp import elements
-from ceed_grid.solvers.nlp.elastic import ElasticProgram
+from ceed_grid.solvers.nlp.elastic import ElasticAssembly
 
 _VOLTAGE_RANGE_PU = (0.3, 2.0)  # keeps elastic voltages on the physical side of the equations
 
@@ -21,8 +21,9 @@ class AcState:
 
     def __init__(
         self,
-        program: ElasticProgram,
+        program: ElasticAssembly,
         grid: Grid,
+        flow_limits: list[FlowLimit],
         period: int,
         p: Array,
         fixed_q: Array,
@@ -40,9 +41,10 @@ class AcState:
         self.settings, self._on_branches, self._on_buses = self._variable_settings()
 
         self.balance = self._constraint_power_balance()
-        self._constraint_branch_flows(most_flow_pu)
-        self._constraint_switch_currents()
-        self._constraint_angle_differences()
+        self._constraint_branch_flows([x for x in flow_limits if isinstance(x, Ratings)], most_flow_pu)
+        for limit in flow_limits:
+            if isinstance(limit, AngleLimits):
+                self._constraint_angle_differences(limit)
         self._constraint_capability(most_flow_pu)
         self._loosen_slack_outputs()
 
@@ -106,43 +108,43 @@ class AcState:
         constraints.terms(elements.SET_SHUNT, [p_rows[at], q_rows[at]], [self.vm[at], *self._on_buses], [])
         return balance
 
-    def _constraint_branch_flows(self, most_flow_pu: float) -> None:
-        """Each branch's flows enter the balances at its ends, and (flow / limit)² / 2 <= 1 / 2 at each end."""
-        grid, f, t = self.grid, self.grid.from_bus, self.grid.to_bus
-        limit_pu = grid.rating_pu * grid.limits.loading_percent[:, None] / 100
+    def _constraint_branch_flows(self, tables: list[Ratings], most_flow_pu: float) -> None:
+        """Each branch's flows enter the balances at its ends, and (flow / limit)² / 2 <= 1 / 2 at each end.
+
+        The flows are worked out once for the balances and the branches' own ratings, and again for any other rating.
+        """
+        grid = self.grid
+        own = grid.ratings["branch"]
+        is_limited = any(table is own for table in tables)
+        balances = [*self.balance[:, grid.from_bus], *self.balance[:, grid.to_bus]]
+        self._add_branches(own, balances, most_flow_pu if is_limited else 0.0)
+        for table in tables:
+            if table is not own:
+                self._add_branches(table, [-1] * 4, most_flow_pu)
+
+    def _add_branches(self, ratings: Ratings, balances: list[Any], most_flow_pu: float) -> None:
+        grid, branches, limit_pu = self.grid, ratings.branch, ratings.most_pu
+        f, t = grid.from_bus[branches], grid.to_bus[branches]
         # A rating beyond any flow that the admittances or the whole fleet could drive needs no row.
-        drivable_pu = _VOLTAGE_RANGE_PU[1] ** 2 * np.abs(grid.admittance).reshape(-1, 2, 2).sum(axis=2)
+        drivable_pu = _VOLTAGE_RANGE_PU[1] ** 2 * np.abs(grid.admittance[branches]).reshape(-1, 2, 2).sum(axis=2)
         rated = limit_pu < np.minimum(drivable_pu, most_flow_pu)
-        self._add_branches(slice(None), [*self.balance[:, f], *self.balance[:, t]], rated, limit_pu, grid.by_current)
-
-    def _constraint_switch_currents(self) -> None:
-        """The same limit on current, where a switch has a rating."""
-        switches = self.grid.switches
-        self._add_branches(switches.branch, [-1] * 4, np.isfinite(switches.rating_pu), switches.rating_pu, True)
-
-    def _add_branches(
-        self, branches: Array | slice, balances: list[Any], rated: Array, limit_pu: Array, by_current: Array | bool
-    ) -> None:
-        grid, f, t = self.grid, self.grid.from_bus[branches], self.grid.to_bus[branches]
         loading = np.full(rated.shape, -1)
         loading[rated] = self._program.limit(np.full(rated.sum(), -np.inf), np.full(rated.sum(), 0.5))
         g_and_b = np.ascontiguousarray(grid.admittance[branches]).view(float).T
         rows, variables = [*balances, *loading.T], [self.vm[f], self.vm[t], self.va[f], self.va[t]]
         rows = list(np.broadcast_arrays(*rows))
-        parameters = np.broadcast_arrays(*g_and_b, *limit_pu.T**-2.0, by_current)
-        which = np.arange(len(grid.from_bus))[branches]
-        is_tapped = np.isin(which, grid.devices.branches)
-        taps = self._on_branches[:, np.searchsorted(grid.devices.branches, which[is_tapped])]
+        parameters = np.broadcast_arrays(*g_and_b, *limit_pu.T**-2.0, ratings.by_current)
+        is_tapped = np.isin(branches, grid.devices.branches)
+        taps = self._on_branches[:, np.searchsorted(grid.devices.branches, branches[is_tapped])]
         for element, mine, more in ((elements.BRANCH, ~is_tapped, []), (elements.TAPPED_BRANCH, is_tapped, list(taps))):
             chosen = [[x[mine] for x in part] for part in (rows, variables, parameters)]
             self._program.constraints.terms(element, chosen[0], chosen[1] + more, chosen[2])
 
-    def _constraint_angle_differences(self) -> None:
+    def _constraint_angle_differences(self, limit: AngleLimits) -> None:
         """least <= va_from - va_to <= greatest."""
         grid, constraints = self.grid, self._program.constraints
-        limited = np.isfinite(grid.angle_degree).any(axis=1)
-        least, greatest = np.radians(grid.angle_degree[limited].T)
-        rows = self._program.limit(least, greatest)
+        limited = np.isfinite(limit.least_degree) | np.isfinite(limit.most_degree)
+        rows = self._program.limit(np.radians(limit.least_degree[limited]), np.radians(limit.most_degree[limited]))
         constraints.linear(rows, self.va[grid.from_bus[limited]], 1.0)
         constraints.linear(rows, self.va[grid.to_bus[limited]], -1.0)
 

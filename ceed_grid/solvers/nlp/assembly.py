@@ -111,7 +111,7 @@ class Rows:
         )
 
 
-class Program:
+class Assembly:
     """Minimise `weights @ objective` subject to bounds on the variables and on `constraints`."""
 
     def __init__(self) -> None:

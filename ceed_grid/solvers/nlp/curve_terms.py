@@ -5,7 +5,7 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
 from ceed_grid.solvers.nlp import elements
-from ceed_grid.solvers.nlp.assembly import Program, Rows
+from ceed_grid.solvers.nlp.assembly import Assembly, Rows
 
 
 class CurveTerms:
@@ -14,7 +14,7 @@ class CurveTerms:
     A convex hinge is a variable held above both its pieces, so whatever uses these terms must press them down.
     """
 
-    def __init__(self, program: Program, x: Array, curves: Curves, base_mw: float, most_mw: Array) -> None:
+    def __init__(self, program: Assembly, x: Array, curves: Curves, base_mw: float, most_mw: Array) -> None:
         self._x, self._curves, self._base_mw = x, curves, base_mw
         hinge, self._bent = np.nonzero(curves.hinge_slope > 0)
         self._at, self._rise = curves.hinge_mw[hinge, self._bent] / base_mw, curves.hinge_slope[hinge, self._bent]

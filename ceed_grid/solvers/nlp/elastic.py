@@ -4,11 +4,11 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
-from ceed_grid.solvers.nlp.assembly import Program
+from ceed_grid.solvers.nlp.assembly import Assembly
 from ceed_grid.solvers.nlp.curve_terms import CurveTerms
 
 
-class ElasticProgram(Program):
+class ElasticAssembly(Assembly):
     """If it is elastic, every limit that is not on a decision may be broken."""
 
     def __init__(self, is_elastic: bool) -> None:

@@ -5,7 +5,8 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution, WarmStart
-from ceed_grid.solvers.nlp.formulation import Formulation
+from ceed_grid.solvers.nlp.formulation import Formulation, Stated
+from ceed_grid.solvers.nlp.security_terms import Region
 
 # The objective is scaled to this slope per unit of output; breaking an elastic limit costs the second.
 SLOPE, PENALTY = 10.0, 1e5
@@ -13,41 +14,37 @@ _PRESSING = 0.02  # the multiplier at which a bound counts as holding the optimu
 
 
 def objective_scale(problem: Problem) -> float:
-    slopes = np.abs(problem.objective.slope(problem.fleet, np.vstack([problem.low_mw, problem.high_mw])))
-    typical = float(np.median(slopes[slopes > 0]) * problem.hours.mean()) if slopes.any() else 1.0
-    return SLOPE / (typical * problem.base_mw)
+    return SLOPE / (problem.typical_price * problem.base_mw)
 
 
 def weights(form: Formulation, problem: Problem, scale: float) -> Array:
     weights = np.zeros(form.objective.count)
     for name, weight in problem.objective.weights.items():
         weights[form.totals[name]] = weight * scale
-    weights[form.penalty], weights[form.security_cost] = PENALTY, 1.0
+    weights[[form.charges, form.penalty, form.security_cost]] = scale, PENALTY, 1.0
     return weights
 
 
-def bounds(form: Formulation, problem: Problem) -> dict[str, Array]:
-    base = problem.base_mw
+def bounds(form: Formulation, stated: Stated) -> dict[str, Array]:
+    problem, program, base = stated.problem, stated.program, stated.problem.base_mw
     lbx, ubx, lbg, ubg = (
         np.concatenate(b) for rows in (form.variables, form.constraints) for b in (rows.low, rows.high)
     )
-    lbx[form.p], ubx[form.p] = problem.low_mw / base, problem.high_mw / base
-    for name, cap in problem.caps.items():
-        ubg[form.caps[name]] = (cap - problem.events(name).sum()) / form.cap_sizes[name]
-    if problem.reserve_mw is not None:
-        lbg[form.reserve] = np.where(problem.reserve_mw > 0, problem.reserve_mw / base, -np.inf)
-    if problem.network is None:
-        fixed_mw = np.array([formula.b00 for formula in problem.formulas])
-        lbg[form.balance] = ubg[form.balance] = -(problem.demand_mw + fixed_mw) / base
-    else:
-        loads = [state.grid.consumption_mva(problem.load_scale[state.period]) / base for state in form.states]
+    lbx[: program.size], ubx[: program.size] = (bound / base for bound in program.columns[:2])
+    lbg[: program.height], ubg[: program.height] = (limit / base for limit in program.limits)
+    for name, most in program.total_limits.items():
+        ubg[form.caps[name]] = most / form.cap_sizes[name]
+    if problem.is_ac:
+        loads = [state.grid.consumption_mva(problem.horizon.load_scale[state.period]) / base for state in form.states]
         reactive = problem.fleet.reactive
         for period, q in enumerate(form.fixed_q):
             plain, cut = (q >= 0) & ~reactive.is_curved, (q >= 0) & reactive.is_tied & reactive.is_pinched
             lbx[q[cut]], ubx[q[cut]] = reactive.q_min_mvar[cut] / base, reactive.q_max_mvar[cut] / base
-            low, high = problem.q_limits(period, problem.low_mw[period])
+            low, high = problem.horizon.q_limits(problem.fleet.reactive, period, problem.horizon.low_mw[period])
             lbx[q[plain]], ubx[q[plain]] = low[plain] / base, high[plain] / base
-        places = (problem.settings_range - problem.devices.middle) / problem.devices.half
+        places = (
+            problem.physics.settings_range(problem.horizon) - problem.physics.devices.middle
+        ) / problem.physics.devices.half
         for state, load in zip(form.states, loads, strict=True):
             lbx[state.settings], ubx[state.settings] = places[:, state.period]
             lbg[state.balance] = ubg[state.balance] = -np.array([load.real, load.imag])
@@ -58,7 +55,7 @@ def first_point(form: Formulation, problem: Problem, start: Solution | None) -> 
     x = np.zeros(form.variables.count)
     p_mw = problem.shared_evenly() if start is None else start.p_mw
     x[form.p] = p_mw / problem.base_mw
-    if problem.network is not None:
+    if problem.is_ac:
         q_mvar = (problem.setpoints(p_mw) if start is None else start.points).q_mvar
         x[form.fixed_q[form.fixed_q >= 0]] = q_mvar[form.fixed_q >= 0] / problem.base_mw
         for state in form.states:
@@ -94,13 +91,15 @@ def warm_point(form: Formulation, warm: WarmStart, first: Array) -> dict[str, Ar
     return {"x0": x, "lam_x0": of_bounds, "lam_g0": of_rows}
 
 
-def confined(form: Formulation, problem: Problem, own: dict[str, Array], held_at: Array | None) -> dict[str, Array]:
-    """The bounds within the security rows' trust region, and with the voltages and Q of `held_at` kept."""
-    low, high, rows = own["lbx"].copy(), own["ubx"].copy(), problem.security
-    if rows is not None and rows.p_mw is not None and rows.vm_pu is not None:
-        for columns, region in ((form.p, rows.p_mw / problem.base_mw), ([s.vm for s in form.states], rows.vm_pu)):
+def confined(
+    form: Formulation, own: dict[str, Array], region: Region | None, held_at: Array | None
+) -> dict[str, Array]:
+    """The bounds within the trust region, and with the voltages and Q of `held_at` kept."""
+    low, high = own["lbx"].copy(), own["ubx"].copy()
+    if region is not None:
+        for columns, span in ((form.p, region.p_mw / form.base_mw), ([s.vm for s in form.states], region.vm_pu)):
             at = np.array(columns)
-            low[at], high[at] = np.clip(region, low[at], high[at])
+            low[at], high[at] = np.clip(span, low[at], high[at])
     if held_at is not None and form.states:
         held = [state.vm[state.grid.holds_voltage] for state in form.states]
         pinned = np.concatenate([*held, *(state.settings for state in form.states), form.fixed_q[form.fixed_q >= 0]])

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
+from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.arrays import Array
-from ceed_grid.problem.problem import Contingency, Problem
+from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution, WarmStart
-from ceed_grid.solvers.nlp.formulation import Formulation
+from ceed_grid.solvers.nlp.formulation import Formulation, Stated
 from ceed_grid.solvers.nlp.inputs import PENALTY, SLOPE
 from ceed_grid.solvers.nlp.multipliers import other_multipliers
 from ceed_grid.solvers.nlp.sensitivity import slopes
@@ -21,21 +22,22 @@ _SAME_SLOPE = 5e-3  # and by which two estimates of a marginal emission may diff
 _NO_SHIFT_MW = _BEND_MW = 1e-5
 
 
-def solution(form: Formulation, problem: Problem, optimum: WarmStart, *, is_confined: bool) -> Solution:
+def solution(form: Formulation, stated: Stated, optimum: WarmStart, *, is_confined: bool) -> Solution:
+    problem = stated.problem
     base, x, states = problem.base_mw, optimum.variables, form.states
-    p_mw = problem.fleet.with_received(np.clip(x[form.p] * base, problem.low_mw, problem.high_mw))
+    p_mw = problem.fleet.with_received(np.clip(x[form.p] * base, problem.horizon.low_mw, problem.horizon.high_mw))
     excess: dict[Contingency | None, float] = (
         {None: x[np.concatenate(form.slacks)].max(initial=0.0)} if form.slacks else {}
     )
     if not states:
-        return Solution(problem.setpoints(p_mw), False, excess=excess)
+        return Solution(problem.setpoints(p_mw), False, excess=excess, shifts_mw=stated.x.shifts_mw(x * base))
     vm_pu, va = x[np.array([state.vm for state in states])], x[np.array([state.va for state in states])]
-    is_known = (form.fixed_q >= 0) | (problem.fleet.reactive.is_priced & problem.is_on)
+    is_known = (form.fixed_q >= 0) | (problem.fleet.reactive.is_priced & problem.horizon.is_on)
     q_mvar = np.where(is_known, x[np.array([state.unit_q for state in states])] * base, 0.0)
     points = Setpoints(p_mw, np.vstack([s.grid.unit_voltages(vm_pu[[s.period]]) for s in states]), q_mvar)
-    if devices := problem.devices:
+    if devices := problem.physics.devices:
         settings = devices.middle + devices.half * x[np.array([state.settings for state in states])]
-        points = replace(points, settings=np.clip(settings, *problem.settings_range))
+        points = replace(points, settings=np.clip(settings, *problem.physics.settings_range(problem.horizon)))
     found = Solution(points, False, excess=excess, voltage=np.stack([vm_pu, va], axis=1))
     if form.is_elastic:
         spans = pairwise([*form.first_slacks, len(form.slacks)])
@@ -54,12 +56,11 @@ def solution(form: Formulation, problem: Problem, optimum: WarmStart, *, is_conf
 
 def _by_bus(form: Formulation, problem: Problem, multipliers: Array) -> Array:
     """For each MWh, shaped (periods, buses)."""
-    balance = np.array([state.balance[0] for state in form.states]) if form.states else form.balance[:, None]
-    by_bus = multipliers[balance]
+    by_bus = multipliers[form.balance]
     if (terms := form.security) is not None:  # more load at a bus is more load after each outage too
         periods = np.array([period for period, _ in terms.given.contingencies], dtype=int)[terms.given.owner]
         np.add.at(by_bus, periods, multipliers[terms.rows, None] * terms.given.by_load)
-    return by_bus / (problem.base_mw * problem.hours[:, None])
+    return by_bus / (problem.base_mw * problem.horizon.hours[:, None])
 
 
 def prices(form: Formulation, problem: Problem, multipliers: Array) -> tuple[Array, dict[str, float]]:
@@ -79,7 +80,7 @@ def unique_prices(
     changes = other_multipliers(jacobian(optimum.variables, arguments["p"]), optimum, arguments, SLOPE)
     by_bus, abatement = prices(form, problem, optimum.row_multipliers / scale)
     doubt = np.max([np.abs(_by_bus(form, problem, change)) for change in changes], axis=0)
-    by_bus[doubt > _UNIQUE * SLOPE / (problem.base_mw * problem.hours[:, None])] = np.nan
+    by_bus[doubt > _UNIQUE * SLOPE / (problem.base_mw * problem.horizon.hours[:, None])] = np.nan
     for name, (row,) in form.caps.items():
         if np.abs(changes[:, row]).max() > _UNIQUE * SLOPE:
             abatement[name] = np.nan
@@ -101,13 +102,13 @@ def marginal_emissions(
     names, p_mw = problem.fleet.pollutants, optimum.variables[form.p] * problem.base_mw
     gradients = np.zeros((2, len(names), len(optimum.variables)))
     for side, gradient in zip((-1, 1), gradients, strict=True):  # they differ for a unit on a bend of its curve
-        by_unit = [problem.fleet.curves[name].slope(p_mw + side * _BEND_MW) * problem.is_on for name in names]
-        gradient[:, form.p] = np.array(by_unit) * problem.hours[:, None] * problem.base_mw
+        by_unit = [problem.fleet.curves[name].slope(p_mw + side * _BEND_MW) * problem.horizon.is_on for name in names]
+        gradient[:, form.p] = np.array(by_unit) * problem.horizon.hours[:, None] * problem.base_mw
     estimates = slopes(*derivatives(optimum, arguments["p"]), optimum, bounds, gradients)
     found = {}
     for k, name in enumerate(names):
         one, other = (_by_bus(form, problem, estimate[k]) for estimate in estimates)
-        rates = np.abs(gradients[0, k, form.p]) / (problem.hours[:, None] * problem.base_mw)
+        rates = np.abs(gradients[0, k, form.p]) / (problem.horizon.hours[:, None] * problem.base_mw)
         typical = np.median(rates[rates > 0]) if rates.any() else 0.0
         is_unique = np.abs(one - other) <= _SAME_SLOPE * np.maximum(np.abs(one), 0.1 * typical)
         found[name] = np.where(is_unique, (one + other) / 2, np.nan)

@@ -1,21 +1,38 @@
 """The security rows in the nonlinear program."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.problem.security_rows import SecurityRows
+from ceed_grid.problem.physics.security_rows import SecurityRows
 from ceed_grid.solvers.nlp import elements
 from ceed_grid.solvers.nlp.ac_state import AcState
-from ceed_grid.solvers.nlp.assembly import Program
+from ceed_grid.solvers.nlp.assembly import Assembly
 
 _SHIFT_COST = 1e-3  # on its square, so that no unit is moved without need
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """How far a solve may move from the point at which the security rows were written."""
+
+    p_mw: Array  # (2, periods, units)
+    vm_pu: Array  # (2, periods, buses)
+    drag: Array  # (2, periods, all of the rows' x but the angles): prices on the squared distance, and from where
 
 
 class SecurityTerms:
     """They come last, so the rest of the program is laid out as it is without them."""
 
     def __init__(
-        self, program: Program, given: SecurityRows, states: list[AcState], reach_pu: float, cost: Array
+        self,
+        program: Assembly,
+        given: SecurityRows,
+        region: Region | None,
+        states: list[AcState],
+        reach_pu: float,
+        cost: Array,
     ) -> None:
         self.given, variables, constraints = given, program.variables, program.constraints
         self.shifts = variables.add(np.full(len(given.shifts), -reach_pu), np.full(len(given.shifts), reach_pu))
@@ -25,8 +42,8 @@ class SecurityTerms:
         self.slacks = variables.add(np.zeros(len(given.weights)), np.full(len(given.weights), np.inf))
         program.objective.linear(cost, self.slacks, given.weights)
         program.objective.terms(elements.PRODUCT, [cost], [self.shifts, self.shifts], [_SHIFT_COST])
-        if given.drag is not None:
-            price, origin = given.drag
+        if region is not None:
+            price, origin = region.drag
             moving = np.array([np.concatenate([state.p, state.unit_q, state.vm, state.settings]) for state in states])[
                 price > 0
             ]

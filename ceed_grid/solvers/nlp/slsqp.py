@@ -6,33 +6,28 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.errors import InputError
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search.encoding import Encoding
-from ceed_grid.solvers.search.margins import FAR, margins
+from ceed_grid.solvers.search.margins import FAR, margins, rule_margins
 
 _STEP = 1e-4  # of each decision's range
 
 
 def solve(problem: Problem, run: Run, start: Solution | None = None) -> Solution:
-    if problem.periods > 1 or problem.corrective_mw:
-        raise InputError("schedules and --corrective need a network that the batch engine can model")
-    if problem.devices.step.any() and problem.held_settings is None:
-        raise InputError("stepped controls need a network that the batch engine can model, or a DEAP method")
+    """For one period, with no corrective redispatch and no stepped control left free."""
     encoding, history = Encoding(problem), History()
     scale = abs(problem.value(problem.shared_evenly())) / 100 or 1.0
 
     @lru_cache(maxsize=encoding.size + 2)
     def measure(key: bytes) -> Array:
         """The objective, then the room left under every limit."""
-        assert problem.network is not None
         points = encoding.decode(np.frombuffer(key)[None])[0]
         flows, excess = margins(problem, points)
-        q_mvar = problem.network.grid.unit_reactive(flows, points.q_mvar)
-        caps = [check.excess[0] / check.scale for check in problem.horizon_checks(flows.p_mw, q_mvar)]
-        values = np.concatenate([[problem.value(flows.p_mw, q_mvar) / scale], -excess[0], *(-cap for cap in caps)])
+        q_mvar = problem.ac.network.grid.unit_reactive(flows, points.q_mvar)
+        excess = np.append(excess, rule_margins(problem, flows.p_mw, q_mvar))
+        values = np.append(problem.value(flows.p_mw, q_mvar) / scale, -excess)
         return values if flows.converged[0] else np.append(1e6, -np.ones(len(values) - 1))
 
     def at(genes: Array) -> Array:

@@ -13,7 +13,7 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search import evolution
-from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.encoding import Encoding, Gene
 from ceed_grid.solvers.search.population import Population
 
 CROSSOVER_RATE = 0.8
@@ -84,12 +84,12 @@ def centre_between_neighbours(members: Population) -> tuple[Array, Array]:
 
 def repair(encoding: Encoding, genes: Array) -> Array:
     """4.8: share the power mismatch equally among the units that can still move, again and again."""
-    problem, outputs = encoding.problem, encoding.kind == 0
-    genes, low_mw, high_mw = np.clip(genes, 0.0, 1.0), problem.low_mw[0], problem.high_mw[0]
+    problem, outputs = encoding.problem, encoding.kind == Gene.OUTPUT
+    genes, low_mw, high_mw = np.clip(genes, 0.0, 1.0), problem.horizon.low_mw[0], problem.horizon.high_mw[0]
     points = encoding.decode(genes)[0]
     p_mw, movable = points.p_mw, np.tile(~problem.fleet.is_linked, (len(genes), 1))
     for _ in range(REPAIR_STEPS):
-        needed_mw = problem.demand_mw[0] + problem.formulas[0](p_mw)
+        needed_mw = problem.horizon.demand_mw[0] + problem.physics.loss_mw(p_mw[:, None])[:, 0]
         mismatch_mw = (p_mw.sum(axis=1) - needed_mw)[:, None]
         if np.abs(mismatch_mw).max(initial=0.0) < SETTLED_MW:
             break

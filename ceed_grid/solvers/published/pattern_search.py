@@ -10,7 +10,7 @@ from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.published import ga
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search import evolution
-from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.encoding import Encoding, Gene
 
 FIRST_MESH = 1.0  # in MW; other genes move by that many hundredths of their range
 LAST_MESH = 1e-6
@@ -20,11 +20,11 @@ MAX_EXCHANGE_UNITS = 60
 
 def directions(encoding: Encoding) -> Array:
     """The poll in genes for a mesh of one: each gene up and down, and the moves that leave the slack where it is."""
-    axes = np.diag(np.where(encoding.kind == 0, 1 / encoding.span, 0.01))
-    outputs = axes[encoding.kind == 0]
+    axes = np.diag(np.where(encoding.kind == Gene.OUTPUT, 1 / encoding.span, 0.01))
+    outputs = axes[encoding.kind == Gene.OUTPUT]
     first, second = np.triu_indices(len(outputs), 1)
     near = (second - first <= 2) | (len(outputs) <= MAX_EXCHANGE_UNITS)
-    level = axes[encoding.kind == 1].sum(axis=0, keepdims=True)  # all voltages together
+    level = axes[encoding.kind == Gene.VOLTAGE].sum(axis=0, keepdims=True)  # all voltages together
     half = np.vstack([axes, outputs[first[near]] - outputs[second[near]], level[level.any(axis=1)]])
     return np.vstack([half, -half])
 

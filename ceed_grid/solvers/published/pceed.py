@@ -7,16 +7,17 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.errors import InputError
+from ceed_grid.problem.physics.formula import Formula
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search import evolution
 from ceed_grid.solvers.search.evaluation import evaluate
-from ceed_grid.solvers.search.margins import margins
+from ceed_grid.solvers.search.margins import margins, rule_margins
 
 ITERATIONS = 300
 SETTLED_MW = 1e-5
+_BEYOND_ITS_REACH = ("voltage", "unit_q", "unit_p")  # it moves no voltage, and its supply curves hold the outputs
 _SWEEPS = 30
 _PRICE_REACH = 1e4  # times a typical incremental cost
 
@@ -34,34 +35,32 @@ class Linearised:
 
 def linearise(problem: Problem, p_mw: Array) -> Linearised | None:
     """None where the power flow diverges."""
-    units = len(p_mw)
-    if problem.network is None:
-        formula = problem.formulas[0]
+    units, physics, step_mw = len(p_mw), problem.physics, 1e-3 * problem.base_mw
+    nudges = np.vstack([np.zeros(units), np.eye(units), -np.eye(units)])
+
+    def tangents(values: Array, step_mw: float) -> tuple[Array, Array]:
+        return values[0], (values[1 : units + 1] - values[units + 1 :]).T / (2 * step_mw)
+
+    if isinstance(physics, Formula):
+        formula = physics.formulas[0]
         delivery, rows, excess = 1 - formula.incremental(p_mw), np.zeros((0, units)), np.zeros(0)
-        needed_mw = delivery @ p_mw + problem.demand_mw[0] + formula(p_mw) - p_mw.sum()
+        needed_mw = delivery @ p_mw + problem.horizon.demand_mw[0] + formula(p_mw) - p_mw.sum()
     else:
-        step_mw, slack = 1e-3 * problem.base_mw, int(problem.network.grid.is_slack.argmax())
-        nudges = step_mw * np.vstack([np.zeros(units), np.eye(units), -np.eye(units)])
-        flows, values = margins(problem, problem.setpoints(p_mw + nudges), ("branch", "angle"))
+        flows, values = margins(problem, problem.setpoints(p_mw + step_mw * nudges), _BEYOND_ITS_REACH)
         if not flows.converged.all():
             return None
-        values = np.column_stack([flows.p_mw[:, slack], values])
-        slopes = (values[1 : units + 1] - values[units + 1 :]).T / (2 * step_mw)
-        p_mw, rows, excess = flows.p_mw[0], slopes[1:], values[0, 1:]
-        delivery = np.where(np.arange(units) == slack, 1.0, -slopes[0])
+        is_slack = physics.is_slack(problem.fleet, problem.horizon)
+        p_mw, (excess, rows) = flows.p_mw[0], tangents(values, step_mw)
+        delivery = np.where(is_slack, 1.0, -tangents(flows.p_mw[:, is_slack], step_mw)[1][0])
         needed_mw = delivery @ p_mw
-    for name, cap in problem.caps.items():
-        curves, size = problem.fleet.curves[name], max(abs(cap), 1e-3)
-        rows, excess = (
-            np.vstack([rows, curves.slope(p_mw) / size]),
-            np.append(excess, (curves(p_mw).sum() - cap) / size),
-        )
-    return Linearised(p_mw, delivery, float(needed_mw), rows, excess)
+    step_mw /= 1000  # the rules need no power flow, so no noise hides so small a step
+    more_excess, more_rows = tangents(rule_margins(problem, p_mw + step_mw * nudges), step_mw)
+    return Linearised(p_mw, delivery, float(needed_mw), np.vstack([rows, more_rows]), np.append(excess, more_excess))
 
 
 def supply_curves(problem: Problem, near_mw: Array, damping: Array) -> Callable[[Array], Array]:
     """Each unit's output at a price: where its incremental cost, plus a pull towards `near_mw`, meets that price."""
-    low, high = problem.low_mw[0], problem.high_mw[0]
+    low, high = problem.horizon.low_mw[0], problem.horizon.high_mw[0]
     hinges = [problem.fleet.curves[name].hinge_mw for name in problem.objective.weights]
     grid = np.vstack([np.linspace(low, high, 257), *hinges, *(hinge - 1e-9 for hinge in hinges)])
     grid = np.sort(np.clip(grid, low, high), axis=0)
@@ -104,8 +103,7 @@ def coordinate(
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    _check_applies(problem)
-    if problem.network is not None:
+    if problem.is_ac:
         run.note("pceed dispatches active power only; voltages stay at the net's set-points")
     p_mw, history = problem.shared_evenly()[0], History()
     typical = float(np.abs(problem.objective.slope(problem.fleet, p_mw)).mean()) or 1.0
@@ -130,15 +128,3 @@ def solve(problem: Problem, run: Run) -> Solution:
     return Solution(
         problem.setpoints(batch.p_mw if batch.converged[0] else p_mw[None]), not batch.violation[0], history
     )
-
-
-def _check_applies(problem: Problem) -> None:
-    if problem.nonconvex:
-        raise InputError(
-            "pceed equalises incremental costs, so it needs convex curves and no prohibited zones; "
-            "add --ignore valve-points,zones or choose another method"
-        )
-    if problem.corrective_mw:
-        raise InputError("pceed has no corrective redispatch; use auto or ga")
-    if problem.network is not None and problem.network.grid.is_slack.sum() > 1:
-        raise InputError("pceed needs a network with a single slack, to which its penalty factors refer")

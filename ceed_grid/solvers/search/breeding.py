@@ -12,9 +12,11 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.rules.flows import FlowLimits
+from ceed_grid.problem.rules.outputs import Outputs
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search import evolution
-from ceed_grid.solvers.search.encoding import Encoding
+from ceed_grid.solvers.search.encoding import Encoding, Gene
 from ceed_grid.solvers.search.evaluation import evaluate
 from ceed_grid.solvers.search.evolution import WORST
 from ceed_grid.solvers.search.population import Population
@@ -41,11 +43,13 @@ class Breeder:
     def __init__(
         self, problem: Problem, objectives: Sequence[Objective], run: Run, generator: np.random.Generator
     ) -> None:
-        assert problem.network is not None
         self.problem, self.objectives, self.generator = problem, objectives, generator
         self.encoding = encoding = Encoding(problem, with_slack=True)
-        self._grid = problem.network.grid
-        self._outputs, self._voltages = np.flatnonzero(encoding.kind == 0), np.flatnonzero(encoding.kind == 1)
+        self._grid = problem.ac.network.grid
+        self._outputs, self._voltages = (
+            np.flatnonzero(encoding.kind == Gene.OUTPUT),
+            np.flatnonzero(encoding.kind == Gene.VOLTAGE),
+        )
         self._weights_mw = encoding.span[self._outputs] * ~problem.fleet.is_linked[encoding.unit[self._outputs]]
         self.run, self.tolerance, self._first_violation = run, 0.0, 0.0
         self._best: Population | None = None  # for each objective, of all that were feasible
@@ -88,7 +92,10 @@ class Breeder:
         )
         genes[:, written] = np.where(batch.converged[:, None], true[:, written], genes[:, written])
         values = np.column_stack(
-            [goal.value(self.problem.fleet, batch.p_mw * self.problem.is_on, batch.q_mvar) for goal in self.objectives]
+            [
+                goal.value(self.problem.fleet, batch.p_mw * self.problem.horizon.is_on, batch.q_mvar)
+                for goal in self.objectives
+            ]
         )
         members = Population(genes, np.fmin(values, WORST), violation)
         if (violation == 0).any():
@@ -146,29 +153,30 @@ class Breeder:
     def _at_load(self, share: float) -> "Breeder":
         """With the units' limits scaled too, so that genes keep their meaning."""
         names = ("load_scale", "demand_mw", "p_min_mw", "p_max_mw", "low_mw", "high_mw")
-        scaled = {name: getattr(self.problem, name) * share for name in names}
-        return Breeder(replace(self.problem, caps={}, **scaled), self.objectives, self.run, self.generator)
+        scaled = {name: getattr(self.problem.horizon, name) * share for name in names}
+        light = replace(self.problem.with_horizon(**scaled), rules=(Outputs(), FlowLimits()))
+        return Breeder(light, self.objectives, self.run, self.generator)
 
     def _draw(self, size: int) -> Population:
         problem, encoding, draw = self.problem, self.encoding, self.generator
-        loss_mw = problem.demand_mw[0] * _LOSS_SHARE
+        loss_mw = problem.horizon.demand_mw[0] * _LOSS_SHARE
         genes = encoding.own + draw.normal(0, 0.05, (size, encoding.size))
         level = draw.uniform(0.4, 0.95, (size, 1))
         own_share = draw.integers(0, 2, (size, 1)) * draw.random((size, 1))
         genes[:, self._voltages] = own_share * genes[:, self._voltages] + (1 - own_share) * draw.normal(
             level, 0.03, (size, len(self._voltages))
         )
-        merit = self._merit_order(size, problem.demand_mw[0] + loss_mw)
+        merit = self._merit_order(size, problem.horizon.demand_mw[0] + loss_mw)
         mixed = problem.shared_evenly() + draw.uniform(0.0, 1.0, (size, 1)) ** 0.5 * (merit - problem.shared_evenly())
         genes[:, self._outputs] = encoding.encode(problem.setpoints(mixed))[:, self._outputs]
         genes[:, self._outputs] += draw.normal(0, 0.1, (size, len(self._outputs))) * draw.random((size, 1))
-        needed_mw = problem.demand_mw[0] + loss_mw - problem.low_mw[0, ~problem.fleet.is_linked].sum()
+        needed_mw = problem.horizon.demand_mw[0] + loss_mw - problem.horizon.low_mw[0, ~problem.fleet.is_linked].sum()
         return self.solved(self.balanced(genes, np.full(size, needed_mw)))
 
     def _merit_order(self, size: int, total_mw: float) -> Array:
         """Outputs that fill the cheapest parts of the units' ranges first, for random weights of the objectives."""
         problem, parts = self.problem, 8
-        edges_mw = np.linspace(problem.low_mw[0], problem.high_mw[0], parts + 1)
+        edges_mw = np.linspace(problem.horizon.low_mw[0], problem.horizon.high_mw[0], parts + 1)
         slopes = np.array(
             [goal.slope(problem.fleet, (edges_mw[1:] + edges_mw[:-1]) / 2).ravel() for goal in self.objectives]
         )
@@ -272,7 +280,7 @@ class Breeder:
             self._weights_mw[free],
             genes[:, self._outputs[free]],
         )
-        p_mw = np.tile(self.problem.low_mw[0], (len(genes), 1))
+        p_mw = np.tile(self.problem.horizon.low_mw[0], (len(genes), 1))
         p_mw[:, units] += shares * spans_mw
         slopes: Any = sum(
             weights[:, [k]] * goal.slope(self.problem.fleet, p_mw)[:, units] for k, goal in enumerate(self.objectives)

@@ -1,5 +1,7 @@
 """Decisions as genes between 0 and 1, for the methods that search by evaluating."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
@@ -7,6 +9,12 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.search.evaluation import Batch, evaluate
+
+
+class Gene(IntEnum):
+    """The first kinds. Redispatch, taps and shunts have higher numbers."""
+
+    OUTPUT, VOLTAGE, REACTIVE = range(3)
 
 
 class Encoding:
@@ -19,25 +27,26 @@ class Encoding:
     def __init__(self, problem: Problem, *, with_slack: bool = False) -> None:
         self.problem, self.evaluations = problem, 0
         units = len(problem.fleet)
-        self.is_slack = np.arange(units) == problem.slack
+        self.is_slack = problem.physics.is_slack(problem.fleet, problem.horizon)
         own = problem.setpoints(problem.shared_evenly())
-        low = np.vstack([problem.low_mw, own.vm_pu, own.q_mvar])
-        high = np.vstack([problem.high_mw, own.vm_pu, own.q_mvar])
-        if problem.network is not None:
-            grid = problem.network.grid
-            self.is_slack = grid.is_slack
+        low = np.vstack([problem.horizon.low_mw, own.vm_pu, own.q_mvar])
+        high = np.vstack([problem.horizon.high_mw, own.vm_pu, own.q_mvar])
+        if problem.is_ac:
+            grid = problem.ac.network.grid
             low[1, grid.leaders], high[1, grid.leaders] = grid.setpoint_pu[grid.unit_bus[grid.leaders]].T
             low[2], high[2] = np.where(grid.controls_voltage | problem.fleet.reactive.is_tied, 0.0, _q_range(problem))
-        moves = problem.corrective_mw * problem.can_redispatch * ~self.is_slack
-        moves = np.repeat(moves, len(problem.contingencies) if problem.corrective_mw else 0, axis=0)
+        moves = problem.physics.after.corrective_mw * problem.horizon.can_redispatch(problem.fleet) * ~self.is_slack
+        moves = np.repeat(
+            moves, len(problem.physics.contingencies) if problem.physics.after.corrective_mw else 0, axis=0
+        )
         self._low, self._span = np.vstack([low, -moves]), np.vstack([high - low, 2 * moves])
         free = self._span > 0
         free[0] &= (with_slack | ~self.is_slack) & ~problem.fleet.is_receiver
-        least, most = problem.settings_range[:, 0]
+        least, most = problem.physics.settings_range(problem.horizon)[:, 0]
         self._shape, self._has_settings = self._low.shape, own.settings is not None
         self._low, self._span = np.append(self._low, least), np.append(self._span, most - least)
         self._free = np.flatnonzero(np.append(free, most > least))
-        self.kind, self.unit = np.divmod(self._free, units)  # kind 0 is an output, 1 a voltage, 2 a Q
+        self.kind, self.unit = np.divmod(self._free, units)
         self.span = self._span[self._free]
         self.size = len(self._free)
         self.own = self.encode(own)[0]
@@ -50,7 +59,9 @@ class Encoding:
             flat = np.hstack(
                 [
                     flat,
-                    np.tile(self.problem.devices.own, (len(flat), 1)) if points.settings is None else points.settings,
+                    np.tile(self.problem.physics.devices.own, (len(flat), 1))
+                    if points.settings is None
+                    else points.settings,
                 ]
             )
         return np.clip((flat[:, self._free] - self._low[self._free]) / self.span, 0, 1)
@@ -62,19 +73,23 @@ class Encoding:
         flat[:, self._free] += genes * self.span
         size = self._shape[0] * self._shape[1]
         values = flat[:, :size].reshape(len(genes), *self._shape)
-        settings = problem.devices.snapped(flat[:, size:]) if self._has_settings else None
-        p_mw = problem.fleet.nearest_allowed(values[:, 0], problem.low_mw[0], problem.high_mw[0])
+        settings = problem.physics.devices.snapped(flat[:, size:]) if self._has_settings else None
+        p_mw = problem.fleet.nearest_allowed(values[:, 0], problem.horizon.low_mw[0], problem.horizon.high_mw[0])
         p_mw, q_mvar, reactive = problem.fleet.with_received(p_mw), values[:, 2], problem.fleet.reactive
-        if (
-            problem.network is not None
-            and (on_curve := reactive.is_curved & ~problem.network.grid.controls_voltage).any()
-        ):
-            q_mvar = np.where(on_curve, np.clip(q_mvar, *problem.q_limits(0, p_mw)), q_mvar)
+        if problem.is_ac and (on_curve := reactive.is_curved & ~problem.ac.network.grid.controls_voltage).any():
+            q_mvar = np.where(
+                on_curve, np.clip(q_mvar, *problem.horizon.q_limits(problem.fleet.reactive, 0, p_mw)), q_mvar
+            )
         shifts_mw = None
         if values.shape[1] > 3:
-            after = np.stack([contingency.outage.outputs(p_mw) for contingency in problem.contingencies], axis=1)
-            inside = np.clip(after + values[:, 3:], problem.p_min_mw[0], problem.p_max_mw[0]) - after
-            shifts_mw = np.clip(inside, -problem.corrective_mw, problem.corrective_mw) * ~self.is_slack
+            after = np.stack(
+                [contingency.outage.outputs(p_mw) for contingency in problem.physics.contingencies], axis=1
+            )
+            inside = np.clip(after + values[:, 3:], problem.horizon.p_min_mw[0], problem.horizon.p_max_mw[0]) - after
+            shifts_mw = (
+                np.clip(inside, -problem.physics.after.corrective_mw, problem.physics.after.corrective_mw)
+                * ~self.is_slack
+            )
         return Setpoints(p_mw, values[:, 1], q_mvar, settings), shifts_mw
 
     def evaluate(self, genes: Array) -> Batch:
@@ -84,21 +99,21 @@ class Encoding:
     def sample(self, count: int, generator: np.random.Generator, around: Array | None = None) -> Array:
         """Random genes whose outputs roughly meet the demand. The first is `around`, or else the net's own."""
         problem, centre = self.problem, self.own if around is None else around
-        low, high = problem.low_mw[0], problem.high_mw[0]
+        low, high = problem.horizon.low_mw[0], problem.horizon.high_mw[0]
         p_mw = generator.uniform(low, high, (count, len(low)))
-        shortfall = problem.demand_mw[0] - p_mw.sum(axis=1, keepdims=True)
+        shortfall = problem.horizon.demand_mw[0] - p_mw.sum(axis=1, keepdims=True)
         room = np.where(shortfall > 0, high - p_mw, p_mw - low)
         p_mw += room * shortfall / np.maximum(room.sum(axis=1, keepdims=True), 1e-9)
         # Neighbouring voltages must stay close, so they move together much more than apart.
-        genes = centre + generator.normal(0, 0.1, (count, 1)) * (self.kind == 1)
+        genes = centre + generator.normal(0, 0.1, (count, 1)) * (self.kind == Gene.VOLTAGE)
         genes += generator.normal(0, 0.1, (count, self.size)) * generator.random((count, 1))
-        genes[:, self.kind == 0] = self.encode(problem.setpoints(p_mw))[:, self.kind == 0]
+        genes[:, self.kind == Gene.OUTPUT] = self.encode(problem.setpoints(p_mw))[:, self.kind == Gene.OUTPUT]
         genes[0] = centre
         return np.clip(genes, 0.0, 1.0)
 
     def _polar(self, voltage: Array) -> Array | None:
         """As a solution holds them, with angles that are not wrapped."""
-        idle = self.problem.networks[0].grid.idle_angle
+        idle = self.problem.ac.networks[0].grid.idle_angle
         return (
             np.array([[np.abs(voltage), idle + np.angle(voltage * np.exp(-1j * idle))]])
             if np.isfinite(voltage).all()
@@ -107,11 +122,11 @@ class Encoding:
 
     def solutions(self, genes: Array, history: History) -> list[Solution]:
         problem, (points, shifts_mw) = self.problem, self.decode(genes)
-        batch, flows = evaluate(problem, points, shifts_mw, detail=problem.network is not None)
+        batch, flows = evaluate(problem, points, shifts_mw, detail=problem.is_ac)
         p_mw, vm_pu = np.where(np.isnan(batch.p_mw), points.p_mw, batch.p_mw), points.vm_pu
         q_mvar = points.q_mvar if batch.q_mvar is None else np.nan_to_num(batch.q_mvar)
-        if problem.network is not None:
-            grid = problem.network.grid
+        if problem.is_ac:
+            grid = problem.ac.network.grid
             by_bus = np.zeros((len(genes), len(grid.start)))
             by_bus[:, grid.unit_bus[grid.leaders]] = vm_pu[:, grid.leaders]
             vm_pu = grid.unit_voltages(by_bus)
@@ -122,7 +137,9 @@ class Encoding:
                 feasible=bool(batch.violation[row] == 0),
                 history=history,
                 voltage=voltages[row],
-                shifts_mw={} if shifts_mw is None else dict(zip(problem.contingencies, shifts_mw[row], strict=True)),
+                shifts_mw={}
+                if shifts_mw is None
+                else dict(zip(problem.physics.contingencies, shifts_mw[row], strict=True)),
             )
             for row in range(len(genes))
         ]
@@ -130,9 +147,10 @@ class Encoding:
 
 def _q_range(problem: Problem) -> Array:
     """(2, units): the widest Q limits over each unit's outputs. A missing one becomes the size of the whole load."""
-    assert problem.network is not None
-    low, high = problem.q_limits(0, np.linspace(problem.low_mw[0], problem.high_mw[0], 9))
-    ample_mvar = np.abs(problem.network.grid.load_mva * problem.load_scale[0]).sum() or problem.base_mw
+    low, high = problem.horizon.q_limits(
+        problem.fleet.reactive, 0, np.linspace(problem.horizon.low_mw[0], problem.horizon.high_mw[0], 9)
+    )
+    ample_mvar = np.abs(problem.ac.network.grid.load_mva * problem.horizon.load_scale[0]).sum() or problem.base_mw
     low, high = low.min(axis=0), high.max(axis=0)
     least, most = np.minimum(high, 0.0) - ample_mvar, np.maximum(low, 0.0) + ample_mvar
     return np.array([np.maximum(low, least), np.minimum(high, most)])

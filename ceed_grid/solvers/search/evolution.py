@@ -97,7 +97,7 @@ def toolbox_for(run: Run, **defaults: Callable[..., Any]) -> Any:
 
 def search_size(problem: Problem, run: Run, population: int, generations: int) -> tuple[int, int]:
     """The user's sizes, else the method's; far smaller where each candidate costs a `runpp`."""
-    if problem.network is not None and not problem.network.is_fast:
+    if problem.is_ac and not problem.ac.network.is_fast:
         population, generations = 20, 25
     return run.options["population"] or population, run.options["generations"] or generations
 

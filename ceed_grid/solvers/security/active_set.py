@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ceed_grid.grid.outages import Outage
+from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.objective import Objective
-from ceed_grid.problem.flows import outage_violations
-from ceed_grid.problem.problem import Contingency, Problem
+from ceed_grid.problem.ac_checks import outage_violations
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.rules.flows import FlowLimits
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.milp import segments
 from ceed_grid.solvers.nlp import ipopt
@@ -39,8 +40,7 @@ class Security:
         `solve` serves a network that has no equations.
         """
         problem = problem.smoothed()
-        assert problem.network is not None
-        if not problem.network.is_modelled:
+        if not problem.ac.network.is_modelled:
             return self._one_by_one(problem, solve)
         intact = ipopt.solve(problem, self.run)
         if not intact.feasible or (found := survey(problem, intact, self.outages, ())) is None:
@@ -94,7 +94,7 @@ class Security:
         smooth = descent.solution
         for _ in range(3):
             rows = descent.write_rows(lambda _: choice.FIRM, exact=True)[0]
-            chosen = solve(replace(problem, security=rows, contingencies=tuple(self.active)), smooth)
+            chosen = solve(problem.with_physics(security=rows, contingencies=tuple(self.active)), smooth)
             if self.run.should_stop() or not descent.move_to(segments.confine(problem, chosen.p_mw), chosen):
                 return replace(chosen, feasible=chosen.feasible and not self._broken(problem, [chosen], self.given_up))
             descent.region.narrow(0.0)
@@ -115,7 +115,7 @@ class Security:
     def secure(self, problem: Problem, solve: Callable[[Problem], list[Solution]]) -> list[Solution]:
         """For a method that runs the power flows itself: add the worst outages to its own until none is broken."""
         while True:
-            solutions = solve(replace(problem, contingencies=tuple(self.active)))
+            solutions = solve(problem.with_physics(contingencies=tuple(self.active)))
             broken = self._broken(problem, [s for s in solutions if s.feasible], self.given_up.union(self.active))
             if not broken or self.run.should_stop():
                 return solutions
@@ -140,7 +140,7 @@ class Security:
         while solution.feasible and not self.run.should_stop():
             if not (broken := self._broken(problem, [solution], self.given_up.union(self.active))):
                 break
-            trial = solve(replace(problem, contingencies=(*self.active, broken[0])), solution)
+            trial = solve(problem.with_physics(contingencies=(*self.active, broken[0])), solution)
             if trial.feasible:
                 solution = trial
                 self.active.append(broken[0])
@@ -151,10 +151,11 @@ class Security:
 
 def redispatch(problem: Problem, given: Solution, outages: Sequence[Outage], run: Run) -> dict[Contingency, Array]:
     """For each of these outages of a given dispatch, the corrective shifts that help most."""
-    assert problem.network is not None
-    low, high = (np.where(problem.network.grid.is_slack, limit, given.p_mw) for limit in (-1e6, 1e6))
+    low, high = (np.where(problem.ac.network.grid.is_slack, limit, given.p_mw) for limit in (-1e6, 1e6))
     nothing = Objective({"cost": np.zeros(len(problem.fleet))})
-    pinned = replace(problem.smoothed(), low_mw=low, high_mw=high, objective=nothing, caps={})
+    pinned = replace(
+        problem.smoothed().with_horizon(low_mw=low, high_mw=high), objective=nothing, rules=(FlowLimits(),)
+    )
     if (found := survey(pinned, given, [outages], ())) is None:
         return {}
     voltage = found.intact[0].voltage

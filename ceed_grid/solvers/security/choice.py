@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ceed_grid.problem.problem import Contingency
+from ceed_grid.grid.outages import Contingency
 from ceed_grid.solvers.security.descent import Descent, Weight
 
 # The penalty on an outage's excess x is s log(1 + x / s). As s falls, it comes to count the broken outages.
@@ -33,7 +33,7 @@ _EXACT = Finish(1e-8, 12, 0.0003, True)
 
 
 def _buses(descent: Descent) -> int:
-    return len(descent.problem.networks[0].grid.start)
+    return len(descent.problem.ac.networks[0].grid.start)
 
 
 def _leaning(descent: Descent) -> dict[Contingency, float]:
@@ -64,7 +64,9 @@ def settle(descent: Descent, *, may_give_up: bool, finish: Finish | None = None)
     """Go on until every kept outage holds and the objective stands still. Says whether they hold."""
     if finish is None:
         finish = _EXACT if _buses(descent) <= _SMALL_BUSES else _CLOSE
-    if finish is _EXACT and descent.problem.enforce_q_lims:  # switching leaves no smooth optimum to close in on
+    if (
+        finish is _EXACT and descent.problem.physics.after.enforce_q_lims
+    ):  # switching leaves no smooth optimum to close in on
         finish = finish._replace(gap=1e-5, patience=5, firmness=0.1)
     if finish.firmness < 1:
         descent.margins.clear()
@@ -121,7 +123,7 @@ def _retry(descent: Descent) -> Descent:
     )
     buses = _buses(descent) * descent.problem.periods
     tries = _RETRIES[buses > _SMALL_BUSES] if _buses(descent) <= _RETRY_BUSES else 0
-    may_swap = buses <= (_SWAP_BUSES if descent.problem.enforce_q_lims else _SMALL_BUSES)
+    may_swap = buses <= (_SWAP_BUSES if descent.problem.physics.after.enforce_q_lims else _SMALL_BUSES)
     for contingency in given_up:
         if contingency not in descent.found.broken:
             descent.kept.add(contingency)

@@ -2,13 +2,12 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from ceed_grid.grid.outages import Outage
-from ceed_grid.problem.problem import Contingency, Problem
-from ceed_grid.problem.security_rows import SecurityRows
+from ceed_grid.grid.outages import Contingency, Outage
+from ceed_grid.problem.physics.security_rows import SecurityRows
+from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
@@ -38,7 +37,6 @@ class Descent:
         self.problem, self.outages, self.found, self.run, self._pinned = problem, outages, found, run, pinned
         self.everyone = {Contingency(period, outage) for period, mine in enumerate(outages) for outage in mine}
         self.kept = set(self.everyone)
-        self.rows: SecurityRows | None = None
         self.history: History = []
         self.best = found
         self.margins: dict[Contingency, float] = {}
@@ -87,11 +85,10 @@ class Descent:
         """One round; False if it found no new point. `trusting` drops the trust region."""
         rows, limits = self.write_rows(weight, exact=exact)
         for _ in range(2):
-            self.rows = (
-                rows if trusting or self._pinned else self.region.around(self.problem, self.found, rows, exact=exact)
-            )
-            problem = replace(self.problem, security=self.rows)
-            solution = ipopt.solve(problem, self.run, self.solution, elastic=self._pinned, hold_setpoints=self._pinned)
+            region = None if trusting or self._pinned else self.region.around(self.problem, self.found, exact=exact)
+            pinning = {"elastic": self._pinned, "hold_setpoints": self._pinned}
+            problem = self.problem.with_physics(security=rows)
+            solution = ipopt.solve(problem, self.run, self.solution, region=region, **pinning)
             if self.run.should_stop():
                 return False
             if solution.warm is not None and (found := self._survey(self.problem, solution)) is not None:
@@ -115,7 +112,9 @@ class Descent:
         )
         margins = np.array([self.margins.get(t.limit.contingency, 0.0) * bool(t.nearby) for t in found], dtype=float)
         margins += (
-            _SWITCHING_MARGIN * self.problem.enforce_q_lims * np.array([bool(t.nearby) for t in found], dtype=float)
+            _SWITCHING_MARGIN
+            * self.problem.physics.after.enforce_q_lims
+            * np.array([bool(t.nearby) for t in found], dtype=float)
         )
         parts = build_rows(self.problem, self.found, found, set(exact_ones), self._shifted, margins)
         weights = np.array([weight(contingency) for contingency in parts["contingencies"]], dtype=float)
@@ -131,7 +130,7 @@ class Descent:
         others = [limit for limit in fresh if limit.kind != "unit_p" or not limit.contingency.outage.lost]
         self._age |= dict.fromkeys(simple + others[: _NEW_ROWS * self.problem.periods], 0)
         found = self._at([limit for limit in self._age if limit.contingency in self.kept])
-        if self.problem.corrective_mw:
+        if self.problem.physics.after.corrective_mw:
             self._choose_shifts(found)
             owners = dict.fromkeys(tangent.limit.contingency for tangent in found)
             ranges = [Limit(c, "unit_p", unit, side) for c in owners for unit in self._shifted[c] for side in (1, -1)]
@@ -157,11 +156,14 @@ class Descent:
         problem = self.problem
         for tangent in found:
             period, outage = contingency = tangent.limit.contingency
-            movable = problem.can_redispatch[period] & ~problem.networks[period].grid.is_slack
+            movable = problem.horizon.can_redispatch(problem.fleet)[period] & ~problem.ac.networks[period].grid.is_slack
             movable[[*outage.lost, *outage.new_slacks]] = False
             chosen = dict.fromkeys(self._shifted.get(contingency, ()))
             p_mw, slope = outage.outputs(self.solution.p_mw[period]), tangent.by_shift[0]
-            for sign, room_mw in ((1, p_mw - problem.p_min_mw[period]), (-1, problem.p_max_mw[period] - p_mw)):
+            for sign, room_mw in (
+                (1, p_mw - problem.horizon.p_min_mw[period]),
+                (-1, problem.horizon.p_max_mw[period] - p_mw),
+            ):
                 able = np.flatnonzero(movable & (slope != 0) & ((room_mw > 1e-3) | (len(movable) <= 2 * _SHIFTED)))
                 if tangent.excess > -_NEAR:
                     chosen |= dict.fromkeys(able[np.argsort(-sign * slope[able])[:_SHIFTED]].tolist())

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.arrays import Array
-from ceed_grid.problem.problem import Contingency, Problem
+from ceed_grid.problem.problem import Problem
 from ceed_grid.solvers.security.slopes import Quantity, slopes, supply
 from ceed_grid.solvers.security.survey import Limit, Survey
 from ceed_grid.solvers.security.tangents import Local, Tangent
@@ -27,7 +28,7 @@ class _Period:
     """The intact variables of one period: their columns, their values, and their slopes in the set-points."""
 
     def __init__(self, problem: Problem, found: Survey, period: int, wanted: Collection[Local]) -> None:
-        network, flows = problem.networks[period], found.intact[period]
+        network, flows = problem.ac.networks[period], found.intact[period]
         grid, units, buses, base = network.grid, len(problem.fleet), len(network.grid.start), problem.base_mw
         settings, devices = found.settings(period), grid.devices
         grid, first, voltage = grid.at(settings), period * (2 * (units + buses) + len(devices)), flows.voltage[0]
@@ -44,8 +45,11 @@ class _Period:
         self.values = np.concatenate(
             [flows.p_mw[0] / base, np.nan_to_num(q_mvar) / base, np.abs(voltage), angle, places]
         )
-        q_span = np.subtract(*problem.q_limits(period, flows.p_mw)[::-1])[0] * ~grid.controls_voltage
-        p_span = (problem.p_max_mw - problem.p_min_mw)[period]
+        q_span = (
+            np.subtract(*problem.horizon.q_limits(problem.fleet.reactive, period, flows.p_mw)[::-1])[0]
+            * ~grid.controls_voltage
+        )
+        p_span = (problem.horizon.p_max_mw - problem.horizon.p_min_mw)[period]
         vm_step = np.zeros(units)
         vm_step[grid.leaders] = _USUAL_VOLTAGE_PU * (np.ptp(grid.setpoint_pu[grid.unit_bus[grid.leaders]], axis=1) > 0)
         self.steps = np.append(
@@ -121,7 +125,7 @@ def build_rows(
     )
     shift_column = {shift: len(x) - len(shifts) + k for k, shift in enumerate(shifts)}
     both: list[list[Entries]] = [[], []]
-    by_load = np.zeros((len(tangents), len(problem.networks[0].grid.start)), dtype=np.float32)
+    by_load = np.zeros((len(tangents), len(problem.ac.networks[0].grid.start)), dtype=np.float32)
     for k, tangent in enumerate(tangents):
         contingency = tangent.limit.contingency
         rows, remaining = periods[contingency.period].sparsify(tangent, tangent.limit in exact)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ceed_grid.grid.arrays import Flows, Grid, Setpoints
-from ceed_grid.grid.outages import Outage
+from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import Check
-from ceed_grid.problem.flows import chunks, outage_flows
-from ceed_grid.problem.problem import Contingency, Problem
+from ceed_grid.problem.ac_checks import chunks, network_checks, outage_flows, with_q_limits
+from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 
 VOLTAGE_WEIGHT = 5.0  # so that 0.01 pu counts as much as 5 % of a rating
@@ -60,10 +60,10 @@ class Survey:
         self, problem: Problem, period: int, outages: Sequence[Outage], stand_ins: Sequence[StandIn] = ()
     ) -> tuple[Flows, Array, list[Check]]:
         """The stand-ins, if given, all have one rule on Q limits."""
-        problem = replace(problem, enforce_q_lims=stand_ins[0].enforce_q_lims) if stand_ins else problem
+        problem = with_q_limits(problem, stand_ins[0].enforce_q_lims) if stand_ins else problem
         return outage_flows(
             problem,
-            problem.networks[period].kernel,
+            problem.ac.networks[period].kernel,
             period,
             self.solved(period),
             [stand_in.outage for stand_in in stand_ins] or outages,
@@ -95,18 +95,16 @@ def survey(
 ) -> Survey | None:
     """`outages` are by period. The `watched` are examined even if they hold. None if the intact flow diverges."""
     found = Survey(solution)
-    for period, network in enumerate(problem.networks):
-        near = (
-            None if solution.voltage is None else solution.voltage[period, 0] * np.exp(1j * solution.voltage[period, 1])
-        )
+    for period, network in enumerate(problem.ac.networks):
+        near = solution.phasors(period)
         found.intact.append(
-            network.kernel.solve(solution.points[[period]], problem.load_scale[period], detail=True, near=near)
+            network.kernel.solve(solution.points[[period]], problem.horizon.load_scale[period], detail=True, near=near)
         )
         if not found.intact[period].converged[0]:
             return None
         for some in chunks(len(outages[period])):
             diverged = _examine(problem, found, period, outages[period][some], watched)
-            for part in _PARTS[not problem.enforce_q_lims :]:
+            for part in _PARTS if problem.physics.after.enforce_q_lims else _PARTS[1:]:
                 if diverged:
                     stand_ins = [StandIn(outage.partly(part), False) for outage in diverged]
                     diverged = _examine(problem, found, period, diverged, watched, stand_ins)
@@ -124,10 +122,10 @@ def _examine(
     """Gives the outages whose flows diverge."""
     flows, violation, unit_checks = found.after(problem, period, outages, stand_ins)
     grid, contingencies = (
-        problem.networks[period].grid.at(found.settings(period)),
+        problem.ac.networks[period].grid.at(found.settings(period)),
         [Contingency(period, outage) for outage in outages],
     )
-    switches = problem.enforce_q_lims and not stand_ins
+    switches = problem.physics.after.enforce_q_lims and not stand_ins
     for k, contingency in enumerate(contingencies):
         if not flows.converged[k] or stand_ins:
             found.broken[contingency] = DIVERGED
@@ -142,7 +140,7 @@ def _examine(
             replace(check, values=check.values[rows], low=_rows(check.low, rows), high=_rows(check.high, rows))
             for check in unit_checks
         ]
-        for kind, side, elements, excess in _excesses(after, flows[rows], checks, switches):
+        for kind, side, elements, excess in _excesses(problem, after, flows[rows], checks, switches):
             for at, k in enumerate(rows) if kind == "angle" else ():
                 lost = [row for row, share in zip(outages[k].rows, outages[k].shares, strict=True) if share == 1]
                 excess[at, lost] = np.nan
@@ -163,10 +161,10 @@ def _rows(limit: Array | float, rows: list[int]) -> Array | float:
 
 
 def _excesses(
-    grid: Grid, flows: Flows, unit_checks: list[Check], switches: bool
+    problem: Problem, grid: Grid, flows: Flows, unit_checks: list[Check], switches: bool
 ) -> Iterator[tuple[str, int, Array, Array]]:
     """Kinds of limit, each with its side, its elements and their excesses by row; NaN where one does not apply."""
-    kinds = [(check.kind, check) for check in grid.checks(flows)] + list(
+    kinds = [(check.kind, check) for check in network_checks(problem, grid, flows)] + list(
         zip(("unit_p", "fixed_q"), unit_checks, strict=False)
     )
     for kind, check in kinds:
@@ -186,12 +184,12 @@ def _excesses(
 
 def _fuller_end(grid: Grid, kind: str, element: int, voltage: Array) -> int:
     """+1 for a flow's from end, -1 for its to end, and 0 for any other limit."""
-    if kind not in ("branch", "switch"):
+    if (ratings := grid.ratings.get(kind)) is None:
         return 0
-    branch = element if kind == "branch" else grid.switches.branch[element]
+    branch = ratings.branch[element]
     (ff, ft, tf, tt), near, far = grid.admittance[branch], voltage[grid.from_bus[branch]], voltage[grid.to_bus[branch]]
     first, second = abs(ff * near + ft * far), abs(tf * near + tt * far)
-    if kind == "branch" and not grid.by_current[branch]:
+    if not ratings.by_current[element]:
         first, second = first * abs(near), second * abs(far)
-    rating = (grid.rating_pu if kind == "branch" else grid.switches.rating_pu)[element]
+    rating = ratings.rating_pu[element]
     return 1 if first / rating[0] >= second / rating[1] else -1

@@ -9,7 +9,7 @@ import numpy as np
 from ceed_grid.grid.arrays import Flows, Grid
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model.arrays import Array
-from ceed_grid.problem.flows import chunks
+from ceed_grid.problem.ac_checks import chunks
 from ceed_grid.problem.problem import Problem
 from ceed_grid.solvers.security.slopes import Quantity, end_flow, real_part, slopes, supply
 from ceed_grid.solvers.security.survey import VOLTAGE_WEIGHT, Limit, StandIn, Survey
@@ -38,7 +38,8 @@ def tangents(problem: Problem, found: Survey, period: int, limits: Sequence[Limi
     for limit in limits:
         by_outage.setdefault(limit.contingency.outage, []).append(limit)
     states = {
-        o: found.stand_ins.get(mine[0].contingency, StandIn(o, problem.enforce_q_lims)) for o, mine in by_outage.items()
+        o: found.stand_ins.get(mine[0].contingency, StandIn(o, problem.physics.after.enforce_q_lims))
+        for o, mine in by_outage.items()
     }
     usable = sorted(((o, state) for o, state in states.items() if state), key=lambda pair: pair[1].enforce_q_lims)
     for _, group in groupby(usable, lambda pair: pair[1].enforce_q_lims):
@@ -52,7 +53,7 @@ def tangents(problem: Problem, found: Survey, period: int, limits: Sequence[Limi
 def _of_flows(
     problem: Problem, found: Survey, period: int, flows: Flows, stand_ins: Sequence[StandIn], limits: list[list[Limit]]
 ) -> list[Tangent]:
-    network, units = problem.networks[period], len(problem.fleet)
+    network, units = problem.ac.networks[period], len(problem.fleet)
     grid, made, quantities = network.grid.at(found.settings(period)), [], list[Quantity]()
     for row, (stand_in, mine) in enumerate(zip(stand_ins, limits, strict=True)):
         state = _State(problem, found, period, grid, flows, row, stand_in)
@@ -107,15 +108,13 @@ class _State:
         return quantities if np.isfinite(tangent.excess) else None
 
     def _flow(self, tangent: Tangent, element: int, side: int) -> list[Quantity]:
-        grid, end, is_switch = self.grid, int(side < 0), tangent.limit.kind == "switch"
-        branch = int(grid.switches.branch[element]) if is_switch else element
+        grid, end, ratings = self.grid, int(side < 0), self.grid.emergency_ratings[tangent.limit.kind]
+        branch = int(ratings.branch[element])
         power, gradient = end_flow(grid, self.voltage, branch, end)
-        if is_switch:
-            kept = 1 - dict(zip(self.outage.rows, self.outage.shares, strict=True)).get(branch, 0.0)
-            scale = kept / grid.switches.rating_pu[element, end]
-        else:
-            scale = 100 / (grid.rating_pu[branch, end] * grid.emergency.loading_percent[branch])
-        if is_switch or grid.by_current[branch]:  # the current is the power over the magnitude at that end
+        scale = 100 / (ratings.rating_pu[element, end] * ratings.most_percent[element])
+        if tangent.limit.kind == "switch":  # a lost circuit takes its share of a branch's rating, but not of a switch's
+            scale *= 1 - dict(zip(self.outage.rows, self.outage.shares, strict=True)).get(branch, 0.0)
+        if ratings.by_current[element]:  # the current is the power over the magnitude at that end
             bus, by_angle, by_size = gradient[0]
             scale, gradient[0] = scale / abs(self.voltage[bus]), (bus, by_angle, by_size - power)
         tangent.size = abs(power) * scale
@@ -159,7 +158,7 @@ class _State:
         return float((reactive.max_curves if side > 0 else reactive.min_curves).slope(self.flows.p_mw[self.row])[unit])
 
     def _output(self, tangent: Tangent, unit: int, side: int) -> list[Quantity]:
-        limit_mw = (self.problem.p_max_mw if side > 0 else self.problem.p_min_mw)[self.period, unit]
+        limit_mw = (self.problem.horizon.p_max_mw if side > 0 else self.problem.horizon.p_min_mw)[self.period, unit]
         tangent.excess = side * (self.flows.p_mw[self.row, unit] - limit_mw) / self.grid.base_mva
         if not self.after.is_slack[unit]:
             tangent.direct[unit] = side
@@ -168,7 +167,9 @@ class _State:
         return self._supply(self.grid.unit_bus[unit], side, reactive=False)
 
     def _fixed_q(self, tangent: Tangent, unit: int, side: int) -> list[Quantity]:
-        limit_mvar = self.problem.q_limits(self.period, self.flows.p_mw[[self.row]])[side > 0][0, unit]
+        limit_mvar = self.problem.horizon.q_limits(
+            self.problem.fleet.reactive, self.period, self.flows.p_mw[[self.row]]
+        )[side > 0][0, unit]
         tangent.excess = side * (self.q_mvar[unit] - limit_mvar) / self.grid.base_mva
         is_curved = self.grid.fleet.reactive.is_curved[unit]
         tangent.direct = {len(self.q_mvar) + unit: side, unit: -side * self._curve_slope(unit, side) * is_curved}

@@ -1,12 +1,10 @@
 """How far one round may move from the point at which its rows were written."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.security_rows import SecurityRows
+from ceed_grid.solvers.nlp.security_terms import Region
 from ceed_grid.solvers.security.survey import Survey
 
 WIDE = 0.25  # a step, as a share of each set-point's range
@@ -44,7 +42,7 @@ class TrustRegion:
         self.radius = np.clip(self.radius * np.where(is_long, np.where(turns, 0.5, 1.5), 1.0), _LEAST, 2 * WIDE)
         self.last_move = move
 
-    def around(self, problem: Problem, found: Survey, rows: SecurityRows, *, exact: bool) -> SecurityRows:
+    def around(self, problem: Problem, found: Survey, *, exact: bool) -> Region:
         spans, centre, units = _spans(problem), _setpoints(found), len(problem.fleet)
         reach = np.where(spans > 0, self.radius * spans, np.inf)
         region = centre + np.array([-reach, reach])
@@ -54,18 +52,18 @@ class TrustRegion:
         on_q = np.stack([self._on_q(problem, found, period, exact) for period in range(problem.periods)], axis=1)
         parts = [own[..., :units], on_q, own[..., units:]]
         if (settings := found.solution.points.settings) is not None:  # they have no radius of their own
-            places = (settings - problem.devices.middle) / problem.devices.half
+            places = (settings - problem.physics.devices.middle) / problem.physics.devices.half
             parts.append(np.array([np.full(places.shape, _DRAG / np.median(self.radius[spans > 0])), places]))
         drag = np.concatenate(parts, axis=2)
         drag[0] *= self.firmness
-        return replace(rows, p_mw=region[..., :units], vm_pu=region[..., units:], drag=drag)
+        return Region(p_mw=region[..., :units], vm_pu=region[..., units:], drag=drag)
 
     def _on_q(self, problem: Problem, found: Survey, period: int, exact: bool) -> Array:
         """(2, units): the drag on the Q of each bus whose sources can switch, and where it pulls to."""
-        grid, flows = problem.networks[period].grid, found.intact[period]
+        grid, flows = problem.ac.networks[period].grid, found.intact[period]
         low, high = (np.ravel(limit)[grid.unit_bus] / grid.base_mva for limit in grid.bus_q_limits(flows.p_mw))
         drag = np.zeros((2, len(low)))
-        mine = [u for u in grid.leaders if problem.enforce_q_lims and 1e-3 < high[u] - low[u] < np.inf]
+        mine = [u for u in grid.leaders if problem.physics.after.enforce_q_lims and 1e-3 < high[u] - low[u] < np.inf]
         span, q = high[mine] - low[mine], flows.q_mvar[0, grid.unit_bus[mine]] / grid.base_mva
         reserve = 0.0 if exact else _Q_RESERVE * span
         drag[:, mine] = _Q_DRAG / span**2, np.clip(q, low[mine] + reserve, high[mine] - reserve)
@@ -78,7 +76,7 @@ def _setpoints(found: Survey) -> Array:
 
 def _spans(problem: Problem) -> Array:
     """Zero for all that is not a free decision."""
-    voltages = [np.ptp(n.grid.setpoint_pu, axis=1) * n.grid.holds_voltage for n in problem.networks]
-    is_decided = ~np.array([n.grid.is_slack for n in problem.networks]) & ~problem.fleet.is_receiver
-    most_mw = 2 * np.abs(problem.demand_mw).max() + problem.base_mw
-    return np.hstack([np.minimum(problem.p_max_mw - problem.p_min_mw, most_mw) * is_decided, voltages])
+    voltages = [np.ptp(n.grid.setpoint_pu, axis=1) * n.grid.holds_voltage for n in problem.ac.networks]
+    is_decided = ~np.array([n.grid.is_slack for n in problem.ac.networks]) & ~problem.fleet.is_receiver
+    most_mw = 2 * np.abs(problem.horizon.demand_mw).max() + problem.base_mw
+    return np.hstack([np.minimum(problem.horizon.p_max_mw - problem.horizon.p_min_mw, most_mw) * is_decided, voltages])

@@ -12,7 +12,7 @@ from typing import Any
 
 from ceed_grid.model.case import Case
 from ceed_grid.model.ctrl_c import CtrlC
-from ceed_grid.model.errors import CapacityError, CeedError, InputError
+from ceed_grid.model.errors import CapacityError, CeedError, InputError, UnmetDemand
 from ceed_grid.model.plain import plain
 from ceed_grid.prepare.workbench import Workbench
 from ceed_grid.results.records import summary_row
@@ -99,11 +99,10 @@ def run_scenario(token: str, case_bytes: bytes, options: dict[str, Any]) -> dict
 
 
 def failed_row(error: CeedError) -> dict[str, Any]:
-    return {
-        "status": "infeasible" if isinstance(error, CapacityError) else "error",
-        "reason": str(error),
-        "verified": False,
-    }
+    status = (
+        "infeasible" if isinstance(error, CapacityError) else "not_found" if isinstance(error, UnmetDemand) else "error"
+    )
+    return {"status": status, "reason": str(error), "verified": False}
 
 
 class _InProcess(Executor):

@@ -14,7 +14,7 @@ from ceed_grid.prepare.workbench import Workbench
 def assert_agrees(net):
     study = Workbench(cg.load_case(net)).study({"outages": "n-1"}, is_given=True)
     grid, outages = study.network.grid, study.outages[0].solvable
-    points, scale = grid.own[[0] * len(outages)], study.problem.load_scale[0]
+    points, scale = grid.own[[0] * len(outages)], study.problem.horizon.load_scale[0]
     flows = study.network.kernel.solve_outages(points, scale, outages, detail=True, enforce_q_lims=True)
     for k, outage in enumerate(outages):
         ((table, index),) = outage.elements

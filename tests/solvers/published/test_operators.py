@@ -1,7 +1,6 @@
 """Each method's own operators, on examples small enough to work by hand."""
 
 import random
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -127,7 +126,7 @@ def test_ga_ps_runs_its_three_stages_and_never_loses_ground():
 
 def test_pceed_equalises_penalised_incremental_costs():
     problem, b = study().problem, np.diag([2e-4, 1e-4, 3e-4])
-    problem = replace(problem, formulas=(LossFormula(b, np.zeros(3), 0.0),))
+    problem = problem.with_physics(formulas=(LossFormula(b, np.zeros(3), 0.0),))
     local = pceed.linearise(problem, near_mw := np.array([90.0, 60.0, 50.0]))
     assert local.delivery == pytest.approx([0.964, 0.988, 0.97])
     p_mw, price = pceed.coordinate(local, pceed.supply_curves(problem, near_mw, np.zeros(3)), np.zeros(0), 1e3)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from scipy import sparse
 
+from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.arrays import Array
-from ceed_grid.problem.problem import Contingency
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,3 @@ class SecurityRows:
     shifts: list[tuple[Contingency, int]]  # and its unit
     by_load: Array  # (rows, buses): each row's slope in its period's load, beyond what the variables carry
     multipliers: Array  # a guess
-    p_mw: Array | None = None  # (2, periods, units): the trust region
-    vm_pu: Array | None = None  # (2, periods, buses)
-    drag: Array | None = None  # (2, periods, all of x but the angles): prices on the squared distance, and from where

@@ -1,0 +1,37 @@
+"""Upper limits on the total cost or emission over the whole horizon, starts and stops included."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ceed_grid.model import limits
+from ceed_grid.model.limits import Check
+from ceed_grid.problem.program import Dispatch, Program
+from ceed_grid.problem.rule import Inputs, Rule
+from ceed_grid.problem.state import State, events
+
+
+@dataclass(frozen=True)
+class Caps(Rule):
+    title = "caps"
+
+    most: Mapping[str, float]
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> Self | None:
+        return cls(inputs.options["caps"]) if inputs.options["caps"] else None
+
+    def add_to(self, program: Program, x: Dispatch) -> None:
+        for quantity, most in self.most.items():
+            # A solver that chooses the starts counts them in its own totals.
+            spent = 0.0 if x.switching is not None else float(events(x.fleet, x.horizon, quantity).sum())
+            program.limit_total(quantity, most - spent)
+
+    def checks(self, state: State) -> list[Check]:
+        most = np.array(list(self.most.values()))
+        size = np.maximum(np.abs(most), 1e-3)
+        totals = np.stack([state.total(quantity) for quantity in self.most], axis=-1)[..., None, :]
+        tolerance = limits.CAP_TOLERANCE * size
+        return [Check("cap", list(self.most), totals, -np.inf, most, tolerance, size, spans_horizon=True)]

@@ -1,0 +1,93 @@
+"""Commitment on the AC network: commit on a linear model, dispatch on the true one, and feed back what that finds."""
+
+import math
+from dataclasses import dataclass, replace
+
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import History, Solution
+from ceed_grid.solvers.commitment.choice import ROUGH_GAP, STAGE, Choice, Compile, NoChoice, choose
+from ceed_grid.solvers.commitment.linear_network import LinearNetwork, StandIn
+from ceed_grid.solvers.commitment.pieces import Pieces
+from ceed_grid.solvers.commitment.program import CommitmentProgram, commitment_program, typical_price
+from ceed_grid.solvers.commitment.sources import VoltageSources
+from ceed_grid.solvers.milp import segments
+from ceed_grid.solvers.nlp import ipopt, slsqp
+from ceed_grid.solvers.run import Run
+
+_PATIENCE_SECONDS, _GAP, _SECONDS = 8.0, 0.01, 50.0  # of each round; the linear model is no more exact
+_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class InAc:
+    network: LinearNetwork  # it keeps what it has learnt across the solves of one study
+    networks_for: Compile
+    run: Run
+
+    def solve(self, problem: Problem, sources: VoltageSources) -> Solution:
+        run, pieces, aimed = self.run, Pieces(problem), replace(problem, rules=(*problem.rules, sources))
+        tried: list[Solution] = []
+        history: History = []
+        for count in range(1, _ROUNDS + 1):
+            try:
+                choice = self._choose(aimed, pieces)
+            except NoChoice:
+                break
+            fixed, start = choice.fixed(problem, self.networks_for)
+            found = self._dispatch(fixed, start)
+            strained = self.network.learn(fixed, found) if found.warm is not None else []
+            summary = {"rounds": count, "linear_objective": choice.objective, "linear_gap": choice.gap}
+            tried.append(replace(found, is_on=choice.is_on, commitment=summary))
+            objective = problem.score(tried[-1])
+            history.append({"stage": STAGE, "iteration": count, "objective": objective, "violation": _strain(found)})
+            run.report(count / (count + 2), f"round {count}: {len(strained)} periods fail in AC, {objective:.7g}")
+            is_refined = pieces.refine(found.p_mw, choice.is_on)
+            if (any(one.feasible for one in tried) and (count > 1 or not is_refined)) or run.should_stop():
+                break
+            if not strained and not found.feasible:
+                aimed = _with_tighter_caps(aimed, fixed, found)
+        if not tried:
+            raise NoChoice(is_proved=False)
+        best = min(tried, key=lambda one: (not one.feasible, one.diverges, _strain(one), problem.score(one)))
+        return replace(best, history=history)
+
+    def _choose(self, problem: Problem, pieces: Pieces) -> Choice:
+        """Relaxations, which are quick, find most of the flows that must be watched."""
+        run, network = self.run, self.network
+        linear = replace(problem, physics=StandIn(problem.ac.networks, network, typical_price(problem)))
+
+        def built() -> CommitmentProgram:
+            return commitment_program(linear, pieces)
+
+        for _ in range(6):
+            program = built()
+            relaxed = program.minimise(program.objective()[1], 0.0, run, math.inf, 0.0, relaxed=True)
+            if relaxed.x is None or not network.watch(relaxed.x[program.p]):
+                break
+        seconds, gap = min(_SECONDS, run.seconds_left / 3), max(run.options["gap"], ROUGH_GAP)
+        choice = choose(built(), run, seconds, gap, (_PATIENCE_SECONDS, _GAP))
+        network.watch(choice.p_mw)
+        return choice
+
+    def _dispatch(self, fixed: Problem, start: Solution) -> Solution:
+        """Where no schedule holds every limit, the one that breaks them least."""
+        if not fixed.ac.network.is_modelled:
+            return slsqp.solve(fixed, self.run, start)
+        found = ipopt.solve(fixed, self.run, start)
+        if found.feasible or self.run.should_stop():
+            return found
+        eased = ipopt.solve(fixed, self.run, start, elastic=True)
+        if not eased.feasible:
+            return eased
+        return segments.better(fixed, ipopt.solve(fixed, self.run, replace(eased, sides=start.sides)), eased) or eased
+
+
+def _with_tighter_caps(aimed: Problem, fixed: Problem, found: Solution) -> Problem:
+    """By what the AC schedule exceeds them."""
+    state = fixed.state(found.p_mw)
+    over = {name: max(float(state.total(name)) - cap, 0.0) for name, cap in fixed.caps.items()}
+    return aimed.with_caps({name: cap - 1.5 * over[name] for name, cap in aimed.caps.items()})
+
+
+def _strain(solution: Solution) -> float:
+    return 0.0 if solution.feasible else math.inf if solution.strain is None else float(solution.strain[0].sum())

@@ -1,0 +1,55 @@
+"""One solve of the commitment program, and the problem that its choice leaves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceed_grid.grid.network import Network
+from ceed_grid.model.arrays import Array
+from ceed_grid.problem import reach
+from ceed_grid.problem.physics.physics import OnNetwork
+from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.solution import Solution
+from ceed_grid.solvers.commitment.program import CommitmentProgram
+from ceed_grid.solvers.milp import segments
+from ceed_grid.solvers.run import Run
+
+Compile = Callable[[Array], tuple[Network, ...]]  # the networks in which these units run, by period
+ROUGH_GAP = 1e-4
+STAGE = "commitment"
+
+
+@dataclass(frozen=True)
+class Choice:
+    is_on: Array
+    p_mw: Array
+    sides: dict[str, Array]
+    objective: float  # on the linear model
+    bound: float | None
+    gap: float | None
+
+    def fixed(self, problem: Problem, networks_for: Compile) -> tuple[Problem, Solution]:
+        """The problem with these units on and on these segments of their curves, and a point to start from."""
+        networks = networks_for(self.is_on) if isinstance(problem.physics, OnNetwork) else ()
+        fixed = reach.within_reach(reach.running(problem, self.is_on, networks))
+        p_mw = np.clip(self.p_mw, fixed.horizon.low_mw, fixed.horizon.high_mw)
+        start = Solution(fixed.setpoints(p_mw), False, sides=self.sides)
+        return segments.confine(fixed, p_mw) if fixed.nonconvex else fixed, start
+
+
+class NoChoice(Exception):
+    def __init__(self, is_proved: bool) -> None:
+        self.is_proved = is_proved  # of the program, which need not relax the problem
+
+
+def choose(program: CommitmentProgram, run: Run, seconds: float, gap: float, enough: tuple[float, float]) -> Choice:
+    """`enough` is a time, and a gap that will do from then on."""
+    own, scaled, scale = program.objective()
+    answer = program.minimise(scaled, 0.0, run, seconds, gap, enough=enough)
+    if (x := answer.x) is None:
+        raise NoChoice(answer.infeasible)
+    reached = float(scaled @ x)
+    left = None if answer.bound is None else max(reached - answer.bound, 0.0) / (abs(reached) or 1.0)
+    bound = None if answer.bound is None else answer.bound / scale
+    return Choice(x[program.on] > 0.5, x[program.p], program.sides(x), float(own @ x), bound, left)
