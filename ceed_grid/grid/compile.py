@@ -22,6 +22,7 @@ from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.options import Options
 
 PLACEHOLDER_MVA = 9000.0
+_BESIDE_LOADS = ("sgen", "storage", "ward", "xward", "motor", "gen", "ext_grid")
 _NOT_MODELLED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
 
 
@@ -32,6 +33,7 @@ class Compiled:
     groups: list[BranchGroup]
     unmodelled: list[str]  # what a fixed admittance matrix cannot stand for
     notes: list[str]
+    unchecked: list[str]
 
 
 def compile_net(net: Any, members: Members, is_on: Array, options: Options, freed: Freed) -> Compiled:
@@ -110,7 +112,7 @@ def compile_net(net: Any, members: Members, is_on: Array, options: Options, free
         assumed_voltage=voltage.is_assumed,
         devices=find_devices(net, raw, freed, base_mva, notes),
     )
-    return Compiled(grid, seating, groups, _unmodelled(net), notes)
+    return Compiled(grid, seating, groups, _unmodelled(net), notes, _misread_by_runpp(net, raw))
 
 
 def _ward_conductance(net: Any, raw: Internals) -> Array:
@@ -142,9 +144,30 @@ def _check_branches(branches: pd.DataFrame, raw: Internals, notes: list[str]) ->
 
 def _unmodelled(net: Any) -> list[str]:
     found = [element for element in _NOT_MODELLED if element in net and net[element]["in_service"].any()]
-    shares = net.load.filter(regex="^const_[zi]_").to_numpy(float)[net.load["in_service"].to_numpy(bool)]
-    if np.nan_to_num(shares).any() and net.user_pf_options.get("voltage_depend_loads", True):
+    if _voltage_shares(net).any():
         found.append("voltage-dependent loads")
     if net.user_pf_options.get("tdpf"):
         found.append("temperature-dependent resistance")
     return found
+
+
+def _voltage_shares(net: Any) -> Array:
+    """For each load in service: the shares of its P and Q that depend on the voltage."""
+    shares = np.nan_to_num(net.load.filter(regex="^const_[zi]_").to_numpy(float))[in_service(net, "load")]
+    return shares * bool(net.user_pf_options.get("voltage_depend_loads", True))
+
+
+def _misread_by_runpp(net: Any, raw: Internals) -> list[str]:
+    """`runpp` averages the shares of a bus's loads, applies them to all that is there, and hides them from a source."""
+    shares, labels = _voltage_shares(net), net.load["bus"].to_numpy(int)[in_service(net, "load")]
+    if not shares.any():
+        return []
+    others = np.concatenate([net[table]["bus"].to_numpy(int)[in_service(net, table)] for table in _BESIDE_LOADS])
+    bus, mixed = raw.bus_of_label[labels], dict[int, None]()
+    for load in np.flatnonzero(shares.any(axis=1) & (bus >= 0)):
+        if bus[load] in raw.bus_of_label[others] or (shares[bus == bus[load]] != shares[load]).any():
+            mixed[labels[load]] = None
+    return [
+        f"the balance at bus {listing(mixed)}, where a voltage-dependent load stands beside other elements: "
+        "runpp does not keep them apart, so give that load a bus of its own"
+    ] * bool(mixed)

@@ -57,7 +57,7 @@ class Network:
         net = working_copy(case.net)
         compiled = compile_net(net, members, is_on, options, case.controls)
         self.grid = compiled.grid
-        self.notes = compiled.notes
+        self.notes, self.unchecked = compiled.notes, compiled.unchecked
         self.is_modelled = not compiled.unmodelled  # whether `grid` holds the whole physics
         if compiled.unmodelled:
             self.notes.append(

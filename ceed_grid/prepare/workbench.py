@@ -231,5 +231,6 @@ def _add_network_remarks(study: Study) -> None:
     if idle := [outage.name for outage in study.outages[0].required if not outage.elements]:
         notes.append(f"{len(idle)} outages trip only what is already out of service: {listing(idle)}")
     notes += dict.fromkeys(note for network in study.networks for note in network.notes)
+    study.unchecked.extend(dict.fromkeys(item for network in study.networks for item in network.unchecked))
     notes += index_note(net, typed_buses(study.options["outages"] or ()), "--outages")  # type: ignore[arg-type]
     notes += index_note(net, study.profile.bus_load_mw if study.profile else (), "the profile")
