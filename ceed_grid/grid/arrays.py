@@ -146,6 +146,8 @@ class Grid:
     from_bus: Array
     to_bus: Array
     admittance: Array  # (branches, 4): ff, ft, tf, tt
+    reactance_pu: Array  # of the linear network, with the tap ratio in it
+    shift: Array  # in radians
     branches: pd.DataFrame  # name, element, element_index, end buses, parallel
     rating_pu: Array  # (branches, 2): flow at 100 % loading, at each end
     by_current: Array

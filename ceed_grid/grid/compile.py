@@ -12,7 +12,7 @@ from ceed_grid.grid.devices import find_devices
 from ceed_grid.grid.internals import Internals
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.seats import Seating, seat_units
-from ceed_grid.grid.start import model_with_start
+from ceed_grid.grid.start import model_with_start, phase_shifts
 from ceed_grid.grid.tables import bus_titles, column, in_service
 from ceed_grid.grid.voltages import voltage_limits
 from ceed_grid.model.adjustments import Freed
@@ -72,6 +72,7 @@ def compile_net(net: Any, members: Members, is_on: Array, options: Options, free
     _check_branches(branches, raw, notes)
     limit, factor = branches["max_percent"].to_numpy(), options["emergency_rating"]
     emergency = branches["emergency_percent"].to_numpy() if factor is None else limit * factor
+    reactance, shift = _linear_terms(raw, (branches["element"] == "impedance").to_numpy())
     grid = Grid(
         base_mva=base_mva,
         bus_labels=labels,
@@ -92,6 +93,8 @@ def compile_net(net: Any, members: Members, is_on: Array, options: Options, free
         from_bus=raw.from_bus,
         to_bus=raw.to_bus,
         admittance=raw.admittance * (net.sn_mva / base_mva),
+        reactance_pu=reactance * (base_mva / net.sn_mva),
+        shift=shift,
         branches=branches[["name", "element", "element_index", "from_bus", "to_bus", "parallel"]],
         rating_pu=branches[["from_mva", "to_mva"]].to_numpy() / base_mva,
         by_current=branches["by_current"].to_numpy(),
@@ -113,6 +116,14 @@ def compile_net(net: Any, members: Members, is_on: Array, options: Options, free
         devices=find_devices(net, raw, freed, base_mva, notes),
     )
     return Compiled(grid, seating, groups, _unmodelled(net), notes, _misread_by_runpp(net, raw))
+
+
+def _linear_terms(raw: Internals, is_impedance: Array) -> tuple[Array, Array]:
+    """As in `rundcpp`, but for an impedance that stands for a phase shifter, whose shift that would miss."""
+    _, ft, tf, _ = raw.admittance.T
+    shifts = is_impedance & np.isclose(np.abs(ft), np.abs(tf), rtol=1e-9, atol=0) & (ft != tf)
+    shift = np.where(shifts, phase_shifts(raw.admittance), raw.shift)
+    return np.where(shifts, (-np.exp(1j * shift) / ft).imag, raw.reactance), shift
 
 
 def _ward_conductance(net: Any, raw: Internals) -> Array:

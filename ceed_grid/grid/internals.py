@@ -22,6 +22,8 @@ class Internals:
     from_bus: Array
     to_bus: Array
     admittance: Array  # (branches, 4): ff, ft, tf, tt
+    reactance: Array  # times the tap ratio, as `rundcpp` takes it
+    shift: Array  # in radians
     rows: dict[str, Array]  # per table: each position's branch, or -1; a trafo3w has three blocks
 
 
@@ -44,7 +46,7 @@ def read_internals(net: Any) -> Internals:
     branch = ppc["branch"][live]
     with np.errstate(divide="ignore", invalid="ignore"):
         y_tt, y_ff, y_ft, y_tf = branch_vectors(branch, len(branch))
-    row = np.where(live, np.cumsum(live) - 1, -1)
+    ratio, row = branch[:, idx_brch.TAP].real, np.where(live, np.cumsum(live) - 1, -1)
     rows = {table: row[start:stop] for table, (start, stop) in lookups["branch"].items()}
     if "switch" in rows:
         by_position = np.full(len(net.switch), -1)
@@ -61,5 +63,7 @@ def read_internals(net: Any) -> Internals:
         from_bus=branch[:, idx_brch.F_BUS].real.astype(np.int64),
         to_bus=branch[:, idx_brch.T_BUS].real.astype(np.int64),
         admittance=np.column_stack([y_ff, y_ft, y_tf, y_tt]).astype(complex),
+        reactance=branch[:, idx_brch.BR_X].real * np.where(ratio == 0, 1.0, ratio),
+        shift=np.radians(branch[:, idx_brch.SHIFT].real),
         rows=rows,
     )

@@ -2,17 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ceed_grid.grid.arrays import Grid
+from ceed_grid.grid.arrays import Carried, Grid
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError
 
 Inverse = Callable[[Array], Array]  # angles from injections, both (rows, buses), with the references at zero
+
+
+class LinearFlows(NamedTuple):
+    """Solved flows, one a row."""
+
+    p_mw: Array  # with the slacks' solved outputs
+    angle: Array
+    flow_mw: Array  # from the from end to the to end
+    carried: Carried
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +33,7 @@ class LinearGrid:
     susceptance_mw: Array  # by branch, for each radian
     shift: Array
     across: sparse.csr_array  # (branches, buses): 1 at the from end, and -1 at the to end
+    gather: sparse.csr_array  # its transpose
     inverse: Inverse
 
     @classmethod
@@ -30,7 +41,14 @@ class LinearGrid:
         count, susceptance_mw = len(grid.from_bus), susceptance_pu * grid.base_mva
         where = np.tile(np.arange(count), 2), np.concatenate([grid.from_bus, grid.to_bus])
         across = sparse.csr_array((np.repeat([1.0, -1.0], count), where), shape=(count, len(grid.start)))
-        return cls(grid, susceptance_mw, shift, across, _factorised(across, susceptance_mw, grid.is_reference))
+        return cls(
+            grid,
+            susceptance_mw,
+            shift,
+            across,
+            across.T.tocsr(),
+            _factorised(across, susceptance_mw, grid.is_reference),
+        )
 
     def differences(self, angle: Array) -> Array:
         """Across each branch, for angles shaped (rows, buses)."""
@@ -41,11 +59,27 @@ class LinearGrid:
 
     def sent_mw(self, flows_mw: Array) -> Array:
         """What leaves each bus by its branches."""
-        return flows_mw @ self.across
+        return (self.gather @ flows_mw.T).T
 
     def angles(self, injected_mw: Array) -> Array:
         held = np.where(self.grid.is_reference, self.grid.idle_angle, 0.0)[None]
         return held + self.inverse(injected_mw - self.sent_mw(self.flows_mw(held)))
+
+    def load_mw(self, load_scale: Array) -> Array:
+        """By bus, with each shunt's conductance as a load at 1 pu."""
+        return self.grid.consumption_mva(load_scale).real + self.grid.shunt.real * self.grid.base_mva
+
+    def solve(self, p_mw: Array, load_mw: Array) -> LinearFlows:
+        """For outputs shaped (rows, units)."""
+        grid, injected_mw = self.grid, np.zeros((len(p_mw), len(self.grid.start))) - load_mw
+        np.add.at(injected_mw.T, grid.unit_bus, p_mw.T)
+        flow_mw = self.flows_mw(angle := self.angles(injected_mw))
+        solved_mw = p_mw + (self.sent_mw(flow_mw) - injected_mw)[:, grid.unit_bus] * grid.is_slack
+        percent = {
+            kind: 100 * np.abs(flow_mw[:, table.branch]) / (table.rating_pu.min(axis=1) * grid.base_mva)
+            for kind, table in grid.ratings.items()
+        }
+        return LinearFlows(solved_mw, angle, flow_mw, Carried(grid, percent, np.degrees(self.differences(angle))))
 
     def slopes(self, branches: Array | list[int]) -> Array:
         """Each of these flows' slope in each bus's injection."""

@@ -9,13 +9,14 @@ import numpy as np
 from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.grid.catalogue import OutageCatalogue, matpower_rows
 from ceed_grid.grid.compile import compile_net
+from ceed_grid.grid.linear import LinearGrid
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.outages import Outage
 from ceed_grid.grid.replay import Replay
 from ceed_grid.grid.tables import working_copy
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case
-from ceed_grid.model.errors import listing
+from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.options import Options
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ class Network:
         compiled = compile_net(net, members, is_on, options, case.controls)
         self.grid = compiled.grid
         self.notes, self.unchecked = compiled.notes, compiled.unchecked
+        self._unmodelled = compiled.unmodelled
         self.is_modelled = not compiled.unmodelled  # whether `grid` holds the whole physics
         if compiled.unmodelled:
             self.notes.append(
@@ -80,6 +82,17 @@ class Network:
         from ceed_grid.grid.flow.batch import BatchEngine
 
         return BatchEngine(self.grid, self._jobs)
+
+    @cached_property
+    def linear(self) -> LinearGrid:
+        """The network of `rundcpp` and of MATPOWER's DC model."""
+        grid = self.grid
+        if carriers := [name for name in self._unmodelled if name.startswith(("tcsc", "vsc"))]:
+            raise InputError(f"--losses dc cannot model the power that passes through {listing(carriers)}")
+        if (is_short := grid.reactance_pu == 0).any():
+            names = listing(grid.branches["name"][is_short])
+            raise InputError(f"--losses dc needs a reactance on every branch, and {names} has none")
+        return LinearGrid.of(grid, 1 / grid.reactance_pu, grid.shift)
 
     def own_setpoints(self, p_mw: Array) -> Setpoints:
         """These outputs (rows, units), at the net's own voltage and reactive set-points."""

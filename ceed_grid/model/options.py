@@ -101,9 +101,9 @@ class ModelOptions(TypedDict, total=False):
     losses: Annotated[
         str | None,
         Option(
-            Choice(("none", "fixed", "b", "ac")),
+            Choice(("none", "fixed", "b", "dc", "ac")),
             "MODEL",
-            "none, fixed, b or ac. Default: ac with a network, else b if given, else none.",
+            "none, fixed, b, dc or ac. Default: ac with a network, else b if given, else none.",
         ),
     ]
     ignore: Annotated[Iterable[str], Option(Choices(FEATURES), "LIST", f"Drop any of {','.join(FEATURES)}.", ())]

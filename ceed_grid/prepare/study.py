@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.network import Network
@@ -41,6 +41,10 @@ class Study:
         return None if self.profile is None else self.profile.labels
 
     @property
+    def outage_names(self) -> tuple[str, ...]:
+        return outage_names(self.options)
+
+    @property
     def has_outages(self) -> bool:
         return bool(self.outages[0].required or self.outages[0].excused)
 
@@ -55,6 +59,11 @@ class Study:
         return replace(self, problem=reach.running(self.problem, is_on, networks), networks=networks, outages=outages)
 
 
+def outage_names(options: Options) -> tuple[str, ...]:
+    """By now any file has been read."""
+    return cast(tuple[str, ...], options["outages"] or ())
+
+
 def outages_on(networks: tuple[Network, ...], options: Options, periods: int) -> tuple[OutageList, ...]:
-    lists = {network: network.outages.resolve(options["outages"] or ()) for network in dict.fromkeys(networks)}  # type: ignore[arg-type]
+    lists = {network: network.outages.resolve(outage_names(options)) for network in dict.fromkeys(networks)}
     return tuple(lists[network] for network in networks) or (OutageList(),) * periods

@@ -28,8 +28,9 @@ from ceed_grid.prepare.simplifications import simplifications
 from ceed_grid.prepare.study import Study, outages_on
 from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.physics.ac import Ac
+from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.physics.formula import Formula
-from ceed_grid.problem.physics.physics import AfterOutage, Physics
+from ceed_grid.problem.physics.physics import AfterOutage, OnNetwork, Physics
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.reach import within_reach
 from ceed_grid.problem.rule import Inputs
@@ -42,6 +43,7 @@ from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units.members import gather_members
 
 _KEPT_NETWORKS = 50
+_ON_NETWORK: dict[str, type[OnNetwork]] = {"dc": Dc, "ac": Ac}
 _ONE_HOUR = Profile(("",), np.ones(1), None)
 
 
@@ -195,8 +197,8 @@ class Workbench:
 
     def _physics(self, losses: str, options: Options, networks: tuple[Network, ...], periods: int) -> Physics:
         after = AfterOutage(options["corrective"] or 0.0, bool(options["enforce_q_lims"]))
-        if losses == "ac":
-            return Ac(networks, after=after)
+        if losses in _ON_NETWORK:
+            return _ON_NETWORK[losses](networks, after=after)
         is_derived = losses == "b" and self.case.formula is None
         return Formula((self._formulas[losses],) * periods, is_derived, after=after)
 
@@ -232,5 +234,5 @@ def _add_network_remarks(study: Study) -> None:
         notes.append(f"{len(idle)} outages trip only what is already out of service: {listing(idle)}")
     notes += dict.fromkeys(note for network in study.networks for note in network.notes)
     study.unchecked.extend(dict.fromkeys(item for network in study.networks for item in network.unchecked))
-    notes += index_note(net, typed_buses(study.options["outages"] or ()), "--outages")  # type: ignore[arg-type]
+    notes += index_note(net, typed_buses(study.outage_names), "--outages")
     notes += index_note(net, study.profile.bus_load_mw if study.profile else (), "the profile")

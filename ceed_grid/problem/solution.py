@@ -81,5 +81,7 @@ class Solution:
         """The corrective redispatch for these outages, shaped (1, outages, units)."""
         if not self.shifts_mw:
             return None
-        none = np.zeros(self.p_mw.shape[1])
-        return np.array([[self.shifts_mw.get(Contingency(period, outage), none) for outage in outages]])
+        return np.array([[self.shift(period, outage) for outage in outages]])
+
+    def shift(self, period: int, outage: Outage) -> Array:
+        return self.shifts_mw.get(Contingency(period, outage), np.zeros(self.p_mw.shape[1]))

@@ -11,6 +11,9 @@ from ceed_grid.model.errors import InputError, warn
 from ceed_grid.model.options import Options
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.workbench import prepare
+from ceed_grid.problem.dc_checks import DcFlows
+from ceed_grid.problem.physics.dc import Dc
+from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search.evaluation import Batch, evaluate
 from ceed_grid.studies.losses import fitted_formula
@@ -55,6 +58,8 @@ class Evaluator:
         if problem.is_ac:
             grid = problem.ac.network.grid
             self.vm_min_pu, self.vm_max_pu = grid.unit_voltages(grid.setpoint_pu.T)[:, units]
+        if isinstance(problem.physics, OnNetwork):
+            grid = problem.physics.network.grid
             self._visible = np.flatnonzero(grid.branches["element"] != "")
             self.buses, self.branches = grid.bus_labels.tolist(), [grid.branch_names[k] for k in self._visible]
 
@@ -67,9 +72,11 @@ class Evaluator:
         counts. `controls` has a column for each of `self.controls`, in MW or a tap's or shunt's own measure.
         With `flows`, the batch also holds every bus voltage and branch loading.
         """
-        network = self._problem.ac.network if self._problem.is_ac else None
-        if network is None and (flows or vm_pu is not None or q_mvar is not None):
-            raise InputError("vm_pu, q_mvar and flows need the AC loss model")
+        physics = self._problem.physics
+        if not self._problem.is_ac and (
+            vm_pu is not None or q_mvar is not None or (flows and not isinstance(physics, Dc))
+        ):
+            raise InputError("vm_pu, q_mvar and flows need the AC loss model; the DC model has flows too")
         outputs = _matrix("p_mw", p_mw, None, self._units, "units")
         rows, units = len(outputs), slice(self._units)
         whole_mw = outputs if len(self._problem.fleet) == self._units else np.repeat(self._own.p_mw, rows, axis=0)
@@ -86,14 +93,21 @@ class Evaluator:
             if given is not None:
                 values[:, units] = _matrix(name, given, rows, self._units, "units")
         batch, solved = evaluate(self._problem, points, detail=flows, switch=self._problem.physics.after.enforce_q_lims)
+        solved_mw = batch.p_mw
         batch = replace(
             batch, p_mw=batch.p_mw[:, units], q_mvar=None if batch.q_mvar is None else batch.q_mvar[:, units]
         )
-        if not flows or network is None or solved is None:
+        if not flows or not isinstance(physics, OnNetwork):
             return batch
-        voltage = solved.voltage[:, network.grid.bus_of_label]
-        loading = solved.loading_percent[:, self._visible]
-        return replace(batch, vm_pu=np.abs(voltage), va_degree=np.angle(voltage, deg=True), loading_percent=loading)
+        if solved is None:
+            linear = DcFlows(self._problem, [0], solved_mw).intact
+            vm_pu, angle, loading = np.ones(linear.angle.shape), linear.angle, linear.carried.loading_percent["branch"]
+        else:
+            vm_pu, angle, loading = np.abs(solved.voltage), np.angle(solved.voltage), solved.loading_percent
+        bus = physics.network.grid.bus_of_label
+        return replace(
+            batch, vm_pu=vm_pu[:, bus], va_degree=np.degrees(angle[:, bus]), loading_percent=loading[:, self._visible]
+        )
 
 
 def _matrix(name: str, given: Any, rows: int | None, columns: int, what: str) -> Array:

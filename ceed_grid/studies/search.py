@@ -17,6 +17,7 @@ from ceed_grid.prepare.refusals import check_method
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem import reach
 from ceed_grid.problem.physics.ac import Ac
+from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.physics.formula import SETTLED_MW
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.rules.ramps import Ramps
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from ceed_grid.solvers.commitment.commit import Committer
     from ceed_grid.solvers.commitment.support import Support
     from ceed_grid.solvers.security.active_set import Security
+    from ceed_grid.solvers.security.linear import LinearSecurity
 
 Method = Callable[[Problem], list[Solution]]
 Solver = Callable[[Problem, Solution | None], Solution]
@@ -70,7 +72,7 @@ def _settle_doubt(study: Study, run: Run) -> None:
 class Search:
     study: Study
     run: Run
-    security: "Security | None" = None
+    security: "Security | LinearSecurity | None" = None
     start: Solution | None = None  # the smooth secure optimum, once known
     _committer: "Committer | None" = None
     _support: "Support | None" = None
@@ -83,13 +85,19 @@ class Search:
             return
         from ceed_grid.solvers.security import active_set
 
-        self.security = active_set.Security(outages, self.run)
+        self.security = self._linear_security() or active_set.Security(outages, self.run)
         self.start = self.security.diagnose(self.study.problem, self._auto)
         if (method := self.study.options["method"]) != "auto":
             self.run.note(
                 f"auto chose which outages to secure, and which of them {method} checks from the start; "
                 f"{method} found the dispatch on its own"
             )
+
+    def _linear_security(self) -> "LinearSecurity | None":
+        from ceed_grid.solvers.security.linear import LinearSecurity
+
+        is_needed = isinstance(self.study.problem.physics, Dc) and self.study.has_outages
+        return LinearSecurity(self.study.outage_names, self.run) if is_needed else None
 
     def prepare_commitment(self) -> None:
         from ceed_grid.solvers.commitment import ac, commit, linear, linear_network, sources, support
@@ -102,7 +110,8 @@ class Search:
             if study.has_outages or problem.physics.devices.step.any():
                 self._support = support.Support(problem, network, self.run)
         else:
-            rounds = linear.OnLinearPhysics(study.networks_for, self.run)
+            rounds = linear.OnLinearPhysics(study.networks_for, self.run, self._linear_security())
+            rounds.give_up_hopeless(problem)
         needed = sources.VoltageSources.needed(problem.horizon, study.networks, study.outages)
         self._committer = commit.Committer(rounds, needed, study.labels or ("",), self.run)
 
@@ -129,6 +138,7 @@ class Search:
     def _committed(self, problem: Problem, committer: "Committer") -> Solution:
         """A commitment, and with it the outages secured and the taps on their steps."""
         from ceed_grid.solvers.commitment.support import Secured
+        from ceed_grid.solvers.security import active_set
 
         def attempt() -> Secured:
             committed = committer.solve(problem)
@@ -139,7 +149,9 @@ class Search:
             search.choose_outages()
             found = replace(search.solve(), is_on=committed.is_on, commitment=committed.commitment)
             security = search.security
-            return Secured(own, found, security.given_up if security else set(), security.active if security else [])
+            if not isinstance(security, active_set.Security):
+                return Secured(own, found, set(), [])
+            return Secured(own, found, security.given_up, security.active)
 
         if self._support is None:
             return committer.solve(problem)

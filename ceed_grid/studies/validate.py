@@ -28,6 +28,7 @@ from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import Workbench, take_inputs, take_profile
 from ceed_grid.problem.physics.ac import Ac
+from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.reach import within_reach
 from ceed_grid.problem.solution import Solution
@@ -172,13 +173,16 @@ def _checked(study: Study, solution: Solution, run: Run) -> Result | Schedule:
     if not study.problem.physics.after.corrective_mw or not (failing := set(result.violations["outage"].dropna())):
         return result
     from ceed_grid.solvers.security.active_set import redispatch
+    from ceed_grid.solvers.security.linear import LinearSecurity
 
-    shifts_mw: dict[Contingency, Array] = {}
+    problem, shifts_mw = study.problem, dict[Contingency, Array]()
     with run.interruptible():
-        for period, listed in enumerate(study.outages):
+        if isinstance(problem.physics, Dc):
+            shifts_mw = LinearSecurity(study.outage_names, run).least_shifts(problem, solution)
+        for period, listed in enumerate(study.outages if problem.is_ac else ()):
             outages = [outage for outage in listed.solvable if outage.name in failing]
             found = redispatch(
-                study.problem.window(period, period + 1), Solution(solution.points[[period]], True), outages, run
+                problem.window(period, period + 1), Solution(solution.points[[period]], True), outages, run
             )
             shifts_mw |= {Contingency(period, outage): shift_mw for (_, outage), shift_mw in found.items()}
     return judge(study, replace(solution, shifts_mw=shifts_mw), replace(context, stopped_by=run.stopped_by))
@@ -186,13 +190,13 @@ def _checked(study: Study, solution: Solution, run: Run) -> Result | Schedule:
 
 def _unstated_slacks(study: Study, given: Setpoints) -> pd.DataFrame | None:
     """If the dispatch leaves out a second ext_grid or slack gen: a units table that lets each hold its angle."""
-    if not study.problem.is_ac:
+    if not isinstance(physics := study.problem.physics, OnNetwork):
         return None
     units, net = study.case.table, study.case.net
     homes = [Seat(*home) for home in zip(units["element"], units["element_index"], strict=True)]
     is_marked = (units["element"] == "ext_grid").to_numpy() | (cells(net, homes, "slack", 0.0) != 0)
     is_unstated = is_marked & np.isnan(given.p_mw[0, : len(units)]) & study.case.fleet.in_service
-    is_slack = study.problem.ac.network.grid.is_slack[: len(units)]
+    is_slack = physics.network.grid.is_slack[: len(units)]
     if not (is_unstated & ~is_slack).any():
         return None
     angles = pd.DataFrame({"name": units["name"], "held_angle_degree": cells(net, homes, "va_degree", 0.0)})
@@ -213,8 +217,8 @@ def _completed(study: Study, given: Setpoints, period: int, notes: list[str]) ->
         placed.control.label for placed in study.members.controls if np.isnan(given.p_mw[0, placed.terminals]).any()
     ]:
         notes.append(f"no value is given for {listing(kept_controls)}; took the net's set-points")
-    if problem.is_ac:
-        p_mw[np.isnan(p_mw) & problem.ac.network.grid.is_slack] = 0.0
+    if isinstance(problem.physics, OnNetwork):
+        p_mw[np.isnan(p_mw) & problem.physics.network.grid.is_slack] = 0.0
     if np.isnan(p_mw).any():
         raise InputError(f"the dispatch gives no output for {listing(np.array(fleet.names)[np.isnan(p_mw[0])])}")
     if network is None:

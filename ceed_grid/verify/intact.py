@@ -4,7 +4,7 @@ It takes nothing from the method but its decisions: the problem is the one that 
 checked from the outputs that the power flows really give.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,9 @@ from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.ac_checks import fixed_q_check, network_checks, setpoint_check, settings_check
 from ceed_grid.problem.physics.ac import Ac
+from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.physics.formula import Formula
+from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.rules.reserve import Reserve
 from ceed_grid.problem.solution import Solution
 from ceed_grid.problem.state import State
@@ -26,27 +28,9 @@ from ceed_grid.readers.networks.unit_data import with_unit_data
 from ceed_grid.verify import tables
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.fuel_totals import fuel_totals
-from ceed_grid.verify.outages import Finding, outage_table, screen
-
-
-@dataclass
-class Inspection:
-    """`broken` counts under the study's own physics; `broken_in_ac` is what only the replay shows."""
-
-    fields: dict[str, Any] = field(default_factory=dict)  # of its Result
-    broken: list[Violation] = field(default_factory=list)
-    broken_in_ac: list[Violation] = field(default_factory=list)
-    binding: list[Violation] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
-
-    def add(self, checks: list[Check], row: int = 0) -> None:
-        self.broken += [limit for check in checks for limit in check.broken(row)]
-        self.binding += [limit for check in checks for limit in check.binding(row)]
-
-    def add_findings(self, findings: list[Finding]) -> None:
-        self.findings = findings
-        self.broken += [limit for finding in findings for limit in finding.broken]
-        self.binding += [limit for finding in findings for limit in finding.binding]
+from ceed_grid.verify.inspection import Inspection, unserved
+from ceed_grid.verify.linear import add_dc_columns, inspect_in_dc
+from ceed_grid.verify.outages import outage_table, screen
 
 
 @dataclass(frozen=True)
@@ -67,8 +51,12 @@ class _Replayed:
 
 def inspect(study: Study, solution: Solution, context: Context) -> Inspected:
     problem = study.problem.with_physics(formulas=solution.formulas) if solution.formulas else study.problem
-    replays = [_replay(study, solution, period, context) for period in range(len(study.networks))]
     periods, horizon = [Inspection() for _ in range(problem.periods)], Inspection()
+    in_dc = [inspect_in_dc(study, solution, t) for t in range(problem.periods) if isinstance(problem.physics, Dc)]
+    if in_dc:
+        periods, p_mw = [found for found, _ in in_dc], np.vstack([flows.p_mw for _, flows in in_dc])
+        solution = replace(solution, points=replace(solution.points, p_mw=p_mw))
+    replays = [_replay(study, solution, period, context) for period in range(len(study.networks))]
     p_mw, q_mvar = solution.p_mw, None
     if problem.is_ac:
         periods = [replayed.found for replayed in replays]
@@ -81,6 +69,8 @@ def inspect(study: Study, solution: Solution, context: Context) -> Inspected:
             found.broken.append(Violation("diverged", "balance", None, None))
     if replays and not problem.is_ac:
         _compare_with_ac(study, state, replays, periods, horizon)
+    for period, (found, flows) in enumerate(in_dc):
+        add_dc_columns(study, period, found, flows)
     for period, found in enumerate(periods):
         unknown = np.full((1, len(problem.fleet)), np.nan)
         solved = replays[period].solved if replays else Setpoints(unknown, unknown, unknown)
@@ -149,28 +139,19 @@ def _replay(study: Study, solution: Solution, period: int, context: Context) -> 
         vm_pu = np.abs(flows.voltage[:, grid.unit_bus])
         solved = Setpoints(flows.p_mw, vm_pu, grid.unit_reactive(flows, point.q_mvar), point.settings)
         found.fields["loss_mw"] = float(flows.loss_mw[0])
-        if not context.is_brief:
-            prices = solution.prices[period] if study.problem.is_ac and solution.prices is not None else None
-            found.fields |= {"branches": tables.branches(network, flows), "buses": tables.buses(network, flows, prices)}
     else:
         found.broken.append(Violation("diverged", "power flow", None, None))
         solved = replace(point, q_mvar=np.full(point.p_mw.shape, np.nan))
-    if study.has_outages:
+    own = study.problem.physics
+    if not context.is_brief and (flows.converged[0] or isinstance(own, Dc)):
+        prices = solution.prices[period] if isinstance(own, OnNetwork) and solution.prices is not None else None
+        found.fields |= {"branches": tables.branches(network, flows), "buses": tables.buses(network, flows, prices)}
+    if study.has_outages and (flows.converged[0] or study.problem.is_ac):
         found.add_findings(
             screen(replace(study, problem=problem), solution, period, replace(point, p_mw=flows.p_mw), context)
         )
         found.fields["outages"] = outage_table(found.findings)
     return _Replayed(found, solved, flows)
-
-
-def unserved(study: Study, period: int) -> list[Violation]:
-    """The loads that no slack reaches."""
-    grid = study.networks[period].grid
-    load_mw = grid.load_mva.real * study.problem.horizon.load_scale[period]
-    return [
-        Violation("unserved", str(study.case.net.load["bus"].iat[load]), float(load_mw[load]), 0.0)
-        for load in np.flatnonzero((grid.load_bus < 0) & (load_mw != 0))
-    ]
 
 
 def _compare_with_ac(

@@ -9,7 +9,7 @@ from ceed_grid.model.errors import listing
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.solution import Solution
-from ceed_grid.verify.intact import Inspection
+from ceed_grid.verify.inspection import Inspection
 from ceed_grid.verify.tables import slack_bus
 
 _CORNER = "the optimum lies on a corner of its limits, where a little more and a little less have different slopes"

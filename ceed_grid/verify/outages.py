@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceed_grid.grid.arrays import Flows, Setpoints
+from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.network import Engine
-from ceed_grid.grid.outages import Outage
+from ceed_grid.grid.outages import Outage, OutageList
+from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import Check, Violation, worst_first
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.ac_checks import chunks, network_checks, outage_flows
@@ -29,6 +30,22 @@ class Finding:
     cuts_off: bool
     broken: list[Violation] = field(default_factory=list)
     binding: list[Violation] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, outage: Outage, grid: Grid, load_scale: Array, p_mw: Array, *, replayed: bool = False) -> "Finding":
+        lost_mw = outage.lost_mw(grid, load_scale, p_mw) if outage.dead else 0.0
+        return cls(
+            {"outage": outage.name, "trips": outage.trips, "lost_mw": lost_mw, "replayed": replayed}, outage.cuts_off
+        )
+
+    def conclude(self, grid: Grid, loading_percent: Array | None) -> None:
+        """Fill in its row, once its limits are listed. There is no loading where the flow diverges."""
+        first = str(replace(self.broken[0], outage=None)) if self.broken else None
+        self.row |= {"status": "diverged", "violations": len(self.broken), "worst": first}
+        if loading_percent is not None:
+            worst = int(loading_percent.argmax())
+            self.row["status"] = "violated" if self.broken else "secure"
+            self.row |= {"max_loading_percent": loading_percent[worst], "max_loading_branch": grid.branch_names[worst]}
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -53,9 +70,21 @@ def screen(study: Study, solution: Solution, period: int, solved: Setpoints, con
     for outage in again:
         if outage not in findings or not context.is_overdue():
             findings |= examiner.examine(network.replay, [outage])
-    islanded = [examiner.islanded(o, is_excused=False) for o in listed.required if o.islands]
-    islanded += [examiner.islanded(outage, is_excused=True) for outage in listed.excused]
-    return sorted([*findings.values(), *islanded], key=lambda found: (found.row["status"] == "secure", found.rank))
+    return in_order(list(findings.values()), listed, network.grid, examiner.load_scale, solved.p_mw[0])
+
+
+def in_order(findings: list[Finding], listed: OutageList, grid: Grid, load_scale: Array, p_mw: Array) -> list[Finding]:
+    """With those of the outages that island a bus, worst first."""
+    findings = list(findings)
+    for outage in (*(outage for outage in listed.required if outage.islands), *listed.excused):
+        finding = Finding.of(outage, grid, load_scale, p_mw)
+        buses = [grid.bus_names[bus] for bus in outage.dead if grid.bus_names[bus] != "internal"]
+        element = "bus " + " ".join(buses[:8]) + (" ..." if len(buses) > 8 else "")
+        if outage not in listed.excused:
+            finding.broken = [Violation("islanded", element, finding.row["lost_mw"], 0.0, outage.name)]
+        finding.row |= {"status": "islanded", "violations": len(finding.broken), "worst": f"cuts off {element}"}
+        findings.append(finding)
+    return sorted(findings, key=lambda found: (found.row["status"] == "secure", found.rank))
 
 
 def outage_table(findings: list[Finding]) -> pd.DataFrame:
@@ -74,21 +103,6 @@ class _Examiner:
             near = self.network.kernel.solve(solved, self.load_scale, detail=True).voltage[0]
             self.near = near if np.isfinite(near).all() else None
 
-    def _finding(self, outage: Outage, status: str, *, replayed: bool) -> Finding:
-        lost_mw = outage.lost_mw(self.network.grid, self.load_scale, self.solved.p_mw[0]) if outage.dead else 0.0
-        row = {"outage": outage.name, "trips": outage.trips, "status": status, "lost_mw": lost_mw, "replayed": replayed}
-        return Finding(row, outage.cuts_off)
-
-    def islanded(self, outage: Outage, *, is_excused: bool) -> Finding:
-        finding, names = self._finding(outage, "islanded", replayed=False), self.network.grid.bus_names
-        buses = [names[bus] for bus in outage.dead if names[bus] != "internal"]
-        element = "bus " + " ".join(buses[:8]) + (" ..." if len(buses) > 8 else "")
-        finding.broken = (
-            [] if is_excused else [Violation("islanded", element, finding.row["lost_mw"], 0.0, outage.name)]
-        )
-        finding.row |= {"violations": len(finding.broken), "worst": f"cuts off {element}"}
-        return finding
-
     def examine(self, engine: Engine, outages: list[Outage]) -> dict[Outage, Finding]:
         grid, shifts_mw = self.network.grid, self.solution.shifts(self.period, outages)
         flows, violation, outputs = outage_flows(
@@ -96,23 +110,18 @@ class _Examiner:
         )
         vm_pu, found = np.abs(flows.voltage[:, grid.bus_of_label]), {}
         for k, outage in enumerate(outages):
-            found[outage] = finding = self._finding(outage, "diverged", replayed=engine is self.network.replay)
+            finding = Finding.of(
+                outage, grid, self.load_scale, self.solved.p_mw[0], replayed=engine is self.network.replay
+            )
             if not flows.converged[k]:
                 finding.broken = [Violation("diverged", "power flow", None, None, outage.name)]
                 finding.row["lost_mw"] = finding.row["lost_mw"] if outage.cuts_off else np.nan
             else:
                 if violation[k] or outage in self.active:
                     self._list_limits(finding, outage, flows[[k]], outputs, k)
-                worst = int(flows.loading_percent[k].argmax())
-                finding.row |= {
-                    "status": "violated" if finding.broken else "secure",
-                    "max_loading_percent": flows.loading_percent[k, worst],
-                    "max_loading_branch": grid.branch_names[worst],
-                    "min_vm_pu": np.nanmin(vm_pu[k]),
-                    "max_vm_pu": np.nanmax(vm_pu[k]),
-                }
-            first = str(replace(finding.broken[0], outage=None)) if finding.broken else None
-            finding.row |= {"violations": len(finding.broken), "worst": first}
+                finding.row |= {"min_vm_pu": np.nanmin(vm_pu[k]), "max_vm_pu": np.nanmax(vm_pu[k])}
+            finding.conclude(grid, flows.loading_percent[k] if flows.converged[k] else None)
+            found[outage] = finding
         return found
 
     def _list_limits(self, finding: Finding, outage: Outage, flows: Flows, outputs: list[Check], row: int) -> None:

@@ -8,7 +8,7 @@ from ceed_grid.prepare.study import Study
 from ceed_grid.problem.solution import Solution
 from ceed_grid.problem.state import State
 from ceed_grid.verify.context import Context
-from ceed_grid.verify.intact import Inspection
+from ceed_grid.verify.inspection import Inspection
 
 
 def q_limit_hint(study: Study, periods: list[Inspection]) -> list[str]:
@@ -60,6 +60,11 @@ def security_summary(
             )
         ],
     }
+    if not problem.is_ac:
+        failed = {
+            name for found in periods for name in found.fields["outages"].query("ac_status != 'secure'")["outage"]
+        }
+        summary["secured_in_ac"] = sum(outage.name not in failed for outage in study.outages[0].required)
     if context.unsecured is not None and context.unsecured.feasible:
         without = problem.state(context.unsecured.p_mw, context.unsecured.points.q_mvar)
         summary["unsecured_optimum"] = {name: float(without.total(name)) for name in problem.fleet.curves}

@@ -82,7 +82,8 @@ def branches(network: Network, flows: Flows) -> pd.DataFrame:
     grid = network.grid
     rated = np.isfinite(grid.rating_pu).any(axis=1)
     names = ("name", "element", "element_index", "from_bus", "to_bus")
-    columns = {name: grid.branches[name].to_numpy() for name in names} | network.replay.branch_power()
+    columns = {name: grid.branches[name].to_numpy() for name in names}
+    columns |= {name: np.where(flows.converged[0], x, np.nan) for name, x in network.replay.branch_power().items()}
     columns["loading_percent"] = np.where(rated, flows.loading_percent[0], np.nan)
     columns["limit_percent"] = np.where(
         rated & np.isfinite(grid.limits.loading_percent), grid.limits.loading_percent, np.nan

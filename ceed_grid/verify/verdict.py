@@ -19,7 +19,8 @@ from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.results.records import limit_table
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.fuel_totals import fuel_totals
-from ceed_grid.verify.intact import Inspected, Inspection, inspect
+from ceed_grid.verify.inspection import Inspection
+from ceed_grid.verify.intact import Inspected, inspect
 from ceed_grid.verify.marginals import add_marginal_emissions, with_true_prices
 from ceed_grid.verify.security import q_limit_hint, security_summary
 

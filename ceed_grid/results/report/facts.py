@@ -74,7 +74,7 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
     if outcome.intensity:
         facts.append(("Intensity", f"{_per_mwh(outcome.intensity, inputs)}, for each MWh generated"))
     if isinstance(outcome, Result) and outcome.marginal_emissions:
-        place = " at the slack bus" * (not outcome.buses.empty and not outcome.ac)
+        place = _at_the_slack(outcome)
         facts.append(
             ("Marginal emissions", f"{_per_mwh(outcome.marginal_emissions, inputs)}, for each MWh more load{place}")
         )
@@ -129,7 +129,7 @@ def _verified(outcome: Result | Schedule) -> str:
 def _period(result: Result, goal: str) -> Facts:
     facts = [("Demand", f"{figure(result.demand_mw)} MW"), ("Loss", f"{figure(result.loss_mw)} MW")]
     if result.marginal_price is not None:
-        place = "" if result.buses.empty or result.ac else " at the slack bus"
+        place = _at_the_slack(result)
         facts.append(("Marginal price", f"{figure(result.marginal_price, '+')} {goal} for each MWh more load{place}"))
     if ac := result.ac:
         facts.append(
@@ -148,6 +148,12 @@ def study_of(outcome: Outcome) -> str:
     if isinstance(outcome, Front):
         return "front"
     return "schedule" if isinstance(outcome, Schedule) else "solve"
+
+
+def _at_the_slack(result: Result) -> str:
+    """Under a loss formula, one price serves every bus."""
+    differs_by_bus = not result.buses.empty and (not result.ac or "dc_va_degree" in result.buses)
+    return " at the slack bus" * differs_by_bus
 
 
 def provenance(outcome: Outcome) -> Facts:

@@ -9,7 +9,7 @@ from ceed_grid.problem.solution import Claim, Solution
 from ceed_grid.solvers.commitment import impossible
 from ceed_grid.solvers.commitment.ac import InAc
 from ceed_grid.solvers.commitment.choice import NoChoice
-from ceed_grid.solvers.commitment.linear import OnLinearPhysics
+from ceed_grid.solvers.commitment.linear import OnLinearPhysics, is_relaxation
 from ceed_grid.solvers.commitment.program import typical_price
 from ceed_grid.solvers.commitment.sources import VoltageSources
 from ceed_grid.solvers.milp.infeasibility import can_be_relaxed
@@ -41,9 +41,8 @@ class Committer:
 
     def _despite_its_cause(self, problem: Problem, sources: VoltageSources) -> Solution | None:
         """Raise the cause, if the units and their rules are it. Unusual losses may still leave a way."""
-        if can_be_relaxed(problem) and (
-            why := impossible.cause(impossible.with_any_loss(problem), self.labels, self.run)
-        ):
+        is_provable = can_be_relaxed(problem) and is_relaxation(problem, problem)
+        if is_provable and (why := impossible.cause(impossible.with_any_loss(problem), self.labels, self.run)):
             raise CapacityError(why)
         usual = impossible.with_usual_loss(replace(problem, rules=(*problem.rules, sources)))
         if (likely := impossible.cause(usual, self.labels, self.run)) is None:

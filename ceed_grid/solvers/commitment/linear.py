@@ -2,49 +2,71 @@
 
 import time
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import gap_closed
 from ceed_grid.problem.admission import admits
+from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.physics.formula import Formula
 from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.rules.flows import FlowLimits
+from ceed_grid.problem.rules.links import Links
 from ceed_grid.problem.solution import Claim, History, Solution
 from ceed_grid.solvers.commitment.choice import ROUGH_GAP, STAGE, Choice, Compile, NoChoice, choose
 from ceed_grid.solvers.commitment.pieces import Pieces
 from ceed_grid.solvers.commitment.program import commitment_program
 from ceed_grid.solvers.commitment.sources import VoltageSources
-from ceed_grid.solvers.milp import segments
 from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.security.linear import FIRM, LinearSecurity
 
 # Without --time-limit, the gap is pursued for the first of these; then the second gap will do, up to the last time.
 PATIENCE_SECONDS, GOOD_GAP, MOST_SECONDS = 30.0, 0.005, 100.0
 _LOSS_ROUNDS = 4
 
 
+class _Tried(NamedTuple):
+    solution: Solution
+    failed: int  # outages, beyond the hopeless ones
+    objective: float
+
+    def rank(self) -> tuple[bool, int, float]:
+        return not self.solution.feasible, self.failed, self.objective
+
+
 @dataclass(frozen=True)
 class OnLinearPhysics:
     networks_for: Compile
     run: Run
+    security: LinearSecurity | None = None
+
+    def give_up_hopeless(self, problem: Problem) -> None:
+        """Drop the outages that fail even if every unit may give anything from zero, and find the limits that press."""
+        if self.security is not None:
+            floor_mw = problem.horizon.p_min_mw * ~problem.horizon.committing
+            free = problem.smoothed().with_horizon(p_min_mw=floor_mw, low_mw=floor_mw, commits=None, is_open=False)
+            self.security.choose(replace(free, rules=tuple(r for r in free.rules if isinstance(r, FlowLimits | Links))))
 
     def solve(self, problem: Problem, sources: VoltageSources) -> Solution:
-        """Knots are added at each dispatch, and a quadratic loss is made linear there, until the gap closes."""
+        """Each round adds knots at its dispatch, makes a quadratic loss linear there, and watches the limits that its
+        outages break, until the gap closes."""
         run, pieces, gap, began = self.run, Pieces(problem), self.run.options["gap"], time.monotonic()
-        best: Solution | None = None
+        tried: list[_Tried] = []
         history: History = []
         aimed, bound, near_mw = problem, -np.inf, problem.shared_evenly()
         while True:
             # The first pieces are coarse, so their optimum is not worth a close search.
-            wanted = gap / 2 if history or pieces.is_exact else max(gap / 2, ROUGH_GAP)
-            seconds, patience_s = self._time_for_round(time.monotonic() - began, is_first=best is None)
-            linear = _linear_at(aimed, near_mw)
-            is_true = linear.relaxes(problem)
+            wanted = gap / 2 if tried or pieces.is_exact else max(gap / 2, ROUGH_GAP)
+            seconds, patience_s = self._time_for_round(time.monotonic() - began, is_first=not tried)
+            linear, watched = self._linear(aimed, near_mw), self._watched
+            is_true = is_relaxation(linear, problem)
             try:
                 choice = choose(commitment_program(linear, pieces), run, seconds, wanted, (patience_s, GOOD_GAP))
             except NoChoice as failure:
-                if best is None:
+                if not tried:
                     raise NoChoice(failure.is_proved and is_true) from None
                 break
             bound = max(bound, choice.bound) if is_true and choice.bound is not None else bound
@@ -52,20 +74,32 @@ class OnLinearPhysics:
                 run.note("a unit is kept on to hold the voltage, since the AC replay needs one in each area")
                 aimed = replace(problem, rules=(*problem.rules, sources))
                 continue
-            found = self._dispatch(problem, choice)
-            best, near_mw = segments.better(problem, best, found) or best or found, found.p_mw
-            objective = problem.score(best)
-            history.append({"stage": STAGE, "iteration": len(history), "objective": objective, "lower_bound": bound})
-            run.report(len(history) / (len(history) + 3), f"round {len(history)}: {objective:.7g}, bound {bound:.7g}")
-            is_refined = pieces.refine(np.vstack([choice.p_mw, found.p_mw]), np.vstack([choice.is_on] * 2))
-            least_rounds = _LOSS_ROUNDS if linear.physics is not aimed.physics else 1 if pieces.is_exact else 2
-            is_late = run.options["time_limit"] is None and time.monotonic() - began > PATIENCE_SECONDS
-            is_enough = best.feasible and (
-                is_late or gap_closed(objective, choice.bound if bound == -np.inf else bound, gap)
+            tried.append(self._dispatch(problem, choice))
+            best, near_mw = min(tried, key=_Tried.rank), tried[-1].solution.p_mw
+            history.append(
+                {"stage": STAGE, "iteration": len(history), "objective": best.objective, "lower_bound": bound}
             )
-            if is_enough or run.should_stop() or not (is_refined or len(history) < least_rounds):
+            run.report(len(tried) / (len(tried) + 3), f"round {len(tried)}: {best.objective:.7g}, bound {bound:.7g}")
+
+            has_news = pieces.refine(np.vstack([choice.p_mw, near_mw]), np.vstack([choice.is_on] * 2))
+            has_news |= self._watched > watched
+            least_rounds = _LOSS_ROUNDS if _has_quadratic_loss(problem) else 1 if pieces.is_exact else 2
+            is_late = run.options["time_limit"] is None and time.monotonic() - began > PATIENCE_SECONDS
+            is_closed = gap_closed(best.objective, choice.bound if bound == -np.inf else bound, gap)
+            is_enough = best.solution.feasible and not best.failed and (is_late or is_closed)
+            if is_enough or run.should_stop() or not (has_news or len(tried) < least_rounds):
                 break
-        return _with_bound(problem, replace(best, history=history), bound)
+        return _with_bound(problem, replace(min(tried, key=_Tried.rank).solution, history=history), bound)
+
+    @property
+    def _watched(self) -> int:
+        return 0 if self.security is None else self.security.size
+
+    def _linear(self, problem: Problem, near_mw: Array) -> Problem:
+        if isinstance(problem.physics, Formula):
+            return replace(problem, physics=problem.physics.linear_at(near_mw))
+        price = FIRM * problem.typical_price
+        return problem if self.security is None else self.security.stated(problem, lambda _: price)
 
     def _time_for_round(self, spent_s: float, *, is_first: bool) -> tuple[float, float]:
         """The most seconds, and those after which a good gap will do."""
@@ -73,18 +107,30 @@ class OnLinearPhysics:
             return 0.95 * self.run.seconds_left, 0.5 * self.run.seconds_left
         return (MOST_SECONDS if is_first else PATIENCE_SECONDS) - spent_s, PATIENCE_SECONDS - spent_s
 
-    def _dispatch(self, problem: Problem, choice: Choice) -> Solution:
+    def _dispatch(self, problem: Problem, choice: Choice) -> _Tried:
         """On the true curves. If Ipopt fails or the run has stopped, the program's own outputs stand."""
-        fixed, start = choice.fixed(problem, self.networks_for)
-        found = start if self.run.should_stop() else ipopt.solve(fixed, self.run, start)
-        if not found.feasible:
+        (fixed, start), found, failed = choice.fixed(problem, self.networks_for), None, 0
+        if not self.run.should_stop() and self.security is None:
+            found = ipopt.solve(fixed, self.run, start)
+        elif self.security is not None:
+            own = replace(self.security, given_up=set(self.security.given_up))  # what it watches stays shared
+            if (found := own.choose(fixed, start)) is not None:
+                found = own.refine(fixed, replace(found, sides=start.sides))
+            failed = len(own.given_up - self.security.given_up)
+        if found is None or not found.feasible:
             found = replace(start, feasible=admits(fixed, start))
-        return replace(found, is_on=choice.is_on)
+        found = replace(found, is_on=choice.is_on)
+        return _Tried(found, failed, problem.score(found))
 
 
-def _linear_at(problem: Problem, near_mw: Array) -> Problem:
-    physics = problem.physics
-    return replace(problem, physics=physics.linear_at(near_mw)) if isinstance(physics, Formula) else problem
+def is_relaxation(linear: Problem, problem: Problem) -> bool:
+    physics = linear.physics
+    is_steady = not isinstance(physics, Dc) or physics.holds_for_any_commitment(linear.fleet, linear.horizon)
+    return is_steady and linear.relaxes(problem)
+
+
+def _has_quadratic_loss(problem: Problem) -> bool:
+    return isinstance(problem.physics, Formula) and problem.physics.is_quadratic
 
 
 def _with_bound(problem: Problem, best: Solution, bound: float) -> Solution:

@@ -13,7 +13,7 @@ from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search import evolution
 from ceed_grid.solvers.search.evaluation import evaluate
-from ceed_grid.solvers.search.margins import margins, rule_margins
+from ceed_grid.solvers.search.margins import dc_margins, margins, rule_margins
 
 ITERATIONS = 300
 SETTLED_MW = 1e-5
@@ -46,12 +46,16 @@ def linearise(problem: Problem, p_mw: Array) -> Linearised | None:
         delivery, rows, excess = 1 - formula.incremental(p_mw), np.zeros((0, units)), np.zeros(0)
         needed_mw = delivery @ p_mw + problem.horizon.demand_mw[0] + formula(p_mw) - p_mw.sum()
     else:
-        flows, values = margins(problem, problem.setpoints(p_mw + step_mw * nudges), _BEYOND_ITS_REACH)
-        if not flows.converged.all():
-            return None
+        if problem.is_ac:
+            flows, values = margins(problem, problem.setpoints(p_mw + step_mw * nudges), _BEYOND_ITS_REACH)
+            if not flows.converged.all():
+                return None
+            solved_mw = flows.p_mw
+        else:
+            solved_mw, values = dc_margins(problem, p_mw + step_mw * nudges, _BEYOND_ITS_REACH)
         is_slack = physics.is_slack(problem.fleet, problem.horizon)
-        p_mw, (excess, rows) = flows.p_mw[0], tangents(values, step_mw)
-        delivery = np.where(is_slack, 1.0, -tangents(flows.p_mw[:, is_slack], step_mw)[1][0])
+        p_mw, (excess, rows) = solved_mw[0], tangents(values, step_mw)
+        delivery = np.where(is_slack, 1.0, -tangents(solved_mw[:, is_slack], step_mw)[1][0])
         needed_mw = delivery @ p_mw
     step_mw /= 1000  # the rules need no power flow, so no noise hides so small a step
     more_excess, more_rows = tangents(rule_margins(problem, p_mw + step_mw * nudges), step_mw)

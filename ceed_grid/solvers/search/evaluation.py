@@ -1,12 +1,12 @@
 """Evaluate a population of single-period candidates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ceed_grid.grid.arrays import Flows, Setpoints
-from ceed_grid.grid.network import Network
+from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import COST
 from ceed_grid.problem.ac_checks import (
@@ -16,6 +16,8 @@ from ceed_grid.problem.ac_checks import (
     setpoint_check,
     settings_check,
 )
+from ceed_grid.problem.dc_checks import DcFlows
+from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.physics.formula import Formula
 from ceed_grid.problem.problem import Problem
 
@@ -44,7 +46,10 @@ def evaluate(
 
     With `switch`, sources give up their voltage at a Q limit in the intact network too.
     """
-    solved = _in_ac(problem, points, shifts_mw, detail, switch) if problem.is_ac else _by_formula(problem, points)
+    if problem.is_ac:
+        solved = _in_ac(problem, points, shifts_mw, detail, switch)
+    else:
+        solved = _in_dc(problem, points, shifts_mw) if isinstance(problem.physics, Dc) else _by_formula(problem, points)
     p_mw, converged, q_mvar = solved.p_mw, solved.converged, solved.q_mvar
     state = problem.state(p_mw[:, None], None if q_mvar is None else q_mvar[:, None])
     violation = solved.violation + sum(check.total()[..., 0] for check in problem.checks(state))
@@ -74,12 +79,26 @@ def _by_formula(problem: Problem, points: Setpoints) -> _Solved:
     return _Solved(p_mw, np.isfinite(p_mw.sum(axis=1)), p_mw @ ~fleet.is_linked - demand_mw)
 
 
+def _in_dc(problem: Problem, points: Setpoints, shifts_mw: Array | None) -> _Solved:
+    assert isinstance(problem.physics, Dc)
+    grid = problem.physics.network.grid
+    p_mw = _feeding_islands(problem, grid, points.p_mw, lambda: DcFlows(problem, [0], points.p_mw).intact.p_mw)
+    flows = DcFlows(problem, [0], p_mw)
+    checks = flows.checks()
+    for k, (_, outage) in enumerate(problem.physics.contingencies):
+        checks += flows.after(outage, None if shifts_mw is None else shifts_mw[:, k])[1]
+    p_mw, violation = flows.intact.p_mw, _unserved_pu(problem, grid) + sum(check.total() for check in checks)
+    loss_mw = p_mw @ ~problem.fleet.is_linked - problem.horizon.demand_mw[0] - grid.ward_mw.sum()
+    return _Solved(p_mw, np.isfinite(p_mw.sum(axis=1)), loss_mw, violation)
+
+
 def _in_ac(problem: Problem, points: Setpoints, shifts_mw: Array | None, detail: bool, switch: bool) -> _Solved:
     network, has_q_cost = problem.ac.network, bool(problem.fleet.reactive.is_priced.any())
-    grid, points = network.grid, _feeding_islands(problem, network, points)
-    flows = network.engine.solve(
-        points, problem.horizon.load_scale[0], detail=detail or switch or has_q_cost, enforce_q_lims=switch
+    grid, scale = network.grid, problem.horizon.load_scale[0]
+    points = replace(
+        points, p_mw=_feeding_islands(problem, grid, points.p_mw, lambda: network.engine.solve(points, scale).p_mw)
     )
+    flows = network.engine.solve(points, scale, detail=detail or switch or has_q_cost, enforce_q_lims=switch)
     violation = network_violation(problem, 0, network.engine, flows)
     if grid.keeps_setpoint.any():
         violation = violation + setpoint_check(problem, 0, points.vm_pu).total()
@@ -92,24 +111,25 @@ def _in_ac(problem: Problem, points: Setpoints, shifts_mw: Array | None, detail:
     return _Solved(p_mw, converged, np.where(converged, flows.loss_mw, np.nan), violation, q_mvar, flows)
 
 
-def _feeding_islands(problem: Problem, network: Network, points: Setpoints) -> Setpoints:
+def _feeding_islands(problem: Problem, grid: Grid, p_mw: Array, solved_mw: Callable[[], Array]) -> Array:
     """Where one end of a link is the slack of its island, the other end must follow what that island takes."""
-    is_slack = network.grid.is_slack
-    if not (is_slack & problem.fleet.is_linked).any():
-        return points
-    p_mw = network.engine.solve(points, problem.horizon.load_scale[0]).p_mw
+    if not (grid.is_slack & problem.fleet.is_linked).any():
+        return p_mw
+    p_mw = solved_mw()
     for link in problem.fleet.links:
-        if is_slack[link.receiver]:
+        if grid.is_slack[link.receiver]:
             p_mw[:, link.sender] = link.sending(p_mw[:, link.receiver])
-    return replace(points, p_mw=problem.fleet.with_received(p_mw))
+    return problem.fleet.with_received(p_mw)
+
+
+def _unserved_pu(problem: Problem, grid: Grid) -> float:
+    return float(np.abs(grid.load_mva.real * problem.horizon.load_scale[0])[grid.load_bus < 0].sum() / grid.base_mva)
 
 
 def _beyond_the_intact_flow(problem: Problem, solved: Setpoints, shifts_mw: Array | None) -> Array | float:
     """What the intact power flow leaves out: unserved load, set-points' own limits and the contingencies."""
     grid = problem.ac.network.grid
-    violation: Array | float = (
-        np.abs(grid.load_mva.real * problem.horizon.load_scale[0])[grid.load_bus < 0].sum() / grid.base_mva
-    )
+    violation: Array | float = _unserved_pu(problem, grid)
     if not grid.controls_voltage.all():
         violation = violation + fixed_q_check(problem, 0, solved.p_mw, solved.q_mvar).total()
     if solved.settings is not None:

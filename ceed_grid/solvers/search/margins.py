@@ -10,6 +10,7 @@ from ceed_grid.grid.outages import Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import Check
 from ceed_grid.problem.ac_checks import network_checks, outage_flows
+from ceed_grid.problem.dc_checks import DcFlows
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.rules.outputs import Outputs
 from ceed_grid.problem.rules.ramps import Ramps
@@ -31,6 +32,13 @@ def margins(problem: Problem, points: Setpoints, leaving_out: Collection[str] = 
         for _, outage in problem.physics.contingencies
     ]
     return flows, np.hstack([_both_sides(checks, leaving_out), *after])
+
+
+def dc_margins(problem: Problem, p_mw: Array, leaving_out: Collection[str] = ()) -> tuple[Array, Array]:
+    """The same on the DC network, with the outputs in place of the flows."""
+    flows = DcFlows(problem, [0], p_mw)
+    after = [check for _, outage in problem.physics.contingencies for check in flows.after(outage)[1]]
+    return flows.intact.p_mw, _both_sides(flows.checks() + after, leaving_out)
 
 
 def outage_margins(

@@ -45,10 +45,8 @@ class _Period:
         self.values = np.concatenate(
             [flows.p_mw[0] / base, np.nan_to_num(q_mvar) / base, np.abs(voltage), angle, places]
         )
-        q_span = (
-            np.subtract(*problem.horizon.q_limits(problem.fleet.reactive, period, flows.p_mw)[::-1])[0]
-            * ~grid.controls_voltage
-        )
+        q_low, q_high = problem.horizon.q_limits(problem.fleet.reactive, period, flows.p_mw)
+        q_span = np.where(grid.controls_voltage, 0.0, (q_high - q_low)[0])
         p_span = (problem.horizon.p_max_mw - problem.horizon.p_min_mw)[period]
         vm_step = np.zeros(units)
         vm_step[grid.leaders] = _USUAL_VOLTAGE_PU * (np.ptp(grid.setpoint_pu[grid.unit_bus[grid.leaders]], axis=1) > 0)
