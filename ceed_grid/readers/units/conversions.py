@@ -78,6 +78,9 @@ class Conversions:
         if name == "participation" and measure.is_just(Kind.PERCENT, Kind.PER_UNIT, Kind.POWER):
             return 1.0  # only their ratios count
         wanted = {"h": (Kind.TIME, "hours, minutes or days"), "degree": (Kind.ANGLE, "degrees or radians")}
+        if name.endswith("_mwh"):
+            self._check_base(measure)
+            wanted["mwh"] = (Kind.ENERGY, "kWh, MWh or GWh")
         kind, words = wanted.get(name.rpartition("_")[2], (Kind.PER_UNIT, "per unit"))
         if not measure.is_just(kind):
             raise measure.error(words)

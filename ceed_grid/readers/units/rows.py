@@ -159,7 +159,7 @@ def _from_per_unit(name: str, value: Any, base_mva: float) -> Any:
         return tuple((p * base_mva, q * base_mva) for p, q in value)
     if name.endswith("_points"):
         return tuple((p * base_mva, y) for p, y in value)
-    if name in columns.POWER:
+    if name in columns.POWER or name.endswith("_mwh"):
         return value * base_mva
     power = -1 if name == "valve_frequency" else _POWER_OF_BASE.get((columns.curve_of(name) or ("", ""))[1], 0)
     return value * base_mva**power if power else value
