@@ -13,6 +13,7 @@ SOURCE = ROOT / "ceed_grid"
 # A module that lies below the rest of its package has an entry of its own.
 PACKAGES = [
     "model",
+    "runtime",
     "grid.controls",
     "grid",
     "grid.flow",

@@ -15,8 +15,8 @@ import typer
 import ceed_grid as cg
 from ceed_grid.cli import terminal
 from ceed_grid.cli.flags import PANELS, WEIGHTS, Command, as_keywords, assignments, shared_flags
-from ceed_grid.model import ctrl_c
 from ceed_grid.model.options import FILE_OPTIONS
+from ceed_grid.runtime import ctrl_c
 
 HOLDS, BROKEN, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 app = typer.Typer(
@@ -72,7 +72,7 @@ def _command(example: str) -> Callable[[Command], Any]:
 @contextmanager
 def _working(label: str, options: dict[str, Any], notes: terminal.Notes) -> Iterator[dict[str, Any]]:
     """Show progress, and give the study's keywords."""
-    from ceed_grid.model.files import check_folder
+    from ceed_grid.runtime.files import check_folder
 
     keywords = as_keywords({name: value for name, value in options.items() if name not in PANELS["Output"]})
     if options["out"] is not None:
@@ -287,9 +287,9 @@ def sweep(
     **options: Any,
 ) -> int:
     """Solve many independent scenarios. With --out, the same command resumes."""
-    from ceed_grid.model.plain import plain
     from ceed_grid.results.records import FORMAT
     from ceed_grid.results.report import headline, tables
+    from ceed_grid.runtime.plain import plain
     from ceed_grid.studies.sweep.sweep import NOT_RUN
 
     notes = terminal.Notes()

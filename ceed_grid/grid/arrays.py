@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ceed_grid.grid.controls.device import Devices
+from ceed_grid.grid.devices import Devices
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ceed_grid.grid.arrays import Grid, NetworkLimits
 from ceed_grid.grid.branches import BranchGroup, branch_groups, describe_branches, rated_switches
-from ceed_grid.grid.devices import find_devices
+from ceed_grid.grid.freed import find_devices
 from ceed_grid.grid.internals import Internals
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.seats import Seating, seat_units

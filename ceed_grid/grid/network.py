@@ -1,12 +1,13 @@
 """A case's network, compiled once for the units that run: its arrays, its engines and its outages."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from ceed_grid.grid.arrays import Flows, Setpoints
+from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.catalogue import OutageCatalogue, matpower_rows
 from ceed_grid.grid.compile import compile_net
 from ceed_grid.grid.linear import LinearGrid
@@ -46,7 +47,17 @@ class Engine(Protocol):
     ) -> Flows: ...
 
 
+@dataclass(frozen=True, eq=False)
 class Network:
+    grid: Grid
+    replay: Replay
+    outages: OutageCatalogue
+    unmodelled: list[str]  # what only `runpp` knows
+    is_fast: bool  # the batch engine solves its candidates
+    jobs: int | None
+    notes: list[str]
+    unchecked: list[str]
+
     @staticmethod
     def settings(options: Options) -> tuple[object, ...]:
         """The options that a compiled network depends on."""
@@ -54,24 +65,31 @@ class Network:
             map(options.get, ("flow_limit", "emergency_rating", "fixed_voltages", "engine", "jobs", "allow_islanding"))
         )
 
-    def __init__(self, case: Case, members: Members, is_on: Array, options: Options) -> None:
+    @classmethod
+    def compile(cls, case: Case, members: Members, is_on: Array, options: Options) -> "Network":
         net = working_copy(case.net)
         compiled = compile_net(net, members, is_on, options, case.controls)
-        self.grid = compiled.grid
-        self.notes, self.unchecked = compiled.notes, compiled.unchecked
-        self._unmodelled = compiled.unmodelled
-        self.is_modelled = not compiled.unmodelled  # whether `grid` holds the whole physics
         if compiled.unmodelled:
-            self.notes.append(
+            compiled.notes.append(
                 f"the batch engine cannot model {listing(compiled.unmodelled)}; "
                 "using the much slower pandapower engine instead"
             )
-        self.is_fast = self.is_modelled and options["engine"] == "batch"
-        self.replay = Replay(net, compiled, members)
-        self.outages = OutageCatalogue(
-            self.grid, matpower_rows(case.net, members), allow_islanding=options["allow_islanding"]
+        file_rows = matpower_rows(case.net, members)
+        return cls(
+            grid=compiled.grid,
+            replay=Replay(net, compiled, members),
+            outages=OutageCatalogue(compiled.grid, file_rows, allow_islanding=options["allow_islanding"]),
+            unmodelled=compiled.unmodelled,
+            is_fast=not compiled.unmodelled and options["engine"] == "batch",
+            jobs=options["jobs"],
+            notes=compiled.notes,
+            unchecked=compiled.unchecked,
         )
-        self._jobs = options["jobs"]
+
+    @property
+    def is_modelled(self) -> bool:
+        """Whether `grid` holds the whole physics."""
+        return not self.unmodelled
 
     @property
     def engine(self) -> Engine:
@@ -81,13 +99,13 @@ class Network:
     def kernel(self) -> "BatchEngine":
         from ceed_grid.grid.flow.batch import BatchEngine
 
-        return BatchEngine(self.grid, self._jobs)
+        return BatchEngine(self.grid, self.jobs)
 
     @cached_property
     def linear(self) -> LinearGrid:
         """The network of `rundcpp` and of MATPOWER's DC model."""
         grid = self.grid
-        if carriers := [name for name in self._unmodelled if name.startswith(("tcsc", "vsc"))]:
+        if carriers := [name for name in self.unmodelled if name.startswith(("tcsc", "vsc"))]:
             raise InputError(f"--losses dc cannot model the power that passes through {listing(carriers)}")
         if (is_short := grid.reactance_pu == 0).any():
             names = listing(grid.branches["name"][is_short])

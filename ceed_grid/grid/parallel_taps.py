@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ceed_grid.grid.controls.device import Device
+from ceed_grid.grid.devices import Device
 from ceed_grid.grid.internals import Internals
 from ceed_grid.model.errors import listing
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import listing
-from ceed_grid.model.silence import silenced
+from ceed_grid.runtime.silence import silenced
 
 # The only power-flow options of a net that are kept: they describe its physics, not how to solve it.
 PHYSICAL_OPTIONS = (

@@ -8,9 +8,9 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
+from ceed_grid.model.cycling import Cycling
 from ceed_grid.model.links import Link
 from ceed_grid.model.reactive import Reactive
-from ceed_grid.model.rules import Rules
 
 COST = "cost"
 Interval = tuple[float, float]
@@ -35,7 +35,7 @@ class Fleet:
     is_open: Array  # (2, units): no limit exists on that side, so the one above only has to be ample
     is_unit: Array
     draws: Array  # a terminal whose user counts power drawn as positive
-    rules: Rules
+    cycling: Cycling
     fuels: tuple[str, ...]  # as written; empty where unknown
     links: tuple[Link, ...] = ()
 
@@ -83,7 +83,7 @@ class Fleet:
             curves={name: curves.joined(other.curves[name]) for name, curves in self.curves.items()},
             zones=self.zones + other.zones,
             reactive=self.reactive.joined(other.reactive),
-            rules=self.rules.joined(other.rules),
+            cycling=self.cycling.joined(other.cycling),
             fuels=self.fuels + other.fuels,
             links=self.links + other.links,
             **arrays,

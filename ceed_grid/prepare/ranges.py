@@ -29,13 +29,13 @@ def committed_units(fleet: Fleet) -> Array:
     has_standing = np.any([curves(np.zeros(len(fleet))) != 0 for curves in fleet.curves.values()], axis=0)
     is_fixed = (fleet.p_min_mw == fleet.p_max_mw) & (fleet.stated_mw != fleet.p_max_mw).any(axis=0)
     can_stop = fleet.is_unit & fleet.in_service & (fleet.p_min_mw >= 0) & ~is_fixed & ~fleet.is_open[0]
-    has_limits = ~np.isnan(fleet.rules.start_mw) | ~np.isnan(fleet.rules.stop_mw)
-    return can_stop & ((fleet.p_min_mw > 0) | has_standing | fleet.rules.binds | has_limits)
+    has_limits = ~np.isnan(fleet.cycling.start_mw) | ~np.isnan(fleet.cycling.stop_mw)
+    return can_stop & ((fleet.p_min_mw > 0) | has_standing | fleet.cycling.binds | has_limits)
 
 
 def opening_state(fleet: Fleet, *, commits: bool) -> tuple[Array, Array]:
     """Each unit's output before the first period, and its hours on or off. Either one says something of the other."""
-    before_mw, before_h = fleet.p_prev_mw, fleet.rules.initial_h
+    before_mw, before_h = fleet.p_prev_mw, fleet.cycling.initial_h
     if commits:
         if (clash := (before_h < 0) & (before_mw > 0)).any():
             raise InputError(

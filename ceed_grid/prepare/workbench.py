@@ -14,12 +14,10 @@ from ceed_grid.grid.tables import index_note
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
 from ceed_grid.model.errors import InputError, listing, warn
-from ceed_grid.model.files import as_input
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import build_objective
 from ceed_grid.model.options import FILE_OPTIONS, CaseOptions, Options, declared, flag, parse, stored
-from ceed_grid.model.recent import Recent
 from ceed_grid.prepare import ranges
 from ceed_grid.prepare.capacity import check_capacity
 from ceed_grid.prepare.loads import load_scales
@@ -41,6 +39,8 @@ from ceed_grid.readers.outages import read_outages
 from ceed_grid.readers.profile import named_generators, read_profile
 from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units.members import gather_members
+from ceed_grid.runtime.files import as_input
+from ceed_grid.runtime.recent import Recent
 
 _KEPT_NETWORKS = 50
 _ON_NETWORK: dict[str, type[OnNetwork]] = {"dc": Dc, "ac": Ac}
@@ -208,7 +208,8 @@ class Workbench:
         patterns, pattern_of = np.unique(is_on, axis=0, return_inverse=True)
         compiled = [
             self._networks.get(
-                (on.tobytes(), Network.settings(options)), partial(Network, self.case, self._members, on, options)
+                (on.tobytes(), Network.settings(options)),
+                partial(Network.compile, self.case, self._members, on, options),
             )
             for on in patterns
         ]

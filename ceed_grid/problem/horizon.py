@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.cycling import ROUNDING_H
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.reactive import Reactive
-from ceed_grid.model.rules import ROUNDING_H
 
 _BY_PERIOD = (
     *("hours", "demand_mw", "p_min_mw", "p_max_mw", "low_mw", "high_mw"),

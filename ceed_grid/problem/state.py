@@ -6,10 +6,10 @@ import numpy as np
 
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.cycling import start_amount
 from ceed_grid.model.fleet import COST, Fleet
 from ceed_grid.model.limits import Check
 from ceed_grid.model.objective import Objective
-from ceed_grid.model.rules import start_amount
 from ceed_grid.problem.horizon import Horizon
 
 
@@ -19,9 +19,9 @@ def events(fleet: Fleet, horizon: Horizon, quantity: str) -> Array:
     if horizon.commits is None:
         return found
     if quantity == COST:
-        found += horizon.stops * fleet.rules.stop_cost
-    for period, unit in np.argwhere(horizon.starts) if quantity in fleet.rules.starts else ():
-        found[period, unit] = start_amount(fleet.rules.starts[quantity][unit], horizon.held_h[period, unit])
+        found += horizon.stops * fleet.cycling.stop_cost
+    for period, unit in np.argwhere(horizon.starts) if quantity in fleet.cycling.starts else ():
+        found[period, unit] = start_amount(fleet.cycling.starts[quantity][unit], horizon.held_h[period, unit])
     return found
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.grid.arrays import Setpoints
-from ceed_grid.grid.controls.device import Devices
+from ceed_grid.grid.devices import Devices
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.tables import index_note
 from ceed_grid.model.arrays import Array

@@ -11,9 +11,7 @@ import pandas as pd
 from ceed_grid.grid.tables import index_note
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import CeedWarning, InputError, listing, unknown, warn
-from ceed_grid.model.files import as_input
 from ceed_grid.model.options import CASE_FILE_OPTIONS
-from ceed_grid.model.silence import silenced
 from ceed_grid.model.values import number
 from ceed_grid.readers import source
 from ceed_grid.readers.case_file import FILE_NAME, PATHS, CaseFile, bundled_folders, read_case_file
@@ -31,6 +29,8 @@ from ceed_grid.readers.units.fleet import build_fleet, cell_of, units_table
 from ceed_grid.readers.units.from_net import Generator, net_generators
 from ceed_grid.readers.units.overlay import overlay, standalone, typed_buses
 from ceed_grid.readers.units.rows import UnitRow, read_unit_rows
+from ceed_grid.runtime.files import as_input
+from ceed_grid.runtime.silence import silenced
 
 
 def load_case(

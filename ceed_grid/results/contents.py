@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.model.files import as_bytes, check_folder
 from ceed_grid.readers.load import case_files
 from ceed_grid.readers.tables.workbook import split_sheet
 from ceed_grid.results.records import record_from_dict
 from ceed_grid.results.report.tables import one_period, saved_tables
 from ceed_grid.results.stored import read_outcome
+from ceed_grid.runtime.files import as_bytes, check_folder
 
 REPORT = "report.html"
 STEMS = ("result", "front", "schedule")

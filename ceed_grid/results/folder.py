@@ -8,12 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from ceed_grid.model.errors import warn
-from ceed_grid.model.files import csv_text, write_together
 from ceed_grid.model.options import FILE_OPTIONS
-from ceed_grid.model.plain import plain
 from ceed_grid.results.contents import REPORT, check_output, earlier_files, free_name, with_listing
 from ceed_grid.results.records import Outcome
 from ceed_grid.results.report import facts, page, plots, tables
+from ceed_grid.runtime.files import csv_text, write_together
+from ceed_grid.runtime.plain import plain
 
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

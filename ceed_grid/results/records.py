@@ -10,9 +10,9 @@ from typing import Any, Self
 import pandas as pd
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.model.files import write_atomic
 from ceed_grid.model.limits import Violation
-from ceed_grid.model.plain import plain
+from ceed_grid.runtime.files import write_atomic
+from ceed_grid.runtime.plain import plain
 
 FORMAT = 1
 LIMIT_COLUMNS = ["kind", "element", "outage", "value", "limit", "excess"]

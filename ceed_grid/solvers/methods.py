@@ -1,4 +1,4 @@
-"""The table of methods. Each entry imports its module when it is used, since CasADi, HiGHS and DEAP load slowly."""
+"""Where each method's code is. It is imported when it is used, since CasADi, HiGHS and DEAP load slowly."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,19 +10,19 @@ from ceed_grid.solvers.run import Run
 
 
 @dataclass(frozen=True)
-class Method:
+class Routines:
     solve: Callable[[Problem, Run], Solution]
     # For a method whose one population spans a whole front.
     front: Callable[[Problem, Sequence[Objective], Run], list[Solution]] | None = None
 
 
-def auto() -> Method:
+def auto() -> Routines:
     from ceed_grid.solvers.auto import solve
 
-    return Method(solve)
+    return Routines(solve)
 
 
-def published(name: str, problem: Problem) -> Method:
+def published(name: str, problem: Problem) -> Routines:
     """As its paper describes it, or on the AC network with our additions."""
     from ceed_grid.solvers.adapted import ga as ga_in_ac
     from ceed_grid.solvers.adapted import gaeed as gaeed_in_ac
@@ -30,22 +30,22 @@ def published(name: str, problem: Problem) -> Method:
     from ceed_grid.solvers.published import ga, gaeed, nsga2, pattern_search, pceed
 
     found = {
-        "ga": Method(ga.solve),
-        "nsga2": Method(nsga2.solve, nsga2.front),
-        "gaeed": Method(gaeed.solve, gaeed.front),
-        "ga-ps": Method(pattern_search.solve_hybrid),
-        "ps": Method(pattern_search.solve),
-        "pceed": Method(pceed.solve),
+        "ga": Routines(ga.solve),
+        "nsga2": Routines(nsga2.solve, nsga2.front),
+        "gaeed": Routines(gaeed.solve, gaeed.front),
+        "ga-ps": Routines(pattern_search.solve_hybrid),
+        "ps": Routines(pattern_search.solve),
+        "pceed": Routines(pceed.solve),
     }
     if problem.is_ac:
         found |= {
-            "ga": Method(ga_in_ac.solve),
-            "nsga2": Method(nsga2_in_ac.solve, nsga2_in_ac.front),
-            "gaeed": Method(gaeed_in_ac.solve, gaeed_in_ac.front),
-            "ga-ps": Method(ga_in_ac.solve_hybrid),
+            "ga": Routines(ga_in_ac.solve),
+            "nsga2": Routines(nsga2_in_ac.solve, nsga2_in_ac.front),
+            "gaeed": Routines(gaeed_in_ac.solve, gaeed_in_ac.front),
+            "ga-ps": Routines(ga_in_ac.solve_hybrid),
         }
     return found[name]
 
 
-def chosen(run: Run, problem: Problem) -> Method:
+def chosen(run: Run, problem: Problem) -> Routines:
     return auto() if run.options["method"] == "auto" else published(run.options["method"], problem)

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ceed_grid.model import ctrl_c
 from ceed_grid.model.options import Options
-from ceed_grid.model.progress import Progress
-from ceed_grid.model.recent import Recent
+from ceed_grid.runtime import ctrl_c
+from ceed_grid.runtime.progress import Progress
+from ceed_grid.runtime.recent import Recent
 
 _KEPT_MODELS = 6
 _GRACE_SECONDS = 1.0

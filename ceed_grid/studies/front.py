@@ -110,7 +110,7 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
     problem, method, run = study.problem, study.options["method"], search.run
     pool: list[Solution] = []
 
-    def population(evolve: methods.Method) -> list[Solution]:
+    def population(evolve: methods.Routines) -> list[Solution]:
         search_front = evolve.front
         assert search_front is not None
         if study.derives_losses:  # one search spans the whole front, so it gets one formula that does too

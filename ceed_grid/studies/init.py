@@ -9,13 +9,13 @@ import tomli_w
 
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
-from ceed_grid.model.files import csv_text, write_together
 from ceed_grid.readers.case_file import FILE_NAME, FORMAT
 from ceed_grid.readers.controls import controls_table
 from ceed_grid.readers.load import as_case_file
 from ceed_grid.readers.storage import storage_rows
 from ceed_grid.readers.units.columns import POLYNOMIAL
 from ceed_grid.readers.units.factors import DEFAULT, factors_table
+from ceed_grid.runtime.files import csv_text, write_together
 
 BLANK_POLLUTANT = "emission"
 

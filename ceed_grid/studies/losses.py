@@ -12,12 +12,12 @@ from ceed_grid.model.errors import InputError, unknown, warn
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import Objective
 from ceed_grid.model.options import Options
-from ceed_grid.model.plain import plain
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import Workbench, take_inputs
 from ceed_grid.problem.physics.ac import Ac
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.results.records import FORMAT
+from ceed_grid.runtime.plain import plain
 from ceed_grid.solvers import methods
 from ceed_grid.solvers.run import Run
 
@@ -107,7 +107,9 @@ def _optima(study: Study, run: Run) -> Array:
     problems = [lossless]
     if study.network is not None and study.network.is_fast:
         networks = (
-            Network(study.case, study.members, lossless.horizon.is_on[0], study.options | {"fixed_voltages": held})
+            Network.compile(
+                study.case, study.members, lossless.horizon.is_on[0], study.options | {"fixed_voltages": held}
+            )
             for held in (True, False)
         )
         problems += [replace(lossless, physics=Ac((network,))) for network in networks]

@@ -17,13 +17,10 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case
 from ceed_grid.model.curves import Curves
 from ceed_grid.model.errors import CeedWarning, InputError, listing, warn
-from ceed_grid.model.files import as_input
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.methods import METHODS
 from ceed_grid.model.objective import Objective
 from ceed_grid.model.options import Options
-from ceed_grid.model.plain import plain
-from ceed_grid.model.silence import silenced
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import Workbench, take_inputs, take_profile
@@ -36,6 +33,9 @@ from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.readers.load import load_case
 from ceed_grid.readers.schedules import as_stored, read_periods, stored_commitment, stored_periods
 from ceed_grid.results.outcomes import Result, Schedule
+from ceed_grid.runtime.files import as_input
+from ceed_grid.runtime.plain import plain
+from ceed_grid.runtime.silence import silenced
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.search import begin_search, derived_formulas
 from ceed_grid.verify.context import Context
@@ -163,7 +163,7 @@ def _running(study: Study, p_mw: Array, stated: Array, was_committed: bool | Non
     is_off = np.where(np.isnan(stated), is_idle & (is_schedule or study.options["commit"]), stated == 0)
     is_on = horizon.is_on & ~(is_off & fleet.is_unit)
     if was_committed is None:
-        was_committed = is_schedule and bool(fleet.rules.binds.any() or fleet.rules.must_run.any())
+        was_committed = is_schedule and bool(fleet.cycling.binds.any() or fleet.cycling.must_run.any())
     return is_on if study.options["commit"] or was_committed or (is_on != horizon.is_on).any() else None
 
 

@@ -12,7 +12,7 @@ from ceed_grid.prepare.study import Study
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.rules.reserve import Reserve, follows_the_weather
-from ceed_grid.problem.rules.storage import Storage
+from ceed_grid.problem.rules.storage import StoredEnergy
 from ceed_grid.problem.state import State, events
 from ceed_grid.readers.units.rows import format_pairs
 from ceed_grid.results.records import CONTROL_COLUMNS
@@ -63,7 +63,7 @@ def _offered_mw(fleet: Fleet, profile: Profile, period: int) -> Array:
 
 def controls(study: Study, state: State, period: int, solved: Setpoints) -> pd.DataFrame:
     rows, cost, charge_mwh = [], state.amounts(COST)[period], {}
-    if storage := study.problem.rule(Storage):
+    if storage := study.problem.rule(StoredEnergy):
         charge_mwh = dict(zip((store.unit for store in storage.stores), storage.charge_mwh(state)[period], strict=True))
     for placed in study.members.controls:
         control, mine = placed.control, placed.terminals

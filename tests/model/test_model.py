@@ -6,9 +6,9 @@ from samples import units
 
 import ceed_grid as cg
 from ceed_grid.model import pareto
-from ceed_grid.model.files import write_atomic
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import penalty_factors
+from ceed_grid.runtime.files import write_atomic
 
 
 def fleet(**columns):

@@ -11,7 +11,7 @@ import pytest
 from samples import MATPOWER, ROOT, UNITS_CSV, ring, write
 
 import ceed_grid as cg
-from ceed_grid.grid.controls.device import Devices
+from ceed_grid.grid.devices import Devices
 from ceed_grid.readers import source
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.readers.outages import read_outages

@@ -16,7 +16,7 @@ from samples import ring, units
 
 import ceed_grid as cg
 from ceed_grid.model.options import parse
-from ceed_grid.model.silence import silenced
+from ceed_grid.runtime.silence import silenced
 from ceed_grid.solvers.milp.linear_program import LinearProgram
 from ceed_grid.solvers.run import Run
 

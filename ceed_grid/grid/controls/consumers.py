@@ -1,6 +1,7 @@
 """Controllable loads and storage: one terminal each, which draws power and holds no voltage."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,18 @@ from ceed_grid.grid.controls.control import Control, Seat, Terminal
 from ceed_grid.grid.tables import column, in_service
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError
-from ceed_grid.model.rules import Store
+
+
+@dataclass(frozen=True)
+class Store:
+    """A storage unit's energy. Half of its round trip's loss, as a factor, falls on each direction."""
+
+    unit: int  # its terminal's position in the fleet
+    least_mwh: float
+    most_mwh: float
+    initial_mwh: float
+    final_mwh: float
+    one_way: float
 
 
 class _Consumer(Control):

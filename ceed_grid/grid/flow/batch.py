@@ -17,7 +17,7 @@ from ceed_grid.grid.outages import Outage
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import Check
-from ceed_grid.model.recent import Recent
+from ceed_grid.runtime.recent import Recent
 
 # Buses times rows below which starting a thread costs more than it saves.
 _WORK_PER_THREAD = 30_000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
-from ceed_grid.grid.controls.device import Devices
+from ceed_grid.grid.devices import Devices
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.methods import AC

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
-from ceed_grid.grid.controls.device import Devices
+from ceed_grid.grid.devices import Devices
 from ceed_grid.grid.network import Network
 from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.arrays import Array

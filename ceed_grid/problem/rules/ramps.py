@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.cycling import ROUNDING_H
 from ceed_grid.model.limits import Check
-from ceed_grid.model.rules import ROUNDING_H
 from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.program import NONE, Dispatch, Program, Switching, Term
 from ceed_grid.problem.rule import Inputs, Rule
@@ -33,7 +33,7 @@ class Ramps(Rule):
     @classmethod
     def of(cls, inputs: Inputs) -> Self | None:
         """A unit can always follow its own limits, although that takes more than its ramp."""
-        fleet, horizon, terms = inputs.fleet, inputs.horizon, inputs.fleet.rules
+        fleet, horizon, cycling = inputs.fleet, inputs.horizon, inputs.fleet.cycling
         least_mw, most_mw, before_mw = horizon.p_min_mw, horizon.p_max_mw, horizon.before_mw
         up_mw, down_mw = (ramp_mw * horizon.hours[:, None] for ramp_mw in (fleet.ramp_up_mw, fleet.ramp_down_mw))
         least_before_mw = np.vstack([fleet.p_min_mw, least_mw[:-1]])
@@ -53,8 +53,8 @@ class Ramps(Rule):
             )
             lowest_mw = np.maximum(lowest_mw - fall_mw[period], least_mw[period])
 
-        start_mw = np.where(np.isnan(terms.start_mw), np.maximum(least_mw, up_mw), terms.start_mw)
-        stop_mw = np.where(np.isnan(terms.stop_mw), np.maximum(least_before_mw, down_mw), terms.stop_mw)
+        start_mw = np.where(np.isnan(cycling.start_mw), np.maximum(least_mw, up_mw), cycling.start_mw)
+        stop_mw = np.where(np.isnan(cycling.stop_mw), np.maximum(least_before_mw, down_mw), cycling.stop_mw)
         stop_mw = np.where(horizon.is_available, stop_mw, np.maximum(stop_mw, least_before_mw))
         start_mw, stop_mw = (np.where(horizon.committing, limit_mw, np.inf) for limit_mw in (start_mw, stop_mw))
         if len(least_mw) == 1 and horizon.commits is None and np.isnan(before_mw).all():

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.cycling import ROUNDING_H
 from ceed_grid.model.errors import listing
 from ceed_grid.model.limits import Check
 from ceed_grid.model.methods import COMMIT
-from ceed_grid.model.rules import ROUNDING_H
 from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.program import Dispatch, Program
 from ceed_grid.problem.rule import Inputs, Rule
@@ -29,8 +29,8 @@ class RunTimes(Rule):
 
     @classmethod
     def of(cls, inputs: Inputs) -> Self | None:
-        terms = inputs.fleet.rules
-        rule = cls(terms.min_up_h, terms.min_down_h, terms.must_run)
+        cycling = inputs.fleet.cycling
+        rule = cls(cycling.min_up_h, cycling.min_down_h, cycling.must_run)
         if inputs.horizon.commits is not None:
             return rule
         if inputs.profile is not None and (names := rule._passed_over(inputs)):

@@ -5,21 +5,20 @@ from typing import Self
 
 import numpy as np
 
-from ceed_grid.grid.controls import consumers
+from ceed_grid.grid.controls.consumers import Storage, Store
 from ceed_grid.grid.tables import column, in_service
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.limits import Check
 from ceed_grid.model.methods import SCHEDULE
-from ceed_grid.model.rules import Store
 from ceed_grid.problem.program import Dispatch, Program
 from ceed_grid.problem.rule import Inputs, Rule
 from ceed_grid.problem.state import State
 
 
 @dataclass(frozen=True, eq=False)
-class Storage(Rule):
+class StoredEnergy(Rule):
     title = "charge of storage"
     needs = SCHEDULE
 
@@ -32,7 +31,7 @@ class Storage(Rule):
         stores = []
         for placed in inputs.members.controls if inputs.profile is not None else ():
             control = placed.control
-            if isinstance(control, consumers.Storage) and (store := control.store(placed.terminals.start)):
+            if isinstance(control, Storage) and (store := control.store(placed.terminals.start)):
                 if not all(store.least_mwh <= mwh <= store.most_mwh for mwh in (store.initial_mwh, store.final_mwh)):
                     raise InputError(f"{control.label}: its initial or final charge is outside min_e_mwh and max_e_mwh")
                 if np.isnan(control.number("soc_percent", np.nan)):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceed_grid.grid.devices import has_no_changer_type
+from ceed_grid.grid.freed import has_no_changer_type
 from ceed_grid.grid.tables import UNLIMITED
 from ceed_grid.model.errors import listing
 from ceed_grid.readers.units.columns import recognise

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.model.files import FORMULA_STARTS
 from ceed_grid.readers.tables.workbook import Uncalculated
+from ceed_grid.runtime.files import FORMULA_STARTS
 
 BRACKETS = re.compile(r"[(\[]([^()\[\]]*(?:\([^()]*\))?[^()\[\]]*)[)\]]")
 _BLANKS = {"", "nan", "na", "n/a", "null"}

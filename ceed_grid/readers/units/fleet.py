@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceed_grid.model.cycling import Cycling
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.fleet import COST, Fleet, Interval
-from ceed_grid.model.rules import Rules
 from ceed_grid.readers.source import MAX_UNITS
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.curves import build_curves, build_reactive, column_values
@@ -56,7 +56,7 @@ def build_fleet(rows: list[UnitRow], notes: list[str]) -> Fleet:
         is_open=np.array([[side in row.open_sides for row in rows] for side in MW_LIMITS]),
         is_unit=np.ones(len(rows), dtype=bool),
         draws=np.zeros(len(rows), dtype=bool),
-        rules=_rules(rows, quantities),
+        cycling=_cycling(rows, quantities),
         fuels=fuels,
     )
     for unit, row in enumerate(rows):
@@ -74,7 +74,7 @@ def build_fleet(rows: list[UnitRow], notes: list[str]) -> Fleet:
     return fleet
 
 
-def _rules(rows: list[UnitRow], quantities: Iterable[str]) -> Rules:
+def _cycling(rows: list[UnitRow], quantities: Iterable[str]) -> Cycling:
     starts = {name: tuple(row.values.get(f"{name}_start", ()) for row in rows) for name in quantities}
     for unit, row in enumerate(rows):
         for name, tiers in starts.items():
@@ -86,7 +86,7 @@ def _rules(rows: list[UnitRow], quantities: Iterable[str]) -> Rules:
             if row.values.get(name, np.inf) < row.values["p_min_mw"]:
                 raise row.error(f"{name} is below p_min_mw, so the unit could never {name[:-3]}")
     zero, unknown = (partial(column_values, rows, default=default) for default in (0.0, np.nan))
-    return Rules(
+    return Cycling(
         min_up_h=zero("min_up_h"),
         min_down_h=zero("min_down_h"),
         must_run=zero("must_run").astype(bool),

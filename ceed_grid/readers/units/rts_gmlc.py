@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from ceed_grid.model.cycling import Tiers
 from ceed_grid.model.errors import InputError, listing
-from ceed_grid.model.rules import Tiers
 from ceed_grid.readers.source import MAX_UNITS, read_bytes
 from ceed_grid.readers.tables.table import Row, Table, read_table
 from ceed_grid.readers.tables.workbook import split_sheet

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ceed_grid.model.silence import silenced
 from ceed_grid.readers.units.rows import parse_zones
 from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report import facts, tables
 from ceed_grid.results.report.traces import BLUE, GREY, ORANGE, RED
+from ceed_grid.runtime.silence import silenced
 
 _SIZE_INCHES = (9.0, 4.2)
 _NAMED_TICKS = 60

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ceed_grid.model.plain import plain
+from ceed_grid.runtime.plain import plain
 
 Trace = dict[str, Any]
 BLUE, RED, ORANGE, GREY, INK = "#1f6fb2", "#c62828", "#ef8a17", "#d5d9de", "#1c2530"

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
-from ceed_grid.solvers.commitment.choice import ROUGH_GAP, STAGE, Choice, Compile, NoChoice, choose
-from ceed_grid.solvers.commitment.linear_network import LinearNetwork, StandIn
+from ceed_grid.solvers.commitment.linear_network import LinearisedAc, LinearNetwork
 from ceed_grid.solvers.commitment.pieces import Pieces
+from ceed_grid.solvers.commitment.plan import ROUGH_GAP, STAGE, Compile, NoPlan, Plan, choose
 from ceed_grid.solvers.commitment.program import CommitmentProgram, commitment_program, typical_price
 from ceed_grid.solvers.commitment.sources import VoltageSources
 from ceed_grid.solvers.milp import segments
@@ -30,31 +30,31 @@ class InAc:
         history: History = []
         for count in range(1, _ROUNDS + 1):
             try:
-                choice = self._choose(aimed, pieces)
-            except NoChoice:
+                plan = self._choose(aimed, pieces)
+            except NoPlan:
                 break
-            fixed, start = choice.fixed(problem, self.networks_for)
+            fixed, start = plan.fixed(problem, self.networks_for)
             found = self._dispatch(fixed, start)
             strained = self.network.learn(fixed, found) if found.warm is not None else []
-            summary = {"rounds": count, "linear_objective": choice.objective, "linear_gap": choice.gap}
-            tried.append(replace(found, is_on=choice.is_on, commitment=summary))
+            summary = {"rounds": count, "linear_objective": plan.objective, "linear_gap": plan.gap}
+            tried.append(replace(found, is_on=plan.is_on, commitment=summary))
             objective = problem.score(tried[-1])
             history.append({"stage": STAGE, "iteration": count, "objective": objective, "violation": _strain(found)})
             run.report(count / (count + 2), f"round {count}: {len(strained)} periods fail in AC, {objective:.7g}")
-            is_refined = pieces.refine(found.p_mw, choice.is_on)
+            is_refined = pieces.refine(found.p_mw, plan.is_on)
             if (any(one.feasible for one in tried) and (count > 1 or not is_refined)) or run.should_stop():
                 break
             if not strained and not found.feasible:
                 aimed = _with_tighter_caps(aimed, fixed, found)
         if not tried:
-            raise NoChoice(is_proved=False)
+            raise NoPlan(is_proved=False)
         best = min(tried, key=lambda one: (not one.feasible, one.diverges, _strain(one), problem.score(one)))
         return replace(best, history=history)
 
-    def _choose(self, problem: Problem, pieces: Pieces) -> Choice:
+    def _choose(self, problem: Problem, pieces: Pieces) -> Plan:
         """Relaxations, which are quick, find most of the flows that must be watched."""
         run, network = self.run, self.network
-        linear = replace(problem, physics=StandIn(problem.ac.networks, network, typical_price(problem)))
+        linear = replace(problem, physics=LinearisedAc(problem.ac.networks, network, typical_price(problem)))
 
         def built() -> CommitmentProgram:
             return commitment_program(linear, pieces)
@@ -65,9 +65,9 @@ class InAc:
             if relaxed.x is None or not network.watch(relaxed.x[program.p]):
                 break
         seconds, gap = min(_SECONDS, run.seconds_left / 3), max(run.options["gap"], ROUGH_GAP)
-        choice = choose(built(), run, seconds, gap, (_PATIENCE_SECONDS, _GAP))
-        network.watch(choice.p_mw)
-        return choice
+        plan = choose(built(), run, seconds, gap, (_PATIENCE_SECONDS, _GAP))
+        network.watch(plan.p_mw)
+        return plan
 
     def _dispatch(self, fixed: Problem, start: Solution) -> Solution:
         """Where no schedule holds every limit, the one that breaks them least."""

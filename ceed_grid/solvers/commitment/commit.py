@@ -8,8 +8,8 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Claim, Solution
 from ceed_grid.solvers.commitment import impossible
 from ceed_grid.solvers.commitment.ac import InAc
-from ceed_grid.solvers.commitment.choice import NoChoice
 from ceed_grid.solvers.commitment.linear import OnLinearPhysics, is_relaxation
+from ceed_grid.solvers.commitment.plan import NoPlan
 from ceed_grid.solvers.commitment.program import typical_price
 from ceed_grid.solvers.commitment.sources import VoltageSources
 from ceed_grid.solvers.milp.infeasibility import can_be_relaxed
@@ -29,7 +29,7 @@ class Committer:
         sources = replace(self.sources, price=_SOURCE_PRICE * typical_price(problem))
         try:
             return self.rounds.solve(problem, sources)
-        except NoChoice as failure:
+        except NoPlan as failure:
             is_proved = failure.is_proved
         if not self.run.should_stop() and (found := self._despite_its_cause(problem, sources)):
             return found

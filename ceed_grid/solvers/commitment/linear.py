@@ -15,8 +15,8 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.rules.flows import FlowLimits
 from ceed_grid.problem.rules.links import Links
 from ceed_grid.problem.solution import Claim, History, Solution
-from ceed_grid.solvers.commitment.choice import ROUGH_GAP, STAGE, Choice, Compile, NoChoice, choose
 from ceed_grid.solvers.commitment.pieces import Pieces
+from ceed_grid.solvers.commitment.plan import ROUGH_GAP, STAGE, Compile, NoPlan, Plan, choose
 from ceed_grid.solvers.commitment.program import commitment_program
 from ceed_grid.solvers.commitment.sources import VoltageSources
 from ceed_grid.solvers.nlp import ipopt
@@ -64,28 +64,28 @@ class OnLinearPhysics:
             linear, watched = self._linear(aimed, near_mw), self._watched
             is_true = is_relaxation(linear, problem)
             try:
-                choice = choose(commitment_program(linear, pieces), run, seconds, wanted, (patience_s, GOOD_GAP))
-            except NoChoice as failure:
+                plan = choose(commitment_program(linear, pieces), run, seconds, wanted, (patience_s, GOOD_GAP))
+            except NoPlan as failure:
                 if not tried:
-                    raise NoChoice(failure.is_proved and is_true) from None
+                    raise NoPlan(failure.is_proved and is_true) from None
                 break
-            bound = max(bound, choice.bound) if is_true and choice.bound is not None else bound
-            if aimed is problem and not sources.holds(choice.is_on):  # only now, so that it costs no other bound
+            bound = max(bound, plan.bound) if is_true and plan.bound is not None else bound
+            if aimed is problem and not sources.holds(plan.is_on):  # only now, so that it costs no other bound
                 run.note("a unit is kept on to hold the voltage, since the AC replay needs one in each area")
                 aimed = replace(problem, rules=(*problem.rules, sources))
                 continue
-            tried.append(self._dispatch(problem, choice))
+            tried.append(self._dispatch(problem, plan))
             best, near_mw = min(tried, key=_Tried.rank), tried[-1].solution.p_mw
             history.append(
                 {"stage": STAGE, "iteration": len(history), "objective": best.objective, "lower_bound": bound}
             )
             run.report(len(tried) / (len(tried) + 3), f"round {len(tried)}: {best.objective:.7g}, bound {bound:.7g}")
 
-            has_news = pieces.refine(np.vstack([choice.p_mw, near_mw]), np.vstack([choice.is_on] * 2))
+            has_news = pieces.refine(np.vstack([plan.p_mw, near_mw]), np.vstack([plan.is_on] * 2))
             has_news |= self._watched > watched
             least_rounds = _LOSS_ROUNDS if _has_quadratic_loss(problem) else 1 if pieces.is_exact else 2
             is_late = run.options["time_limit"] is None and time.monotonic() - began > PATIENCE_SECONDS
-            is_closed = gap_closed(best.objective, choice.bound if bound == -np.inf else bound, gap)
+            is_closed = gap_closed(best.objective, plan.bound if bound == -np.inf else bound, gap)
             is_enough = best.solution.feasible and not best.failed and (is_late or is_closed)
             if is_enough or run.should_stop() or not (has_news or len(tried) < least_rounds):
                 break
@@ -107,9 +107,9 @@ class OnLinearPhysics:
             return 0.95 * self.run.seconds_left, 0.5 * self.run.seconds_left
         return (MOST_SECONDS if is_first else PATIENCE_SECONDS) - spent_s, PATIENCE_SECONDS - spent_s
 
-    def _dispatch(self, problem: Problem, choice: Choice) -> _Tried:
+    def _dispatch(self, problem: Problem, plan: Plan) -> _Tried:
         """On the true curves. If Ipopt fails or the run has stopped, the program's own outputs stand."""
-        (fixed, start), found, failed = choice.fixed(problem, self.networks_for), None, 0
+        (fixed, start), found, failed = plan.fixed(problem, self.networks_for), None, 0
         if not self.run.should_stop() and self.security is None:
             found = ipopt.solve(fixed, self.run, start)
         elif self.security is not None:
@@ -119,7 +119,7 @@ class OnLinearPhysics:
             failed = len(own.given_up - self.security.given_up)
         if found is None or not found.feasible:
             found = replace(start, feasible=admits(fixed, start))
-        found = replace(found, is_on=choice.is_on)
+        found = replace(found, is_on=plan.is_on)
         return _Tried(found, failed, problem.score(found))
 
 

@@ -26,7 +26,7 @@ _BEYOND = 1.1, 1e-4  # a cut asks for this factor on the excess, and this much m
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn(OnNetwork):
+class LinearisedAc(OnNetwork):
     """What takes the place of the AC physics in one program."""
 
     known: "LinearNetwork"

@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.cycling import ROUNDING_H, start_amount
 from ceed_grid.model.fleet import COST
-from ceed_grid.model.rules import ROUNDING_H, start_amount
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.program import Switching
 from ceed_grid.problem.rules.ramps import Ramps
@@ -89,11 +89,11 @@ class CommitmentProgram(LinearProgram):
 
     def add_start_amounts(self, unit: int) -> None:
         """Each start is of one tier, and a tier but the coldest needs a stop the right time before."""
-        rules, starts, stops = self.problem.fleet.rules, self.starts[:, unit], self.stops[:, unit]
+        cycling, starts, stops = self.problem.fleet.cycling, self.starts[:, unit], self.stops[:, unit]
         horizon = self.problem.horizon
         if COST in self._totals:
-            self._totals[COST].append((unit, stops, rules.stop_cost[unit]))
-        tiers = {name: rules.starts[name][unit] for name in self._totals if name in rules.starts}
+            self._totals[COST].append((unit, stops, cycling.stop_cost[unit]))
+        tiers = {name: cycling.starts[name][unit] for name in self._totals if name in cycling.starts}
         edges_h = sorted({0.0, *(hours for own in tiers.values() for hours, _ in own[1:])})
         edges_h = [
             hours for hours, after in pairwise([*edges_h, np.inf]) if after > self.x.least_stop_h[unit] + ROUNDING_H

@@ -13,7 +13,7 @@ from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.program import Dispatch, Program
 from ceed_grid.problem.rule import Inputs, Rule
 
-Choice = tuple[int, tuple[int, ...]]  # a period, and units of which one must run
+Need = tuple[int, tuple[int, ...]]  # a period, and units of which one must run
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +22,8 @@ class VoltageSources(Rule):
 
     title = "need for a running unit that holds the voltage"
 
-    intact: tuple[Choice, ...]
-    after_outages: tuple[Choice, ...]
+    intact: tuple[Need, ...]
+    after_outages: tuple[Need, ...]
     price: float = 0.0  # of leaving no source after an outage
 
     @classmethod
@@ -33,9 +33,9 @@ class VoltageSources(Rule):
     @classmethod
     def needed(cls, horizon: Horizon, networks: Sequence[Network], outages: Sequence[OutageList]) -> Self:
         """Where every source may stop. The networks are by period, with every available unit on."""
-        intact, after = dict[Choice, None](), dict[Choice, None]()
+        intact, after = dict[Need, None](), dict[Need, None]()
 
-        def add(found: dict[Choice, None], period: int, sources: Array) -> None:
+        def add(found: dict[Need, None], period: int, sources: Array) -> None:
             if sources.any() and horizon.committing[sources].all():
                 found[period, tuple(np.flatnonzero(sources).tolist())] = None
 

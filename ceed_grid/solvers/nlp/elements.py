@@ -4,7 +4,7 @@ from typing import Any
 
 import casadi as ca
 
-from ceed_grid.grid.controls.device import DEGREE
+from ceed_grid.grid.devices import DEGREE
 from ceed_grid.solvers.nlp.assembly import Element
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from ceed_grid.model.case import Case
-from ceed_grid.model.plain import plain
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.from_net import PANDAPOWERS_OWN
+from ceed_grid.runtime.plain import plain
 from ceed_grid.studies.sweep import first_release, second_release
 
 FORMAT = 1

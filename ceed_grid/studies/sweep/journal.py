@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.model.files import write_atomic
+from ceed_grid.runtime.files import write_atomic
 from ceed_grid.studies.sweep.identity import Identity
 
 FILE_NAME = "sweep.jsonl"
@@ -16,20 +16,24 @@ RULES = 3  # rises with each release that corrects results, as docs/corrections.
 class Journal:
     """One JSON line that identifies the sweep, then one a finished scenario. Without a folder it is memory only."""
 
-    def __init__(self, folder: Path | None, identity: Identity) -> None:
+    def __init__(self, path: Path | None) -> None:
         self.rows: dict[int, dict[str, Any]] = {}
         self.earlier: set[int] = set()  # the rows that were solved under earlier rules
-        self._path = folder and folder / FILE_NAME
-        if self._path is None:
-            return
-        if self._path.exists():
-            self._resume(self._path, identity)
-        elif (self._path.parent / "sweep.csv").exists():
-            raise InputError(
-                f"{self._path.parent} holds a sweep.csv but no {FILE_NAME} to resume from; choose another --out"
-            )
+        self._path = path
+
+    @classmethod
+    def open(cls, folder: Path | None, identity: Identity) -> "Journal":
+        """Resume the folder's journal, or begin one."""
+        if folder is None:
+            return cls(None)
+        journal = cls(path := folder / FILE_NAME)
+        if path.exists():
+            journal._resume(path, identity)
+        elif (folder / "sweep.csv").exists():
+            raise InputError(f"{folder} holds a sweep.csv but no {FILE_NAME} to resume from; choose another --out")
         else:
-            write_atomic(self._path, json.dumps(identity.header()) + "\n")
+            write_atomic(path, json.dumps(identity.header()) + "\n")
+        return journal
 
     def add(self, position: int, row: dict[str, Any]) -> None:
         self.rows[position] = row

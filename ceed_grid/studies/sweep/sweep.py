@@ -8,16 +8,16 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ceed_grid.model import ctrl_c
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import CeedError, InputError, warn
-from ceed_grid.model.files import as_input, make_folder
 from ceed_grid.model.objective import check_quantity
 from ceed_grid.model.options import Options, parse, stored
 from ceed_grid.prepare.workbench import take_inputs
 from ceed_grid.readers.outages import read_outages
 from ceed_grid.readers.scenarios import LABEL, Scenario, as_options, read_scenarios
 from ceed_grid.results.contents import REPORT, check_sweep_folder
+from ceed_grid.runtime import ctrl_c
+from ceed_grid.runtime.files import as_input, make_folder
 from ceed_grid.studies.sweep.identity import Identity, digest
 from ceed_grid.studies.sweep.journal import Journal
 from ceed_grid.studies.sweep.workers import WorkerLost, failed_row, open_executor, run_all
@@ -63,7 +63,7 @@ def sweep(
     chosen = stored(parse(shared | {"objective": "combined"})) | {"objective": shared.get("objective", "cost")}
     identity = Identity(loaded, digest(chosen), digest([rows, lists]))
     folder = None if out is None else make_folder(check_sweep_folder(out))
-    journal = Journal(folder, identity)
+    journal = Journal.open(folder, identity)
     if journal.earlier:
         warn(
             [

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from ceed_grid.model.case import Case
-from ceed_grid.model.ctrl_c import CtrlC
 from ceed_grid.model.errors import CapacityError, CeedError, InputError, UnmetDemand
-from ceed_grid.model.plain import plain
 from ceed_grid.prepare.workbench import Workbench
 from ceed_grid.results.records import summary_row
+from ceed_grid.runtime.ctrl_c import CtrlC
+from ceed_grid.runtime.plain import plain
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.search import solve_study
 

@@ -22,9 +22,9 @@ def assert_same_again(case, folder, **options):
         again = cg.load_case(net)
         assert (again.fleet.names, again.pollutants) == (case.fleet.names, case.pollutants)
         assert (again.fleet.zones, again.fleet.fuels) == (case.fleet.zones, case.fleet.fuels)
-        assert again.fleet.rules.starts == case.fleet.rules.starts
+        assert again.fleet.cycling.starts == case.fleet.cycling.starts
         for name in RULES:
-            np.testing.assert_array_equal(getattr(again.fleet.rules, name), getattr(case.fleet.rules, name))
+            np.testing.assert_array_equal(getattr(again.fleet.cycling, name), getattr(case.fleet.cycling, name))
         # Another objective reaches other limits.
         for more in ({}, {"objective": next(iter(case.pollutants), "cost")}):
             first, second = cg.solve(case, **options | more), cg.solve(again, **options | more)

@@ -8,7 +8,7 @@ import pytest
 from samples import benchmark, ring, write
 
 import ceed_grid as cg
-from ceed_grid.model.rules import start_amount
+from ceed_grid.model.cycling import start_amount
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_a_placeholder_is_no_kind_of_start(tmp_path, hours, mmbtu, expected):
     for state, time_h, heat in zip(("Hot", "Warm", "Cold"), hours, mmbtu, strict=True):
         row |= {f"Start Time {state} Hr": time_h, f"Start Heat {state} MBTU": heat}
     fleet = cg.load_case(ring(), units=write(tmp_path, "gen.csv", pd.DataFrame([row]).to_csv(index=False))).fleet
-    tiers = fleet.rules.starts["cost"][fleet.names.index("gas")]
+    tiers = fleet.cycling.starts["cost"][fleet.names.index("gas")]
     assert [start_amount(tiers, off_h) for off_h in (1, 5, 100)] == [5 + 2 * heat for heat in expected]
 
 
@@ -36,6 +36,6 @@ def test_every_start_costs_what_pglib_uc_has():
     fleet = cg.load_case(benchmark("rts-gmlc/RTS_GMLC.m"), units=benchmark("rts-gmlc/gen.csv")).fleet
     assert "121_NUCLEAR_1" in theirs
     for name, unit in theirs.items():
-        tiers = fleet.rules.starts["cost"][fleet.names.index(name)]
+        tiers = fleet.cycling.starts["cost"][fleet.names.index(name)]
         for tier in unit["startup"]:
             assert start_amount(tiers, tier["lag"]) == pytest.approx(tier["cost"], abs=0.01), name

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ceed_grid.model import ctrl_c
 from ceed_grid.model.errors import InputError
+from ceed_grid.runtime import ctrl_c
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -21,7 +21,7 @@ STAGE = "commitment"
 
 
 @dataclass(frozen=True)
-class Choice:
+class Plan:
     is_on: Array
     p_mw: Array
     sides: dict[str, Array]
@@ -38,18 +38,18 @@ class Choice:
         return segments.confine(fixed, p_mw) if fixed.nonconvex else fixed, start
 
 
-class NoChoice(Exception):
+class NoPlan(Exception):
     def __init__(self, is_proved: bool) -> None:
         self.is_proved = is_proved  # of the program, which need not relax the problem
 
 
-def choose(program: CommitmentProgram, run: Run, seconds: float, gap: float, enough: tuple[float, float]) -> Choice:
+def choose(program: CommitmentProgram, run: Run, seconds: float, gap: float, enough: tuple[float, float]) -> Plan:
     """`enough` is a time, and a gap that will do from then on."""
     own, scaled, scale = program.objective()
     answer = program.minimise(scaled, 0.0, run, seconds, gap, enough=enough)
     if (x := answer.x) is None:
-        raise NoChoice(answer.infeasible)
+        raise NoPlan(answer.infeasible)
     reached = float(scaled @ x)
     left = None if answer.bound is None else max(reached - answer.bound, 0.0) / (abs(reached) or 1.0)
     bound = None if answer.bound is None else answer.bound / scale
-    return Choice(x[program.on] > 0.5, x[program.p], program.sides(x), float(own @ x), bound, left)
+    return Plan(x[program.on] > 0.5, x[program.p], program.sides(x), float(own @ x), bound, left)

@@ -12,7 +12,7 @@ ROUNDING_H = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class Cycling:
     """By unit."""
 
     min_up_h: Array
@@ -24,10 +24,10 @@ class Rules:
     stop_cost: Array
     starts: Mapping[str, tuple[Tiers, ...]]  # by quantity
 
-    def joined(self, other: "Rules") -> "Rules":
+    def joined(self, other: "Cycling") -> "Cycling":
         starts = {name: tiers + other.starts[name] for name, tiers in self.starts.items()}
         arrays = {name: np.append(own, getattr(other, name)) for name, own in vars(self).items() if name != "starts"}
-        return Rules(starts=starts, **arrays)
+        return Cycling(starts=starts, **arrays)
 
     @property
     def binds(self) -> Array:
@@ -41,15 +41,3 @@ class Rules:
 def start_amount(tiers: Tiers, off_h: float) -> float:
     reached = [amount for least_h, amount in tiers if off_h >= least_h - ROUNDING_H]
     return reached[-1] if reached else tiers[0][1] if tiers else 0.0
-
-
-@dataclass(frozen=True)
-class Store:
-    """A storage unit's energy. Half of its round trip's loss, as a factor, falls on each direction."""
-
-    unit: int  # its terminal's position in the fleet
-    least_mwh: float
-    most_mwh: float
-    initial_mwh: float
-    final_mwh: float
-    one_way: float

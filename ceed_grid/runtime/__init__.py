@@ -1,0 +1,1 @@
+"""What every layer needs of the machine: files, Ctrl-C, warnings, progress and caches."""
