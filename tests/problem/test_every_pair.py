@@ -114,6 +114,13 @@ EXAMPLES = {
     "charge": Example(
         "charge of storage", charge_excess, {"profile": DAY, "storage": STORE}, {"p_max_mw": [95, 120]}, word="schedule"
     ),
+    "energy": Example(
+        "energy limits",
+        lambda r: coal_mw(r).sum() - 200,
+        {"profile": DAY},
+        {"max_energy_mwh": [200, None]},
+        word="schedule",
+    ),
     "min down": Example(
         "minimum up and down times",
         lambda r: 10 - gas_mw(r)[1],

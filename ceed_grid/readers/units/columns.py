@@ -47,6 +47,8 @@ OTHER = {
     "must_run": "",
     "initial_h": "",
     "cost_stop": "shutdown_cost",
+    "min_energy_mwh": "min_energy energy_min energy_min_mwh",
+    "max_energy_mwh": "max_energy energy_max energy_max_mwh",
 }
 SWITCHES = ("in_service", "holds_voltage", "fixed_voltage", "must_run")
 Q_COST = "q_cost"  # a quantity like cost, but a function of Mvar
