@@ -2,7 +2,9 @@ import fcntl
 import gc
 import os
 import sys
+from collections import Counter
 from contextlib import ExitStack
+from pathlib import Path
 from unittest import mock
 
 import pytest
@@ -13,6 +15,32 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 # pandas makes many short-lived objects. At the default threshold, collecting them takes 7 % of the time.
 gc.set_threshold(50_000)
+
+PROMISES = Path(__file__).parent / "promises"
+PROMISES_IN_A_QUICK_RUN = 7  # one in this many
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the tests that are marked slow")
+
+
+@pytest.hookimpl(tryfirst=True)  # so that -m sees the marks
+def pytest_collection_modifyitems(config, items):
+    """Mark as slow what a sample skips. The files of tests/promises are never edited, so each is sampled as a whole."""
+    seen = Counter()
+    for item in items:
+        if mark := item.get_closest_marker("sampled"):
+            group, every = (item.path, item.originalname), mark.kwargs["every"]
+        elif item.path.is_relative_to(PROMISES):
+            group, every = item.path, PROMISES_IN_A_QUICK_RUN
+        else:
+            continue
+        if seen[group] % every:
+            item.add_marker(pytest.mark.slow)
+        seen[group] += 1
+    if config.getoption("quick"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from ceed_grid.cli.main import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+QUICK_PAGES = ("commitment.md", "formats.md", "formulation.md", "python.md")
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^(?:ceed-grid|scripts/run) (.*?)(?:# exits (\d)|#.*)?$", re.MULTILINE)
 
@@ -21,7 +22,11 @@ def text_of(page):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if COMMAND.search(text_of(page)) or "```python" in text_of(page)],
+    [
+        pytest.param(page, marks=() if page.name in QUICK_PAGES else pytest.mark.slow)
+        for page in PAGES
+        if COMMAND.search(text_of(page)) or "```python" in text_of(page)
+    ],
     ids=lambda page: page.name,
 )
 def test_examples(page, here):
