@@ -17,7 +17,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 gc.set_threshold(50_000)
 
 PROMISES = Path(__file__).parent / "promises"
-PROMISES_IN_A_QUICK_RUN = 7  # one in this many
+PROMISES_IN_A_QUICK_RUN = 10  # one in this many
 
 
 def pytest_addoption(parser):

@@ -60,6 +60,7 @@ def printed_by(script, capsys):
     return names
 
 
+@pytest.mark.slow
 def test_carbon_price_example(capsys):
     table = printed_by("carbon_price", capsys)["table"]
     assert table["verified"].all()
@@ -69,12 +70,14 @@ def test_carbon_price_example(capsys):
     )  # MATPOWER's
 
 
+@pytest.mark.slow
 def test_day_ahead_example(capsys):
     schedule = printed_by("day_ahead", capsys)["schedule"]
     assert schedule.verified
     assert {"ramp", "branch"} <= set(schedule.binding["kind"])
 
 
+@pytest.mark.slow
 def test_own_deap_loop_example(capsys):
     result = printed_by("own_deap_loop", capsys)["result"]
     assert (result.verified, result.cost) == (True, pytest.approx(801.0918, rel=5e-3))

@@ -30,6 +30,7 @@ def test_each_help_has_an_example(command):
     assert f"Example: ceed-grid {command}" in run(f"{command} --help").stdout
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("argument", ["--help", "cases"])
 def test_help_and_cases_import_nothing_heavy(argument):
     done = subprocess.run([sys.executable, "-X", "importtime", "-m", "ceed_grid", argument], capture_output=True)
@@ -38,12 +39,14 @@ def test_help_and_cases_import_nothing_heavy(argument):
     assert not imported & {"pandapower", "numba", "casadi", "matplotlib"}
 
 
+@pytest.mark.slow
 def test_json_is_alone_on_stdout_and_notes_go_to_stderr():
     done = run("solve india62 --losses none --json")
     assert json.loads(done.stdout)["cost"] == pytest.approx(12786.512, rel=1e-6)
     assert done.stderr.count("assumed, not published data") == 1
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(
     ("command", "code", "shown"),
     [
@@ -60,6 +63,7 @@ def test_exit_codes(command, code, shown):
     assert (done.exit_code, shown in done.stdout) == (code, True)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
@@ -100,6 +104,7 @@ def test_losses_writes_a_case_that_has_them(here):
     assert abs(result["ac"]["loss_error_mw"]) < 0.01
 
 
+@pytest.mark.slow
 def test_the_reports_command_repeats_the_run(here):
     run("solve six-unit --method ga --seed 7 --generations 3 --cap emission=280 --objective combined --out first")
     first = cg.load_result("first/result.json")
@@ -107,6 +112,7 @@ def test_the_reports_command_repeats_the_run(here):
     assert json.loads(again.stdout)["units"] == first.to_dict()["units"]
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far():
     screen, terminal = pty.openpty()
     command = [sys.executable, "-m", "ceed_grid", *shlex.split("solve six-unit --method ga --generations 99999 --json")]

@@ -22,6 +22,7 @@ def run(line):
     return CliRunner().invoke(app, line.split(), env={"COLUMNS": "80", "LINES": None}, catch_exceptions=False)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("line", "code"),
     [
@@ -50,6 +51,7 @@ def test_a_piped_error_stays_one_line_also_under_a_parent_that_loaded_readline(s
     assert len(error) > 80
 
 
+@pytest.mark.slow
 def test_a_real_terminal_gets_its_errors_wrapped():
     pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
     ours, theirs = pty.openpty()
@@ -64,6 +66,7 @@ def test_a_real_terminal_gets_its_errors_wrapped():
     assert max(map(len, lines)) <= 80
 
 
+@pytest.mark.slow
 def test_the_verdict_comes_first():
     assert run("front ieee30 --points 3").stdout.startswith("3 of 3 points hold every limit.")
 

@@ -16,6 +16,7 @@ mpc.branch = [1 2 .01 .1 0 200 0 0 0 0 1; 1 3 .01 .1 0 200 0 0 1.02 0 1; 2 3 .01
 """
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("verify", ["binding", "all"])
 def test_simultaneous_outages(ieee30, least_cost, tmp_path, verify):
     path = write(tmp_path, "o.csv", "name,from_bus,to_bus\nNorth,2,4\nalone,6,8\nNorth,2,6\n")
@@ -53,6 +54,7 @@ def test_a_change_that_cannot_be_made_names_its_row(tmp_path, row, cause):
         cg.solve(write(tmp_path, "three.m", CASE), outages=changes(tmp_path, "1 0 3 1 11 1 0", row))
 
 
+@pytest.mark.slow
 def test_what_is_cut_off_is_reported_and_the_rest_must_hold(ieee30, least_cost):
     result = cg.validate(ieee30, least_cost, outages="n-1", allow_islanding=True)
     assert result.security["outages"] == 41
@@ -62,6 +64,7 @@ def test_what_is_cut_off_is_reported_and_the_rest_must_hold(ieee30, least_cost):
     assert cg.solve(ieee30, outages="25-26,9-11", allow_islanding=True, verify="all").verified
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("enforce", [False, True])
 def test_the_kernel_agrees_with_the_replay_when_the_slack_is_cut_off(enforce):
     net = ring()

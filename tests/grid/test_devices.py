@@ -30,6 +30,7 @@ def stepped_net(side="hv", **tap):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tap", [{}, {"side": "lv"}, {"tap_step_degree": 30.0}])
 def test_each_candidate_has_its_own_settings(tap):
     net = stepped_net(**tap)
@@ -42,6 +43,7 @@ def test_each_candidate_has_its_own_settings(tap):
         assert batch.loading_percent[k, -1] == pytest.approx(net.res_trafo.at[0, "loading_percent"], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_auto_finds_the_best_steps():
     net, costs = stepped_net(), []
     for position, step in product(range(-2, 3), range(3)):
@@ -56,6 +58,7 @@ def test_auto_finds_the_best_steps():
     assert handed.res_bus["vm_pu"].tolist() == pytest.approx(result.buses["vm_pu"].tolist(), abs=1e-7)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("options", [{}, {"outages": "1-2,unit:G6"}, {"method": "ga"}])
 def test_a_table_lowers_the_cost_and_ends_on_steps(ieee30, options):
     result = cg.solve(ieee30, controls=TABLE, **options)
@@ -67,6 +70,7 @@ def test_a_table_lowers_the_cost_and_ends_on_steps(ieee30, options):
         cg.validate(ieee30, result)
 
 
+@pytest.mark.slow
 def test_validate_names_a_setting_between_steps(ieee30):
     data = cg.solve(ieee30, controls=TABLE).to_dict()
     data["controls"][2]["value"] = 6.0
@@ -84,6 +88,7 @@ def test_a_bad_row_is_named(ieee30, tmp_path, row, cause):
         cg.solve(ieee30, controls=write(tmp_path, "c.csv", f"kind,element,min,max,step\nshunt,10,0,5,\n{row}\n"))
 
 
+@pytest.mark.slow
 def test_a_written_case_keeps_its_controls(ieee30, tmp_path):
     from ceed_grid.studies.init import write_case
 
@@ -91,6 +96,7 @@ def test_a_written_case_keeps_its_controls(ieee30, tmp_path):
     assert np.isclose(cg.solve(tmp_path).cost, cg.solve(case).cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blank", [None, np.nan, "", "no column"])
 def test_a_tap_without_a_type_is_freed_from_neutral(blank):
     typed = cg.solve(stepped_net(), controls="taps")
@@ -116,6 +122,7 @@ def test_a_tap_without_a_type_that_steps_in_degrees_shifts_the_phase():
     assert angles[0] - angles[1] == pytest.approx(4, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_tap_that_has_no_effect_is_named():
     assert any(
         "trafo 0: tap_pos has no effect" in x for x in cg.load_case(stepped_net(tap_changer_type=None, tap_pos=1)).notes

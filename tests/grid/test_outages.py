@@ -12,6 +12,7 @@ def table(case, dispatch, outages, **options):
     return cg.validate(case, dispatch, outages=outages, **options).outages.set_index("outage")
 
 
+@pytest.mark.slow
 def test_case118_agrees_with_a_runpp_loop():
     case = cg.load_case(net := pandapower.networks.case118())
     net.line["max_i_ka"] = case.net.line["max_i_ka"] = 0.9  # the case's own are placeholders
@@ -40,6 +41,7 @@ def test_the_least_cost_dispatch_overloads_when_1_2_trips(ieee30, least_cost):
     assert worst["value"] == pytest.approx(mva_loading(runpp(trip(net_of(ieee30, least_cost), "1-2"))), abs=1e-3)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("verify", ["binding", "all"])
 def test_one_of_two_parallel_circuits(verify):
     net = ring()
@@ -82,6 +84,7 @@ def test_islanded_and_diverged_outages_are_never_harmless():
     assert not result.ok
 
 
+@pytest.mark.slow
 def test_emergency_limits_from_each_source(tmp_path):
     def limits(case, outage, dispatch, **options):
         broken = cg.validate(case, dispatch, outages=outage, **options).violations.dropna(subset="outage")
@@ -113,6 +116,7 @@ def test_an_unknown_outage_lists_near_matches(ieee30, name, message):
         cg.solve(ieee30, outages=name)
 
 
+@pytest.mark.slow
 def test_a_three_winding_transformer_trips_whole():
     net = ring()
     middle, low = pp.create_bus(net, 20), pp.create_bus(net, 10)

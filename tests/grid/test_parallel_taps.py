@@ -33,6 +33,7 @@ def best_common_step(net):
     return min(costs.items(), key=lambda item: item[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "method"), [(2, "auto"), (3, "auto"), (2, "ga")])
 def test_twins_take_the_best_common_step(count, method):
     position, cost = best_common_step(substation(count))
@@ -45,6 +46,7 @@ def test_twins_take_the_best_common_step(count, method):
     assert any("step together" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_twins_stay_together_in_a_schedule_and_with_outages():
     day = cg.schedule(substation(), [20, 50], controls="taps", jobs=1)
     secure = cg.solve(substation(3, 40), controls="taps", outages="trafo:0,trafo:2", jobs=1)
@@ -52,6 +54,7 @@ def test_twins_stay_together_in_a_schedule_and_with_outages():
     assert [result.controls["value"].nunique() for result in [*day.periods, secure]] == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_validate_replays_unequal_twins_and_names_them():
     data = cg.solve(substation(), controls="taps", jobs=1).to_dict()
     data["controls"][1]["value"] += 1
@@ -60,6 +63,7 @@ def test_validate_replays_unequal_twins_and_names_them():
     assert checked.to_pandapower().trafo["tap_pos"].diff().iloc[1] == 1
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("is_closed", [True, False])
 def test_a_bus_coupler_decides_whether_they_are_parallel(is_closed):
     net = substation()
@@ -81,6 +85,7 @@ def test_three_winding_twins_with_separate_tertiaries():
     assert result.controls["value"].nunique() == 1
 
 
+@pytest.mark.slow
 def test_what_is_parallel_and_not_tied_gets_a_note():
     net = substation()
     table = pd.DataFrame({"kind": "ratio", "element": ["trafo:0", "trafo:1"], "min": 0.9, "max": 1.1})

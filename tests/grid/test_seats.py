@@ -40,6 +40,7 @@ def test_an_ext_grid_without_limits_takes_any_export():
     assert not any("rests on limits" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_a_grid_connection_holds_its_voltage_and_says_so():
     net = feeder(15, controllable=False, min_p_mw=-50, max_p_mw=50)
     result = audited(net)
@@ -48,6 +49,7 @@ def test_a_grid_connection_holds_its_voltage_and_says_so():
     assert any("Grid: a grid connection" in note for note in result.notes)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(("has_cost", "vm_pu", "words"), [(True, 1.05, "a generator"), (False, 1.0, "a grid conn")])
 def test_without_a_flag_an_ext_grid_with_limits_and_a_cost_is_a_generator(has_cost, vm_pu, words):
     net = triangle()
@@ -72,6 +74,7 @@ def test_a_gen_on_the_slack_bus_gives_the_reported_q():
     assert output(result, "Gas", "q_mvar") == pytest.approx(output(result, "Grid", "q_mvar") / 10)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("bus", [0, 2])
 @pytest.mark.parametrize("most_mvar", [100, np.nan])
 def test_two_ext_grids_are_dispatched_by_cost(bus, most_mvar):
@@ -90,6 +93,7 @@ def test_an_ext_grid_on_every_bus():
     assert audited(net).cost == pytest.approx(80 * 10)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("outages", [None, "0-1"])
 def test_a_shared_slack_bus_keeps_its_angle_and_its_outputs(outages):
     net = triangle()
@@ -114,6 +118,7 @@ def test_a_net_of_one_bus():
     assert audited(net).cost == pytest.approx(60 * 20 + 20 * 50)
 
 
+@pytest.mark.slow
 def test_an_area_beyond_a_dc_line_takes_its_generator_as_slack():
     net = two_areas()
     net.ext_grid.at[1, "in_service"] = False

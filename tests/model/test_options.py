@@ -23,6 +23,7 @@ cg.slove("ieee30")
 """
 
 
+@pytest.mark.slow
 def test_mypy_finds_each_slip_in_a_users_script(tmp_path):
     script = write(tmp_path, "study.py", SCRIPT)
     done = subprocess.run([sys.executable, "-m", "mypy", script], cwd=ROOT, capture_output=True, text=True)

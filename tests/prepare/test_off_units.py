@@ -70,6 +70,7 @@ def test_a_profile_is_not_clipped_at_the_saved_set_point():
     assert outputs(result, "PV") == pytest.approx([3, 30], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_cap_is_not_charged_for_a_unit_that_is_off():
     net = lossless()
     net.ext_grid["co2_rate"], net.gen["co2_c0"] = 0.5, 100.0

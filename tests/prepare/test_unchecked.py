@@ -16,6 +16,7 @@ def with_storage(max_e_mwh):
     return net
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(("max_e_mwh", "is_whole"), [(500, True), (4, False)])
 def test_a_simplified_problem_gets_no_bound_and_no_proof(max_e_mwh, is_whole):
     net = with_storage(max_e_mwh)
@@ -26,6 +27,7 @@ def test_a_simplified_problem_gets_no_bound_and_no_proof(max_e_mwh, is_whole):
     assert (failed.status, "proved" in failed.reason) == (("infeasible", True) if is_whole else ("not_found", False))
 
 
+@pytest.mark.slow
 def test_unchecked_shows_in_the_terminal_the_report_and_the_json(here):
     pp.to_json(with_storage(4), "net.json")
     shown = CliRunner().invoke(app, ["solve", "net.json", "--out", "out"], catch_exceptions=False).stdout

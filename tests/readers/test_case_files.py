@@ -49,6 +49,7 @@ def test_bad_case_files(tmp_path, old, new, cause):
         cg.load_case(case_file(tmp_path, CASE_TOML.replace(old, new)))
 
 
+@pytest.mark.sampled(every=9)
 @pytest.mark.parametrize("folder", sorted((ROOT / "networks").iterdir()), ids=lambda folder: folder.name)
 def test_each_bundled_case_states_its_source_and_is_feasible(folder):
     case = cg.load_case(folder.name)

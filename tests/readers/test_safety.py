@@ -72,6 +72,7 @@ def damaged(text, generator):
     return text
 
 
+@pytest.mark.sampled(every=9)
 @pytest.mark.parametrize("kind", ["units", "zones", "toml", "m", "dispatch", "profile", "scenarios", "outages", "json"])
 def test_fuzzing_gives_only_our_own_errors(tmp_path, kind):
     case, folder = cg.load_case("three-unit"), ROOT / "networks" / "three-unit-valve"

@@ -22,6 +22,7 @@ def town(**storage):
     return net
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(("written", "share"), [(0.95, 0.95), (95, 0.95), (1, 1), (None, 1)])
 def test_a_nets_efficiency_may_be_a_share(written, share):
     day = cg.schedule(town(efficiency_percent=written), [3, 8], jobs=1)

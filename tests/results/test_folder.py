@@ -30,6 +30,7 @@ def held(folder):
     return {str(path.relative_to(folder)): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(("owner", "step"), [(os, "fsync"), (Path, "replace")])
 @pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
 def test_a_failure_at_each_write_leaves_the_earlier_run(tmp_path, monkeypatch, runs, owner, step, fault):

@@ -16,6 +16,7 @@ from ceed_grid.model.losses import LossFormula
 COMBINED = {"objective": "combined"}
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     ("options", "reference"),
     [
@@ -33,6 +34,7 @@ def test_ac_references(ieee30, options, reference):
     assert result.cost == pytest.approx(curve(ieee30.units, "cost", outputs(ieee30, net)))
 
 
+@pytest.mark.sampled(every=7)
 @pytest.mark.parametrize(
     ("case", "options", "quantity", "reference"),
     [
@@ -58,6 +60,7 @@ def test_proved_references(case, options, quantity, reference):
     assert 0 <= result.objective - result.lower_bound <= 1.001e-6 * result.objective
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("name", "reference"),
     [
@@ -89,6 +92,7 @@ def test_ramps_narrow_the_range():
     assert cg.solve(table, demand=190, ignore="ramps").units.at[0, "p_mw"] > 80
 
 
+@pytest.mark.sampled(every=8)
 @pytest.mark.parametrize("seed", range(16))
 def test_the_bound_is_below_brute_force_and_the_result_no_worse(seed):
     generator = np.random.default_rng(seed)
@@ -139,6 +143,7 @@ def test_valve_points_and_zones_on_the_network():
     assert -1 < result.cost - batch.cost[batch.violation == 0].min() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 3])
 def test_segments_are_found_that_need_other_voltages(seed):
     """The population search alone ends 0.6 % and 0.2 % above this best known cost."""
@@ -147,6 +152,7 @@ def test_segments_are_found_that_need_other_voltages(seed):
     assert curve(case.units, "cost", outputs(case, net)) < 620.5693 * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_prices_are_the_slopes_of_the_optimum():
     rate_line((case := cg.load_case("ieee30")).net, 1, 2, 100)
     assert cg.solve(case).cost == pytest.approx(805.0214, rel=1e-5)
@@ -175,6 +181,7 @@ def test_an_angle_limit_binds(tmp_path):
     assert "angle" in set(result.binding["kind"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["poly", "pwl"])
 def test_a_pandapower_net_matches_runopp(kind):
     net = ring()

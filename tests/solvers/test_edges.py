@@ -30,6 +30,7 @@ def test_a_price_is_given_only_where_it_is_the_slope(demand_mw, price):
     assert any("no price" in note for note in result.notes) == (price is None)
 
 
+@pytest.mark.slow
 def test_the_same_holds_for_a_cap_and_on_a_network():
     assert cg.solve(PAIR, demand=80, caps={"e": 120}).abatement == {"e": pytest.approx(1)}
     assert cg.solve(PAIR, demand=80, caps={"e": 80}).abatement == {}
@@ -46,6 +47,7 @@ def test_a_bound_from_prices_is_below_every_dispatch(seed):
     assert result.lower_bound <= batch.cost[batch.violation == 0].min() < result.lower_bound * 1.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("price", [1e10, 1e12])
 def test_a_dear_backstop_spoils_no_bound(price):
     table = cg.load_case("three-unit-valve").units
@@ -70,6 +72,7 @@ def test_a_steep_curve_does_not_loosen_a_cap():
     assert cg.solve(table, demand=200, caps={"nox": 1.5 * free}).emissions["nox"] == pytest.approx(1.5 * free, 1e-6)
 
 
+@pytest.mark.slow
 def test_an_ipopt_opt_file_changes_nothing(tmp_path, monkeypatch, capfd):
     expected = cg.solve(ring()).cost
     monkeypatch.chdir(tmp_path)
@@ -103,6 +106,7 @@ def cross_two_warning_blocks():
     second.__exit__(None, None, None)
 
 
+@pytest.mark.slow
 def test_threads_leave_warnings_and_logging_alone():
     case = cg.load_case(ring())
     cg.solve(case)
@@ -131,6 +135,7 @@ def test_ctrl_c_keeps_a_sweeps_rows(tmp_path, press):
     assert cg.sweep(units(), **arguments)["status"].tolist() == ["optimal"] * 5
 
 
+@pytest.mark.slow
 def test_the_first_ctrl_c_gives_a_front_and_the_second_interrupts(press):
     pressed = []
     front = cg.front(

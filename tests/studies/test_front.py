@@ -8,6 +8,7 @@ from samples import ring, units
 import ceed_grid as cg
 
 
+@pytest.mark.slow
 def test_the_ac_front_is_verified_even_and_optimal(ieee30):
     front = cg.front(ieee30, points=15)
     values = front.table[["cost", "emission"]].to_numpy()
@@ -19,6 +20,7 @@ def test_the_ac_front_is_verified_even_and_optimal(ieee30):
     assert_holds(ieee30, net_of(ieee30, front.compromise))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pollutant", "cost", "emission"), [("so2", 8357.56, 8.97994), ("nox", 8349.37, 0.096583)])
 def test_the_fuzzy_compromise(pollutant, cost, emission):
     best = cg.front("three-unit", objectives=["cost", pollutant], points=60).compromise
@@ -32,6 +34,7 @@ def test_three_objectives():
     assert (values[:, None] <= values).all(axis=2).sum() == len(values) == 12
 
 
+@pytest.mark.slow
 def test_a_front_with_gaps_matches_brute_force():
     table = units(valve_amplitude=[20, 15, 0], valve_frequency=[0.1, 0.15, 0], zones=["50-62", "", ""]).iloc[:2]
     first = np.linspace(20, 100, 80_001)
@@ -45,6 +48,7 @@ def test_a_front_with_gaps_matches_brute_force():
     assert len(found) >= 5
 
 
+@pytest.mark.slow
 def test_india62_is_verified_and_says_what_it_assumes():
     with pytest.warns(cg.CeedWarning, match="assumed, not published data: emission curves"):
         front = cg.front("india62", points=3)

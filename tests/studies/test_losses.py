@@ -18,6 +18,7 @@ def by_formula(found, p_mw):
     return found.base_mva * (p @ found.b @ p + found.b0 @ p + found.b00)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ieee30", "india62"])
 def test_the_fit_holds_along_the_front(name):
     found = cg.losses(case := cg.load_case(name))
@@ -27,6 +28,7 @@ def test_the_fit_holds_along_the_front(name):
         assert by_formula(found, p_mw) == pytest.approx(loss_mw, rel=0.02)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("name", ["ieee30", "india62"])
 def test_kron_is_exact_at_its_operating_point(name):
     at = cg.solve(case := cg.load_case(name), losses="none")

@@ -24,6 +24,7 @@ def units(**columns):
     return pd.DataFrame(own | columns)
 
 
+@pytest.mark.slow
 def test_every_load_bus_of_a_congested_network(ieee30):
     net = copy.deepcopy(ieee30.net)
     net.line.loc[0, "max_i_ka"] *= 0.7
@@ -35,6 +36,7 @@ def test_every_load_bus_of_a_congested_network(ieee30):
     assert found.max() > 1.05 * found.min()
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("options", [{"objective": "emission"}, {"prices": {"emission": 1}}, {"outages": "1-2"}])
 def test_under_other_objectives_and_outages(ieee30, options):
     found = cg.solve(ieee30, marginal_emissions=True, **options).buses.set_index("bus")["marginal_emission"]
@@ -51,6 +53,7 @@ def test_a_binding_cap_holds_the_total():
     assert result.marginal_emissions["co2"] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_fronts_own_cap_acts_as_a_price(ieee30):
     point = cg.front(ieee30, points=3, marginal_emissions=True).points[1]
     price = cg.solve(ieee30, caps=point.emissions).abatement
@@ -76,6 +79,7 @@ def test_a_ramp_carries_it_into_the_next_period():
     assert [period.marginal_emissions["co2"] for period in day.periods] == pytest.approx([1 + 1 - 0.4, 0.4])
 
 
+@pytest.mark.slow
 def test_each_period_of_a_schedule_on_the_network(ieee30):
     day = cg.schedule(ieee30, pd.DataFrame({"demand_mw": [250, 283.4], "duration_h": 0.5}), marginal_emissions=True)
     assert day.periods[1].buses["marginal_emission"].iat[29] == pytest.approx(central_difference(ieee30, 30), rel=1e-4)
@@ -86,6 +90,7 @@ def test_it_is_refused_without_an_exact_optimum():
         cg.solve(units(), demand=80, marginal_emissions=True, method="ga")
 
 
+@pytest.mark.slow
 def test_a_polished_answer_has_them(ieee30):
     found = cg.solve(ieee30, method="ga", polish=True, marginal_emissions=True).buses["marginal_emission"]
     assert found.iat[29] == pytest.approx(central_difference(ieee30, 30), rel=1e-3)

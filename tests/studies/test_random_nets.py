@@ -11,6 +11,7 @@ import ceed_grid as cg
 SEEDS = range(int(os.environ["CEED_RANDOM_NETS"])) if "CEED_RANDOM_NETS" in os.environ else (0, 3, 5, 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_net_costs_what_runopp_finds_and_holds_in_runpp(seed, tmp_path):
     net = random_net(seed)

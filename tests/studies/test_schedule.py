@@ -64,6 +64,7 @@ def test_load_by_bus_and_wind():
     assert schedule.periods[1].to_pandapower().res_load["p_mw"].tolist() == pytest.approx([80, 50])
 
 
+@pytest.mark.slow
 def test_a_secure_schedule(ieee30):
     schedule = cg.schedule(ieee30, [240, 283.4], outages="1-2")
     assert schedule.verified
@@ -73,6 +74,7 @@ def test_a_secure_schedule(ieee30):
     assert_holds(ieee30, trip(net, "1-2"))
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("losses", ["none", "b", "ac"])
 def test_valve_points_and_zones_under_each_loss_model(losses):
     columns = {"valve_amplitude": [150, 200], "valve_frequency": [0.09, 0.13], "zones": ["100-108", "0.5-30"]}
@@ -81,6 +83,7 @@ def test_valve_points_and_zones_under_each_loss_model(losses):
     assert cg.schedule(case, [105, 150], losses=losses).cost == pytest.approx(sum(alone), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_front_over_the_horizon():
     table = cg.front(RAMPED, profile=DEMAND, points=4).table
     ends = [cg.schedule(RAMPED, DEMAND, objective=name).total(name) for name in ("cost", "nox")]
@@ -88,6 +91,7 @@ def test_a_front_over_the_horizon():
     assert len(table) == 4
 
 
+@pytest.mark.slow
 def test_day_10_least_emission():
     case = cg.load_case(folder := benchmark("day-10"))
     schedule = cg.schedule(case, folder / "load.csv", objective="emission")
@@ -97,6 +101,7 @@ def test_day_10_least_emission():
     assert (-steps <= case.units["ramp_down_mw"].to_numpy() + 1e-4).all()
 
 
+@pytest.mark.slow
 def test_rts_gmlc_from_its_own_files():
     folder = benchmark("rts-gmlc")
     result = cg.solve(folder / "RTS_GMLC.m", units=folder / "gen.csv")

@@ -46,6 +46,7 @@ def test_each_outage_gets_a_row_with_its_own_status(ieee30, least_cost):
     assert (result.status, result.verified, rows.at["1-2", "status"]) == ("infeasible", False, "violated")
 
 
+@pytest.mark.slow
 def test_a_diverged_outage_is_not_harmless():
     net = ring()
     pp.create_load(net, spur := pp.create_bus(net, 110), 40, 10)
@@ -64,6 +65,7 @@ def test_q_limits_are_enforced_as_in_pandapower():
     assert result.buses["vm_pu"].tolist() == pytest.approx(runpp(net, enforce_q_lims=True).res_bus["vm_pu"].tolist())
 
 
+@pytest.mark.slow
 def test_repair_gives_the_nearest_secure_dispatch(ieee30, least_cost):
     repaired = cg.validate(ieee30, least_cost, outages="1-2", repair=True)
     assert repaired.verified
@@ -80,6 +82,7 @@ def test_without_a_network_the_balance_is_checked():
     assert broken[["kind", "value", "limit"]].to_numpy().tolist() == [["balance", 199, 200]]
 
 
+@pytest.mark.slow
 def test_a_given_b_optimum_is_replayed_in_ac():
     result = cg.solve(case := cg.load_case("ieee30-nox"), losses="b")
     net = runpp(dispatched(case, result.units["p_mw"]))
@@ -89,6 +92,7 @@ def test_a_given_b_optimum_is_replayed_in_ac():
     assert result.ac["loss_error_mw"] == pytest.approx(result.loss_mw - (outputs(case, net).sum() - 283.4), abs=1e-4)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(
     ("dispatch", "cause"),
     [

@@ -31,6 +31,7 @@ def audited_cost(case, result):
     return result.cost
 
 
+@pytest.mark.slow
 def test_auto_agrees_with_runopp():
     net = with_controls()
     net.load.loc[2, ["min_q_mvar", "max_q_mvar"]] = 1.0, 5.0
@@ -39,6 +40,7 @@ def test_auto_agrees_with_runopp():
     assert audited_cost(case, cg.solve(case)) == pytest.approx(cost_of(net, peer_powers(net)), rel=1e-6)
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("method", ["ga", "nsga2", "gaeed", "ga-ps", "ps"])
 def test_the_published_methods_move_the_controls(case, best, method):
     result = cg.solve(case, method=method, population=40, generations=80)
@@ -55,6 +57,7 @@ def test_pceed_moves_loads_and_storage_and_holds_dc_lines(case):
     assert "dcline:0 stays" in result.unchecked[0]
 
 
+@pytest.mark.slow
 def test_the_pandapower_engine_agrees_with_the_batch_engine(case, monkeypatch):
     small = {"method": "ga", "population": 6, "generations": 2}
     fast = cg.solve(case, **small)
@@ -79,6 +82,7 @@ def test_derived_coefficients_give_the_ac_loss(case, best):
     assert control(result, "load:2") == pytest.approx(control(best, "load:2"), abs=0.5)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("formula", ["fit", "kron"])
 def test_loss_coefficients_balance_the_units_with_the_controls_at_their_set_points(case, formula):
     found = cg.losses(case, formula=formula)
@@ -101,6 +105,7 @@ def test_an_evaluator_takes_controls(case):
     assert batch.cost[1] == pytest.approx(cost_of(net, solved_powers(case, runpp(net))))
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("study", ["evaluator", "pceed", "none"])
 def test_a_q_set_point_outside_its_limits_does_not_spoil_a_study_that_cannot_move_it(study):
     net = triangle()
@@ -119,6 +124,7 @@ def test_validate_checks_an_unstated_q_as_the_net_has_it():
     assert named(cg.validate(net, [0, 50, 5]).violations) == {("unit_q", "load:1"), ("unit_q", "PV")}
 
 
+@pytest.mark.slow
 def test_a_demand_scales_a_controllable_load_and_its_limits(case):
     scaled = copy.deepcopy(case.net)
     scaled.load[["p_mw", "q_mvar", "max_p_mw"]] *= 0.5
@@ -128,6 +134,7 @@ def test_a_demand_scales_a_controllable_load_and_its_limits(case):
     assert cg.validate(case, result, demand=55).verified
 
 
+@pytest.mark.slow
 def test_a_schedule_is_its_periods_solved_alone():
     net = with_controls()
     net.storage["in_service"] = False
@@ -143,6 +150,7 @@ def tight_case(first_line_ka=0.4):
     return cg.load_case(net)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"method": "ga", "population": 40, "generations": 60}])
 def test_line_outages_are_survived_with_the_controls_held(options):
     case = tight_case()
@@ -154,6 +162,7 @@ def test_line_outages_are_survived_with_the_controls_held(options):
         assert not broken_limits(case.net, solved, solved_powers(case, solved)), name
 
 
+@pytest.mark.slow
 def test_only_units_pick_up_a_lost_unit():
     net = with_controls()
     net.ext_grid["max_p_mw"] = 90.0
@@ -188,6 +197,7 @@ def test_repair_may_move_a_control():
     assert (output(repaired, "East"), control(repaired, "dcline:0")) == pytest.approx((40, 40.5 / 0.98), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"method": "nsga2", "population": 40, "generations": 60}])
 def test_a_front_trades_controls_for_emissions(case, best, options):
     front = cg.front(case, points=4, **options)
@@ -197,6 +207,7 @@ def test_a_front_trades_controls_for_emissions(case, best, options):
     assert control(front.points[-1], "load:2") < (8 if options else 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [4, 9])
 def test_init_keeps_the_cost_of_a_random_net(seed, tmp_path):
     case = cg.load_case(random_net(seed))
@@ -206,6 +217,7 @@ def test_init_keeps_the_cost_of_a_random_net(seed, tmp_path):
     assert after.unchecked == before.unchecked
 
 
+@pytest.mark.slow
 def test_init_keeps_assumed_limits_assumed_and_curves_whole(tmp_path):
     net = triangle()
     net.ext_grid[["min_p_mw", "max_p_mw"]], net.ext_grid["co2_rate"], net.gen["co2_rate"] = np.nan, 0.9, 0.4

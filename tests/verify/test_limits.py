@@ -96,6 +96,7 @@ def tightened(limit):
 each_limit = pytest.mark.parametrize("limit", LIMITS, ids=lambda limit: "{}{}.{}".format(*limit.cell))
 
 
+@pytest.mark.sampled(every=10)
 @each_limit
 def test_a_tightened_limit_binds(limit):
     case, value = tightened(limit)
@@ -105,6 +106,7 @@ def test_a_tightened_limit_binds(limit):
     assert (limit.kind, limit.element) in named(result.binding)
 
 
+@pytest.mark.sampled(every=10)
 @each_limit
 def test_validate_names_a_broken_limit(limit):
     checked = cg.validate(tightened(limit)[0], free_optimum()[1])
@@ -112,6 +114,7 @@ def test_validate_names_a_broken_limit(limit):
     assert named(checked.violations) == {(limit.kind, limit.element)}
 
 
+@pytest.mark.slow
 def test_the_batch_engine_sees_the_ratings_of_switches():
     result = free_optimum()[1]
     for limit in LIMITS:
@@ -135,6 +138,7 @@ def assert_binds_and_is_named(loose, tight, kind, element):
     return result
 
 
+@pytest.mark.slow
 def test_a_loads_reactive_limit():
     loose = triangle()
     pp.create_load(loose, 2, 5, 5, controllable=True, min_p_mw=5, max_p_mw=5, min_q_mvar=0, max_q_mvar=20)
@@ -144,6 +148,7 @@ def test_a_loads_reactive_limit():
     assert control(result, "load:1", "q_mvar") == pytest.approx(8, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_generators_own_minimum_voltage():
     loose = triangle()
     pp.create_shunt(loose, 1, 0, 5)  # so that a low voltage pays
@@ -152,6 +157,7 @@ def test_a_generators_own_minimum_voltage():
     assert output(assert_binds_and_is_named(loose, tight, "voltage", "1"), "Gas", "vm_pu") == pytest.approx(1.01)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(("table", "name", "bus"), [("ext_grid", "Grid", "0"), ("gen", "Gas", "1")])
 def test_a_held_voltage(table, name, bus):
     net = triangle()
@@ -159,6 +165,7 @@ def test_a_held_voltage(table, name, bus):
     assert output(assert_binds_and_is_named(triangle(), net, "voltage", bus), name, "vm_pu") == pytest.approx(1.013)
 
 
+@pytest.mark.slow
 def test_a_held_output():
     net = triangle()
     net.gen["controllable"], net.gen["scaling"] = False, 1.5
@@ -192,6 +199,7 @@ CURVES = {
 }
 
 
+@pytest.mark.sampled(every=12)
 @pytest.mark.parametrize("shared", [False, True])
 @pytest.mark.parametrize("table", ["gen", "sgen"])
 @pytest.mark.parametrize("curve", CURVES)
@@ -204,6 +212,7 @@ def test_a_capability_curve_trades_p_for_q(curve, table, shared):
     assert output(result, "Gas") == pytest.approx(most_mw, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [False, True])
 def test_no_output_is_allowed_where_a_curve_and_a_plain_limit_exclude_each_other(shared):
     loose = lossless()
@@ -233,6 +242,7 @@ def test_a_curve_in_a_table_frees_an_sgen_from_its_q_set_point():
     assert output(cg.solve(net, units=curve), "Gas") == pytest.approx(44, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["gen", "sgen"])
 def test_a_fixed_power_factor_stops_at_the_plain_q_limit(table):
     net = starved(table, shared=False)
@@ -257,6 +267,7 @@ def test_a_load_without_q_limits_keeps_its_power_factor():
     assert ("unit_q", "load:2") in named(cg.validate(net, given).violations)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(("column", "before_mw", "reached_mw"), [("ramp_up_mw", 10, 25), ("ramp_down_mw", 60, 45)])
 def test_a_ramp(column, before_mw, reached_mw):
     loose = lossless()
@@ -275,6 +286,7 @@ def test_a_ramp_between_periods():
     assert ("ramp", "A") in named(result.binding)
 
 
+@pytest.mark.slow
 def test_a_cap_counts_the_emissions_of_a_fixed_sgen():
     net = lossless()
     pp.create_sgen(net, 2, 10, scaling=1.5, co2_rate=0.8)

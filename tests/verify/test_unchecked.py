@@ -18,6 +18,7 @@ ADDITIONS = {
 }
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("word", ADDITIONS)
 def test_what_is_not_modelled_is_named_and_rules_out_a_bound(word):
     ADDITIONS[word](net := ring())
@@ -26,6 +27,7 @@ def test_what_is_not_modelled_is_named_and_rules_out_a_bound(word):
     assert (result.status, result.lower_bound) == ("feasible", None)
 
 
+@pytest.mark.slow
 def test_it_stands_beside_the_verdict_and_rules_out_a_proof(here):
     net = ring()
     net.line["max_mva"], net.line["max_i_ka"] = 10.0, 0.05

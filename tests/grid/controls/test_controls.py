@@ -17,6 +17,7 @@ def audited(net, **options):
     return result
 
 
+@pytest.mark.slow
 def test_a_load_is_shed_where_the_lines_cannot_serve_it():
     net = triangle()
     net.line["max_i_ka"] = 0.17
@@ -29,6 +30,7 @@ def test_a_load_is_shed_where_the_lines_cannot_serve_it():
     assert result.demand_mw == pytest.approx(control(result, "load:0"))
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(("worth", "served_mw"), [(100, 40), (5, 0)])
 def test_a_load_without_limits_may_fall_but_not_rise(worth, served_mw):
     net = lossless()
@@ -37,6 +39,7 @@ def test_a_load_without_limits_may_fall_but_not_rise(worth, served_mw):
     assert control(audited(net), "load:0") == pytest.approx(served_mw, abs=1e-4)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(("worth", "drawn_mw"), [(60, 5), (44, -3)])
 def test_storage_runs_to_where_its_worth_meets_the_price(worth, drawn_mw):
     net = lossless()
@@ -47,6 +50,7 @@ def test_storage_runs_to_where_its_worth_meets_the_price(worth, drawn_mw):
     assert result.cost == pytest.approx(1200 + 50 * (20 + drawn_mw) + 7 - worth * drawn_mw + drawn_mw**2)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(("own_mw", "value_mw"), [(5, 60), (-5, -60), (0, -60)])
 def test_a_dc_line_carries_cheap_power_less_its_losses(own_mw, value_mw):
     result = audited(two_areas(own_mw))
@@ -54,6 +58,7 @@ def test_a_dc_line_carries_cheap_power_less_its_losses(own_mw, value_mw):
     assert (result.cost, result.loss_mw) == pytest.approx((60 * 10 + (80 - 58.3) * 60, 1.7), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_dc_line_keeps_its_direction_unless_it_has_a_minimum():
     net = two_areas(-5)
     net.dcline["p_mw"] = 5.0
@@ -65,12 +70,14 @@ def test_a_dc_line_keeps_its_direction_unless_it_has_a_minimum():
     assert control(audited(net), "dcline:0") == pytest.approx(-25, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_two_way_dc_line_burns_no_more_than_its_loss_at_negative_prices():
     net = two_areas(0)
     net.poly_cost["cp1_eur_per_mw"] = -10.0, -10.0
     assert audited(net).loss_mw == pytest.approx(1.7, abs=1e-3)
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("value_mw", [0.0, 0.1, -0.1, 20.0, -20.0])
 def test_validate_checks_the_dc_power_that_it_was_given(value_mw):
     net = two_areas(0)
@@ -84,6 +91,7 @@ def test_validate_checks_the_dc_power_that_it_was_given(value_mw):
     assert (result.verified, result.to_pandapower().dcline.at[0, "p_mw"]) == (True, pytest.approx(value_mw))
 
 
+@pytest.mark.slow
 def test_a_dc_line_without_limits_is_not_held_back_by_an_assumed_one():
     net = two_areas()
     net.dcline["max_p_mw"], net.ext_grid["min_p_mw"], net.ext_grid["max_p_mw"] = np.nan, np.nan, [140, np.nan]

@@ -106,11 +106,13 @@ def assert_agrees(net, spread):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["case9", "case30", "case118", "case300", "case1354pegase", "example_multivoltage"])
 def test_published_nets(name):
     assert_agrees(getattr(pandapower.networks, name)(), 0.05)
 
 
+@pytest.mark.sampled(every=10)
 @pytest.mark.parametrize("kind", ELEMENTS)
 def test_each_element(kind):
     ELEMENTS[kind](net := ring())

@@ -25,10 +25,12 @@ def assert_agrees(net):
     assert (flows.holds_voltage != grid.holds_voltage).any()
 
 
+@pytest.mark.slow
 def test_every_outage_of_case118():
     assert_agrees(pandapower.networks.case118())
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("seed", range(4))
 def test_random_nets_with_tight_limits(seed):
     draw, net = np.random.default_rng(seed), pp.create_empty_network()
@@ -43,6 +45,7 @@ def test_random_nets_with_tight_limits(seed):
     assert_agrees(net)
 
 
+@pytest.mark.slow
 def test_an_evaluator_switches_too():
     net = pandapower.networks.case118()
     evaluate, own_mw = cg.Evaluator(net, enforce_q_lims=True), np.append(0, net.gen["p_mw"])

@@ -9,6 +9,7 @@ from samples import ring
 import ceed_grid as cg
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["json", "xlsx"])
 def test_pandapower_files(tmp_path, suffix):
     path = tmp_path / f"net.{suffix}"
@@ -16,6 +17,7 @@ def test_pandapower_files(tmp_path, suffix):
     pd.testing.assert_frame_equal(cg.solve(path).units, cg.solve(ring(co2=True)).units)
 
 
+@pytest.mark.slow
 def test_the_two_30_bus_systems_are_told_apart(ieee30):
     assert cg.load_case("pandapower:case30").units["bus"].tolist() == [0, 1, 21, 26, 22, 12]
     assert ieee30.units["bus"].tolist() == [1, 2, 5, 8, 11, 13]

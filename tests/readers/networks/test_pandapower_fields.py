@@ -63,6 +63,7 @@ def test_each_column_is_declared_once():
         assert len(f"{fields.modelled} {fields.no_effect} {fields.unsupported}".split()) == len(fields.statuses()), name
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("name", ["case9", "case30", "case118", "mv_oberrhein", "create_cigre_network_mv"])
 def test_ordinary_nets(name):
     assert unchecked(getattr(library, name)()) == []

@@ -33,10 +33,12 @@ def assert_same_again(case, folder, **options):
     return result.to_pandapower(), again
 
 
+@pytest.mark.slow
 def test_a_bundled_case_keeps_its_emission_curves(ieee30, tmp_path):
     assert_same_again(cg.load_case(ieee30), tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "columns",
     [
@@ -69,6 +71,7 @@ def test_a_net_that_states_everything_gains_nothing():
     assert handed.poly_cost.equals(net.poly_cost)
 
 
+@pytest.mark.slow
 def test_rates_by_fuel_stay_and_are_still_called_assumed(tmp_path):
     net = ring()
     net.ext_grid["fuel"], net.gen["fuel"] = "coal", "gas"
@@ -77,6 +80,7 @@ def test_rates_by_fuel_stay_and_are_still_called_assumed(tmp_path):
     assert "emission rates by fuel" in again.notes[0]
 
 
+@pytest.mark.slow
 def test_sgens_that_were_curtailed_or_freed_keep_their_range(tmp_path):
     net = ring()
     pp.create_poly_cost(net, pp.create_sgen(net, 2, 50, name="dear", controllable=True), "sgen", 90)
@@ -85,6 +89,7 @@ def test_sgens_that_were_curtailed_or_freed_keep_their_range(tmp_path):
     assert_same_again(cg.load_case(net, units=table.assign(p_max_mw=[None, None, None, 20])), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_grid_connection_does_not_become_a_generator(tmp_path):
     net = ring()
     del net.ext_grid["controllable"]
@@ -92,6 +97,7 @@ def test_a_grid_connection_does_not_become_a_generator(tmp_path):
     assert_same_again(cg.load_case(net, units=[{"name": "coal", "cost_rate": 25}]), tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("angle_degree", [0.0, 10.0])
 def test_a_stand_in_gives_way_to_its_element(tmp_path, angle_degree):
     net = ring(co2=True)
@@ -100,6 +106,7 @@ def test_a_stand_in_gives_way_to_its_element(tmp_path, angle_degree):
     assert not handed.ext_grid.at[0, "in_service"] and len(again.net.gen) == len(again.net.ext_grid) == 1
 
 
+@pytest.mark.slow
 def test_the_ends_of_a_dc_line_do_not_become_generators(tmp_path):
     net = ring(co2=True)
     far = pp.create_buses(net, 2, 110)
@@ -109,11 +116,13 @@ def test_the_ends_of_a_dc_line_do_not_become_generators(tmp_path):
     assert_same_again(cg.load_case(net), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_matpower_case_with_one_cost_replaced(tmp_path):
     table = [{"bus": 1}, {"bus": 5, "cost_rate": 9}]
     assert_same_again(cg.load_case(write(tmp_path, "small.m", MATPOWER), units=table), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_net_without_costs_and_with_a_fixed_gen(tmp_path):
     net = ring()
     net.poly_cost, net.gen["controllable"] = net.poly_cost.iloc[:0], False

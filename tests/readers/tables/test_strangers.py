@@ -30,6 +30,7 @@ def test_nothing_is_proved_beside_one():
     assert list(result.unchecked) == ["units table: the unknown column 'VOM' may be a limit or a cost"]
 
 
+@pytest.mark.slow
 def test_it_outlasts_loading_again_init_and_the_results_net(tmp_path):
     store = {"name": "S", "bus": 2, "power": 1, "energy": 10, "initial": 5, "Self discharge": 0.1, "owner": "x"}
     case = cg.load_case(ring(), units=[{"name": "gas", "VOM": 3}], storage=[store])

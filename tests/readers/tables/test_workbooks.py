@@ -78,6 +78,7 @@ def test_a_calculated_zero_is_believed(tmp_path):
     assert rates(path) == [0]
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(("value", "cause"), [("=2*2", "no stored value"), ("#REF!", "error value"), (None, "merged")])
 def test_a_network_gets_the_same_care(tmp_path, value, cause):
     pp.to_excel(ring(), str(path := tmp_path / "net.xlsx"))

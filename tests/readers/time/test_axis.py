@@ -59,6 +59,7 @@ SPELLINGS = {
 }
 
 
+@pytest.mark.sampled(every=16)
 @pytest.mark.parametrize("seed", range(16))
 def test_every_spelling_gives_the_same_energy(tmp_path, seed):
     draw = random.Random(seed)
@@ -155,6 +156,7 @@ def test_a_schedule_states_its_axis():
     assert "48 of 30 min, starting at 2025-01-02 00:00; 24 hours" in day._repr_html_()
 
 
+@pytest.mark.slow
 def test_random_times_raise_only_input_errors():
     draw = random.Random(1)
     pieces = [*"0123456789:-/. +TZ", "24:00", "00:00", "2025-10-26", "01/02/2025", " - ", " PM", "CET", "Jan", "9" * 9]

@@ -74,6 +74,7 @@ def test_spellings(written, kind):
     assert fuels.kind(written) == kind
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     ("comments", "fields", "second_rate"),
     [
@@ -91,6 +92,7 @@ def test_matpower_fuels_give_the_default_rates(tmp_path, comments, fields, secon
     assert any("assumed" in note and all(name in note for name in result.units["name"]) for note in result.notes)
 
 
+@pytest.mark.slow
 def test_without_the_flag_nothing_is_assumed_and_the_error_points_to_it(tmp_path):
     file = write(tmp_path, "two.m", CASE.format("% COW", "% NG"))
     assert cg.solve(file).emissions == {}
@@ -224,6 +226,7 @@ def test_a_saved_table_with_the_rates_of_another_fuel_gets_a_note():
     assert any("for A (gas, with the rates of coal);" in note for note in notes)
 
 
+@pytest.mark.slow
 def test_init_writes_the_fuels_and_keeps_the_rates_assumed(here):
     write(here, "two.m", CASE.format("% COW", "% NG"))
     assert CliRunner().invoke(app, ["init", "two.m", "mine", "--emission-factors", "default"]).exit_code == 0

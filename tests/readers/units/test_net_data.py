@@ -21,6 +21,7 @@ def test_reactive_costs_match_runopp():
     assert result.cost == pytest.approx(net.res_cost, rel=1e-4)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("options", [{}, {"losses": "none"}, {"method": "pceed"}])
 def test_a_cubic_cost(options):
     cubic = pd.DataFrame({"name": ["Gas"], "cost_c0": 0, "cost_c1": 20, "cost_c2": 0.1, "cost_c3": 0.005})
@@ -65,6 +66,7 @@ def test_a_unit_that_a_table_puts_into_service_keeps_its_capability_curve(table)
     assert 12.999 < output(result, "Spare", "q_mvar") < 14.001
 
 
+@pytest.mark.slow
 def test_a_fixed_sgen_that_a_table_frees_keeps_its_capability_curve():
     net = lossless()
     add_curve(net, "sgen", pp.create_sgen(net, 2, 10, name="PV"), [0, 60], [13, 13], [14, 14])
@@ -74,6 +76,7 @@ def test_a_fixed_sgen_that_a_table_frees_keeps_its_capability_curve():
     assert 12.999 < output(result, "PV", "q_mvar") < 14.001
 
 
+@pytest.mark.slow
 def test_bus_numbers_that_could_be_names_are_said_to_be_indices():
     net = lossless()
     net.bus["name"] = ["1", "2", "3"]

@@ -19,6 +19,7 @@ def test_a_start_is_cold_after_the_down_time_and_the_cold_hours(step_h, off_h, s
     assert day.cost == pytest.approx(2 * 100 * step_h + start_cost)
 
 
+@pytest.mark.slow
 def test_the_ten_unit_system_has_its_published_optimum():
     table = pd.read_csv(benchmark("commit-10/units.csv"))
     tiers = table.pop("cost_start").str.split("[:;]", expand=True).astype(float)

@@ -63,6 +63,7 @@ def column(section, position):
     return section.locator(f"tbody tr:visible td:nth-child({position})").all_inner_texts()
 
 
+@pytest.mark.slow
 def test_a_failed_outage_is_on_the_first_screen_and_tables_sort_and_filter(opened, ieee30):
     page = opened(result := cg.solve(ieee30, outages="1-2,28-27"))
     failed = page.locator("#failed-outages td", has_text="28-27").bounding_box()
@@ -75,6 +76,7 @@ def test_a_failed_outage_is_on_the_first_screen_and_tables_sort_and_filter(opene
     assert column(buses, 1) == ["2"]
 
 
+@pytest.mark.slow
 def test_choosing_a_point_shows_its_dispatch(opened, ieee30):
     page = opened(front := cg.front(ieee30, points=4))
     assert f"Point 0cost (per hour): {front.points[0].cost:.2f}" in hover_text(page, "front-0", ".scatterlayer .point")
@@ -104,6 +106,7 @@ def test_the_map_has_the_files_coordinates_and_each_colouring(opened):
     page.wait_for_function(f"() => {span} < {0.9 * before}")
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_page_and_its_charts(opened):
     page = opened(cg.front(units(name=NAMES, fuel=NAMES), demand=200, points=3))
     assert set(column(page.locator("#point-table"), 1)) == set(NAMES)
@@ -124,6 +127,7 @@ def test_a_committed_day(opened):
     assert {"coal", "wind", "storage", "curtailed"} <= set(page.locator("#stack .legendtext").all_text_contents())
 
 
+@pytest.mark.slow
 def test_a_sweep(opened, tmp_path):
     scenarios = pd.DataFrame({"scenario": NAMES, "demand": [150, 200, 9000]})
     table = cg.sweep(units(), scenarios, out=tmp_path, jobs=1)

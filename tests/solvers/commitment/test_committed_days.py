@@ -133,6 +133,7 @@ def day():
     return cg.schedule("ieee30-day", commit=True, reserve="5%")
 
 
+@pytest.mark.slow
 def test_every_period_of_a_committed_day_holds_in_runpp(day):
     assert day.verified
     assert (day.status, day.lower_bound) == ("feasible", None)
@@ -151,6 +152,7 @@ def test_every_period_of_a_committed_day_holds_in_runpp(day):
     assert charge_mwh == pytest.approx(30, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_stored_day_validates_at_its_cost_and_fails_a_higher_reserve(day, tmp_path):
     day.to_json(file := tmp_path / "day.json")
     checked = cg.validate("ieee30-day", file, reserve="5%")
@@ -168,6 +170,7 @@ def test_commitment_keeps_on_the_units_that_an_outage_needs():
     assert (secure.units["on"] & ~plain.units["on"]).any()
 
 
+@pytest.mark.slow
 def test_a_unit_is_started_to_hold_the_voltage_after_an_outage():
     free, secure = (cg.solve("ieee30", demand=150, commit=True, outages=x) for x in (None, "n-1"))
     assert secure.verified

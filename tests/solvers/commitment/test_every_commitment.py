@@ -74,6 +74,7 @@ def least_cost(units, profile):
     return best
 
 
+@pytest.mark.sampled(every=8)
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CEED_RANDOM_CASES", 24))))
 def test_the_result_equals_that_of_trying_every_commitment(seed):
     units, profile = random_system(seed)

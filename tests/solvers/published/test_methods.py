@@ -4,10 +4,9 @@ import random
 from functools import partial
 
 import numpy as np
-import pandapower as pp
 import pytest
 from deap import tools
-from oracles import assert_holds, net_of, trip
+from oracles import assert_holds, net_of, runpp, trip
 from samples import rate_line, ring, units
 
 import ceed_grid as cg
@@ -18,6 +17,7 @@ from ceed_grid.solvers.search.breeding import Breeder
 METHODS = ["ga", "nsga2", "gaeed", "ga-ps", "ps", "pceed"]
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     ("method", "case", "options", "reference"),
     [
@@ -39,6 +39,7 @@ def test_reference_optima(method, case, options, reference):
     assert len(result.history) > 1
 
 
+@pytest.mark.slow
 def test_gaeed_with_valve_points_stays_out_of_zones():
     front = cg.front("three-unit-valve", method="gaeed", generations=300).table
     assert front["cost"].min() == pytest.approx(8373.776, rel=5e-3)
@@ -46,6 +47,7 @@ def test_gaeed_with_valve_points_stays_out_of_zones():
         assert not front[f"p_mw_{name}"].between(low + 1e-4, high - 1e-4).any()
 
 
+@pytest.mark.slow
 def test_nsga2_front_of_ieee30(ieee30):
     front = cg.front(ieee30, method="nsga2", points=60)
     table = front.table
@@ -55,11 +57,13 @@ def test_nsga2_front_of_ieee30(ieee30):
     assert_holds(ieee30, net_of(ieee30, front.compromise))
 
 
+@pytest.mark.slow
 def test_nsga2_front_of_three_objectives_reaches_each_optimum():
     table = cg.front("three-unit", method="nsga2", objectives="cost,so2,nox").table
     assert table[["cost", "so2", "nox"]].min().tolist() == pytest.approx([8344.5927, 8.965937, 0.0959239], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_ga_honours_a_line_limit():
     rate_line((case := cg.load_case("ieee30")).net, 1, 2, 100)
     result = cg.solve(case, method="ga")
@@ -67,12 +71,14 @@ def test_ga_honours_a_line_limit():
     assert_holds(case, net_of(case, result))
 
 
+@pytest.mark.slow
 def test_ga_secures_an_outage(ieee30):
     result = cg.solve(ieee30, method="ga", outages="1-2")
     assert result.cost == pytest.approx(824.4894, rel=3e-3)
     assert_holds(ieee30, trip(net_of(ieee30, result), "1-2"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_honours_a_line_limit_and_a_cap(method):
     net = ring(co2=True)
@@ -150,5 +156,5 @@ def test_a_voltage_that_the_q_limits_cannot_hold_is_written_back_into_the_genes(
     genes = breeder.encoding.encode(problem.setpoints(problem.shared_evenly()))
     start = breeder.encoding.decode(breeder.solved(genes).genes)[0]
     net.gen["p_mw"], net.gen["vm_pu"], net.ext_grid["vm_pu"] = start.p_mw[0, 1], start.vm_pu[0, 1], start.vm_pu[0, 0]
-    pp.runpp(net)
+    runpp(net)
     assert net.res_gen.at[0, "q_mvar"] == pytest.approx(10.0, abs=1e-3)

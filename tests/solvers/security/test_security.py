@@ -19,6 +19,7 @@ from ceed_grid.solvers.security.survey import survey
 from ceed_grid.solvers.security.tangents import tangents
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("outages", "rating", "reference"),
     [("1-2", None, 824.4894), (FIVE_OUTAGES, None, 826.9784), (FIVE_OUTAGES, 1.2, 809.8449)],
@@ -32,6 +33,7 @@ def test_preventive(ieee30, outages, rating, reference):
         assert_holds(ieee30, trip(net_of(ieee30, result), name), rating or 1.0)
 
 
+@pytest.mark.slow
 def test_corrective(ieee30):
     result = cg.solve(ieee30, outages=FIVE_OUTAGES, corrective=10)
     assert (result.verified, result.cost) == (True, pytest.approx(802.7102, rel=1e-4))
@@ -45,6 +47,7 @@ def test_corrective(ieee30):
     assert not cg.validate(ieee30, result, outages=FIVE_OUTAGES, corrective=5).ok
 
 
+@pytest.mark.slow
 def test_n_minus_1_names_what_it_cannot_secure(ieee30):
     result = cg.solve(ieee30, outages="n-1")
     unsecured = {entry["outage"] for entry in result.security["unsecured"]}
@@ -58,6 +61,7 @@ def test_n_minus_1_names_what_it_cannot_secure(ieee30):
         assert_holds(ieee30, trip(net_of(ieee30, result), name))
 
 
+@pytest.mark.slow
 def test_a_unit_outage_keeps_room_for_the_pickup():
     net = ring()
     net.gen["max_p_mw"], net.line["max_i_ka"] = 105.0, 0.4
@@ -66,6 +70,7 @@ def test_a_unit_outage_keeps_room_for_the_pickup():
     assert result.violations[["kind", "element", "outage"]].to_numpy().tolist() == [["unit_p", "gas", "unit:coal"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "nsga2"])
 def test_a_secure_front(ieee30, method):
     sizes = {"population": 40, "generations": 120} if method == "nsga2" else {}
@@ -76,6 +81,7 @@ def test_a_secure_front(ieee30, method):
         assert_holds(ieee30, trip(net_of(ieee30, point), "1-2"))
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("rounds", [1, 4])
 def test_a_stopped_search_gives_its_best_checked_point(ieee30, monkeypatch, rounds):
     shown = []
@@ -97,6 +103,7 @@ def test_each_outage_given_up_says_why(ieee30):
     assert f"an excess of {worst['excess']:.3g}" in entry["reason"]
 
 
+@pytest.mark.slow
 def test_a_price_under_security_is_the_slope_of_the_cost(ieee30):
     result = cg.solve(ieee30, outages="1-2")
     for bus in (5, 30):
@@ -108,6 +115,7 @@ def test_a_price_under_security_is_the_slope_of_the_cost(ieee30):
         assert result.buses.set_index("bus").at[bus, "marginal_price"] == pytest.approx(costs[1] - costs[0], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_q_limits_that_are_enforced_secure_what_the_plain_rule_cannot():
     net = ring()
     net.line["max_i_ka"], net.gen["min_q_mvar"], net.gen["max_q_mvar"] = 2.0, -0.5, 0.5
@@ -120,6 +128,7 @@ def test_q_limits_that_are_enforced_secure_what_the_plain_rule_cannot():
         assert runpp(after, enforce_q_lims=True).res_bus["vm_pu"].between(0.95 - 1e-5, 1.05 + 1e-5).all()
 
 
+@pytest.mark.slow
 def test_a_secure_schedule_keeps_its_ramps(ieee30):
     table = ieee30.units.assign(ramp_up_mw=10.0, ramp_down_mw=10.0)
     day = cg.schedule(ieee30, [240, 283.4], units=table, outages="1-2")

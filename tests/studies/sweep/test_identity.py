@@ -30,6 +30,7 @@ def teach_column(monkeypatch):
     monkeypatch.setattr(formats, "read_matpower", with_inertia)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("source", ["reader", "table", "net"])
 def test_a_new_column_does_not_change_an_unchanged_case(tmp_path, monkeypatch, source):
     net = ring()
@@ -41,6 +42,7 @@ def test_a_new_column_does_not_change_an_unchanged_case(tmp_path, monkeypatch, s
     assert sweep(case, tmp_path).equals(first)
 
 
+@pytest.mark.slow
 def test_a_changed_case_is_refused_across_a_new_column(tmp_path, monkeypatch):
     sweep(write(tmp_path, "small.m", MATPOWER), tmp_path)
     teach_column(monkeypatch)
@@ -83,6 +85,7 @@ FIRST_DIGESTS = {
 }
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("kind", FIRST_DIGESTS)
 def test_a_journal_of_the_first_release_resumes_across_corrections_and_says_so(tmp_path, kind):
     first = sweep(corrected_case(tmp_path, kind), tmp_path)

@@ -62,6 +62,7 @@ def rewrite_header(folder, case_digest, *, is_old):
     journal.write_text("".join([json.dumps(header | {"case": case_digest}) + "\n", *rows]), encoding="utf-8")
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("make", DIGESTS)
 def test_only_its_journals_are_compared_with_its_reading(tmp_path, make):
     case = make(tmp_path)

@@ -88,6 +88,7 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_without_loss_or_repeat(tmp_path):
     journal = tmp_path / "sweep.jsonl"
     command = ["ceed_grid", "sweep", "six-unit", "--vary", "demand=400:599:1", "--out", ".", "--jobs", "1"]
@@ -102,6 +103,7 @@ def test_a_killed_sweep_resumes_without_loss_or_repeat(tmp_path):
     assert pd.read_csv(tmp_path / "sweep.csv")["demand"].tolist() == list(range(400, 600))
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_table_though_a_worker_dies(ieee30, tmp_path):
     distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
     contact, vary = tmp_path / "scheduler.json", {"demand": "220:278:2"}

@@ -90,6 +90,7 @@ def as_text(matrices):
     return text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CEED_RANDOM_CASES", "8"))))
 def test_the_least_cost_is_pypowers(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(sys.modules["pypower.opf_hessfcn"], "any", np.any, raising=False)  # it fails on Q costs

@@ -19,6 +19,7 @@ def with_gen_columns(first, second):
     return MATPOWER.replace("200 0;", f"200 0 {first};").replace("150 10;", f"150 10 {second};")
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(("limits", "slope", "from_mw"), [("0 20", -9, 20), ("-20 20", 9, -20), ("7 7", 0, 7)])
 def test_a_dc_line_has_matpowers_loss_in_both_directions(tmp_path, limits, slope, from_mw):
     text = MATPOWER + f"mpc.dcline = [1 5 1 10 9 0 0 1.02 1.01 {limits} -9 9 -9 9 0.5 0.05];"
@@ -29,6 +30,7 @@ def test_a_dc_line_has_matpowers_loss_in_both_directions(tmp_path, limits, slope
     assert result.controls.loc[0, ["value", "cost"]].tolist() == pytest.approx([from_mw, slope * from_mw], abs=1e-4)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("ramps", ["0.2 0 0", "9 2 0", "9 9 6"], ids=["AGC", "10 minutes", "30 minutes"])
 def test_ramp_columns_limit_a_schedule(tmp_path, ramps):
     text = with_gen_columns(f"0 0 0 0 0 0 {ramps} 0 0", "0 " * 11)
@@ -43,6 +45,7 @@ def test_a_generator_on_a_pq_bus_injects_its_own_q(tmp_path):
     assert runpp(result.to_pandapower()).res_sgen["q_mvar"].tolist() == [7]
 
 
+@pytest.mark.slow
 def test_rate_c_holds_without_rate_a(tmp_path):
     result = solved(tmp_path, MATPOWER.replace("0.02 80  0   0", "0.02 0 0 5"), outages="1-5")
     net = result.to_pandapower()
@@ -53,12 +56,14 @@ def test_rate_c_holds_without_rate_a(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_branch_to_an_isolated_bus_draws_nothing(tmp_path):
     text = MATPOWER.replace("mpc.bus = [", "mpc.bus = [ 20 4 9 0 0 0 1 1 0 230 1 1.1 0.9;")
     text = text.replace("mpc.branch = [", "mpc.branch = [ 1 20 0.01 0.08 0.5 120 0 0 0 0 1 -360 360;")
     assert solved(tmp_path, text).cost == pytest.approx(solved(tmp_path, MATPOWER).cost, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_an_island_without_a_reference_gets_a_slack(tmp_path):
     text = MATPOWER.replace("mpc.bus = [", "mpc.bus = [ 20 2 9 0 0 0 1 1 0 230 1 1.1 0.9;")
     text = text.replace("mpc.gen = [", "mpc.gen = [ 20 0 0 9 -9 1 100 1 30 0;")
@@ -73,6 +78,7 @@ def test_a_reference_angle_holds_on_a_shared_bus(tmp_path):
     assert runpp(result.to_pandapower()).res_bus.at[1, "va_degree"] == pytest.approx(25)
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("field", ["reserves.req = 5", "if.lims = [1 -9 9]", "storage = [1 0 0]", "mystery = [1 2]"])
 def test_an_extension_is_unchecked_and_rules_out_a_bound(tmp_path, field):
     result = solved(tmp_path, f"{MATPOWER}mpc.{field};\nmpc.comment = 'fine';", losses="none")
@@ -81,6 +87,7 @@ def test_an_extension_is_unchecked_and_rules_out_a_bound(tmp_path, field):
     assert (result.status, result.lower_bound) == ("feasible", None)
 
 
+@pytest.mark.slow
 def test_a_bus_of_type_0_takes_its_type_from_its_generators(tmp_path):
     result = solved(tmp_path, MATPOWER.replace("5  2 20", "5  0 20"))
     assert result.cost == pytest.approx(solved(tmp_path, MATPOWER).cost)

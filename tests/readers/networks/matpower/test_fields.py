@@ -40,6 +40,7 @@ def test_every_field_that_matpower_saves_or_optimises_is_declared(root):
     assert set(re.findall(r"isfield\(mpc, '(\w+)'\)", source)) <= FIELDS.keys()
 
 
+@pytest.mark.slow
 def test_every_small_case_of_matpower_builds(root):
     paths = [*root.glob("data/case*.m"), *root.glob("lib/t/t_case*.m")]
     parsed = {path.stem: parse_m(text_of(path), path.name) for path in paths if path.stat().st_size < 100_000}

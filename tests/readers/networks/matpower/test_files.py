@@ -27,6 +27,7 @@ def assert_obeys_the_file(result, text):
     assert injected == pytest.approx(generated - bus[:, 2] - 1j * bus[:, 3], abs=1e-4)
 
 
+@pytest.mark.sampled(every=8)
 @pytest.mark.parametrize(
     ("old", "new", "note"),
     [
@@ -56,12 +57,14 @@ def test_matpower_ratings_and_costs(tmp_path):
     assert case.units[["cost_c0", "cost_c1", "cost_c2"]].to_numpy().tolist() == [[5, 10, 0.02], [7, 12, 0.03]]
 
 
+@pytest.mark.slow
 def test_a_file_that_converts_its_units(tmp_path):
     in_kw = MATPOWER.replace("20 5 ", "20e3 5e3 ").replace("90 30", "90e3 30e3")
     code = "define_constants;\nmpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n"
     assert_obeys_the_file(cg.solve(write(tmp_path, "kw.m", in_kw + code)), MATPOWER)
 
 
+@pytest.mark.slow
 def test_mat_and_commented_m_files_agree(tmp_path):
     savemat(tmp_path / "small.mat", {"mpc": {"version": "2", "baseMVA": 100.0, **matrices(MATPOWER)}})
     assert_obeys_the_file(cg.solve(tmp_path / "small.mat"), MATPOWER)

@@ -164,6 +164,7 @@ def test_refusals_name_the_line(code, cause):
         parse_m(START + code, "c.m")
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(
     "code",
     [
@@ -184,6 +185,7 @@ def test_time_is_linear_in_the_file(code):
     assert time.process_time() - start < 5
 
 
+@pytest.mark.slow
 def test_random_code_raises_only_input_errors():
     operands = "a r m m' [] 0 1 -1 2.5 1e308 Inf NaN end : 'x' {1} @num2str mpc mpc.bus true (m>2) (1:0)"
     functions = "m r a size zeros find sqrt min length sparse num2cell cellfun struct idx_dcline"

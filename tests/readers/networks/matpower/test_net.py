@@ -46,6 +46,7 @@ def test_every_new_column_is_listed():
         assert set(net[element]) - set(plain[element]) <= set(ADDED_COLUMNS[element])
 
 
+@pytest.mark.sampled(every=3)
 def test_a_cubic_cost_takes_the_place_of_poly_cost():
     net = built("mpc.gencost = [2 0 0 5 0 0 0.02 10 5; 2 0 0 4 0.001 0 12 7 0];")
     assert added(net, "gen") == {"cost_c0": 7, "cost_c1": 12, "cost_c2": 0, "cost_c3": 0.001}
@@ -58,6 +59,7 @@ def test_reactive_costs():
     assert added(net, "gen") == {"q_cost_c0": 1, "q_cost_c1": 0, "q_cost_c2": 0.2, "q_cost_c3": 0}
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     ("code", "expected"),
     [
@@ -115,6 +117,7 @@ def test_an_isolated_bus_takes_everything_on_it_out_of_service():
     assert net._ppc["internal"]["Ybus"].toarray() == pytest.approx(ybus)
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize(
     ("cost", "expected"),
     [
@@ -130,6 +133,7 @@ def test_dc_lines(cost, expected):
     assert net.dcline.loc[0, ["p_mw", "max_p_mw", "loss_mw", "loss_percent"]].tolist() == [-10, 50, 0.5, 5]
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(
     ("ratings", "emergency_mva"),
     [("0 70 50", 50), ("0 70 0", 70), ("Inf 0 50", 50), ("40 0 50", 50), ("0 0 Inf", 99_999)],
@@ -140,6 +144,7 @@ def test_an_emergency_rating_needs_no_normal_one(ratings, emergency_mva):
     assert rating_mva * line["max_loading_percent_nminus1"] / 100 == pytest.approx(emergency_mva)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("code", "said"),
     [
@@ -186,6 +191,7 @@ def test_bad_data(code, cause):
         built(code)
 
 
+@pytest.mark.slow
 def test_random_cells_raise_only_input_errors():
     generator = random.Random(2)
     for _ in range(60):
@@ -202,6 +208,7 @@ def saved(tmp_path, content):
     return read_matpower(tmp_path / "c.mat", [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["loose", "struct", "struct without version"])
 def test_solved_results_of_format_1_are_not_limits(tmp_path, form):
     fields = parse_m(MATPOWER, "c.m")
@@ -216,6 +223,7 @@ def test_solved_results_of_format_1_are_not_limits(tmp_path, form):
     assert "ceed_unchecked" not in net
 
 
+@pytest.mark.slow
 def test_angle_limits_hold_wherever_format_2_is_meant(tmp_path):
     fields = parse_m(CASE + "mpc.branch(1, ANGMAX) = 5; mpc.gen = mpc.gen(:, 1:10);", "c.m")
     assert saved(tmp_path, fields).line.at[0, "max_angle_degree"] == 5

@@ -6,6 +6,7 @@ from samples import MATPOWER, write
 import ceed_grid as cg
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(
     ("ramps", "hourly_mw", "is_doubtful"), [("3 3 3", 6, True), ("1 10 30", 60, False), ("200 200 200", 400, False)]
 )

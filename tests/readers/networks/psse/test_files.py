@@ -116,6 +116,7 @@ def assert_solved(net, notes):
     assert net.res_bus["va_degree"][list(VOLTAGES)].tolist() == pytest.approx([0, -1, -4, -7, -6], abs=1e-4)
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("revision", [32, 33, 34, 35])
 @pytest.mark.parametrize("comments", [True, False])
 def test_stored_voltages_are_reproduced(tmp_path, revision, comments):
@@ -234,6 +235,7 @@ def test_a_mangled_net_is_refused(tmp_path, monkeypatch, mangle, cause):
         read(tmp_path, raw())
 
 
+@pytest.mark.slow
 def test_from_init_to_a_verified_front(tmp_path):
     write_case(cg.load_case(write(tmp_path, "small.raw", raw())), tmp_path / "case")
     table = pd.read_csv(tmp_path / "case" / "units.csv")
@@ -272,6 +274,7 @@ def test_a_workbook_named_zip_is_a_table(tmp_path):
     assert not formats.is_network_file(write(tmp_path, "units.zip", archive("xl/workbook.xml")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ACTIVSg200.RAW", "IEEE_14_bus_rev35.raw", "case73.raw", "sample_v35.raw"])
 def test_other_tools_files(name):
     path = benchmark(f"../peers/psse/{name}")
@@ -279,6 +282,7 @@ def test_other_tools_files(name):
     assert voltage_error_pu(cg.load_case(path).net, stored) < 1e-4
 
 
+@pytest.mark.slow
 def test_other_tools_files_that_were_edited_after_their_solution():
     assert any("at bus 2, 10, 20, 25" in note for note in cg.load_case(benchmark("../peers/psse/ieee39.raw")).notes)
     with pytest.raises(cg.InputError, match="transformer 4-5-6"):
