@@ -63,6 +63,7 @@ def test_the_verdict_includes_the_ac_replay():
     assert result.branches["p_from_mw"].tolist() == pytest.approx(net.res_line["p_from_mw"].tolist())
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("seed", range(4))
 def test_costs_and_prices_are_those_of_rundcopf(seed, tmp_path):
     data, draw = case30(), np.random.default_rng(seed)
@@ -87,6 +88,7 @@ def test_matpowers_own_congested_case(tmp_path):
     assert cg.solve(from_pypower(data, tmp_path), losses="dc").cost == pytest.approx(9126.87, abs=0.01)
 
 
+@pytest.mark.slow
 def test_flows_are_those_of_rundcpp_on_every_kind_of_branch():
     net = pandapower.networks.example_multivoltage()
     result = cg.validate(net, {"name": cg.load_case(net).units["name"], "p_mw": [0, 100]}, losses="dc")
@@ -98,6 +100,7 @@ def test_flows_are_those_of_rundcpp_on_every_kind_of_branch():
     assert result.units["p_mw"][0] == pytest.approx(net.res_ext_grid.at[0, "p_mw"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_switchs_rating_and_a_dc_line_are_honoured():
     net = congested()
     pp.create_switch(net, 0, 2, "l", in_ka=70 / (np.sqrt(3) * 110))
@@ -154,6 +157,7 @@ def linear30(ieee30):
     return cg.load_case(ieee30, units=ieee30.units.assign(cost_c2=0.0, cost_c0=[10, 20, 30, 25, 15, 12]))
 
 
+@pytest.mark.sampled(every=9)
 @pytest.mark.parametrize(
     ("outages", "corrective_mw"), [("1-2,1-3,2-5", 0), ("1-2,2-5", 0.5), ("unit:G2,1-3", 0), ("unit:G3,unit:G2,1-2", 5)]
 )
@@ -167,6 +171,7 @@ def test_a_secure_optimum_is_that_of_the_whole_linear_program(linear30, outages,
     assert (again.status, again.security["secured"]) == ("feasible", len(outages.split(",")))
 
 
+@pytest.mark.slow
 def test_a_secure_commitment_is_the_best_of_all(linear30):
     outages = ["1-2", "unit:G1", "unit:G2"]
     choices = [on for on in product([False, True], repeat=6) if sum(on) > 1]
@@ -185,6 +190,7 @@ def test_an_outage_that_cannot_be_secured_is_given_up_with_no_claim(linear30):
     assert result.security["secured_in_ac"] == 0
 
 
+@pytest.mark.slow
 def test_a_price_under_outages_is_the_slope_of_the_cost(ieee30):
     options = {"losses": "dc", "outages": "1-2,unit:G2,25-26", "allow_islanding": True, "units": ieee30.units}
     prices = cg.solve(ieee30, **options).buses.set_index("bus")["marginal_price"]
@@ -208,6 +214,7 @@ def test_ratings_that_no_dispatch_meets_are_proved_and_named():
         cg.solve(net, losses="dc", commit=True)
 
 
+@pytest.mark.slow
 def test_every_study_takes_it():
     net, options = congested(), {"losses": "dc", "jobs": 1}
     assert cg.front(net, points=3, **options).table["co2"].tolist() == pytest.approx([114, 87, 60], rel=1e-4)
@@ -219,6 +226,7 @@ def test_every_study_takes_it():
     assert (batch.violation > 0).tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_prices_and_a_report_are_given_although_the_ac_flow_diverges(tmp_path):
     net = ring()
     net.line["length_km"] = 900.0

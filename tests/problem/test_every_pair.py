@@ -145,6 +145,7 @@ def run(name, method, losses):
     return (cg.schedule if "profile" in options else cg.solve)(case_of(name), **options)
 
 
+@pytest.mark.sampled(every=11)
 @pytest.mark.parametrize("losses", ["none", "dc", "ac"])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -40,6 +40,7 @@ def test_a_claim_carries_over_only_from_a_relaxation():
     ]
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("losses", ["none", "dc", "ac"])
 def test_a_commitment_keeps_a_voltage_source_on_and_claims_no_optimum_for_that(losses):
     result = cg.solve(with_an_engine(0), commit=True, losses=losses)
@@ -48,6 +49,7 @@ def test_a_commitment_keeps_a_voltage_source_on_and_claims_no_optimum_for_that(l
     assert result.lower_bound == (None if losses == "ac" else pytest.approx(0, abs=1e-6))
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("losses", ["dc", "ac"])
 def test_a_commitment_keeps_a_source_for_the_loss_of_another(losses):
     result = cg.solve(with_an_engine(45), commit=True, outages="unit:coal", demand=40, losses=losses)
@@ -78,6 +80,7 @@ def test_losses_may_take_up_a_surplus(commit):
     assert cg.solve(net, commit=commit).verified
 
 
+@pytest.mark.slow
 def test_a_surplus_that_no_search_can_place_is_refused_with_no_proof():
     with pytest.raises(cg.InputError, match=r"below the total minimum output of 117 MW.*--commit"):
         cg.solve("ieee30", demand=50)
@@ -85,6 +88,7 @@ def test_a_surplus_that_no_search_can_place_is_refused_with_no_proof():
     assert statuses == ["not_found", "infeasible"]
 
 
+@pytest.mark.slow
 def test_an_impossible_ac_day_names_its_likely_cause():
     table = pd.DataFrame({"name": ["coal", "gas"], "p_min_mw": [60, 0], "min_up_h": [3, 0], "initial_h": [-5, 5]})
     with pytest.raises(cg.InputError, match=r"none found.*period 2.*up and down times"):

@@ -11,6 +11,7 @@ import ceed_grid as cg
 ONE = pd.DataFrame({"name": ["A"], "p_min_mw": 10, "p_max_mw": 100, "cost_c1": 20})
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("losses", ["none", "dc"])
 @pytest.mark.parametrize(
     ("options", "kind"), [({"caps": {"co2": 80}}, "cap"), ({"reserve": 210}, "reserve")], ids=["cap", "reserve"]
@@ -27,6 +28,7 @@ def test_a_cap_on_a_schedule_is_checked_on_the_replay_of_all_periods():
     assert broken["value"] == pytest.approx(sum(period.ac["emissions"]["co2"] for period in day.periods))
 
 
+@pytest.mark.slow
 def test_a_commitment_with_voltage_dependent_loads_holds_in_a_fresh_runpp():
     net = ring(co2=True)
     net.load[["const_z_p_percent", "const_z_q_percent"]] = 50.0
@@ -38,6 +40,7 @@ def test_a_commitment_with_voltage_dependent_loads_holds_in_a_fresh_runpp():
     assert 0.9 * true_mw + 0.4 * result.units["p_mw"][1] <= 80.001
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("neighbour", [None, "sgen", "load", "gen"])
 def test_the_units_add_up_or_the_bus_is_unchecked(neighbour):
     net = ring()
@@ -75,6 +78,7 @@ def test_fixed_voltages_are_checked():
     )
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     "periods",
     [

@@ -21,6 +21,7 @@ def energy_mwh(day):
     return sum(period.units["p_mw"].to_numpy() * period.hours for period in day.periods)
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("commit", [False, True])
 @pytest.mark.parametrize("losses", ["none", "dc", "ac"])
 @pytest.mark.parametrize(("column", "limits"), [("max_energy_mwh", [200, None]), ("min_energy_mwh", [None, 147.5])])

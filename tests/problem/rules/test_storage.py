@@ -10,6 +10,7 @@ import ceed_grid as cg
 STORE = pd.DataFrame([{"name": "S", "bus": 2, "p_max_mw": 50, "energy_mwh": 40, "initial_mwh": 20, "efficiency": 0.64}])
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("commit", [False, True])
 @pytest.mark.parametrize("losses", ["none", "dc", "ac"])
 def test_a_lossy_store_cycles_at_a_negative_price(losses, commit):

@@ -37,7 +37,7 @@ def test_dc_line_columns_are_matpowers(root):
 
 def test_every_field_that_matpower_saves_or_optimises_is_declared(root):
     source = text_of(root / "lib" / "savecase.m") + text_of(root / "lib" / "opf_args.m")
-    assert set(re.findall(r"isfield\(mpc, '(\w+)'\)", source)) <= FIELDS.keys()
+    assert {"gencost", "A"} <= set(re.findall(r"isfield\(mpc, '(\w+)'\)", source)) <= FIELDS.keys()
 
 
 @pytest.mark.slow

@@ -202,10 +202,12 @@ def test_random_code_raises_only_input_errors():
         pair = expression(depth - 1) + generator.choice(operators) + expression(depth - 1)
         return f"[{pair}]" if kind == 2 else pair
 
+    accepted = []
     for _ in range(6000):
         target = generator.choice(["mpc.x =", "mpc =", "if", f"m({expression(1)}) =", f"m({expression(1)},:) ="])
         with contextlib.suppress(InputError):
-            parse_m(f"{START}mpc.bus = m; {target} {expression(2)}\nend", "c.m")
+            accepted.append(parse_m(f"{START}mpc.bus = m; {target} {expression(2)}\nend", "c.m"))
+    assert 300 < len(accepted) < 5700
 
 
 @pytest.mark.parametrize("header", ["function [baseMVA, bus, gen, branch, areas, gencost] = c", ""])

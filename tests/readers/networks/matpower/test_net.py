@@ -193,14 +193,15 @@ def test_bad_data(code, cause):
 
 @pytest.mark.slow
 def test_random_cells_raise_only_input_errors():
-    generator = random.Random(2)
+    generator, accepted = random.Random(2), []
     for _ in range(60):
         fields = parse_m(CASE + CURVE + DCLINE + ISLAND, "c.m")
         for _ in range(3):
             row = generator.choice(fields[generator.choice(["bus", "gen", "gen", "branch", "gencost", "dcline"])])
             row[generator.randrange(len(row))] = generator.choice([0, 1, 3, 4, 5, -1, 1e-300, np.inf, -np.inf, np.nan])
         with contextlib.suppress(InputError):
-            build_net(fields, "c.m", [])
+            accepted.append(build_net(fields, "c.m", []))
+    assert 5 < len(accepted) < 55
 
 
 def saved(tmp_path, content):
