@@ -36,9 +36,8 @@ def compare(earlier: Path, names: list[str]) -> None:
     for name in names:
         turns, arguments = STUDIES[name]
         runs = [[run_in(checkout, arguments) for checkout in (earlier, ROOT)] for _ in range(turns)]
-        seconds, peaks_mb, results = zip(
-            *(min(side, key=lambda run: run[0]) for side in zip(*runs, strict=True)), strict=True
-        )
+        fastest = [min(side, key=lambda run: run[0]) for side in zip(*runs, strict=True)]
+        seconds, peaks_mb, results = zip(*fastest, strict=True)
         row(
             name,
             *(f"{value:.1f}" for value in seconds),
