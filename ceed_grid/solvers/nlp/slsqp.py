@@ -58,7 +58,7 @@ def solve(problem: Problem, run: Run, start: Solution | None = None) -> Solution
         genes = minimize(
             lambda x: at(x)[0],
             genes,
-            jac=lambda x: slopes(x)[0],
+            jac=lambda x: slopes(x)[0].copy(),  # SciPy misreads a strided view
             method="SLSQP",
             bounds=[(0.0, 1.0)] * encoding.size,
             constraints=[limits],
