@@ -42,7 +42,7 @@ def opening_state(fleet: Fleet, *, commits: bool) -> tuple[Array, Array]:
                 f"{fleet.names[clash.argmax()]}: initial_h says that it is off, but p_prev_mw that it runs"
             )
         before_mw = np.where(before_h < 0, 0.0, before_mw)
-    implied_h = np.select([before_mw > 0, (before_mw == 0) & (fleet.p_min_mw > 0)], [np.inf, -np.inf], np.nan)
+    implied_h = np.select([before_mw > 0, before_mw == 0], [np.inf, -np.inf], np.nan)
     return before_mw, np.where(np.isnan(before_h), implied_h, before_h)
 
 

@@ -56,9 +56,10 @@ def test_a_previous_output_says_that_the_unit_was_on():
     assert slow_mw(day) == pytest.approx([80, 60, 40, 0], abs=1e-4)
 
 
-def test_a_previous_output_of_zero_says_that_it_was_off():
-    day = cg.schedule(pair(p_prev_mw=0, cost_start="0:100;8:700"), [100, 100], commit=True)
-    assert (slow_mw(day), day.commitment["start_cost"]) == (pytest.approx([40, 60], abs=1e-4), 700)
+@pytest.mark.parametrize(("p_min_mw", "expected_mw"), [(40, [40, 60]), (0, [20, 40])])
+def test_a_previous_output_of_zero_says_that_it_was_off(p_min_mw, expected_mw):
+    day = cg.schedule(pair(p_min_mw=p_min_mw, p_prev_mw=0, cost_start="0:100;8:700"), [100, 100], commit=True)
+    assert (slow_mw(day), day.commitment["start_cost"]) == (pytest.approx(expected_mw, abs=1e-4), 700)
 
 
 @pytest.mark.parametrize("columns", [{"initial_h": 2}, {"initial_h": -9, "must_run": True}])
