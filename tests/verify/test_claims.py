@@ -56,6 +56,21 @@ def test_a_commitment_keeps_a_source_for_the_loss_of_another(losses):
     assert (result.verified, result.units["on"].all()) == (True, True)
 
 
+@pytest.mark.sampled(every=4)
+@pytest.mark.parametrize("outages", [None, "unit:B"])
+@pytest.mark.parametrize("losses", ["dc", "ac"])
+def test_a_dc_line_within_one_area_is_no_source(losses, outages):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110)
+    pp.create_line_from_parameters(net, 0, 1, 1, 1, 10, 0, 1)
+    pp.create_dcline(net, 0, 1, 10, 0, 0, 1, 1, max_p_mw=20)
+    pp.create_load(net, 1, 50)
+    pp.create_ext_grid(net, 0, name="A")
+    pp.create_sgen(net, 0, 0, name="B", controllable=True)
+    result = cg.solve(net, units=PAIR.assign(cost_c1=[20, 10]), commit=True, losses=losses, outages=outages)
+    assert (result.verified, result.units["on"].all(), result.cost) == (True, True, pytest.approx(600, abs=1))
+
+
 def test_a_repair_may_start_a_unit_and_proves_nothing_while_it_may_not():
     given = pd.DataFrame({"name": ["A", "B"], "p_mw": [120, 0], "on": [True, False]})
     repaired = cg.validate(PAIR, given, demand=120, commit=True, repair=True)

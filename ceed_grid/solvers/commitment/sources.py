@@ -42,11 +42,13 @@ class VoltageSources(Rule):
         for period, network in enumerate(networks):
             grid, area = network.grid, network.outages.areas[network.grid.unit_bus]
             can_hold, members = grid.controls_voltage | grid.is_follower, np.arange(len(area))
+            for link in grid.fleet.links:  # a terminal can balance an area only with the power of another
+                can_hold[[link.sender, link.receiver]] &= area[link.sender] != area[link.receiver]
             for here in np.unique(area):
                 add(intact, period, can_hold & (area == here))
             for outage in outages[period].solvable:
                 for here in np.unique(area[list(outage.lost)]):
-                    add(after, period, can_hold & (area == here) & ~np.isin(members, outage.lost))
+                    add(after, period, can_hold & grid.fleet.is_unit & (area == here) & ~np.isin(members, outage.lost))
         return cls(tuple(intact), tuple(after))
 
     def holds(self, is_on: Array) -> bool:
