@@ -1,0 +1,162 @@
+"""Check a plan with plain loops. Each check yields the kind of a limit, its place, and the excess over it."""
+
+from dataclasses import replace
+from math import inf, sqrt
+
+from combinations import flows, rules
+from combinations.flows import INTACT
+from combinations.systems import LINK_MVAR, VM_LIMITS_PU, in_ka
+
+# From docs/formulation.md. The others are in MW.
+TOLERANCES = {"reserve": 1e-3, "charge": 1e-3, "energy": 1e-3, "unit_q": 1e-3, "voltage": 1e-5, "cap": 1e-6}
+TOLERANCES |= {"line": 1e-4, "switch": 1e-4}
+
+
+def totals(system, plan):
+    """The cost and the NOx of the horizon."""
+    cost = nox = 0.0
+    for unit, on, p_mw in zip(system.units, plan.on, plan.p_mw, strict=True):
+        start_cost, start_nox = rules.switching(system, unit, on)
+        cost, nox = cost + start_cost, nox + start_nox
+        for t in system.periods:
+            if on[t]:
+                cost += system.hours[t] * rules.cost_per_hour(unit, p_mw[t])
+                nox += system.hours[t] * (unit.nox_c0 + unit.nox_c1 * p_mw[t])
+    return cost, nox
+
+
+def outside(value, low, high):
+    return max(low - value, value - high)
+
+
+def before(unit, p_mw, t):
+    return p_mw[t - 1] if t else unit.p_prev_mw or 0.0
+
+
+def unit_limits(system, unit, on, p_mw):
+    for kind in rules.broken_states(system, unit, on):
+        yield kind, unit.name, inf
+    for t in system.periods:
+        place, change = f"{unit.name} in {t}", p_mw[t] - before(unit, p_mw, t)
+        yield "unit_p", place, outside(p_mw[t], on[t] * rules.lowest(unit, t), on[t] * rules.highest(unit, t))
+        yield "ramp", place, outside(change, -rules.fall(system, unit, on, t), rules.rise(system, unit, on, t))
+        for low, high in unit.zones if on[t] else ():
+            yield "zone", place, -outside(p_mw[t], low, high)
+    energy = sum(hours * p for hours, p in zip(system.hours, p_mw, strict=True))
+    if unit.min_energy_mwh is not None:
+        yield "energy", unit.name, unit.min_energy_mwh - energy
+    if unit.max_energy_mwh is not None:
+        yield "energy", unit.name, energy - unit.max_energy_mwh
+
+
+def reserve(system, plan):
+    for t, needed in enumerate(system.reserve_mw or ()):
+        for unit, on, p_mw in zip(system.units, plan.on, plan.p_mw, strict=True):
+            if on[t] and rules.gives_reserve(unit):
+                reach = min(rules.ceiling(system, unit, on, t), before(unit, p_mw, t) + rules.rise(system, unit, on, t))
+                needed -= max(0.0, min(reach - p_mw[t], unit.ramp_up_mw * system.hours[t]))
+        yield "reserve", f"in {t}", needed
+
+
+def controls(system, plan):
+    if store := system.store:
+        charge, each_way = store.initial_mwh, sqrt(store.efficiency)
+        for t, drawn in enumerate(plan.stored_mw):
+            charge += system.hours[t] * (drawn * each_way if drawn > 0 else drawn / each_way)
+            yield "store_p", f"in {t}", abs(drawn) - store.p_max_mw
+            yield "charge", f"in {t}", outside(charge, 0.0, store.energy_mwh)
+        yield "charge", "at the end", abs(charge - store.final_mwh)
+    for t in system.periods if system.link else ():
+        yield "link", f"in {t}", outside(plan.sent_mw[t], *flows.sent_range(system))
+
+
+def without_flows(system, plan):
+    for unit, on, p_mw in zip(system.units, plan.on, plan.p_mw, strict=True):
+        yield from unit_limits(system, unit, on, p_mw)
+    yield from reserve(system, plan)
+    yield from controls(system, plan)
+    if system.nox_cap is not None:
+        yield "cap", "nox", totals(system, plan)[1] / system.nox_cap - 1
+
+
+def lossless_flow(system, plan, t, outage, into):
+    """What the slack must add, and the limits of the network."""
+    limits = []
+    if system.physics == "dc":
+        for line, mw in zip(system.lines, flows.dc_flows(system, into, outage), strict=True):
+            limits.append(("line", line.ends, abs(mw) / line.rating_mw / flows.rating_factor(system, outage) - 1))
+            limits.append(("switch", line.ends, abs(mw) / line.switch_mw - 1))
+    return -into.sum(), limits
+
+
+def true_flow(system, plan, t, outage, into):
+    on = plan.on[:, t]
+    mvar = dict.fromkeys(system.link.ends, LINK_MVAR) if system.link else {}
+    for unit in (system.units[k] for k in flows.survivors(on, outage)):
+        if unit.holds_voltage:
+            mvar[unit.bus] = mvar.get(unit.bus, 0.0) + unit.q_mvar
+    slack_bus = system.units[flows.slack(system, on, outage)].bus
+    net = flows.ac_flow(system, t, into, {bus: plan.vm_pu[bus, t] for bus in mvar}, slack_bus, outage)
+    if net is None:
+        return 0.0, [("diverged", "", inf)]
+    limits = [("voltage", bus, outside(net.res_bus.vm_pu[bus], *VM_LIMITS_PU)) for bus in system.buses]
+    limits += [("unit_q", bus, abs(net.res_gen.q_mvar[bus]) - most) for bus, most in mvar.items()]
+    factor = flows.rating_factor(system, outage)
+    for i, line in enumerate(system.lines):
+        if i != outage.line:
+            limits.append(("line", line.ends, net.res_line.loading_percent[i] / 100 / factor - 1))
+            limits.append(("switch", line.ends, net.res_line.i_from_ka[i] / in_ka(line.switch_mw) - 1))
+    return net.res_gen.p_mw[slack_bus], limits
+
+
+def settle(system, plan, t, outage, flow):
+    """The outputs once the slack has taken the balance, and the limits in that state."""
+    on = plan.on[:, t]
+    slack = flows.slack(system, on, outage)
+    if slack is None:
+        return plan.p_mw[:, t], [("no_slack", outage.name, inf)]
+    p_mw, limits = flows.outputs_after(system, on, outage, plan.p_mw[:, t]), []
+    for k in flows.survivors(on, outage):
+        move = plan.moves.get((outage.name, k, t), 0.0)
+        p_mw[k] += move
+        if k != slack:
+            limits.append(("corrective", system.units[k].name, abs(move) - (system.corrective_mw or 0.0)))
+    into = flows.injections(system, t, p_mw, plan.stored_mw[t], plan.sent_mw[t])
+    added, of_network = flow(system, plan, t, outage, into)
+    p_mw[slack] += added
+    for k in flows.survivors(on, outage) if outage is not INTACT else ():
+        unit = system.units[k]
+        limits.append(("unit_p", unit.name, outside(p_mw[k], rules.lowest(unit, t), rules.highest(unit, t))))
+    return p_mw, [(kind, f"{place} in {t}, {outage.name}", excess) for kind, place, excess in limits + of_network]
+
+
+def on_network(system, plan, flow):
+    """The plan at the slack's true output, and the limits of the network before and after each outage."""
+    true, limits = replace(plan, p_mw=plan.p_mw.copy()), []
+    for t in system.periods:
+        true.p_mw[:, t], intact = settle(system, plan, t, INTACT, flow)
+        limits += intact
+        for outage in system.outages:
+            limits += settle(system, true, t, outage, flow)[1]
+    return true, limits
+
+
+def broken(limits, leeway):
+    return [limit for limit in limits if not limit[2] <= leeway * TOLERANCES.get(limit[0], 1e-4)]
+
+
+def broken_in_ac(system, plan, leeway=1.01):
+    true, limits = on_network(system, plan, true_flow)
+    if system.physics == "ac":
+        limits += [("balance", f"in {t}", abs(true.p_mw - plan.p_mw)[:, t].max()) for t in system.periods]
+    return broken([*limits, *without_flows(system, true)], leeway)
+
+
+def broken_in_own_physics(system, plan, leeway=1.01):
+    if system.physics == "ac":
+        return broken_in_ac(system, plan, leeway)
+    limits = on_network(system, plan, lossless_flow)[1] if system.lines else []
+    for t in system.periods:
+        into = flows.injections(system, t, plan.p_mw[:, t], plan.stored_mw[t], plan.sent_mw[t])
+        limits.append(("balance", f"in {t}", abs(into.sum())))
+    return broken([*limits, *without_flows(system, plan)], leeway)
