@@ -17,6 +17,7 @@ _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kIterationLimit, _Status.kSolutionLimit)
 _FEASIBLE_POINT = 2
 _OPTIONS = {"output_flag": False, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-7, "small_matrix_value": 1e-12}
+_SEARCHES_FOR_POINTS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost")
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,16 @@ class LinearProgram(Program):
         *,
         enough: tuple[float, float] = (math.inf, 0.0),
         relaxed: bool = False,
+        for_bound: bool = False,
     ) -> Answer:
-        """`start` has some binaries and their values. `enough` is a time, and a gap that will do from then on."""
+        """`start` has some binaries and their values. `enough` is a time, and a gap that will do from then on.
+
+        `for_bound` spends the time on branching, and none on the side searches for better points.
+        """
         model, binaries = self._model(cost, offset, relaxed)
         highs = highspy.Highs()
         limits = {"time_limit": max(min(seconds, run.seconds_left), 0.01), "mip_rel_gap": gap}
-        for name, value in (_OPTIONS | limits).items():
+        for name, value in (_OPTIONS | limits | dict.fromkeys(_SEARCHES_FOR_POINTS, not for_bound)).items():
             highs.setOptionValue(name, value)
         if highs.passModel(model) == highspy.HighsStatus.kError:
             run.note("HiGHS refused a model whose numbers span too wide a range, so it gives no bound or proof")

@@ -195,7 +195,9 @@ class Relaxation:
                 ordered[:, twins] = -np.sort(-start_mw[:, twins], axis=1)
             values = np.concatenate([ordered[key] >= own.gates_mw for key, own in pieces.items()])
             start = np.concatenate([own.gates for own in pieces.values()]), values.astype(float)
-        answer = matrix.minimise(cost, constant * scale, run, seconds, gap, start)
+        # A polished dispatch of one period is at or near the optimum, so what remains is to prove it.
+        for_bound = start is not None and problem.periods == 1
+        answer = matrix.minimise(cost, constant * scale, run, seconds, gap, start, for_bound=for_bound)
         bound = None if answer.bound is None else answer.bound / scale
         if answer.x is None:
             return Relaxed(bound, None, answer.infeasible)
