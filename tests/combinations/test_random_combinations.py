@@ -1,6 +1,6 @@
 """Random systems with up to four features at once, before a judge that knows only the manual.
 
-CEED_RANDOM_CASES=1000 runs that many seeds, and prints a tally.
+CEED_RANDOM_CASES=1000 runs that many seeds. With `-n 0` it prints a tally, which parallel workers cannot show.
 """
 
 import os

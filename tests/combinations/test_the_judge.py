@@ -1,6 +1,5 @@
 """The judge can fail: it rejects a result that ignores any one feature, or that has been altered."""
 
-from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
@@ -109,7 +108,7 @@ def test_a_result_that_ignores_a_feature_is_rejected(physics):
 )
 def test_an_altered_plan_is_rejected(field, place, change, kind):
     system, result = solved("ac")
-    plan = deepcopy(studies.plan_of(system, result))
+    plan = studies.plan_of(system, result)
     getattr(plan, field)[place] += change
     assert kind in [limit[0] for limit in checks.broken_in_ac(system, plan)]
 
