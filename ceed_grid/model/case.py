@@ -11,6 +11,7 @@ from ceed_grid.model.adjustments import Freed
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.fuels import Factors
+from ceed_grid.model.interfaces import Interface
 from ceed_grid.model.losses import LossFormula
 
 # Key under which a net carries its own --flow-limit default; the MATPOWER reader sets it.
@@ -45,6 +46,7 @@ class Case:
     left_out: tuple[str, ...] = ()  # the part of `unchecked` that was in tables, and so is not in this case's data
     # By unit and column: the cells that release 3716a3d read otherwise, None for a blank. Its sweeps need them.
     uncorrected: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    interfaces: tuple[Interface, ...] = ()
 
     @property
     def units(self) -> pd.DataFrame:

@@ -27,6 +27,7 @@ from ceed_grid.model.values import (
 
 METHODS = tuple(methods.METHODS)
 FEATURES = ("valve-points", "zones", "ramps")
+SOFT_KINDS = ("branch", "interface", "reserve", "surplus", "voltage")
 PENALTY_RULES = ("max/max", "min/max", "max/min", "min/min", "system")
 Source = str | os.PathLike[str] | Iterable[Any]  # a file, or what it would hold
 
@@ -56,6 +57,9 @@ class CaseOptions(TypedDict, total=False):
     ]
     storage: Annotated[
         Source | None, Option(Kind(), "FILE", "Storage units, laid over the net's own.", names_file=True)
+    ]
+    interfaces: Annotated[
+        Source | None, Option(Kind(), "FILE", "Limits on sums of flows, and on the exports of areas.", names_file=True)
     ]
     emission_factors: Annotated[
         Source | None,
@@ -93,7 +97,23 @@ class ObjectiveOptions(TypedDict, total=False):
         Option(Amounts(0), "POLLUTANT=X", "Emission price, added to the objective. Repeatable.", {}),
     ]
     caps: Annotated[
-        Mapping[str, float], Option(Amounts(), "NAME=X", "Upper limit on a pollutant or on cost. Repeatable.", {})
+        Mapping[str, float],
+        Option(
+            Amounts(),
+            "NAME=X",
+            "Upper limit on a pollutant or on cost, also as co2@area:1 or co2@group:G. Repeatable.",
+            {},
+        ),
+    ]
+    voll: Annotated[float | None, Option(Number(), "PRICE", "Load may be shed, at this price for each MWh.")]
+    soft: Annotated[
+        Mapping[str, float],
+        Option(
+            Amounts(0, SOFT_KINDS),
+            "KIND=PRICE",
+            f"That limit may be passed at this price: {', '.join(SOFT_KINDS)}. Repeatable.",
+            {},
+        ),
     ]
 
 

@@ -110,10 +110,15 @@ class Amounts(Kind):
     """Numbers by name: a mapping, or a flag repeated as NAME=X."""
 
     least: float = -math.inf
+    names: tuple[str, ...] = ()  # the only ones that it takes, if any are listed
 
     def check(self, what: str, value: Any) -> dict[str, float]:
         if not isinstance(value, Mapping):
-            raise InputError(f"{what.removeprefix('--')}s must map names to numbers, such as {{'nox': 0.2}}")
+            keyword, example = what.removeprefix("--") + "s" * (not self.names), (*self.names, "nox")[0]
+            raise InputError(f"{keyword} must map names to numbers, such as {{'{example}': 0.2}}")
+        for name in value if self.names else ():
+            if str(name).lower() not in self.names:
+                raise unknown(f"kind for {what}", name, self.names)
         return {str(name).lower(): number(f"{what} {name}", amount, self.least) for name, amount in value.items()}
 
 
