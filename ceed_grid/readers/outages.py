@@ -52,6 +52,11 @@ def read_outages(given: Any, notes: list[str]) -> tuple[str, ...]:
     )
 
 
+def looks_like_a_date(name: str) -> bool:
+    """Whether a spreadsheet may have made this of a branch such as 1-2."""
+    return bool(_DATE.fullmatch(name)) and not re.match("line|dcline|trafo|imp|unit|bus|area", name, re.IGNORECASE)
+
+
 def _is_comment(line: str) -> bool:
     return line.startswith("#") and not is_error_value(line.strip())
 
@@ -61,7 +66,7 @@ def _recognise(header: str) -> str | None:
 
 
 def _one(name: str, where: str) -> Listed:
-    if _DATE.fullmatch(name) and not re.match("line|trafo|imp|unit", name, re.IGNORECASE):
+    if looks_like_a_date(name):
         raise InputError(
             f"{where}: '{name}' looks like a date that a spreadsheet made of an outage such as 1-2; format the "
             "column as text and type it again, or use the columns from_bus and to_bus"
