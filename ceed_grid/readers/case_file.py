@@ -33,6 +33,7 @@ class CaseFile:
     controls: Any = None
     storage: Any = None
     stored: tuple[Mapping[str, Any], ...] = ()  # storage that has been read
+    interfaces: Any = None
     profile: Any = None
     emission_factors: Any = None
     description: str = ""

@@ -16,6 +16,7 @@ from ceed_grid.model.values import number
 from ceed_grid.readers import source
 from ceed_grid.readers.case_file import FILE_NAME, PATHS, CaseFile, bundled_folders, read_case_file
 from ceed_grid.readers.controls import read_controls
+from ceed_grid.readers.interfaces import read_interfaces
 from ceed_grid.readers.networks import formats, pandapower_fields
 from ceed_grid.readers.networks.stand_ins import remove_stand_ins
 from ceed_grid.readers.networks.unit_data import take_carried
@@ -42,6 +43,7 @@ def load_case(
     per_unit: float | None = None,
     controls: Any = None,
     storage: Any = None,
+    interfaces: Any = None,
     emission_factors: Any = None,
     sheet: str | None = None,
 ) -> Case:
@@ -50,11 +52,12 @@ def load_case(
     `case` is a bundled name, a case.toml or its folder, a network file, "pandapower:NAME", a pandapowerNet, a units
     table (with `demand` in MW) or a loaded case. `units` is a table laid over the case's own. `coefficient_order` and
     `per_unit` say how to read `units`, or else the case's own table. `controls` frees taps and shunts, and `storage`
-    adds storage units. `emission_factors` is "default" or a table of rates by fuel, for the units that have no curve.
-    `sheet` picks a workbook's sheet. The caller's net is copied, never changed.
+    adds storage units. `interfaces` adds limits on sums of flows to the case's own. `emission_factors` is "default" or
+    a table of rates by fuel, for the units that have no curve. `sheet` picks a workbook's sheet. The caller's net is
+    copied, never changed.
     """
     given = {"case": case, "units": units, "demand": demand, "controls": controls, "storage": storage}
-    given["emission_factors"] = emission_factors
+    given |= {"interfaces": interfaces, "emission_factors": emission_factors}
     files = ("case", *CASE_FILE_OPTIONS)
     given |= zip(files, with_sheet(sheet, [given[name] for name in files]), strict=True)
     case, units = given["case"], given["units"]
@@ -76,6 +79,7 @@ def load_case(
     freed = read_controls(tables["controls"], net, notes)
     left_out, unchecked = list(spec.unchecked), list[str]()
     stored = read_storage(tables["storage"], tables["units"], net, spec.stored, notes, left_out)
+    limited = read_interfaces([spec.interfaces, given["interfaces"]], net, spec.where, notes, left_out)
     measures, assumed_rates = dict(spec.pollutants), {}
     unit_tables = _unit_tables(spec, units, reading, measures, notes, left_out)
     rows, replaced, dormant = _rows(spec, net, unit_tables, units is not None, notes, unchecked)
@@ -113,6 +117,7 @@ def load_case(
         left_out=tuple(dict.fromkeys(left_out)),
         controls=freed,
         storage=stored,
+        interfaces=limited,
         profile=spec.profile,
         factors=factors,
         assumed_rates=assumed_rates,
@@ -190,6 +195,7 @@ def as_case_file(case: Case) -> CaseFile:
         network=case.net,
         controls=case.controls,
         stored=case.storage,
+        interfaces=case.interfaces,
         profile=case.profile,
         emission_factors=case.factors,
         description=case.description,

@@ -11,6 +11,7 @@ from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
 from ceed_grid.readers.case_file import FILE_NAME, FORMAT
 from ceed_grid.readers.controls import controls_table
+from ceed_grid.readers.interfaces import interfaces_table
 from ceed_grid.readers.load import as_case_file
 from ceed_grid.readers.storage import storage_rows
 from ceed_grid.readers.units.columns import POLYNOMIAL
@@ -24,6 +25,7 @@ def free_paths(case: Case, folder: Path) -> list[Path]:
     paths = [folder / name for name in (FILE_NAME, "units.csv", "network.json")][: 2 if case.net is None else 3]
     more = {"controls.csv": case.controls, "storage.csv": case.storage, "profile.csv": case.profile is not None}
     more["emission_factors.csv"] = case.factors is not None and not case.factors.is_default
+    more["interfaces.csv"] = len(interfaces_table(case)) > 0
     for path in [*paths, *(folder / name for name, is_written in more.items() if is_written)]:
         if os.path.lexists(path):
             raise InputError(f"{path} already exists; choose another folder")
@@ -50,6 +52,8 @@ def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
         entries["controls"] = ",".join(map(str, case.controls))
     if case.storage:
         entries["storage"], contents["storage.csv"] = "storage.csv", csv_text(pd.DataFrame(storage_rows(case.storage)))
+    if len(limited := interfaces_table(case)):
+        entries["interfaces"], contents["interfaces.csv"] = "interfaces.csv", csv_text(limited)
     if case.factors is not None and case.factors.is_default:
         entries["emission_factors"] = DEFAULT
     elif case.factors is not None:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.grid.arrays import Grid
+from ceed_grid.grid.net_interfaces import keep_on_net
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.fleet import COST
@@ -46,6 +47,8 @@ def with_unit_data(make_net: Callable[[], Any], case: Case, grid: Grid) -> Any:
     }
     if any(carried.values()):
         net[CASE_KEY] = json.dumps(carried)
+    if case.interfaces:
+        keep_on_net(net, case.interfaces)
     return net
 
 

@@ -73,7 +73,14 @@ class Table:
 
 
 def read_table(
-    given: Any, what: str, recognise: Recogniser, notes: list[str], most_rows: int, *, keep_others: bool = False
+    given: Any,
+    what: str,
+    recognise: Recogniser,
+    notes: list[str],
+    most_rows: int,
+    *,
+    keep_others: bool = False,
+    skip_totals: bool = True,
 ) -> Table:
     """`what` names the table's kind in messages. `keep_others` keeps unknown columns, as `other 1`, `other 2`..."""
     where, lines, delimiter = _open(given, what, recognise, notes)
@@ -86,7 +93,7 @@ def read_table(
         notes.append(f"{where}: read two rows as one header: {listing(header.joined)}")
     names, columns = _columns(header.cells, recognise, where)
     others = [str(cell) for name, cell in zip(names, header.cells, strict=True) if cell is not None and not name]
-    ours = set(columns) - {"name"}
+    ours = set(columns) - {"name", "group"}  # a label such as 1.2 says nothing of the decimal mark
     if keep_others:
         names = [name or f"{OTHER} {k + 1}" for k, name in enumerate(names)]
         columns = {
@@ -96,7 +103,7 @@ def read_table(
     if below and (units := layout.measures(below[0][1])):
         columns |= {name: f"{columns[name]} ({x})" for name, x in zip(names, units, strict=False) if name and x}
         del below[0]
-    data = list(_data_lines(below, header.cells, where, notes))
+    data = list(_data_lines(below, header.cells, where, notes, skip_totals))
     body = [
         (number, {name: cell for name, cell in zip(names, cells, strict=False) if name and cell is not None})
         for number, cells in data
@@ -215,7 +222,9 @@ def _columns(header: list[Any], recognise: Recogniser, where: str) -> tuple[list
     return names, columns
 
 
-def _data_lines(lines: list[Line], header: list[Any], where: str, notes: list[str]) -> Iterator[Line]:
+def _data_lines(
+    lines: list[Line], header: list[Any], where: str, notes: list[str], skip_totals: bool
+) -> Iterator[Line]:
     end = layout.first_footnote(lines, sum(cell is not None for cell in header))
     if end < len(lines):
         notes.append(f"{where}: skipped as a footnote: row {listing(number for number, _ in lines[end:])}")
@@ -223,7 +232,7 @@ def _data_lines(lines: list[Line], header: list[Any], where: str, notes: list[st
     for number, cells in lines[:end]:
         first = str(next(cell for cell in cells if cell is not None))
         is_comment = re.fullmatch(r"#+( .*)?", first) and not (is_error_value(first) and any(cells[1:]))
-        if first.lower().rstrip(":") in ("total", "totals", "sum"):
+        if skip_totals and first.lower().rstrip(":") in ("total", "totals", "sum"):
             notes.append(f"{where}, row {number}: skipped as a total")
         elif not is_comment and not _repeats(cells, header):
             # The first column may be an unnamed row counter; anything else without a header has slipped.

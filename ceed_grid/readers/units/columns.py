@@ -42,6 +42,7 @@ OTHER = {
     "holds_voltage": "",
     "fixed_voltage": "",
     "fuel": "fuel_type",
+    "group": "",
     "min_up_h": "min_up min_up_time",
     "min_down_h": "min_down min_down_time",
     "must_run": "",

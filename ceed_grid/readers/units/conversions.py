@@ -10,7 +10,7 @@ from ceed_grid.readers.tables.measures import Kind, Measure, Term, parse, stated
 from ceed_grid.readers.tables.table import Table
 from ceed_grid.readers.units import columns, textbook
 
-_UNMEASURED = {*columns.IDENTITY, *columns.SWITCHES, "fuel"}
+_UNMEASURED = {*columns.IDENTITY, *columns.SWITCHES, "fuel", "group"}
 _POWER_OF_P = {"c0": 0, "c1": 1, "c2": 2, "c3": 3, "rate": 1, "points": 0, "exp_scale": 0}
 _EXAMPLES = ("{}/h", "{}/MWh", "{}/MW²h", "{}/MW³h")
 _EVENTS = {"start", "startup", "stop", "shutdown"}

@@ -11,6 +11,7 @@ from ceed_grid.grid.tables import column, in_service, power_limit
 from ceed_grid.model.case import FILE_ROW
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.fuels import is_stated
+from ceed_grid.readers.tables.cells import is_error_value
 from ceed_grid.readers.tables.numerals import Numerals
 from ceed_grid.readers.tables.table import Row
 from ceed_grid.readers.units import columns
@@ -141,6 +142,7 @@ def own_columns(cells: dict[str, Any], where: str) -> dict[str, Any]:
         for name, cell in cells.items()
         if isinstance(name, str) and columns.recognise(name) == name and name not in PANDAPOWERS_OWN
         if pd.api.types.is_scalar(cell) and not pd.isna(cell) and cell != ""
+        if not (name == "group" and is_error_value(cell))  # a net may have such a column for ends of its own
     }
     return {
         name: parse_cell(Row(where, ours, Numerals([])), name) for name in ours if name not in columns.idle_starts(ours)

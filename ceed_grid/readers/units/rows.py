@@ -52,7 +52,8 @@ def read_unit_rows(
         given, uncorrected = converted
     table = read_table(given, "units", _recognise, notes, MAX_UNITS)
     quantities = {"cost", *pollutants, *(curve[0] for name in table.columns if (curve := columns.curve_of(name)))}
-    known = [*columns.IDENTITY, *columns.POWER, *columns.OTHER]
+    # Tables with a column such as `groups` have always been read, and a cap on a missing group is refused anyway.
+    known = [name for name in (*columns.IDENTITY, *columns.POWER, *columns.OTHER) if name != "group"]
     report_unknown(table, known + [f"{q}_{suffix}" for q in quantities for suffix in columns.SUFFIXES], notes)
     renamed = _letter_columns(table, coefficient_order, pollutants[0] if len(pollutants) == 1 else "emission")
     if idle := columns.idle_starts(table.columns, pollutants):
@@ -85,7 +86,7 @@ def _unit_row(row: Row, names: dict[str, str], conversions: Conversions, base_mv
 def parse_cell(row: Row, name: str) -> Any:
     if columns.start_of(name):
         return _pairs(row, name, ":", "hours_off:amount;...") if ":" in row.text(name) else ((0.0, row.number(name)),)
-    if name in ("name", "fuel"):
+    if name in ("name", "fuel", "group"):
         return row.text(name)
     if name == "element":
         return slug(row.text(name))

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ceed_grid.grid.net_interfaces import INTERFACES_KEY
 from ceed_grid.model.case import Case
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.from_net import PANDAPOWERS_OWN
@@ -75,7 +76,7 @@ def case_digest(case: Case, not_in_table: Collection[str] = (), not_on_net: Coll
         if isinstance(value, pd.DataFrame):
             if len(value) and not name.startswith(("res_", "_")):
                 net[name] = _cells(value, not_on_net if name in ("ext_grid", "gen", "sgen") else ())
-        elif name in ("sn_mva", "f_hz", "user_pf_options") or name.startswith("ceed_"):
+        elif name in ("sn_mva", "f_hz", "user_pf_options") or (name.startswith("ceed_") and name != INTERFACES_KEY):
             net[name] = value
     formula = case.formula and case.formula.per_unit(1.0)
     return digest(
@@ -87,6 +88,7 @@ def case_digest(case: Case, not_in_table: Collection[str] = (), not_on_net: Coll
             formula,
             *map(repr, case.controls),
             *case.storage,
+            *map(repr, case.interfaces),
         ]
     )
 

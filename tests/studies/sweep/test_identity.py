@@ -10,6 +10,7 @@ from samples import MATPOWER, ring, units, write
 import ceed_grid as cg
 from ceed_grid.readers.networks import formats
 from ceed_grid.readers.units import columns
+from ceed_grid.studies.sweep.identity import case_digest
 
 
 def sweep(case, folder):
@@ -57,11 +58,11 @@ def test_a_new_column_counts_in_the_journals_that_know_it(tmp_path, monkeypatch)
         sweep(units(inertia=[1, 2, 3]), tmp_path)
 
 
-def as_first_release(folder, case_digest):
+def as_first_release(folder, stored):
     """Rewrite a journal's head as release 0.1.0 wrote it."""
     journal = folder / "out" / "sweep.jsonl"
     header, *rows = (json.loads(line) for line in journal.read_text(encoding="utf-8").splitlines())
-    entries = [{name: header[name] for name in ("format", "options", "scenarios")} | {"case": case_digest}]
+    entries = [{name: header[name] for name in ("format", "options", "scenarios")} | {"case": stored}]
     entries += [{name: row[name] for name in ("position", "row")} for row in rows]
     journal.write_text("".join(json.dumps(entry) + "\n" for entry in entries), encoding="utf-8")
 
@@ -93,3 +94,11 @@ def test_a_journal_of_the_first_release_resumes_across_corrections_and_says_so(t
     with pytest.warns(cg.CeedWarning) as notes:
         assert sweep(corrected_case(tmp_path, kind), tmp_path).equals(first)
     assert any("kept 1 rows that an earlier release solved" in str(note.message) for note in notes)
+
+
+def test_interfaces_count_wherever_their_file_lies(tmp_path):
+    def digest(name, max_mw):
+        table = write(tmp_path, name, f"name,branches,max_mw\na,0-1,{max_mw}\n")
+        return case_digest(cg.load_case(ring(), interfaces=table))
+
+    assert case_digest(cg.load_case(ring())) != digest("a.csv", 5) == digest("b.csv", 5) != digest("a.csv", 6)

@@ -5,9 +5,11 @@ import re
 
 import pandas as pd
 import pytest
-from samples import ring, units, write
+from samples import MATPOWER, ring, units, write
 
 import ceed_grid as cg
+from ceed_grid.readers.units import columns
+from ceed_grid.studies.sweep.identity import Identity
 
 
 def lignite(folder):
@@ -84,3 +86,27 @@ def test_its_rows_are_said_to_be_from_before_the_corrections(tmp_path):
     with pytest.warns(cg.CeedWarning) as notes:
         sweep(case, tmp_path)
     assert any("kept 1 rows that an earlier release solved" in str(note.message) for note in notes)
+
+
+MPC_IF = "mpc.if.map = [1 -3; 1 4; 2 1]; mpc.if.lims = [1 -500 500];"
+# The digests that releases 3716a3d and f4f2c9f, which did not read mpc.if, give these additions to the sample.
+WITH_MPC_IF = [
+    (MPC_IF, "1d0c8b8f996657069fc02416f4ff704650a1c01e1136979f896901872548d177"),
+    (
+        f"mpc.reserves.req = 60;{MPC_IF}mpc.quota = 3;",
+        "8e67f5d6bc6e9caec26da5693dbb90986f9a3a5f51d422ab886dbbdef6cfb34d",
+    ),
+    ("mpc.if.map = [1 2];", "1d0c8b8f996657069fc02416f4ff704650a1c01e1136979f896901872548d177"),
+    (MPC_IF, "5f4bc97e0674ea643f1a998b234bda989768b4f22a249b151eb1bf50fb11bf0e"),
+]
+
+
+@pytest.mark.parametrize("number", range(len(WITH_MPC_IF)))
+def test_a_case_with_mpc_if_is_still_known(tmp_path, number):
+    code, stored = WITH_MPC_IF[number]
+    case = cg.load_case(write(tmp_path, "small.m", MATPOWER + code))
+    header = {"format": 1, "case": stored, "options": "", "scenarios": ""}
+    header |= {"columns": columns.terms()} if number < 3 else {}
+    assert Identity(case, "", "").differences(header) == []
+    limited = cg.load_case(case, interfaces=[{"name": "a", "branches": "1-5", "max_mw": 5}])
+    assert Identity(limited, "", "").differences(header) == ["case"]

@@ -54,7 +54,6 @@ UNSUPPORTED = {
     **dict.fromkeys(["zl", "zu"], "limits on user variables"),
     "user_constraints": "nonlinear user constraints",
     "reserves": "reserve requirements",
-    "if": "interface flow limits",
     "softlims": "soft limits",
     "userfcn": "callback functions",
     **dict.fromkeys(["bus3p", "buslink", "gen3p", "line3p", "load3p", "shunt3p", "xfmr3p", "lc"], "three-phase data"),
@@ -65,7 +64,7 @@ UNSUPPORTED = {
     "ne_branch": "candidate branches",
 }
 FIELDS = (
-    _modelled("version baseMVA bus gen branch gencost dcline dclinecost")
+    _modelled("version baseMVA bus gen branch gencost dcline dclinecost if")
     | _no_effect("bus_name gen_name branch_name gentype genfuel areas name source_type source_version")  # labels
     | _no_effect("z0 freq basekVA time_elapsed")  # these only serve an unsupported field
     | _no_effect("success et iterations f x mu g dg var lin nle nli nln qdc nlc cost raw om order")  # solved results

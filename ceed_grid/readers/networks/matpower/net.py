@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ceed_grid.grid.net_interfaces import keep_on_net
 from ceed_grid.model.case import FILE_ROW, FLOW_LIMIT_KEY
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.values import number
@@ -16,6 +17,7 @@ from ceed_grid.readers import source
 from ceed_grid.readers.networks.matpower.branches import add_branches
 from ceed_grid.readers.networks.matpower.costs import dcline_costs, generator_costs
 from ceed_grid.readers.networks.matpower.fuels import COMMENTS, generator_fuels, row_comments
+from ceed_grid.readers.networks.matpower.interfaces import has_interfaces, read_interfaces
 from ceed_grid.readers.networks.matpower.limits import dispatchable_loads, limit_cells, ramp_notes
 from ceed_grid.readers.networks.matpower.mat import parse_mat
 from ceed_grid.readers.networks.matpower.slacks import choose_slacks
@@ -75,6 +77,7 @@ def build_net(fields: Mapping[str, Any], where: str, notes: list[str]) -> Any:
     limits = limit_cells(gen, where, unchecked)
     notes += ramp_notes(gen)
     p_costs, q_costs = generator_costs(fields, len(gen), where)
+    interfaces = read_interfaces(fields, tables.branch, where, notes, unchecked)
 
     import pandapower as pp
 
@@ -84,6 +87,8 @@ def build_net(fields: Mapping[str, Any], where: str, notes: list[str]) -> Any:
     add_branches(net, tables.branch, where)
     add_generators(net, tables, vm_pu, limits, p_costs, q_costs)
     add_dclines(net, tables.dcline, vm_pu, dcline_costs(fields, len(tables.dcline), where))
+    if has_interfaces(fields):
+        keep_on_net(net, interfaces)
     if unchecked:
         net[UNCHECKED_KEY] = unchecked
     return net

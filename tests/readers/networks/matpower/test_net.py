@@ -150,7 +150,7 @@ def test_an_emergency_rating_needs_no_normal_one(ratings, emergency_mva):
     [
         ("mpc.A = sparse([1 1], [2 3], [1 -1], 1, 10);", r"mpc.A \(user constraints\)"),
         ("mpc.reserves.req = 60; mpc.reserves.cost = [1; 2];", "reserve requirements"),
-        ("mpc.if.lims = [1 -15 25];", "interface flow limits"),
+        ("mpc.softlims.RATE_A.cost = 20;", "soft limits"),
         ("mpc.userfcn.formulation.fcn = @more;", "callback"),
         ("mpc.storage = [1 0 0 20 100];", "storage units"),
         ("mpc.quota = {'north' 20};", "mpc.quota is not a known field"),
