@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ceed_grid.model.errors import InputError, unknown
-from ceed_grid.model.options import OPTIONS, CaseOptions, declared, flag
+from ceed_grid.model.options import OPTIONS, SOFT_KINDS, CaseOptions, declared, flag
 from ceed_grid.model.values import Amounts, Count, Number, number
 from ceed_grid.readers import source
-from ceed_grid.readers.tables.cells import aliases, as_text, slug
+from ceed_grid.readers.tables.cells import BRACKETS, aliases, as_text, slug
 from ceed_grid.readers.tables.strangers import report_unknown
 from ceed_grid.readers.tables.table import Row, read_table
 from ceed_grid.readers.tables.workbook import Uncalculated
@@ -26,12 +26,22 @@ _COLUMNS = {
 _TEXT = (LABEL, *(name for name, kind in _COLUMNS.items() if not isinstance(kind, Number | Count)))
 _KNOWN = aliases(dict.fromkeys(_COLUMNS, "") | {LABEL: "name label id hour period timestamp time"})
 _KNOWN |= aliases({"demand": "demand_mw load load_mw", "outages": "outage", "corrective": "corrective_mw"})
+_KNOWN |= aliases({f"soft_{kind}": "" for kind in SOFT_KINDS})
 
 
 def _recognise(header: str) -> str | None:
     if match := re.fullmatch(r"(price|cap)_(.+)|(.+)_(price|cap)", header):
         return f"{match[1] or match[4]}_{match[2] or match[3]}"
     return _KNOWN.get(header.replace("_", ""))
+
+
+def _scoped(column: str, header: str) -> str:
+    """A cap's column with the area or group that its header names, which a slug would garble."""
+    head, at, scope = header.partition("@")
+    if not at or not column.startswith("cap_"):
+        return column
+    kind, colon, name = BRACKETS.sub("", scope[:200]).partition(":")
+    return f"{slug(head)}@{kind.strip().lower()}{colon}{name.strip()}"
 
 
 def read_scenarios(given: Any, vary: Mapping[str, Any] | None, notes: list[str]) -> list[Scenario]:
@@ -44,16 +54,20 @@ def read_scenarios(given: Any, vary: Mapping[str, Any] | None, notes: list[str])
         for header in table.others:
             if slug(header) in OPTIONS:
                 raise InputError(f"{table.where}: {header} cannot differ between scenarios; use {flag(slug(header))}")
+            if slug(header).startswith("soft_"):
+                raise unknown("column", header, [f"soft_{kind}" for kind in SOFT_KINDS], table.where)
         report_unknown(table, _KNOWN.values(), notes)
         if "demand" in table.columns:
             table.require_measure("demand", "mw")
-        rows = [{name: _cell(row, name) for name in row.cells} for row in table.rows]
+        names = {name: _scoped(name, header) for name, header in table.columns.items()}
+        rows = [{names[name]: _cell(row, name) for name in row.cells} for row in table.rows]
         notes += table.closing_notes()
     grids = {}
     for name, values in (vary or {}).items():
         if (column := _recognise(slug(name))) is None:
             raise unknown("scenario column", name, sorted({*_KNOWN.values(), "price_X", "cap_X"}), "--vary")
-        if any(column in row for row in rows):
+        column = _scoped(column, str(name))
+        if column.lower() in {other.lower() for row in rows for other in row}:
             raise InputError(f"{column} is both a column of the scenarios and varied; keep one")
         grids[column] = _grid(name, values)
     if len(rows) * math.prod(map(len, grids.values())) > source.MAX_SCENARIOS:

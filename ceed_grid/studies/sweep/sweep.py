@@ -123,7 +123,7 @@ def _save(case: Case, table: pd.DataFrame, folder: Path, notes: list[str], given
 
 def _check_columns(case: Case, rows: list[Scenario]) -> None:
     for name in {name for row in rows for name in row if name.startswith(("price_", "cap_"))}:
-        check_quantity(case.fleet, name.partition("_")[2], case.notes)
+        check_quantity(case.fleet, name.partition("_")[2].partition("@")[0], case.notes)
 
 
 def _outages(text: Any, notes: list[str]) -> tuple[str, ...] | InputError:
