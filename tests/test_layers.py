@@ -26,6 +26,7 @@ PACKAGES = [
     "readers",
     "problem.horizon",
     "problem.state",
+    "problem.marks",
     "problem.program",
     "problem.rule",
     "problem.rules",

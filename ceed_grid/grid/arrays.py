@@ -20,6 +20,25 @@ class NetworkLimits:
     vm_min_pu: Array
     vm_max_pu: Array
     loading_percent: Array
+    interface_mw: Array  # (interfaces, 2)
+    unmonitored: frozenset[str] = frozenset()  # the kinds of limit that do not apply at all
+
+
+class Interfaces(NamedTuple):
+    """Sums of the active power into some ends of branches, and of what some DC lines draw."""
+
+    names: list[str]
+    by_end: sparse.csr_array  # (interfaces, 2 x branches), with each from end before its to end
+    by_unit: sparse.csr_array  # (interfaces, units)
+
+    def carried_mw(self, into_ends_mw: Array, p_mw: Array) -> Array:
+        """From the power into each end, shaped (rows, branches, 2)."""
+        return (self.by_end @ into_ends_mw.reshape(len(p_mw), self.by_end.shape[1]).T + self.by_unit @ p_mw.T).T
+
+    @property
+    def by_flow(self) -> sparse.csr_array:
+        """(interfaces, branches), for lossless flows from the from end."""
+        return self.by_end[:, ::2] - self.by_end[:, 1::2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +60,7 @@ class Ratings(NamedTuple):
     rating_pu: Array  # (elements, 2): the flow at 100 % loading, at each end of that branch
     most_percent: Array
     by_current: Array  # or else by apparent power
+    rating_mva: Array  # the lesser of the two ends, with no circuit lost; a current counts at 1 pu
 
     @property
     def most_pu(self) -> Array:
@@ -55,7 +75,15 @@ class AngleLimits(NamedTuple):
     most_degree: Array
 
 
-FlowLimit = Ratings | AngleLimits
+class InterfaceLimits(NamedTuple):
+    """On each of the grid's `interfaces`."""
+
+    kind: str
+    least_mw: Array
+    most_mw: Array
+
+
+FlowLimit = Ratings | AngleLimits | InterfaceLimits
 
 
 class Carried(NamedTuple):
@@ -64,6 +92,7 @@ class Carried(NamedTuple):
     grid: "Grid"
     loading_percent: dict[str, Array]  # by the kind of rating
     angle_degree: Array
+    interface_mw: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +114,7 @@ class Setpoints:
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """Solved power flows, one a row. The last five arrays have no columns unless detail was asked for."""
+    """Solved power flows, one a row. The last six arrays have no columns unless detail was asked for."""
 
     converged: Array
     p_mw: Array  # with the slack's solved output
@@ -96,6 +125,7 @@ class Flows:
     loading_percent: Array
     switch_percent: Array
     holds_voltage: Array  # false too where a bus has lost its sources, or they have met a Q limit
+    interface_mw: Array
 
     @classmethod
     def blank(cls, grid: "Grid", p_mw: Array, *, detail: bool) -> "Flows":
@@ -110,6 +140,7 @@ class Flows:
             np.full((rows, branches), np.nan),
             np.full((rows, len(grid.switches.names) * detail), np.nan),
             np.tile(grid.holds_voltage[:buses], (rows, 1)),
+            np.full((rows, len(grid.interfaces.names) * detail), np.nan),
         )
 
     def __getitem__(self, rows: Array | list[int]) -> "Flows":
@@ -131,6 +162,7 @@ class Grid:
     bus_labels: Array  # the user's energised buses ...
     bus_of_label: Array  # ... and the bus that each became
     bus_titles: Array  # `bus.name` of each label
+    bus_areas: Array  # of each label
     bus_names: list[str]
     shunt: Array
     ward_mw: Array  # the part of the shunts, at 1 pu, that stands for load rather than loss
@@ -150,9 +182,11 @@ class Grid:
     shift: Array  # in radians
     branches: pd.DataFrame  # name, element, element_index, end buses, parallel
     rating_pu: Array  # (branches, 2): flow at 100 % loading, at each end
+    rating_mva: Array  # as `Ratings` has it
     by_current: Array
     angle_degree: Array  # (branches, 2): least and greatest difference
     switches: Switches
+    interfaces: Interfaces
     fleet: Fleet
     is_on: Array
     unit_bus: Array
@@ -165,6 +199,7 @@ class Grid:
     setpoint_pu: Array  # (buses, 2): how far each held voltage may move
     limits: NetworkLimits
     emergency: NetworkLimits
+    outside_kernel: frozenset[str]  # the kinds of limit that the kernel leaves out of its `violation`
     assumed_voltage: Array  # (buses, 2): where the file has no limit
     devices: Devices
 
@@ -238,16 +273,24 @@ class Grid:
     def ratings(self) -> dict[str, Ratings]:
         """By kind. Every solver, check and penalty takes the ratings from this table."""
         every, switches = np.arange(len(self.from_bus)), self.switches
-        in_full = np.full(len(switches.names), 100.0)
+        in_full, switch_mva = np.full(len(switches.names), 100.0), switches.rating_pu.min(axis=1) * self.base_mva
+        most_percent = self.limits.loading_percent
         tables = (
-            Ratings("branch", self.branch_names, every, self.rating_pu, self.limits.loading_percent, self.by_current),
-            Ratings("switch", switches.names, switches.branch, switches.rating_pu, in_full, in_full > 0),
+            Ratings("branch", self.branch_names, every, self.rating_pu, most_percent, self.by_current, self.rating_mva),
+            Ratings("switch", switches.names, switches.branch, switches.rating_pu, in_full, in_full > 0, switch_mva),
         )
         return {table.kind: table for table in tables}
 
     @cached_property
     def emergency_ratings(self) -> dict[str, Ratings]:
         return replace(self, limits=self.emergency).ratings
+
+    def is_limited(self, kind: str) -> Array:
+        """By branch, switch, interface or bus: whether it has such a limit, before an outage or after one."""
+        if kind in self.ratings:
+            tables = self.ratings[kind], self.emergency_ratings[kind]
+            return np.any([np.isfinite(table.most_pu).any(axis=1) for table in tables], axis=0)
+        return np.ones(len(self.interfaces.names), bool) if kind == "interface" else np.isfinite(self.limits.vm_max_pu)
 
     def consumption_mva(self, load_scale: Array) -> Array:
         total, served = self.fixed_mva.copy(), (self.load_bus >= 0) & self.load_is_fixed
@@ -271,4 +314,5 @@ class Grid:
 
     def carried(self, flows: Flows) -> Carried:
         angle = np.angle(flows.voltage[:, self.from_bus] * flows.voltage[:, self.to_bus].conj(), deg=True)
-        return Carried(self, {"branch": flows.loading_percent, "switch": flows.switch_percent}, angle)
+        percent = {"branch": flows.loading_percent, "switch": flows.switch_percent}
+        return Carried(self, percent, angle, flows.interface_mw)

@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceed_grid.grid.areas import bus_areas
 from ceed_grid.grid.arrays import Grid, NetworkLimits
 from ceed_grid.grid.branches import BranchGroup, branch_groups, describe_branches, rated_switches
 from ceed_grid.grid.freed import find_devices
+from ceed_grid.grid.interfaces import compile_interfaces
 from ceed_grid.grid.internals import Internals
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.seats import Seating, seat_units
 from ceed_grid.grid.start import model_with_start, phase_shifts
 from ceed_grid.grid.tables import bus_titles, column, in_service
-from ceed_grid.grid.voltages import voltage_limits
-from ceed_grid.model.adjustments import Freed
+from ceed_grid.grid.voltages import voltage_limits, with_emergency_band
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.case import FLOW_LIMIT_KEY
+from ceed_grid.model.case import FLOW_LIMIT_KEY, Case
 from ceed_grid.model.errors import InputError, listing
-from ceed_grid.model.options import Options
+from ceed_grid.model.options import Options, penalty_prices, unmonitored
 
 PLACEHOLDER_MVA = 9000.0
 _BESIDE_LOADS = ("sgen", "storage", "ward", "xward", "motor", "gen", "ext_grid")
@@ -36,7 +37,7 @@ class Compiled:
     unchecked: list[str]
 
 
-def compile_net(net: Any, members: Members, is_on: Array, options: Options, freed: Freed) -> Compiled:
+def compile_net(net: Any, case: Case, members: Members, is_on: Array, options: Options) -> Compiled:
     """Compile `net`, which must be a working copy: it is rearranged, and power flows are run on it."""
     units = members.table
     seating = seat_units(net, units, members.fleet, members.controls, is_on)
@@ -64,7 +65,8 @@ def compile_net(net: Any, members: Members, is_on: Array, options: Options, free
     is_pinned = np.isin(np.arange(buses), unit_bus[seating.keeps_setpoint])
     is_free = has_unit & ~is_pinned & (not options["fixed_voltages"])
     held_pu = np.where(raw.holds_voltage & ~is_free, np.abs(raw.voltage), np.nan)
-    voltage = voltage_limits(net.bus.loc[labels], raw.bus_of_label[labels], units[is_on], unit_bus[is_on], held_pu)
+    bus_rows = with_emergency_band(net.bus.loc[labels], options["emergency_voltage"])
+    voltage = voltage_limits(bus_rows, raw.bus_of_label[labels], units[is_on], unit_bus[is_on], held_pu)
     notes += voltage.notes
 
     groups = branch_groups(net, raw)
@@ -73,11 +75,14 @@ def compile_net(net: Any, members: Members, is_on: Array, options: Options, free
     limit, factor = branches["max_percent"].to_numpy(), options["emergency_rating"]
     emergency = branches["emergency_percent"].to_numpy() if factor is None else limit * factor
     reactance, shift = _linear_terms(raw, (branches["element"] == "impedance").to_numpy())
+    interface_mw = np.reshape([interface.limits_mw for interface in case.interfaces], (-1, 2, 2))
+    is_soft = penalty_prices(options).keys() & {"branch", "switch", "voltage"}
     grid = Grid(
         base_mva=base_mva,
         bus_labels=labels,
         bus_of_label=raw.bus_of_label[labels],
         bus_titles=bus_titles(net).loc[labels].to_numpy(),
+        bus_areas=bus_areas(net).loc[labels].to_numpy(),
         bus_names=[names.get(bus, "internal") for bus in range(buses)],
         shunt=raw.shunt_mva / base_mva,
         ward_mw=_ward_conductance(net, raw),
@@ -97,9 +102,11 @@ def compile_net(net: Any, members: Members, is_on: Array, options: Options, free
         shift=shift,
         branches=branches[["name", "element", "element_index", "from_bus", "to_bus", "parallel"]],
         rating_pu=branches[["from_mva", "to_mva"]].to_numpy() / base_mva,
+        rating_mva=branches[["from_mva", "to_mva"]].to_numpy().min(axis=1),
         by_current=branches["by_current"].to_numpy(),
         angle_degree=branches[["min_angle_degree", "max_angle_degree"]].to_numpy(),
         switches=rated_switches(net, branches, base_mva),
+        interfaces=compile_interfaces(case.interfaces, net, raw, branches, members),
         fleet=members.fleet,
         is_on=is_on,
         unit_bus=unit_bus,
@@ -110,10 +117,13 @@ def compile_net(net: Any, members: Members, is_on: Array, options: Options, free
         keeps_setpoint=seating.controls_voltage & ~is_free[unit_bus],
         own=own,
         setpoint_pu=np.where(is_free[:, None], voltage.normal_pu, np.abs(raw.voltage)[:, None]),
-        limits=NetworkLimits(voltage.normal_pu[:, 0], voltage.normal_pu[:, 1], limit),
-        emergency=NetworkLimits(voltage.emergency_pu[:, 0], voltage.emergency_pu[:, 1], emergency),
+        limits=NetworkLimits(voltage.normal_pu[:, 0], voltage.normal_pu[:, 1], limit, interface_mw[:, 0]),
+        emergency=NetworkLimits(
+            voltage.emergency_pu[:, 0], voltage.emergency_pu[:, 1], emergency, interface_mw[:, 1], unmonitored(options)
+        ),
+        outside_kernel=frozenset(is_soft | ({"interface"} if case.interfaces else set())),
         assumed_voltage=voltage.is_assumed,
-        devices=find_devices(net, raw, freed, base_mva, notes),
+        devices=find_devices(net, raw, case.controls, base_mva, notes),
     )
     return Compiled(grid, seating, groups, _unmodelled(net), notes, _misread_by_runpp(net, raw))
 

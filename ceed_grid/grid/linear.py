@@ -79,11 +79,13 @@ class LinearGrid:
             kind: 100 * np.abs(flow_mw[:, table.branch]) / (table.rating_pu.min(axis=1) * grid.base_mva)
             for kind, table in grid.ratings.items()
         }
-        return LinearFlows(solved_mw, angle, flow_mw, Carried(grid, percent, np.degrees(self.differences(angle))))
+        carried = Carried(grid, percent, np.degrees(self.differences(angle)), self.interface_mw(flow_mw, solved_mw))
+        return LinearFlows(solved_mw, angle, flow_mw, carried)
 
-    def slopes(self, branches: Array | list[int]) -> Array:
-        """Each of these flows' slope in each bus's injection."""
-        return self.inverse(self.across[branches].toarray() * self.susceptance_mw[branches, None])
+    def interface_mw(self, flow_mw: Array, p_mw: Array) -> Array:
+        if not self.grid.interfaces.names:
+            return np.zeros((len(p_mw), 0))
+        return self.grid.interfaces.carried_mw(flow_mw[..., None] * [1.0, -1.0], p_mw)
 
     def after(self, outage: Outage) -> "LinearGrid":
         """Unless the outage changes the references, Woodbury's identity corrects the factors that we have."""

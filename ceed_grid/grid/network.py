@@ -18,7 +18,7 @@ from ceed_grid.grid.tables import working_copy
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError, listing
-from ceed_grid.model.options import Options
+from ceed_grid.model.options import Options, penalty_prices, unmonitored
 
 if TYPE_CHECKING:
     from ceed_grid.grid.flow.batch import BatchEngine
@@ -61,14 +61,13 @@ class Network:
     @staticmethod
     def settings(options: Options) -> tuple[object, ...]:
         """The options that a compiled network depends on."""
-        return tuple(
-            map(options.get, ("flow_limit", "emergency_rating", "fixed_voltages", "engine", "jobs", "allow_islanding"))
-        )
+        names = ("flow_limit", "emergency_rating", "emergency_voltage", "fixed_voltages", "engine", "jobs")
+        return *map(options.get, (*names, "allow_islanding")), unmonitored(options), frozenset(penalty_prices(options))
 
     @classmethod
     def compile(cls, case: Case, members: Members, is_on: Array, options: Options) -> "Network":
         net = working_copy(case.net)
-        compiled = compile_net(net, members, is_on, options, case.controls)
+        compiled = compile_net(net, case, members, is_on, options)
         if compiled.unmodelled:
             compiled.notes.append(
                 f"the batch engine cannot model {listing(compiled.unmodelled)}; "

@@ -34,6 +34,7 @@ class Outage:
         """The load that is cut off: the fixed loads, and the others as they are dispatched."""
         fleet, is_cut = grid.fleet, np.isin(grid.load_bus, self.dead) & grid.load_is_fixed
         is_load = np.isin(grid.unit_bus, self.dead) & np.where(fleet.is_unit, p_mw < 0, grid.is_load)
+        is_load |= np.isin(grid.unit_bus, self.dead) & fleet.relieves("unserved")  # what was shed is not lost again
         return float((grid.load_mva.real * load_scale)[is_cut].sum() - p_mw[is_load].sum())
 
     def partly(self, share: float) -> "Outage":

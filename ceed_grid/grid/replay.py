@@ -14,7 +14,7 @@ from ceed_grid.grid.compile import Compiled
 from ceed_grid.grid.internals import restart_from
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.outages import UNIT, Outage
-from ceed_grid.grid.seats import CONSUMER_TABLES, balance_on_anchors, places, restore_ext_grids
+from ceed_grid.grid.seats import CONSUMER_TABLES, balance_on_anchors, drop_idle_relief, places, restore_ext_grids
 from ceed_grid.grid.tables import column, run_power_flow
 from ceed_grid.model.arrays import Array
 
@@ -31,7 +31,7 @@ class Replay:
         grid = compiled.grid
         self.net, self.grid, self._groups, self._seating = net, grid, compiled.groups, compiled.seating
         self._controls, self._is_modelled = members.controls, not compiled.unmodelled
-        self._places = places(net, self._seating.seats)
+        self._places, self._relief = places(net, self._seating.seats), members.relief
         self._load_mva = (net.load["p_mw"] + 1j * net.load["q_mvar"]).to_numpy()
         self._bus_rows = net.bus.index.get_indexer(grid.bus_labels)
         kv = net.bus["vn_kv"].reindex(grid.branches[["from_bus", "to_bus"]].to_numpy().ravel())
@@ -104,6 +104,7 @@ class Replay:
         self._holds_intact_model = False
         flows = self._run(self.grid, point, load_scale, near, enforce_q_lims)
         net = copy.deepcopy(self.net)
+        drop_idle_relief(net, self._seating, self.grid.fleet, point.p_mw[0])
         is_rearranged = self._seating.seats != self._seating.homes or self._seating.anchors or self._controls
         if not flows.converged[0] or not is_rearranged:
             return net
@@ -139,6 +140,7 @@ class Replay:
         flows = Flows.blank(grid, point.p_mw, detail=True)
         if not all(np.isfinite(values).all() for values in (point.p_mw, vm_pu, point.q_mvar)):
             return flows
+        load_scale = self._relief.served(load_scale, point.p_mw[0], grid.fleet.p_max_mw)
         net.load["p_mw"], net.load["q_mvar"] = self._load_mva.real * load_scale, self._load_mva.imag * load_scale
         for table in self._places:
             sign = -1.0 if table in CONSUMER_TABLES else 1.0
@@ -200,6 +202,9 @@ class Replay:
         power = np.hypot(self._branch_results("p_{}_mw"), self._branch_results("q_{}_mvar"))
         flow = np.where(grid.by_current[:, None], self._branch_results("i_{}_ka") * self._mva_per_ka, power)
         flows.loading_percent[0] = 100 * (np.nan_to_num(flow) / (grid.rating_pu * grid.base_mva)).max(axis=1)
+        if grid.interfaces.names:
+            into_ends_mw = np.nan_to_num(self._branch_results("p_{}_mw"))
+            flows.interface_mw[:] = grid.interfaces.carried_mw(into_ends_mw[None], flows.p_mw)
 
     def _branch_results(self, pattern: str) -> Array:
         values = np.full((len(self.grid.from_bus), 2), np.nan)

@@ -22,6 +22,7 @@ from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.fleet import Fleet
 
 CONSUMER_TABLES = ("load", "storage")
+_SHED = "unserved"  # a table that runpp does not read, since the replay lowers the loads themselves
 
 
 @dataclass
@@ -44,6 +45,7 @@ def seat_units(net: Any, units: pd.DataFrame, fleet: Fleet, controls: Sequence[P
     homes = [Seat(table, int(row)) for table, row in zip(units["element"], units["element_index"], strict=True)]
     for placed in controls:
         homes[placed.terminals] = placed.control.seat(net)
+    _seat_relief(net, units, fleet, homes)
     net.dcline["in_service"] = False  # any that is left has a dead end
     tables = np.array([seat.table for seat in homes])
     node = _nodes(net).loc[units["bus"]].to_numpy()
@@ -63,6 +65,26 @@ def seat_units(net: Any, units: pd.DataFrame, fleet: Fleet, controls: Sequence[P
     _take_seats(net, seating, units, is_on, is_alone, angle)
     own.vm_pu[0, ~controls_voltage], own.q_mvar[0, controls_voltage] = np.nan, 0.0
     return seating
+
+
+def _seat_relief(net: Any, units: pd.DataFrame, fleet: Fleet, homes: list[Seat]) -> None:
+    import pandapower as pp
+
+    if len(shed := np.flatnonzero(fleet.relieves("unserved"))):
+        net[_SHED] = pd.DataFrame({"p_mw": 0.0, "q_mvar": 0.0, "in_service": True}, index=shed)
+        for unit in shed.tolist():
+            homes[unit] = Seat(_SHED, unit)
+    if len(dumps := np.flatnonzero(fleet.relieves("surplus"))):
+        buses, names = (units[name].to_numpy()[dumps].tolist() for name in ("bus", "name"))
+        for unit, row in zip(dumps.tolist(), pp.create_sgens(net, buses, 0.0, name=names), strict=True):
+            homes[unit] = Seat("sgen", int(row))
+
+
+def drop_idle_relief(net: Any, seating: Seating, fleet: Fleet, p_mw: Array) -> None:
+    """Leave, in a net for the user, only the dumps that take power."""
+    net.pop(_SHED, None)
+    if idle := [seating.seats[unit].row for unit in np.flatnonzero(fleet.relieves("surplus") & (p_mw == 0))]:
+        net.sgen, net.res_sgen = net.sgen.drop(idle), net.res_sgen.drop(idle, errors="ignore")
 
 
 def places(net: Any, seats: Sequence[Seat]) -> dict[str, tuple[Array, Array]]:
@@ -207,7 +229,7 @@ def _take_seats(
 
     own, seats = seating.own, seating.seats
     for unit, (home, bus, name) in enumerate(zip(seating.homes, units["bus"], units["name"], strict=True)):
-        if not is_on[unit] or home.table in CONSUMER_TABLES:
+        if not is_on[unit] or home.table in (*CONSUMER_TABLES, _SHED):
             continue
         if not seating.controls_voltage[unit]:
             table = "sgen"

@@ -23,6 +23,14 @@ class VoltageLimits:
     notes: list[str]
 
 
+def with_emergency_band(table: pd.DataFrame, band: object) -> pd.DataFrame:
+    """The buses, with the band of --emergency-voltage in place of their own after an outage."""
+    if band is None:
+        return table
+    low_pu, high_pu = np.clip(np.array(str(band).split(":"), dtype=float), *np.nextafter(_NO_LIMIT_PU, 1))
+    return table.assign(min_vm_nminus1_pu=low_pu, max_vm_nminus1_pu=high_pu)
+
+
 def voltage_limits(
     table: pd.DataFrame, bus: Array, units: pd.DataFrame, unit_bus: Array, held_pu: Array
 ) -> VoltageLimits:

@@ -1,7 +1,7 @@
 """The generating units of a case."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,15 @@ from ceed_grid.model.links import Link
 from ceed_grid.model.reactive import Reactive
 
 COST = "cost"
+# The curves of the members that stand for shed load and for dumped power, by the kind that results give them.
+RELIEF = {"unserved": "unserved energy", "surplus": "surplus energy"}
 Interval = tuple[float, float]
+_CRUMB_MW = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """A case's fleet holds its units. A problem's goes on with fixed generators and the terminals of controls."""
+    """A case's fleet holds its units. A problem's goes on with fixed generators, terminals of controls, and relief."""
 
     names: tuple[str, ...]
     p_min_mw: Array
@@ -38,13 +41,39 @@ class Fleet:
     cycling: Cycling
     fuels: tuple[str, ...]  # as written; empty where unknown
     links: tuple[Link, ...] = ()
+    subsets: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # the generators of `area:1` or `group:g`
 
     def __len__(self) -> int:
         return len(self.names)
 
     @property
     def pollutants(self) -> list[str]:
-        return [name for name in self.curves if name != COST]
+        return [name for name in self.curves if name != COST and name not in RELIEF.values()]
+
+    @property
+    def reported(self) -> list[str]:
+        return [COST, *self.pollutants]
+
+    def relieves(self, kind: str) -> Array:
+        """By member: whether it is of this kind of `RELIEF`."""
+        return self.curves[RELIEF[kind]].c1 != 0 if RELIEF[kind] in self.curves else np.zeros(len(self), dtype=bool)
+
+    @cached_property
+    def is_relief(self) -> Array:
+        return np.any([self.relieves(kind) for kind in RELIEF], axis=0)
+
+    @property
+    def may_shed(self) -> bool:
+        return RELIEF["unserved"] in self.curves
+
+    def without_crumbs(self, p_mw: Array) -> Array:
+        """A solver's rounding is no shed load, whatever a high price would make of it."""
+        return np.where(self.is_relief & (np.abs(p_mw) < _CRUMB_MW), 0.0, p_mw)
+
+    def counted_in(self, total: str) -> tuple[str, Array]:
+        """The quantity of a total such as `co2` or `co2@area:1`, and by member 1 where it counts and 0 where not."""
+        quantity, _, subset = total.partition("@")
+        return quantity, np.isin(np.arange(len(self)), self.subsets[subset]) * 1.0 if subset else np.ones(len(self))
 
     def amounts(self, quantity: str, p_mw: Array, q_mvar: Array | None = None) -> Array:
         """Each unit's cost or emission per hour. Without `q_mvar`, reactive power is free."""
@@ -86,6 +115,7 @@ class Fleet:
             cycling=self.cycling.joined(other.cycling),
             fuels=self.fuels + other.fuels,
             links=self.links + other.links,
+            subsets=self.subsets,
             **arrays,
         )
 

@@ -15,3 +15,8 @@ class Interface:
     emergency_min_mw: float
     emergency_max_mw: float
     where: str = field(default="", compare=False, repr=False)  # its file and row
+
+    @property
+    def limits_mw(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """Before an outage, and after one."""
+        return (self.min_mw, self.max_mw), (self.emergency_min_mw, self.emergency_max_mw)

@@ -11,11 +11,12 @@ SCHEDULE = "a schedule"
 COMMIT = "--commit"
 OUTAGES = "--outages"
 CORRECTIVE = "--corrective"
+PRICED = "--voll or --soft"
 NONCONVEX = "valve points, zones or other non-convex curves"
 SEVERAL_SLACKS = "several AC areas or held angles"
 MANY_OBJECTIVES = "three or more objectives"
 OPERATORS = "operators of your own"
-FEATURES = (SCHEDULE, COMMIT, OUTAGES, CORRECTIVE, NONCONVEX, SEVERAL_SLACKS, MANY_OBJECTIVES, OPERATORS)
+FEATURES = (SCHEDULE, COMMIT, OUTAGES, CORRECTIVE, PRICED, NONCONVEX, SEVERAL_SLACKS, MANY_OBJECTIVES, OPERATORS)
 _WAYS_ROUND = {NONCONVEX: "add --ignore valve-points,zones, or ", MANY_OBJECTIVES: "give exactly two objectives, or "}
 
 
@@ -31,7 +32,7 @@ class Method:
         return (self.rules is None or title in self.rules) and (needs is None or needs in self.features)
 
 
-_OF_A_SEARCH = frozenset({OUTAGES, CORRECTIVE, NONCONVEX, SEVERAL_SLACKS, MANY_OBJECTIVES})
+_OF_A_SEARCH = frozenset({OUTAGES, CORRECTIVE, PRICED, NONCONVEX, SEVERAL_SLACKS, MANY_OBJECTIVES})
 _DECLARED = (
     Method("auto", frozenset(FEATURES) - {OPERATORS}),
     Method("ga", _OF_A_SEARCH | {OPERATORS}),
@@ -43,7 +44,7 @@ _DECLARED = (
     Method(
         "pceed",
         frozenset({OUTAGES, MANY_OBJECTIVES}),
-        rules=frozenset({"unit limits", "ramps", "caps", "limits on flows", "DC lines"}),
+        rules=frozenset({"unit limits", "ramps", "caps", "limits on flows", "interfaces", "DC lines"}),
         moves_controls=False,
     ),
 )

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -19,23 +20,34 @@ NO_EMISSIONS = (
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """A sum of curves, with a non-negative weight for each quantity and unit."""
+    """A sum of curves, with a non-negative weight for each quantity and unit, and of the prices of soft limits."""
 
     weights: Mapping[str, Array]
+    soft: Mapping[str, float] = field(default_factory=dict)  # by kind of limit, for each hour that it is passed
+    penalty_weight: float = 0.0  # what a penalty of one, in the user's money, adds
+    is_capped: frozenset[str] = frozenset()  # the kinds whose price is lower here than the user's
 
     @classmethod
-    def of(cls, fleet: Fleet, quantity: str) -> "Objective":
-        check_quantity(fleet, quantity)
-        return cls({quantity: np.ones(len(fleet))})
+    def of(cls, fleet: Fleet, total: str) -> "Objective":
+        check_quantity(fleet, total.partition("@")[0])
+        return cls(dict([fleet.counted_in(total)]))
 
     def __add__(self, other: "Objective") -> "Objective":
-        weights = dict(self.weights)
-        for name, weight in other.weights.items():
-            weights[name] = weights.get(name, 0.0) + weight
-        return Objective(weights)
+        return Objective(
+            _summed(self.weights, other.weights),
+            _summed(self.soft, other.soft),
+            self.penalty_weight + other.penalty_weight,
+            self.is_capped | other.is_capped,
+        )
 
-    def __mul__(self, factor: float | Array) -> "Objective":
-        return Objective({name: weight * factor for name, weight in self.weights.items()})
+    def __mul__(self, factor: float) -> "Objective":
+        weights = {name: weight * factor for name, weight in self.weights.items()}
+        soft = {kind: price * factor for kind, price in self.soft.items()}
+        return Objective(weights, soft, self.penalty_weight * factor, self.is_capped)
+
+    def of_passing(self, passed: Mapping[str, Array]) -> Array | float:
+        """Per hour, for amounts shaped (..., elements) by which each kind of soft limit is passed."""
+        return sum((self.soft.get(kind, 0.0) * amounts.sum(axis=-1) for kind, amounts in passed.items()), 0.0)
 
     def value(self, fleet: Fleet, p_mw: Array, q_mvar: Array | None = None) -> Array:
         """Per hour, for outputs shaped (..., units)."""
@@ -45,6 +57,10 @@ class Objective:
         return np.sum([fleet.curves[name].slope(p_mw) * weight for name, weight in self.weights.items()], axis=0)
 
 
+def _summed(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: first.get(name, 0.0) + second.get(name, 0.0) for name in {**first, **second}}
+
+
 def check_quantity(fleet: Fleet, name: str, notes: Iterable[str] = (), what: str = "quantity") -> None:
     """A name that is near another is still another gas, so there is no hint. `notes` may say why it is missing."""
     if name not in fleet.curves:
@@ -52,7 +68,7 @@ def check_quantity(fleet: Fleet, name: str, notes: Iterable[str] = (), what: str
         why = "".join(f" ({note.partition(': ')[0]}: {found[0]})" for note in notes if (found := mention.search(note)))
         if not fleet.pollutants:
             raise InputError(f"'{name}' cannot be used{why}: {NO_EMISSIONS}")
-        raise InputError(f"unknown {what} '{name}'{why}; the case has {listing(fleet.curves, 12)}")
+        raise InputError(f"unknown {what} '{name}'{why}; the case has {listing(fleet.reported, 12)}")
 
 
 def penalty_factors(fleet: Fleet, pollutant: str, rule: str | float, demand_mw: float) -> Array:

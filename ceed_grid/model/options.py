@@ -14,6 +14,7 @@ from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.values import (
     AmountOrShare,
     Amounts,
+    Band,
     Choice,
     Choices,
     Count,
@@ -28,6 +29,7 @@ from ceed_grid.model.values import (
 METHODS = tuple(methods.METHODS)
 FEATURES = ("valve-points", "zones", "ramps")
 SOFT_KINDS = ("branch", "interface", "reserve", "surplus", "voltage")
+MONITORED = ("branch", "voltage", "angle", "interface", "unit_p", "unit_q")
 PENALTY_RULES = ("max/max", "min/max", "max/min", "min/min", "system")
 Source = str | os.PathLike[str] | Iterable[Any]  # a file, or what it would hold
 
@@ -101,7 +103,7 @@ class ObjectiveOptions(TypedDict, total=False):
         Option(
             Amounts(),
             "NAME=X",
-            "Upper limit on a pollutant or on cost, also as co2@area:1 or co2@group:G. Repeatable.",
+            "Upper limit on cost or a pollutant, or on X@area:A or X@group:G. Repeatable.",
             {},
         ),
     ]
@@ -162,6 +164,13 @@ class SecurityOptions(TypedDict, total=False):
         bool, Option(Switch(), " ", "Report what an outage cuts off, and secure the rest.", False)
     ]
     emergency_rating: Annotated[float | None, Option(Number(1e-3), "X", "Factor on branch ratings after an outage.")]
+    emergency_voltage: Annotated[
+        str | tuple[float, float] | None, Option(Band(0, 2), "LOW:HIGH", "The voltage band after an outage, in pu.")
+    ]
+    monitor: Annotated[
+        Iterable[str] | None,
+        Option(Choices(MONITORED, "kind"), "LIST", f"What to check after an outage, of {','.join(MONITORED)}."),
+    ]
     corrective: Annotated[float | None, Option(Number(), "MW", "Redispatch allowed for each unit after an outage.")]
     verify: Annotated[
         str,
@@ -238,6 +247,18 @@ def cost_and_emission_weights(options: Options) -> tuple[float, float]:
     return 1.0 if w1 is None else w1, 1.0 if w2 is None else w2
 
 
+def penalty_prices(options: Options) -> dict[str, float]:
+    """By the kind of limit, as results name it. A switch's rating has the price of a branch's."""
+    prices = dict(options["soft"]) | ({} if options["voll"] is None else {"unserved": options["voll"]})
+    return prices | ({"switch": prices["branch"]} if "branch" in prices else {})
+
+
+def unmonitored(options: Options) -> frozenset[str]:
+    """The kinds of limit that do not apply after an outage. Corrective moves always keep to the units' ranges."""
+    kinds = set(MONITORED) - set(options["monitor"] or MONITORED) - ({"unit_p"} if options["corrective"] else set())
+    return frozenset(kinds | ({"switch"} if "branch" in kinds else set()))
+
+
 def stored(options: Options) -> dict[str, Any]:
     """The options that have a flag and differ from their defaults, as plain data."""
     return {
@@ -258,6 +279,7 @@ def _check_together(options: Options) -> None:
     if "cost" in options["prices"]:
         raise InputError("--price applies to a pollutant, not to cost")
     asked = {methods.COMMIT: options["commit"], methods.OPERATORS: options["operators"]}
+    asked[methods.PRICED] = bool(penalty_prices(options))
     methods.require(options["method"], features=[feature for feature, is_asked in asked.items() if is_asked])
     if options["marginal_emissions"] and options["method"] != "auto" and not options["polish"]:
         raise InputError("--marginal-emissions needs an exact optimum: use --method auto, or add --polish")

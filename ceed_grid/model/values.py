@@ -96,13 +96,32 @@ class Choice(Kind):
 @dataclass(frozen=True)
 class Choices(Items):
     choices: tuple[str, ...]
+    noun: str = "feature"
 
     def check(self, what: str, value: Any) -> tuple[str, ...]:
-        chosen = tuple(word.lower().replace("_", "-") for word in words(value))
+        spelt = {choice.replace("_", "-"): choice for choice in self.choices}
+        chosen = [word.lower().replace("_", "-") for word in words(value)]
         for word in chosen:
-            if word not in self.choices:
-                raise unknown(f"feature to {what}", word, self.choices)
-        return chosen
+            if word not in spelt:
+                raise unknown(f"{self.noun} to {what}", word, self.choices)
+        return tuple(spelt[word] for word in chosen)
+
+
+@dataclass(frozen=True)
+class Band(Kind):
+    """LOW:HIGH, or a pair of numbers. It stays text."""
+
+    least: float
+    most: float
+
+    def check(self, what: str, value: Any) -> str:
+        ends = value.split(":") if isinstance(value, str) else list(value) if isinstance(value, Iterable) else [value]
+        if len(ends) != 2:
+            raise InputError(f"{what} takes LOW:HIGH, such as 0.9:1.1, not {value!r}")
+        low, high = (number(what, end, self.least, self.most) for end in ends)
+        if low >= high:
+            raise InputError(f"{what}: the low end, {low:g}, must be below the high end, {high:g}")
+        return f"{low:.15g}:{high:.15g}"
 
 
 @dataclass(frozen=True)

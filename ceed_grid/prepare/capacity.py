@@ -43,16 +43,19 @@ def check_capacity(
         needed_mw, other_mw = horizon.demand_mw[period], demand_mw[period] - horizon.demand_mw[period]
         what = f"{f'period {label}: ' if label else ''}the demand of {demand_mw[period]:g} MW"
         what += f", less {other_mw:g} MW of other injections and controls," if abs(other_mw) > 1e-6 else ""
-        reserve_mw = 0.0 if reserve is None else reserve.required_mw[period]
+        reserve_mw = 0.0 if reserve is None or "reserve" in problem.objective.soft else reserve.required_mw[period]
         if needed_mw + reserve_mw + lost_mw[0] + lowest_mw > most[counted].sum() + POWER_TOLERANCE_MW:
             what += f" with {reserve_mw:g} MW of reserve" * bool(reserve_mw)
             side, column, limit_mw, is_open = "above the total capacity", "p_max_mw", most, can_lose_less
             hint = f"; {listing(names[waits[period]])} may not start yet" * bool(waits[period].any())
+            hint += "; --voll PRICE sheds the load that cannot be served" * (not fleet.may_shed)
+            hint += "; --soft reserve=PRICE lets the reserve fall short" * bool(reserve_mw)
         elif needed_mw + lost_mw[1] + highest_mw < least[counted].sum() - POWER_TOLERANCE_MW:
             side, column, limit_mw, is_open = "below the total minimum output", "p_min_mw", least, can_lose_more
             staying = names[runs[period] & horizon.committing]
             hint = f"; {listing(staying)} must run or may not stop yet" * bool(len(staying))
             hint = "; --commit lets units stop" if horizon.commits is None else hint
+            hint += "; --soft surplus=PRICE dumps what is left over" * (not fleet.relieves("surplus").any())
         else:
             continue
         by_unit = listing(f"{names[unit]} {limit_mw[unit] + 0.0:g}" for unit in np.flatnonzero(counted))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ceed_grid.grid.areas import bus_areas
 from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
@@ -39,14 +40,13 @@ def load_scales(
 
 
 def _places(case: Case, profile: Profile) -> list[tuple[str, Array, Array]]:
-    bus, load_bus = case.net.bus, case.net.load["bus"].to_numpy()
+    load_bus = case.net.load["bus"].to_numpy()
     places = [(f"bus {label}", load_bus == label, load_mw) for label, load_mw in profile.bus_load_mw.items()]
     if profile.area_load_mw:
-        written = bus["area" if "area" in bus else "zone"].loc[load_bus]
-        areas = np.array([slug(str(area).removesuffix(".0")) for area in written])
+        areas = np.array([slug(area or "") for area in bus_areas(case.net).loc[load_bus]])
         for area, load_mw in profile.area_load_mw.items():
             if area not in areas:
-                raise unknown("area", area, sorted(set(areas) - {"none", "nan"}), "the profile")
+                raise unknown("area", area, sorted(set(areas) - {""}), "the profile")
             places.append((f"area {area}", areas == area, load_mw))
     return places
 

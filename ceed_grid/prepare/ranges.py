@@ -46,18 +46,21 @@ def opening_state(fleet: Fleet, *, commits: bool) -> tuple[Array, Array]:
     return before_mw, np.where(np.isnan(before_h), implied_h, before_h)
 
 
-def unit_scales(case: Case, members: Members, load_scale: Array) -> Array:
+def unit_scales(case: Case, members: Members, load_scale: Array, demand_mw: Array) -> Array:
     scale = np.ones((len(load_scale), len(members.fleet)))
     for placed in members.controls:
         if placed.control.scales_with_demand:
             scale[:, placed.terminals] = load_scale[:, [case.net.load.index.get_loc(placed.control.index)]]
+    load, member = members.relief.loads  # the loads of one bus have one factor
+    scale[:, member] = np.maximum(demand_mw[:, None] if case.net is None else load_scale[:, load], 0.0)
     return scale
 
 
 def output_limits(
-    fleet: Fleet, profile: Profile, is_on: Array, unit_scale: Array, networks: Sequence[Network], needed_mw: Array
+    members: Members, profile: Profile, is_on: Array, unit_scale: Array, networks: Sequence[Network], needed_mw: Array
 ) -> Limits:
     """`needed_mw` is the size of each period's demand, with its reserve."""
+    fleet = members.fleet
     least_mw, most_mw = fleet.p_min_mw, fleet.p_max_mw
     if fleet.is_open.any():
         ample_mw = _ample_mw(fleet, profile, networks[0], needed_mw)
@@ -72,6 +75,8 @@ def output_limits(
     for unit, minimum_mw in profile.minimum_mw.items():
         p_min_mw[:, unit] = np.maximum(p_min_mw[:, unit], minimum_mw)
     p_min_mw = np.minimum(p_min_mw, p_max_mw)
+    if (dumps := fleet.relieves("surplus")).any():
+        p_min_mw[:, dumps] = -members.relief.dumpable_mw(p_max_mw * is_on)[:, dumps]
     return _with_receivers(fleet, p_min_mw * is_on, p_max_mw * is_on)
 
 

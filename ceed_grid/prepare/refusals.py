@@ -2,7 +2,7 @@
 
 from ceed_grid.model import methods
 from ceed_grid.model.case import Case
-from ceed_grid.model.errors import InputError
+from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.objective import NO_EMISSIONS, check_quantity
 from ceed_grid.model.options import Options, flag
@@ -10,7 +10,15 @@ from ceed_grid.prepare.simplifications import ON_NETWORK
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.physics.physics import OnNetwork
 
-_NEED_A_NETWORK = ("outages", "flow_limit", "emergency_rating", "corrective", "fixed_voltages", "enforce_q_lims")
+_NEED_A_NETWORK: tuple[str, ...] = (
+    "outages",
+    "flow_limit",
+    "emergency_rating",
+    "corrective",
+    "fixed_voltages",
+    "enforce_q_lims",
+)
+_NEED_A_NETWORK += ("emergency_voltage", "monitor")
 
 
 def check_options(case: Case, fleet: Fleet, options: Options, losses: str, *, is_schedule: bool) -> None:
@@ -28,7 +36,14 @@ def check_options(case: Case, fleet: Fleet, options: Options, losses: str, *, is
         raise InputError(f"--outages needs the AC model or --losses dc, not --losses {losses}")
     if options["commit"] and losses == "b" and case.formula is None:
         raise InputError("--commit needs B-coefficients in the case, or another loss model")
-    for name in {*options["caps"], *options["prices"], options["objective"]} - {"combined"}:
+    for kind, models in (("branch", ON_NETWORK), ("interface", ON_NETWORK), ("voltage", ("ac",))):
+        if kind in options["soft"] and losses not in models:
+            raise InputError(f"--soft {kind} needs --losses {' or '.join(models)}, since {losses} has no such limit")
+    capped = [total.partition("@") for total in options["caps"]]
+    for quantity, at, subset in capped:
+        if at and subset not in fleet.subsets:
+            raise unknown("area or group with units", subset, sorted(fleet.subsets), f"--cap {quantity}@{subset}")
+    for name in {*(quantity for quantity, _, _ in capped), *options["prices"], options["objective"]} - {"combined"}:
         check_quantity(fleet, name, case.notes, "objective" if name == options["objective"] else "quantity")
     if options["marginal_emissions"] and not fleet.pollutants:
         raise InputError(f"--marginal-emissions cannot be used: {NO_EMISSIONS}")
@@ -52,5 +67,7 @@ def check_method(study: Study, *, objectives: int = 1) -> None:
     if name == "auto" and problem.is_ac and not problem.ac.network.is_modelled:  # it then has only finite differences
         if problem.periods > 1 or physics.after.corrective_mw:
             raise InputError("schedules and --corrective need a network that the batch engine can model")
+        if problem.objective.soft:
+            raise InputError("--soft needs a network that the batch engine can model, or a DEAP method")
         if physics.devices.step.any():
             raise InputError("stepped controls need a network that the batch engine can model, or a DEAP method")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ceed_grid.grid.arrays import Grid
 from ceed_grid.grid.controls.consumers import Storage
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.tables import column
@@ -10,7 +11,7 @@ from ceed_grid.model.case import Case, Profile
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.methods import METHODS
-from ceed_grid.model.options import Options
+from ceed_grid.model.options import MONITORED, Options
 
 ON_NETWORK = ("ac", "dc")  # the loss models that have flows
 
@@ -49,6 +50,13 @@ def simplifications(
     if profile is not None and len(profile.hours) > 1 and _has_value(case, "ramp_q_mvar", below=np.inf):
         unchecked.append("the generators' reactive ramps (RAMP_Q)")
     return held, unchecked
+
+
+def unmonitored_limits(grid: Grid) -> list[str]:
+    """What --monitor leaves out, of the limits that this network has."""
+    exists = {"angle": np.isfinite(grid.angle_degree).any(), "interface": bool(grid.interfaces.names)}
+    kinds = [kind for kind in MONITORED if kind in grid.emergency.unmonitored and exists.get(kind, True)]
+    return [f"the {', '.join(kinds)} limits after an outage, which --monitor leaves out"] if kinds else []
 
 
 def _has_value(case: Case, name: str, below: float) -> bool:

@@ -14,17 +14,18 @@ from ceed_grid.grid.tables import index_note
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
 from ceed_grid.model.errors import InputError, listing, warn
-from ceed_grid.model.fleet import Fleet
+from ceed_grid.model.fleet import RELIEF, Fleet
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import build_objective
-from ceed_grid.model.options import FILE_OPTIONS, CaseOptions, Options, declared, flag, parse, stored
+from ceed_grid.model.options import FILE_OPTIONS, CaseOptions, Options, declared, flag, parse, penalty_prices, stored
 from ceed_grid.prepare import ranges
 from ceed_grid.prepare.capacity import check_capacity
 from ceed_grid.prepare.loads import load_scales
 from ceed_grid.prepare.refusals import check_options
-from ceed_grid.prepare.simplifications import simplifications
+from ceed_grid.prepare.simplifications import simplifications, unmonitored_limits
 from ceed_grid.prepare.study import Study, outages_on
 from ceed_grid.problem.horizon import Horizon
+from ceed_grid.problem.penalties import with_penalties
 from ceed_grid.problem.physics.ac import Ac
 from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.physics.formula import Formula
@@ -39,6 +40,7 @@ from ceed_grid.readers.outages import read_outages
 from ceed_grid.readers.profile import named_generators, read_profile
 from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units.members import gather_members
+from ceed_grid.readers.units.relief import with_relief
 from ceed_grid.runtime.files import as_input
 from ceed_grid.runtime.recent import Recent
 
@@ -103,19 +105,28 @@ class Workbench:
     def __init__(self, case: Case) -> None:
         self.case = case
         self._networks = Recent[Network](_KEPT_NETWORKS)
-        self._fleets: dict[frozenset[str], Fleet] = {}  # one object each, so that a sweep keeps its model
+        # One object each, so that a sweep keeps its model.
+        self._fleets: dict[tuple[Members, frozenset[str]], Fleet] = {}
+        self._relieved: dict[frozenset[str], Members] = {}
+        self._formulas: dict[tuple[str, int], LossFormula] = {}
 
     @cached_property
-    def _members(self) -> Members:
+    def _own_members(self) -> Members:
         return gather_members(self.case)
 
-    @cached_property
-    def _formulas(self) -> dict[str, LossFormula]:
-        """By loss model. Coefficients that are still to be derived start as no loss."""
-        case, units = self.case, len(self._members.fleet)
-        none = LossFormula.constant(units, 0.0)
-        fixed = LossFormula.constant(units, case.fixed_loss_mw or 0.0)
-        return {"none": none, "fixed": fixed, "b": case.formula.padded(units) if case.formula else none}
+    def _members(self, options: Options) -> Members:
+        if not (kinds := frozenset(penalty_prices(options).keys() & RELIEF)):
+            return self._own_members
+        if kinds not in self._relieved:
+            self._relieved[kinds] = with_relief(self.case, self._own_members, kinds)
+        return self._relieved[kinds]
+
+    def _formula(self, losses: str, units: int) -> LossFormula:
+        """Coefficients that are still to be derived start as no loss."""
+        case = self.case
+        formula = LossFormula.constant(units, (case.fixed_loss_mw or 0.0) * (losses == "fixed"))
+        formula = case.formula.padded(units) if losses == "b" and case.formula else formula
+        return self._formulas.setdefault((losses, units), formula)
 
     def study(
         self,
@@ -126,11 +137,11 @@ class Workbench:
         hold_controls: bool = False,
     ) -> Study:
         """`is_given` says that a dispatch is only to be checked, so that no capacity rules it out beforehand."""
-        case, members = self.case, self._members
-        notes = [*case.notes, *members.notes, *(profile.notes if profile else ())]
+        case = self.case
+        notes = [*case.notes, *self._own_members.notes, *(profile.notes if profile else ())]
         options = parse({**given, "outages": read_outages(given.get("outages"), notes) or None})
-        losses = self._loss_model(options, notes)
-        fleet = self._fleets.setdefault(frozenset(options["ignore"]), members.fleet.ignoring(options["ignore"]))
+        losses, members, ignored = self._loss_model(options, notes), self._members(options), options["ignore"]
+        fleet = self._fleets.setdefault((members, frozenset(ignored)), members.fleet.ignoring(ignored))
         check_options(case, fleet, options, losses, is_schedule=profile is not None)
 
         periods, networks_for = profile or _ONE_HOUR, partial(self._networks_for, options)
@@ -142,9 +153,10 @@ class Workbench:
             fleet,
             horizon,
             build_objective(fleet, options, float(demand_mw.max())),
-            self._physics(losses, options, networks, len(demand_mw)),
+            self._physics(losses, options, networks, horizon),
             rules_of(Inputs(case, members, fleet, options, profile, horizon, demand_mw, is_given, notes, unchecked)),
         )
+        problem = replace(problem, objective=with_penalties(problem, problem.objective, options))
         study = Study(
             case=case,
             members=members,
@@ -169,13 +181,13 @@ class Workbench:
         self, fleet: Fleet, options: Options, periods: Profile, networks: tuple[Network, ...]
     ) -> tuple[Horizon, Array]:
         """With every available unit on; and the demand as the user counts it."""
-        case, is_on = self.case, ranges.running(fleet, periods)
+        case, members, is_on = self.case, self._members(options), ranges.running(fleet, periods)
         asked_mw = case.demand_mw if options["demand"] is None else options["demand"]
         load_scale, demand_mw, net_demand_mw = load_scales(case, networks[0] if networks else None, periods, asked_mw)
-        unit_scale = ranges.unit_scales(case, self._members, load_scale)
+        unit_scale = ranges.unit_scales(case, members, load_scale, demand_mw)
         reserve_mw = required_reserve(options["reserve"], periods, demand_mw)
         needed_mw = np.abs(demand_mw) + (0.0 if reserve_mw is None else reserve_mw)
-        p_min_mw, p_max_mw = ranges.output_limits(fleet, periods, is_on, unit_scale, networks, needed_mw)
+        p_min_mw, p_max_mw = ranges.output_limits(members, periods, is_on, unit_scale, networks, needed_mw)
         before_mw, before_h = ranges.opening_state(fleet, commits=options["commit"])
         horizon = Horizon(
             hours=periods.hours,
@@ -195,12 +207,13 @@ class Workbench:
         )
         return horizon, demand_mw
 
-    def _physics(self, losses: str, options: Options, networks: tuple[Network, ...], periods: int) -> Physics:
+    def _physics(self, losses: str, options: Options, networks: tuple[Network, ...], horizon: Horizon) -> Physics:
         after = AfterOutage(options["corrective"] or 0.0, bool(options["enforce_q_lims"]))
         if losses in _ON_NETWORK:
             return _ON_NETWORK[losses](networks, after=after)
         is_derived = losses == "b" and self.case.formula is None
-        return Formula((self._formulas[losses],) * periods, is_derived, after=after)
+        periods, units = horizon.is_on.shape
+        return Formula((self._formula(losses, units),) * periods, is_derived, after=after)
 
     def _networks_for(self, options: Options, is_on: Array) -> tuple[Network, ...]:
         if self.case.net is None:
@@ -209,7 +222,7 @@ class Workbench:
         compiled = [
             self._networks.get(
                 (on.tobytes(), Network.settings(options)),
-                partial(Network.compile, self.case, self._members, on, options),
+                partial(Network.compile, self.case, self._members(options), on, options),
             )
             for on in patterns
         ]
@@ -222,8 +235,9 @@ class Workbench:
             notes.append("the case's fixed loss counts only with --losses fixed")
         if not options["outages"] and (options["corrective"] or options["emergency_rating"]):
             notes.append("--corrective and --emergency-rating have no effect without --outages")
-        if not options["outages"] and options["allow_islanding"]:
-            notes.append("--allow-islanding has no effect without --outages")
+        for name in () if options["outages"] else ("allow_islanding", "emergency_voltage", "monitor"):
+            if options.get(name):
+                notes.append(f"{flag(name)} has no effect without --outages")
         return losses
 
 
@@ -235,5 +249,8 @@ def _add_network_remarks(study: Study) -> None:
         notes.append(f"{len(idle)} outages trip only what is already out of service: {listing(idle)}")
     notes += dict.fromkeys(note for network in study.networks for note in network.notes)
     study.unchecked.extend(dict.fromkeys(item for network in study.networks for item in network.unchecked))
+    study.unchecked.extend(unmonitored_limits(study.networks[0].grid) if study.has_outages else ())
     notes += index_note(net, typed_buses(study.outage_names), "--outages")
+    named = [branch.removeprefix("-") for interface in study.case.interfaces for branch in interface.branches]
+    notes += index_note(net, typed_buses(named), "--interfaces")
     notes += index_note(net, study.profile.bus_load_mw if study.profile else (), "the profile")

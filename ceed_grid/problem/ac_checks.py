@@ -1,6 +1,6 @@
 """A problem's limits beside AC power flows, for the searches and the verifier alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +16,8 @@ from ceed_grid.problem.state import power_check
 
 CHUNK = 256  # outages whose full flows are in memory at once
 _LONG_LIST = 64
+Allowed = Mapping[str, Array | float]  # for `Check.widened`
+HARD: Allowed = {}
 
 
 def network_checks(problem: Problem, grid: Grid, flows: Flows, *, setpoints: bool = True) -> list[Check]:
@@ -24,25 +26,40 @@ def network_checks(problem: Problem, grid: Grid, flows: Flows, *, setpoints: boo
     vm_pu = vm_pu if setpoints else np.where(held, np.nan, vm_pu)
     band_pu = grid.limits.vm_min_pu, grid.limits.vm_max_pu
     q_mvar, (q_low, q_high) = flows.q_mvar[:, held], (limit[..., held] for limit in grid.bus_q_limits(flows.p_mw))
-    return [
+    checks = [
         *problem.flow_checks(grid.carried(flows)),
         Check("voltage", grid.bus_names, vm_pu, *band_pu, limits.VOLTAGE_TOLERANCE_PU, 1.0),
         Check("unit_q", grid.source_names, q_mvar, q_low, q_high, limits.REACTIVE_TOLERANCE_MVAR, grid.base_mva),
     ]
+    return [check for check in checks if check.kind not in grid.limits.unmonitored]
 
 
 def network_violation(
-    problem: Problem, period: int, engine: Engine, flows: Flows, outages: Sequence[Outage] = ()
+    problem: Problem,
+    period: int,
+    engine: Engine,
+    flows: Flows,
+    outages: Sequence[Outage] = (),
+    allowed: Allowed = HARD,
 ) -> Array:
-    """By row, the total of `network_checks`. The kernel sums it while it solves; `runpp` does not."""
+    """By row, the total of `network_checks`. The kernel sums most of it while it solves; `runpp` does not."""
     network = problem.ac.networks[period]
     if engine is not network.replay:
-        return flows.violation
+        if not network.grid.outside_kernel:
+            return flows.violation
+        checks = checks_outside_kernel(problem, network.grid, flows, after_outage=bool(outages))
+        return flows.violation + sum(check.widened(allowed).total() for check in checks)
     violation, grids = np.empty(len(flows.p_mw)), [outage.apply(network.grid) for outage in outages] or [network.grid]
     for k, grid in enumerate(grids):
         rows = np.arange(k, len(violation), len(grids))
-        violation[rows] = sum(check.total() for check in network_checks(problem, grid, flows[rows]))
+        violation[rows] = sum(check.widened(allowed).total() for check in network_checks(problem, grid, flows[rows]))
     return np.where(flows.converged, violation, np.inf)
+
+
+def checks_outside_kernel(problem: Problem, grid: Grid, flows: Flows, *, after_outage: bool) -> list[Check]:
+    """The interfaces and the soft limits. They are the same after any outage, so one call serves every row."""
+    checks = network_checks(problem, replace(grid, limits=grid.emergency) if after_outage else grid, flows)
+    return [check for check in checks if check.kind in grid.outside_kernel]
 
 
 def fixed_q_check(problem: Problem, period: int, p_mw: Array, q_mvar: Array) -> Check:
@@ -58,7 +75,7 @@ def setpoint_check(problem: Problem, period: int, vm_pu: Array) -> Check:
     grid = problem.ac.networks[period].grid
     fixed = grid.leaders[grid.keeps_setpoint[grid.leaders]]
     names, own_pu = [grid.bus_names[bus] for bus in grid.unit_bus[fixed]], grid.own.vm_pu[0, fixed]
-    return Check("voltage", names, vm_pu[:, fixed], own_pu, own_pu, limits.VOLTAGE_TOLERANCE_PU, 1.0)
+    return Check("voltage", names, vm_pu[:, fixed], own_pu, own_pu, limits.VOLTAGE_TOLERANCE_PU, 1.0, worth=np.nan)
 
 
 def settings_check(problem: Problem, settings: Array) -> Check:
@@ -85,6 +102,7 @@ def outage_flows(
     *,
     detail: bool = False,
     near: Array | None = None,
+    allowed: Allowed = HARD,
 ) -> tuple[Flows, Array, list[Check]]:
     """Flows of each candidate under each outage in turn, their violation, and the checks on the units.
 
@@ -101,18 +119,26 @@ def outage_flows(
             moved[:, k, outage.lost] = False
     p_mw = np.where(moved.reshape(flows.p_mw.shape), flows.p_mw, np.nan)
     low_mw, high_mw = problem.horizon.p_min_mw[period], problem.horizon.p_max_mw[period]
+    unmonitored = problem.ac.networks[period].grid.emergency.unmonitored
+    if "unit_p" in unmonitored:
+        low_mw, high_mw = np.full((2, len(low_mw)), [[-np.inf], [np.inf]])
     checks = [power_check(problem.fleet, problem.base_mw, "unit_p", p_mw, low_mw, high_mw)]
     units = np.flatnonzero(moved.any(axis=(0, 1)))
     of_moved = replace(checks[0], values=p_mw[:, units], low=low_mw[units], high=high_mw[units])
-    violation = network_violation(problem, period, engine, flows, outages) + of_moved.total()
-    if problem.fleet.reactive.is_curved.any():
+    violation = network_violation(problem, period, engine, flows, outages, allowed) + of_moved.total()
+    if problem.fleet.reactive.is_curved[units].any() and "unit_q" not in unmonitored:
         checks.append(fixed_q_check(problem, period, p_mw, after.q_mvar))
         violation += checks[-1].total()
     return flows, violation, checks
 
 
 def outage_violations(
-    problem: Problem, period: int, solved: Setpoints, outages: Sequence[Outage], shifts_mw: Array | None = None
+    problem: Problem,
+    period: int,
+    solved: Setpoints,
+    outages: Sequence[Outage],
+    shifts_mw: Array | None = None,
+    allowed: Allowed = HARD,
 ) -> Array:
     """(candidates, outages), in pieces of bounded size. A long list starts from each candidate's own intact flow."""
     engine, found = problem.ac.networks[period].engine, np.empty((len(solved), len(outages)))
@@ -125,7 +151,8 @@ def outage_violations(
         )
         for some in chunks(len(outages), 8 * CHUNK):
             shifts = None if shifts_mw is None else shifts_mw[rows, some]
-            violation = outage_flows(problem, engine, period, solved[rows], outages[some], shifts, near=near)[1]
+            given = solved[rows], outages[some], shifts
+            violation = outage_flows(problem, engine, period, *given, near=near, allowed=allowed)[1]
             found[rows, some] = violation.reshape(len(found[rows]), -1)
     return found
 

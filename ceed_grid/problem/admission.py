@@ -7,4 +7,5 @@ from ceed_grid.problem.solution import Solution
 def admits(problem: Problem, solution: Solution) -> bool:
     """For a problem that is not AC."""
     state = problem.state(solution.p_mw)
-    return not any(check.total().any() for check in problem.checks(state) + problem.physics.checks(state))
+    checks = problem.checks(state) + problem.physics.checks(state)
+    return not any(check.widened(solution.allowances).total().any() for check in checks)

@@ -35,6 +35,8 @@ class DcFlows:
         flows = self._linear.after(outage).solve(p_mw, self._load_mw)
         moved_mw = np.where(np.abs(flows.p_mw - before_mw) > 1e-7, flows.p_mw, np.nan)
         moved_mw[:, outage.lost] = np.nan
+        if "unit_p" in flows.carried.grid.limits.unmonitored:
+            moved_mw[:] = np.nan
         limits_mw = horizon.p_min_mw[self._periods], horizon.p_max_mw[self._periods]
         outputs = power_check(problem.fleet, problem.base_mw, "unit_p", moved_mw, *limits_mw)
         return flows, [*problem.flow_checks(flows.carried), outputs]

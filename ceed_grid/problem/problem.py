@@ -9,18 +9,19 @@ import numpy as np
 
 from ceed_grid.grid.arrays import Carried, FlowLimit, Grid, Setpoints
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.fleet import Fleet
+from ceed_grid.model.fleet import RELIEF, Fleet
 from ceed_grid.model.limits import Check
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.physics.ac import Ac
-from ceed_grid.problem.physics.physics import Physics
-from ceed_grid.problem.program import Dispatch, Program, Switching
+from ceed_grid.problem.physics.physics import OnNetwork, Physics
+from ceed_grid.problem.program import NONE, Dispatch, Program, Switching, mw_per_measure
 from ceed_grid.problem.rule import Rule
 from ceed_grid.problem.rules.caps import Caps
 from ceed_grid.problem.state import State
 
 SomeRule = TypeVar("SomeRule", bound=Rule)
+_FIRM_UP_TO = 30.0  # typical prices
 
 
 class Answer(Protocol):
@@ -29,6 +30,9 @@ class Answer(Protocol):
 
     @property
     def is_on(self) -> Array | None: ...
+
+    @property
+    def allowances(self) -> Mapping[str, Array]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +66,16 @@ class Problem:
     def typical_price(self) -> float:
         """What one more MW for one period usually adds to the objective."""
         slopes = np.abs(self.objective.slope(self.fleet, np.vstack([self.horizon.low_mw, self.horizon.high_mw])))
+        slopes = slopes[:, ~self.fleet.is_relief]
         return float(np.median(slopes[slopes > 0]) * self.horizon.hours.mean()) if slopes.any() else 1.0
+
+    @cached_property
+    def firmness(self) -> float:
+        """A factor on the prices with which a solver stands in for hard limits, so that priced ones give way first."""
+        objective = self.objective
+        prices = [objective.weights[name].max() for name in RELIEF.values() if name in objective.weights]
+        prices += [price / mw_per_measure(kind, self.base_mw) for kind, price in objective.soft.items()]
+        return max([1.0, *(price * self.horizon.hours.mean() / self.typical_price / _FIRM_UP_TO for price in prices)])
 
     def rule(self, kind: type[SomeRule]) -> SomeRule | None:
         return next((rule for rule in self.rules if isinstance(rule, kind)), None)
@@ -73,7 +86,7 @@ class Problem:
 
     @property
     def quantities(self) -> list[str]:
-        return list(dict.fromkeys([*self.objective.weights, *self.caps]))
+        return list(dict.fromkeys([*self.objective.weights, *(total.partition("@")[0] for total in self.caps)]))
 
     @property
     def nonconvex(self) -> bool:
@@ -90,6 +103,10 @@ class Problem:
 
     def without(self, *kinds: type[Rule]) -> "Problem":
         return replace(self, rules=tuple(rule for rule in self.rules if not isinstance(rule, kinds)))
+
+    def only_flows(self, *others: type[Rule]) -> "Problem":
+        """With no rules but those on flows, and these."""
+        return replace(self, rules=tuple(r for r in self.rules if r.limits_flows or isinstance(r, others)))
 
     def with_caps(self, most: Mapping[str, float]) -> "Problem":
         """With these caps in place of its own."""
@@ -113,6 +130,7 @@ class Problem:
             self.fleet is other.fleet
             and self.horizon.contains(other.horizon)
             and self.physics.relaxes(other.physics)
+            and self.objective.soft.keys() >= other.objective.soft.keys()
             and all(rule in other.rules for rule in self.rules)
         )
 
@@ -122,6 +140,12 @@ class Problem:
         """Everything but the objective. Without columns `p` for the outputs, it adds those too."""
         p = program.variables(self.horizon.low_mw, self.horizon.high_mw) if p is None else p
         x = Dispatch(self.fleet, self.horizon, self.flow_limits, p, switching)
+        for kind, price in self.objective.soft.items():
+            is_limited = np.tile(self._is_limited(kind), (self.periods, 1))
+            x.allowances[kind] = columns = np.full(is_limited.shape, NONE)
+            columns[is_limited] = program.variables(np.zeros(is_limited.sum()), np.inf)
+            hours = self.horizon.hours[np.nonzero(is_limited)[0]]
+            program.charge(columns[is_limited], price * hours / mw_per_measure(kind, self.base_mw))
         for rule in self.rules:
             rule.declare(program, x)
         self.physics.add_to(program, x)
@@ -129,17 +153,29 @@ class Problem:
             rule.add_to(program, x)
         return x
 
+    def _is_limited(self, kind: str) -> Array:
+        """By element of this kind of soft limit."""
+        if kind == "reserve":
+            return np.ones(1, dtype=bool)
+        return self.physics.network.grid.is_limited(kind) if isinstance(self.physics, OnNetwork) else np.zeros(0, bool)
+
     def flow_limits(self, grid: Grid) -> list[FlowLimit]:
-        return [limit for rule in self.rules for limit in rule.flow_limits(grid)]
+        found = (limit for rule in self.rules for limit in rule.flow_limits(grid))
+        return [limit for limit in found if limit.kind not in grid.limits.unmonitored]
 
     def setpoints(self, p_mw: Array) -> Setpoints:
         return self.physics.setpoints(self.fleet, self.horizon, p_mw)
 
     def shared_evenly(self) -> Array:
-        """Outputs at one fraction of every unit's range that meet the demand, losses aside."""
-        low_mw, span_mw = self.horizon.low_mw, self.horizon.high_mw - self.horizon.low_mw
-        share = (self.horizon.demand_mw - low_mw.sum(axis=1)) / np.maximum(span_mw.sum(axis=1), 1e-9)
-        return self.fleet.with_received(low_mw + np.clip(share, 0.0, 1.0)[:, None] * span_mw)
+        """Outputs at one fraction of every unit's range that meet the demand, losses aside. Relief comes last."""
+        horizon, is_relief = self.horizon, self.fleet.is_relief
+        low_mw, span_mw = (np.where(is_relief, 0.0, mw) for mw in (horizon.low_mw, horizon.high_mw - horizon.low_mw))
+        share = (horizon.demand_mw - low_mw.sum(axis=1)) / np.maximum(span_mw.sum(axis=1), 1e-9)
+        p_mw = low_mw + np.clip(share, 0.0, 1.0)[:, None] * span_mw
+        missing_mw = (horizon.demand_mw - p_mw.sum(axis=1))[:, None]
+        room_mw = np.where(missing_mw > 0, horizon.high_mw, horizon.low_mw) * is_relief
+        share = np.abs(missing_mw) / np.maximum(np.abs(room_mw).sum(axis=1, keepdims=True), 1e-9)
+        return self.fleet.with_received(p_mw + np.minimum(share, 1.0) * room_mw)
 
     # Judging numbers
 
@@ -152,12 +188,14 @@ class Problem:
         return [check for rule in self.rules for check in rule.checks(state)]
 
     def flow_checks(self, carried: Carried) -> list[Check]:
-        return [check for rule in self.rules for check in rule.flow_checks(carried)]
+        found = (check for rule in self.rules for check in rule.flow_checks(carried))
+        return [check for check in found if check.kind not in carried.grid.limits.unmonitored]
 
     def value(self, p_mw: Array, q_mvar: Array | None = None, objective: Objective | None = None) -> float:
-        """The objective over the horizon."""
+        """The objective over the horizon, but for the soft limits that are passed."""
         return float(self.state(p_mw, q_mvar).by_period(objective or self.objective) @ self.horizon.hours)
 
     def score(self, answer: Answer, objective: Objective | None = None) -> float:
         problem = self if answer.is_on is None else self.with_horizon(is_on=answer.is_on)
-        return problem.value(answer.points.p_mw, answer.points.q_mvar, objective)
+        penalty = np.sum((objective or self.objective).of_passing(answer.allowances) * self.horizon.hours)
+        return problem.value(answer.points.p_mw, answer.points.q_mvar, objective) + float(penalty)

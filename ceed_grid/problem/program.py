@@ -5,9 +5,9 @@ A `Program` only records them. `solvers/nlp` builds Ipopt's model from the recor
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.problem.horizon import Horizon
+from ceed_grid.problem.marks import Mark
 
 NONE = -1  # in place of a column or a row; a term on it is left out
 BALANCE = "balance"  # the rows, by period and bus, whose duals are the prices of load
@@ -35,6 +36,7 @@ class Program:
         self.pairs: dict[str, tuple[Array, Array]] = {}
         self.total_limits: dict[str, float] = {}
         self.quadratic_losses: list[tuple[int, Array, LossFormula]] = []
+        self.marks: list[Mark] = []
         self._price = price
         self._columns: list[tuple[Array, Array, Array]] = []  # lower bounds, upper bounds and integrality
         self._entries: list[tuple[Array, Array, Array]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
@@ -80,9 +82,14 @@ class Program:
         """Of each pair of these variables, one is zero. They lie between zero and a finite bound."""
         self.pairs[name] = first, second
 
-    def limit_total(self, quantity: str, most: float) -> None:
-        """The sum of every unit's curve for this quantity, over the horizon, is at most this."""
-        self.total_limits[quantity] = most
+    def limit_total(self, total: str, most: float) -> None:
+        """The sum of the curves that `Fleet.counted_in` gives for this total, over the horizon, is at most this."""
+        self.total_limits[total] = most
+
+    def mark(self, kind: str, names: Sequence[str], places: Array, at: Array, **how: Any) -> None:
+        """These rows or columns stand for the limits of this kind where `at`, shaped (periods, elements), is true."""
+        period, element = np.nonzero(at)
+        self.marks.append(Mark(kind, names, places, period, element, **how))
 
     def _add_rows(self, name: str, low: Values, high: Values, terms: tuple[Term, ...]) -> Array:
         shape = np.broadcast_shapes(np.shape(low), np.shape(high), *(np.shape(columns) for columns, _ in terms))
@@ -145,6 +152,11 @@ class Program:
         return {name: values[first] >= values[second] for name, (first, second) in self.pairs.items()}
 
 
+def mw_per_measure(kind: str, base_mw: float) -> float:
+    """A program counts in MW, so it holds a voltage as per unit times the base power."""
+    return base_mw if kind == "voltage" else 1.0
+
+
 class Switching(NamedTuple):
     """The binaries of a commitment. A start or a stop belongs to the first period of the new state."""
 
@@ -162,6 +174,8 @@ class Dispatch:
     flow_limits: Callable[[Grid], list[FlowLimit]]
     p: Array
     switching: Switching | None = None  # where the solver chooses which units run
+    # By kind of soft limit, shaped (periods, elements): by how much each may be passed, before and after outages alike.
+    allowances: dict[str, Array] = field(default_factory=dict)
     # What follows is set by a rule's `declare`, or by the physics.
     reserve: Array = field(init=False)  # what a unit holds back above its output
     least_run_h: Array = field(init=False)  # by unit: the shortest run that can begin within the horizon
@@ -171,6 +185,29 @@ class Dispatch:
     def __post_init__(self) -> None:
         self.reserve = np.full(self.p.shape, NONE)
         self.least_run_h, self.least_stop_h = np.zeros((2, len(self.fleet)))
+
+    def limit_rows(
+        self, program: Program, kind: str, period: int, elements: Array, limits_mw: Array, share: Values, **how: Any
+    ) -> Array:
+        """Empty rows for limits shaped (2, elements), with a first axis: a soft limit has one row for each side.
+
+        `share` is how far one MW of allowance moves each limit.
+        """
+        name, (least_mw, most_mw) = how.pop("name", kind), limits_mw
+        if kind not in self.allowances:
+            return program.rows(name, least_mw[None], most_mw[None], **how)
+        none_mw = np.full(len(elements), np.inf)
+        rows = program.rows(name, np.array([least_mw, -none_mw]), np.array([none_mw, most_mw]), **how)
+        program.put(rows, self.allowances[kind][period, elements], np.array([[1.0], [-1.0]]) * share)
+        return rows
+
+    def allowed(self, values_mw: Array, base_mw: float) -> dict[str, Array]:
+        """The allowances at this point of the program, each in its own measure."""
+        found = {}
+        for kind, columns in self.allowances.items():
+            mw = np.where(columns == NONE, 0.0, values_mw[columns])
+            found[kind] = np.where(mw > _NO_SHIFT_MW, mw, 0.0) / mw_per_measure(kind, base_mw)
+        return found
 
     def shifts_mw(self, values_mw: Array) -> dict[Contingency, Array]:
         """The corrective redispatch at this point of the program."""

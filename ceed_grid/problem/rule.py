@@ -1,6 +1,7 @@
 """What every rule says about itself. Each module of `rules/` holds one, and nothing else has to know of it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -37,6 +38,7 @@ class Rule(ABC):
 
     title: ClassVar[str]  # in messages and in the manual
     needs: ClassVar[str | None] = None  # a feature of `model/methods.py`, without which it does not arise
+    limits_flows: ClassVar[bool] = False  # so that it holds after outages too
 
     @classmethod
     @abstractmethod
@@ -53,7 +55,7 @@ class Rule(ABC):
         """Check the rule from the numbers, never from the rows. Values are shaped (..., periods, elements)."""
         return []
 
-    def flow_limits(self, grid: Grid) -> list[FlowLimit]:
+    def flow_limits(self, grid: Grid) -> Sequence[FlowLimit]:
         """Its limits on this network, intact or after an outage. Each physics writes its own rows for them."""
         return []
 

@@ -1,8 +1,8 @@
 """The solution that every method gives."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.losses import LossFormula
+from ceed_grid.problem.marks import LimitKey, ShadowPrice
 from ceed_grid.problem.problem import Problem
 
 History = list[dict[str, Any]]
@@ -40,6 +41,13 @@ class Claim:
         return Claim(asked, self.lower_bound if self.scope.objective is asked.objective else None, self.proof)
 
 
+class Prices(NamedTuple):
+    by_bus: Array  # as a solution has them, with NaN where a slope is not unique
+    by_limit: Mapping[LimitKey, ShadowPrice]  # a limit of a priced kind that is not here costs nothing
+    kinds: frozenset[str]
+    are_exact: bool = True  # or else they are those of a model of the outages around this point
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A method's answer, before the replay. `feasible` is only the method's own belief."""
@@ -52,8 +60,9 @@ class Solution:
     voltage: Array | None = None  # (periods, 2, buses): magnitudes and angles, for later solves to start from
     prices: Array | None = None  # (periods, buses), or one column without a network
     abatement: Mapping[str, float] = field(default_factory=dict)
-    # Gives the two above again, with NaN where a slope is not unique. That takes a factorisation, so it is put off.
-    unique_prices: Callable[[], tuple[Array, Mapping[str, float]]] | None = None
+    # The prices as a result gives them. That takes a factorisation or a solve, so it is put off.
+    true_prices: Callable[[], Prices | None] | None = None
+    allowances: Mapping[str, Array] = field(default_factory=dict)  # see `Dispatch`
     # By pollutant, shaped like the prices, with NaN where the slope is not unique. It takes the caps that must hold.
     marginal_emissions: Callable[[Collection[str]], Mapping[str, Array]] | None = None
     shifts_mw: Mapping[Contingency, Array] = field(default_factory=dict)  # corrective redispatch
@@ -73,6 +82,13 @@ class Solution:
     @property
     def p_mw(self) -> Array:
         return self.points.p_mw
+
+    def unpriced(self) -> "Solution":
+        return replace(self, prices=None, abatement={}, true_prices=None)
+
+    def allowed(self, periods: int | list[int]) -> dict[str, Array]:
+        """For `Check.widened`."""
+        return {kind: amounts[periods] for kind, amounts in self.allowances.items()}
 
     def phasors(self, period: int) -> Array | None:
         return None if self.voltage is None else self.voltage[period, 0] * np.exp(1j * self.voltage[period, 1])

@@ -51,9 +51,10 @@ class State:
             self._amounts[quantity] = amounts
         return self._amounts[quantity]
 
-    def total(self, quantity: str) -> Array:
-        """Over all units and periods."""
-        return self.amounts(quantity).sum(axis=-1) @ self.horizon.hours
+    def total(self, name: str) -> Array:
+        """Over all periods, and all units or those that the name picks, as in `co2@area:1`."""
+        quantity, counts = self.fleet.counted_in(name)
+        return self.amounts(quantity) @ counts @ self.horizon.hours
 
     def by_period(self, objective: Objective) -> Array:
         """The objective per hour."""

@@ -15,6 +15,7 @@ from ceed_grid.grid.tables import index_note
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError
+from ceed_grid.model.fleet import RELIEF
 from ceed_grid.model.values import Switch
 from ceed_grid.readers import source
 from ceed_grid.readers.tables.cells import aliases
@@ -72,9 +73,19 @@ def read_dispatch(
     }
     p_mw, vm_pu, q_mvar, is_on = np.full((4, len(members.fleet)), np.nan)
     settings, places = np.full(len(devices), np.nan), {device.label.lower(): k for k, device in enumerate(devices.each)}
+    relief = {members.fleet.names[unit]: unit for unit in np.flatnonzero(members.fleet.is_relief)}
     for row in table.rows:
         if (label := str(row.cells.get("name")).lower()) in places:
             settings[places[label]] = row.number("p_mw")
+            continue
+        if (kind := label.partition(":")[0]) in RELIEF and label not in map(str.lower, case.fleet.names):
+            if label in relief:
+                p_mw[relief[label]] = row.number("p_mw") * (-1 if kind == "surplus" else 1)
+            elif RELIEF[kind] not in members.fleet.curves:
+                flag = "--soft surplus=PRICE" if kind == "surplus" else "--voll PRICE"
+                raise InputError(f"{row.where}: '{label}' gives way at a price, so it needs {flag}")
+            else:
+                raise InputError(f"{row.where}: '{label}' names no bus that has such power to give up")
             continue
         if label.startswith(_DEVICES) and label not in map(str.lower, case.fleet.names):
             raise InputError(f"{row.where}: '{label}' is not a control of this study; pass the same --controls")
@@ -118,6 +129,19 @@ def _control_rows(controls: Any, where: str) -> list[dict[str, Any]]:
         raise InputError(f"{where}: each of its controls needs an element and a value") from None
 
 
+def _relief_rows(result: Mapping[str, Any], where: str) -> list[dict[str, Any]]:
+    """What a result sheds or dumps. Load that is cut off has no row in its `buses`, and is no decision."""
+    try:
+        live = {str(row["bus"]) for row in result.get("buses") or ()} | {"system"}
+        return [
+            {"name": f"{row['kind']}:{row['element']}", "p_mw": row["value"]}
+            for row in result.get("violations") or ()
+            if row["kind"] in RELIEF and row.get("penalty") is not None and (row["element"] in live or len(live) == 1)
+        ]
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(f"{where}: its buses or violations are not as a result has them") from None
+
+
 def _as_table(given: Any, case: Case, notes: list[str]) -> Any:
     where = "the dispatch"
     if isinstance(given, str | os.PathLike):
@@ -136,7 +160,7 @@ def _as_table(given: Any, case: Case, notes: list[str]) -> Any:
     if isinstance(given, Mapping) and "periods" in given:
         raise InputError(f"{where} is a schedule; give its --profile too")
     if isinstance(given, Mapping) and "units" in given:
-        controls = _control_rows(given.get("controls") or (), where)
+        controls = _control_rows(given.get("controls") or (), where) + _relief_rows(given, where)
         return [*given["units"], *controls] if controls and isinstance(given["units"], list) else given["units"]
     if isinstance(given, Mapping | pd.Series) and "p_mw" not in given:
         return {"name": list(given.keys()), "p_mw": [given[name] for name in given.keys()]}  # noqa: SIM118

@@ -16,16 +16,23 @@ from ceed_grid.runtime.plain import plain
 
 FORMAT = 1
 LIMIT_COLUMNS = ["kind", "element", "outage", "value", "limit", "excess"]
+PENALTY_COLUMNS = ("amount", "penalty")  # of the violations, where a limit may give way
+PRICE_COLUMNS = ("price", "price_is")  # of the binding limits
+CONGESTION_COLUMNS = ["kind", "element", "hours", "congestion_rent", "max_price"]
+RELAXED = "relaxed"  # the status of a dispatch or an outage in which only priced limits are passed
 _LIMIT_TABLES = ("violations", "binding")
 CONTROL_COLUMNS = ["kind", "element", "value"]
-_TABLES = ("units", "controls", *_LIMIT_TABLES, "branches", "buses", "outages", "history", "by_fuel")
-_EMPTY_COLUMNS = {"controls": CONTROL_COLUMNS} | dict.fromkeys(_LIMIT_TABLES, LIMIT_COLUMNS)
+_TABLES: tuple[str, ...] = ("units", "controls", *_LIMIT_TABLES, "branches", "buses", "outages", "history", "by_fuel")
+_TABLES += ("interfaces", "congestion")
+_EMPTY_COLUMNS = {"controls": CONTROL_COLUMNS, "congestion": CONGESTION_COLUMNS} | dict.fromkeys(
+    _LIMIT_TABLES, LIMIT_COLUMNS
+)
 
 
-def limit_table(records: list[Violation]) -> pd.DataFrame:
-    return pd.DataFrame(
-        [[getattr(record, name) for name in LIMIT_COLUMNS] for record in records], columns=LIMIT_COLUMNS
-    )
+def limit_table(records: list[Violation], more: Sequence[str] = ()) -> pd.DataFrame:
+    columns = [*LIMIT_COLUMNS, *more]
+    table = pd.DataFrame([[getattr(record, name) for name in columns] for record in records], columns=columns)
+    return table.astype({name: float for name in more if name != "price_is"})
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,6 +83,7 @@ class Totals(Outcome):
     objective: float | None = None
     lower_bound: float | None = None
     cost: float | None
+    penalty: float = 0.0  # for what gave way at a price; it is no part of the cost
     emissions: dict[str, float]
     intensity: dict[str, float] = field(default_factory=dict)  # for each MWh generated
     by_fuel: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -90,6 +98,11 @@ class Totals(Outcome):
     def ok(self) -> bool:
         """Whether every limit holds: the command line's exit code 0."""
         return self.status in ("optimal", "feasible") and self.violations.empty
+
+    @property
+    def may_give_way(self) -> bool:
+        """Whether its study had --voll or --soft."""
+        return "penalty" in self.violations or bool(self.penalty)
 
     def total(self, quantity: str) -> float:
         value = self.cost if quantity == "cost" else self.emissions[quantity]
@@ -106,7 +119,10 @@ class Result(Totals):
 
     demand_mw: float
     loss_mw: float | None
+    unserved_mw: float = 0.0
+    surplus_mw: float = 0.0
     marginal_price: float | None = None
+    price_reference: list[int] = field(default_factory=list)  # the bus of each AC area whose price is that of energy
     marginal_emissions: dict[str, float | None] = field(default_factory=dict)  # where `marginal_price` is
     reserve_mw: float | None = None
     required_reserve_mw: float | None = None
@@ -118,6 +134,7 @@ class Result(Totals):
     controls: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=CONTROL_COLUMNS))
     branches: pd.DataFrame = field(default_factory=pd.DataFrame)
     buses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    interfaces: pd.DataFrame = field(default_factory=pd.DataFrame)
     outages: pd.DataFrame = field(default_factory=pd.DataFrame)
     _make_net: Callable[[], Any] | None = None
 
@@ -140,6 +157,9 @@ class Schedule(Totals):
     """Several periods. Totals are summed over the horizon; each period's figures are per hour."""
 
     start: str | None = None
+    unserved_mwh: float = 0.0
+    surplus_mwh: float = 0.0
+    congestion: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=CONGESTION_COLUMNS))
     periods: Sequence[Result]
 
     @property
@@ -216,6 +236,9 @@ class Front(Outcome):
 def summary_row(outcome: Result | Schedule) -> dict[str, Any]:
     """The figures that stand for a result in a table of many."""
     row = {"status": outcome.status, "verified": outcome.verified, "cost": outcome.cost, **outcome.emissions}
+    if outcome.may_give_way:
+        unserved = "unserved_mw" if isinstance(outcome, Result) else "unserved_mwh"
+        row |= {"penalty": outcome.penalty, unserved: getattr(outcome, unserved)}
     if isinstance(outcome, Result):
         row |= {"demand_mw": outcome.demand_mw, "loss_mw": outcome.loss_mw}
         row |= {} if outcome.reserve_mw is None else {"reserve_mw": outcome.reserve_mw}

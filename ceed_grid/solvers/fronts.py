@@ -23,6 +23,12 @@ _PILOT = (0.7, 0.4, 0.2, 0.06, 0.01)  # of the second objective's range; a front
 _END_SLACK = 1e-7
 
 
+def front_values(problem: Problem, names: Sequence[str], first: Objective, points: Sequence[Point]) -> Array:
+    """(points, objectives). Penalties count in the first; the others are plain totals."""
+    objectives = [first, *(Objective.of(problem.fleet, name) for name in names[1:])]
+    return np.array([[problem.score(solution, objective) for objective in objectives] for _, solution in points])
+
+
 class Tracer:
     """`names` are the quantities behind `objectives`. All but the first must be plain totals, so caps can hold them."""
 
@@ -33,7 +39,7 @@ class Tracer:
         self._done = self._expected = 0
 
     def values(self, points: Sequence[Point]) -> Array:
-        return np.array([[self.problem.score(s, objective) for objective in self.objectives] for _, s in points])
+        return front_values(self.problem, self.names, self.objectives[0], points)
 
     def best_of(self, points: Sequence[Point], most: int | None) -> list[Point]:
         """The non-dominated feasible points, thinned evenly and ordered by the first objective; else the first."""

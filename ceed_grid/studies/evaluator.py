@@ -8,7 +8,9 @@ import numpy as np
 from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, warn
-from ceed_grid.model.options import Options
+from ceed_grid.model.fleet import RELIEF
+from ceed_grid.model.objective import Objective
+from ceed_grid.model.options import Options, penalty_prices
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.workbench import prepare
 from ceed_grid.problem.dc_checks import DcFlows
@@ -48,8 +50,13 @@ class Evaluator:
             d.label for d in problem.physics.devices.each
         ]
         sent = [placed.terminals.start for placed in self._controls]
-        self.control_min = np.append(-problem.horizon.high_mw[0, sent], problem.physics.devices.low)
-        self.control_max = np.append(-problem.horizon.low_mw[0, sent], problem.physics.devices.high)
+        horizon, devices, self._prices = problem.horizon, problem.physics.devices, penalty_prices(study.options)
+        self._relief = np.flatnonzero(problem.fleet.is_relief)
+        self._relief_sign = np.where(problem.fleet.relieves("surplus"), -1.0, 1.0)[self._relief]
+        self.controls += [problem.fleet.names[unit] for unit in self._relief]
+        most_mw = (horizon.high_mw - horizon.low_mw)[0, self._relief]
+        self.control_min = np.concatenate([-horizon.high_mw[0, sent], devices.low, np.zeros(len(most_mw))])
+        self.control_max = np.concatenate([-horizon.low_mw[0, sent], devices.high, most_mw])
         self.p_min_mw, self.p_max_mw = problem.horizon.low_mw[0, units].copy(), problem.horizon.high_mw[0, units].copy()
         self.is_slack = problem.physics.is_slack(problem.fleet, problem.horizon)[units]
         self.vm_min_pu, self.vm_max_pu = np.full((2, self._units), np.nan)
@@ -86,6 +93,8 @@ class Evaluator:
             controls = _matrix("controls", controls, rows, len(self.controls), "controls")
             for placed, value_mw in zip(self._controls, controls.T, strict=False):
                 whole_mw[:, placed.terminals] = [placed.control.outputs(mw) for mw in value_mw]
+            controls, relief_mw = np.hsplit(controls, [len(self.controls) - len(self._relief)])
+            whole_mw[:, self._relief] = relief_mw * self._relief_sign
         points = self._problem.setpoints(whole_mw)
         if controls is not None and points.settings is not None:
             points.settings[:] = controls[:, len(self._controls) :]
@@ -94,6 +103,7 @@ class Evaluator:
                 values[:, units] = _matrix(name, given, rows, self._units, "units")
         batch, solved = evaluate(self._problem, points, detail=flows, switch=self._problem.physics.after.enforce_q_lims)
         solved_mw = batch.p_mw
+        batch = self._with_penalty(batch) if self._prices else batch
         batch = replace(
             batch, p_mw=batch.p_mw[:, units], q_mvar=None if batch.q_mvar is None else batch.q_mvar[:, units]
         )
@@ -108,6 +118,15 @@ class Evaluator:
         return replace(
             batch, vm_pu=vm_pu[:, bus], va_degree=np.degrees(angle[:, bus]), loading_percent=loading[:, self._visible]
         )
+
+    def _with_penalty(self, batch: Batch) -> Batch:
+        """At the user's own prices, however high."""
+        fleet, objective = self._problem.fleet, self._problem.objective
+        amounts = {kind: np.abs(batch.p_mw[:, fleet.relieves(kind)]) for kind in RELIEF} | dict(batch.passed)
+        penalty = np.sum([self._prices.get(kind, 0.0) * x.sum(axis=1) for kind, x in amounts.items()], axis=0)
+        plain = Objective({name: weight for name, weight in objective.weights.items() if name in fleet.reported})
+        whole = batch.value(self._problem, plain) + objective.penalty_weight * penalty
+        return replace(batch, penalty=penalty, objective=np.where(batch.converged, whole, np.inf))
 
 
 def _matrix(name: str, given: Any, rows: int | None, columns: int, what: str) -> Array:

@@ -15,11 +15,13 @@ from ceed_grid.model.options import Options
 from ceed_grid.model.values import count, words
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import prepare
+from ceed_grid.problem.penalties import with_penalties
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.results.outcomes import Front, Result, Schedule
+from ceed_grid.results.records import RELAXED
 from ceed_grid.solvers import methods
-from ceed_grid.solvers.fronts import Point, Tracer
+from ceed_grid.solvers.fronts import Point, Tracer, front_values
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.losses import fitted_formula
 from ceed_grid.studies.search import Search, begin_search
@@ -62,16 +64,17 @@ def front(
                 break
             problem, solution = traced[k]
             if problem.objective is not goals[0]:  # its prices are in another objective's units
-                solution = replace(solution, prices=None, abatement={})
+                solution = solution.unpriced()
             solution = replace(solution, history=[]) if shared else solution
             replayed[k] = judge(study, solution, search.context(priced=k == 0), replace(problem, objective=goals[0]))
             run.report(0.5 + 0.5 * len(replayed) / len(traced))
     results, traced = [replayed[k] for k in sorted(replayed)], [traced[k] for k in sorted(replayed)]
     if most is not None and len(results) < most and traced[0][1].feasible and not run.stopped_by:
         run.note(f"found {len(results)} distinct non-dominated points, of the {most} asked for")
-    values = np.array([[study.problem.score(solution, goal) for goal in goals] for _, solution in traced])
-    # The compromise is taken among the points that hold every limit, if any does.
-    able = np.flatnonzero([result.ok for result in results] if any(r.ok for r in results) else np.ones(len(results)))
+    values = front_values(study.problem, names, goals[0], traced)
+    # The compromise is taken among the points that hold every limit, or else every hard one, if any does.
+    standing = np.array([result.ok * 2 + (result.status == RELAXED) for result in results])
+    able = np.flatnonzero(standing == standing.max())
     best, shared_fields = int(able[pareto.fuzzy_compromise(values[able])]), closing(study, search.context(priced=False))
     own_notes = [note for note in results[best].notes if note not in shared_fields["notes"]]
     shared_fields["notes"] += [f"at the best compromise, {note}" for note in own_notes]
@@ -98,7 +101,7 @@ def _objectives(study: Study, given: str | Iterable[str] | None) -> tuple[list[s
         raise InputError("--objectives needs two or more different names, such as cost,nox")
     for name in names:
         check_quantity(fleet, name, study.case.notes)
-    goals = [Objective.of(fleet, name) for name in names]
+    goals = [with_penalties(study.problem, Objective.of(fleet, name), options) for name in names]
     if options["prices"]:
         if names[0] != COST:
             raise InputError("--price adds to cost, so cost must be the first of --objectives")
@@ -118,7 +121,7 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
             return [
                 replace(s, formulas=formulas) for s in search_front(problem.with_physics(formulas=formulas), goals, run)
             ]
-        return search.wrapped(problem, lambda secured: search_front(secured, goals, run))
+        return search.searched(problem, lambda secured: search_front(secured, goals, run))
 
     def solve(point: Problem, start: Solution | None) -> Solution:
         if method != "auto":

@@ -160,8 +160,20 @@ class Search:
         return best.solution
 
     def by_method(self, problem: Problem) -> Solution:
-        found = self.wrapped(problem, lambda p: [methods.chosen(self.run, p).solve(p, self.run)])[0]
+        tried = self.searched(problem, lambda p: [methods.chosen(self.run, p).solve(p, self.run)])
+        found = min(reversed(tried), key=lambda one: (not one.feasible, problem.score(one) * one.feasible))
         return self.polished(problem, found) if self.study.options["polish"] else found
+
+    def searched(self, problem: Problem, method: Method) -> list[Solution]:
+        """By a published method. Random genes seldom shed exactly nothing, so it first tries without any relief."""
+        fleet, horizon, found = problem.fleet, problem.horizon, []
+        if fleet.is_relief.any() and not problem.shared_evenly()[:, fleet.is_relief].any():
+            found = self.wrapped(replace(problem, horizon=horizon.holding(fleet.is_relief, np.zeros(1))), method)
+            slopes = np.abs(problem.objective.slope(fleet, np.vstack([horizon.low_mw, horizon.high_mw])))
+            is_dearest = slopes[:, fleet.is_relief].min() > slopes[:, ~fleet.is_relief].max()
+            if self.run.should_stop() or (is_dearest and any(solution.feasible for solution in found)):
+                return found
+        return found + self.wrapped(problem, method)
 
     def polished(self, problem: Problem, found: Solution) -> Solution:
         """The local optimum around a published method's answer, on its own segments and steps."""

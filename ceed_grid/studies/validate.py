@@ -24,6 +24,7 @@ from ceed_grid.model.options import Options
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import Workbench, take_inputs, take_profile
+from ceed_grid.problem.penalties import with_penalties
 from ceed_grid.problem.physics.ac import Ac
 from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.physics.physics import OnNetwork
@@ -251,16 +252,18 @@ def _repaired(study: Study, asked: Study, given: Solution, checked: Result, run:
     if not checked.ok:
         # A unit that stops pays no curve, so its curve leaves out the constant that it owes either way.
         constant = target_mw**2 * ~problem.horizon.committing
-        distance = Curves.quadratic(constant, -2 * target_mw, np.ones(len(target_mw)))
+        terms = np.array([constant, -2 * target_mw, np.ones(len(target_mw))]) * ~problem.fleet.is_relief
+        distance = Curves.quadratic(*terms)
         fleet = replace(problem.fleet, curves={**problem.fleet.curves, _DISTANCE: distance})
-        nearest = replace(problem, fleet=fleet, objective=Objective.of(fleet, _DISTANCE))
+        nearest = replace(problem, fleet=fleet)
+        nearest = replace(nearest, objective=with_penalties(nearest, Objective.of(fleet, _DISTANCE), study.options))
         nearest = nearest if nearest.horizon.is_open else within_reach(nearest)
         question = nearest if study.problem is asked.problem else replace(asked.problem, fleet=fleet)
         if not isinstance(problem.physics, OnNetwork) or not METHODS[study.options["method"]].moves_controls:
             nearest = replace(nearest, horizon=nearest.horizon.holding(fleet.is_linked, given.p_mw))
         with run.interruptible():
             search = begin_search(replace(study, problem=nearest), run)
-            solution = replace(search.solve(), prices=None, abatement={})
+            solution = search.solve().unpriced()
             # Only a proof carries over, since a bound is on the distance.
             question = replace(question, objective=problem.objective)
             result = cast(Result, judge(study, solution, search.context(priced=False), question))
@@ -268,7 +271,7 @@ def _repaired(study: Study, asked: Study, given: Solution, checked: Result, run:
     comparison = {
         "distance_mw": float(np.linalg.norm(change_mw)),
         "change_mw": dict(zip(study.case.fleet.names, change_mw.tolist(), strict=True)),
-        "extra": {name: result.total(name) - checked.total(name) for name in problem.fleet.curves},
+        "extra": {name: result.total(name) - checked.total(name) for name in problem.fleet.reported},
         "original": {name: plain(getattr(checked, name)) for name in ("status", "cost", "emissions", "violations")},
     }
     return replace(result, repair=comparison)

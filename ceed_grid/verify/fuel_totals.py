@@ -12,7 +12,7 @@ from ceed_grid.model.fleet import Fleet
 
 def fuel_totals(fleet: Fleet, energy_mwh: Array, amounts: dict[str, Array]) -> dict[str, Any]:
     """The fields `by_fuel` and `intensity`. The arguments are shaped (periods, units), and hold each period's sum."""
-    generated_mwh = np.maximum(energy_mwh[:, ~fleet.draws], 0.0).sum()
+    generated_mwh = np.maximum(energy_mwh[:, ~fleet.draws & ~fleet.is_relief], 0.0).sum()
     fields: dict[str, Any] = {}
     if generated_mwh > 0:
         fields["intensity"] = {name: float(amounts[name].sum() / generated_mwh) for name in fleet.pollutants}
@@ -21,6 +21,6 @@ def fuel_totals(fleet: Fleet, energy_mwh: Array, amounts: dict[str, Array]) -> d
         members = zip(fleet.names, fleet.fuels, fleet.draws, strict=True)  # a control is named as `storage:0`
         groups = [name.partition(":")[0] if draws else family[fuel] for name, fuel, draws in members]
         columns = {name: values.sum(axis=0) for name, values in ({"energy_mwh": energy_mwh} | amounts).items()}
-        table = pd.DataFrame(columns).groupby(pd.Index(groups, name="fuel")).sum()
+        table = pd.DataFrame(columns, pd.Index(groups, name="fuel"))[~fleet.is_relief].groupby("fuel").sum()
         fields["by_fuel"] = table.sort_values("energy_mwh", ascending=False, kind="stable").reset_index()
     return fields

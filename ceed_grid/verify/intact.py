@@ -4,6 +4,7 @@ It takes nothing from the method but its decisions: the problem is the one that 
 checked from the outputs that the power flows really give.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,8 +13,9 @@ import numpy as np
 
 from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.fleet import COST
+from ceed_grid.model.fleet import COST, RELIEF
 from ceed_grid.model.limits import Check, Violation
+from ceed_grid.model.options import penalty_prices
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.ac_checks import fixed_q_check, network_checks, setpoint_check, settings_check
@@ -31,6 +33,7 @@ from ceed_grid.verify.fuel_totals import fuel_totals
 from ceed_grid.verify.inspection import Inspection, unserved
 from ceed_grid.verify.linear import add_dc_columns, inspect_in_dc
 from ceed_grid.verify.outages import outage_table, screen
+from ceed_grid.verify.penalties import charged, relief_used, total_mw
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,12 @@ def inspect(study: Study, solution: Solution, context: Context) -> Inspected:
         q_mvar = np.nan_to_num(q_mvar)
     state = problem.state(p_mw, q_mvar)
     _check_rules(problem.checks(state) + problem.physics.checks(state), periods, horizon)
+    prices, relief = penalty_prices(study.options), set(np.array(problem.fleet.names)[problem.fleet.is_relief])
     for found, outputs_mw in zip(periods, p_mw, strict=True):
         if not problem.is_ac and not np.isfinite(outputs_mw).all():  # NaN would pass every check
             found.broken.append(Violation("diverged", "balance", None, None))
+        found.broken = charged(found.broken + relief_used(problem.fleet, outputs_mw, problem.base_mw), prices)
+        found.binding = [limit for limit in found.binding if limit.element not in relief]
     if replays and not problem.is_ac:
         _compare_with_ac(study, state, replays, periods, horizon)
     for period, (found, flows) in enumerate(in_dc):
@@ -79,10 +85,21 @@ def inspect(study: Study, solution: Solution, context: Context) -> Inspected:
             loss_mw = problem.physics.formulas[period](p_mw[period])
             found.fields["loss_mw"] = float(loss_mw - p_mw[period, problem.fleet.is_linked].sum())
         found.fields.setdefault("loss_mw", None)
+        _add_penalties(study, found)
         if solution.prices is not None:
             price = float(solution.prices[period, tables.slack_bus(problem, period)])
             found.fields["marginal_price"] = None if np.isnan(price) else price
     return Inspected(state, periods, horizon)
+
+
+def _add_penalties(study: Study, found: Inspection) -> None:
+    fields = found.fields
+    fields["penalty"] = math.fsum(limit.penalty or 0.0 for limit in found.broken)
+    fields["objective"] += study.problem.objective.penalty_weight * fields["penalty"]
+    fields |= {f"{kind}_mw": total_mw(found.broken, kind) for kind in RELIEF}
+    if "buses" in fields:
+        shed_mw = {limit.element: limit.value for limit in found.broken if limit.kind == "unserved"}
+        fields["buses"]["unserved_mw"] = [shed_mw.get(str(bus), 0.0) for bus in fields["buses"]["bus"]]
 
 
 def _check_rules(checks: list[Check], periods: list[Inspection], horizon: Inspection) -> None:
@@ -93,11 +110,12 @@ def _check_rules(checks: list[Check], periods: list[Inspection], horizon: Inspec
 
 def _figures(study: Study, state: State, period: int, solved: Setpoints, context: Context) -> dict[str, Any]:
     problem, fleet = study.problem, study.problem.fleet
-    amounts = {name: state.amounts(name)[period] for name in fleet.curves}
+    amounts = {name: state.amounts(name)[period] for name in fleet.reported}
+    weights = {name: weight for name, weight in problem.objective.weights.items() if name in amounts}
     fields = {
         "units": tables.units(study, state, period, solved),
         "controls": tables.controls(study, state, period, solved),
-        "objective": float(sum(amounts[name] @ weight for name, weight in problem.objective.weights.items())),
+        "objective": float(sum(amounts[name] @ weight for name, weight in weights.items())),
         "cost": float(amounts[COST].sum()),
         "emissions": {name: float(amounts[name].sum()) for name in fleet.pollutants},
         "demand_mw": _served_mw(study, period, state.p_mw[period]),
@@ -146,6 +164,8 @@ def _replay(study: Study, solution: Solution, period: int, context: Context) -> 
     if not context.is_brief and (flows.converged[0] or isinstance(own, Dc)):
         prices = solution.prices[period] if isinstance(own, OnNetwork) and solution.prices is not None else None
         found.fields |= {"branches": tables.branches(network, flows), "buses": tables.buses(network, flows, prices)}
+        if grid.interfaces.names:
+            found.fields["interfaces"] = tables.interfaces(grid, flows)
     if study.has_outages and (flows.converged[0] or study.problem.is_ac):
         found.add_findings(
             screen(replace(study, problem=problem), solution, period, replace(point, p_mw=flows.p_mw), context)

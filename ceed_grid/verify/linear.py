@@ -5,6 +5,7 @@ import pandas as pd
 
 from ceed_grid.grid.linear import LinearFlows
 from ceed_grid.model.limits import worst_first
+from ceed_grid.model.options import penalty_prices
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.dc_checks import DcFlows
 from ceed_grid.problem.solution import Solution
@@ -20,13 +21,14 @@ def inspect_in_dc(study: Study, solution: Solution, period: int) -> tuple[Inspec
     found.fields["loss_mw"] = float(
         (grid.shunt.real * grid.base_mva - grid.ward_mw).sum() - p_mw[problem.fleet.is_linked].sum()
     )
-    findings = []
+    findings, prices = [], penalty_prices(study.options)
     for outage in study.outages[period].solvable:
         after, checks = flows.after(outage, solution.shift(period, outage))
         finding = Finding.of(outage, grid, load_scale, p_mw)
         finding.broken = worst_first([limit for check in checks for limit in check.broken(0, outage.name)])
-        finding.binding = [] if finding.broken else [x for check in checks for x in check.binding(0, outage.name)]
-        finding.conclude(grid, after.carried.loading_percent["branch"][0])
+        if finding.gives_way_only(prices):
+            finding.binding = [limit for check in checks for limit in check.binding(0, outage.name)]
+        finding.conclude(grid, after.carried.loading_percent["branch"][0], prices)
         findings.append(finding)
     if study.has_outages:
         found.add_findings(in_order(findings, study.outages[period], grid, load_scale, p_mw))
@@ -43,6 +45,9 @@ def add_dc_columns(study: Study, period: int, found: Inspection, flows: LinearFl
             visible
         ]
         fields["buses"]["dc_va_degree"] = np.degrees(flows.angle[0, grid.bus_of_label])
+    if "interfaces" in fields:
+        table = fields["interfaces"]
+        fields["interfaces"] = table.assign(p_mw=flows.carried.interface_mw[0], ac_p_mw=table["p_mw"])
     if study.has_outages:
         in_ac = fields.get("outages", pd.DataFrame(columns=["outage", "status"])).set_index("outage")["status"]
         table = outage_table(found.findings)

@@ -6,26 +6,83 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import listing
+from ceed_grid.model.fleet import RELIEF
+from ceed_grid.model.limits import ON_FLOWS, Violation
 from ceed_grid.prepare.study import Study
+from ceed_grid.problem.marks import WHOLE_HORIZON, LimitKey, ShadowPrice
 from ceed_grid.problem.physics.physics import OnNetwork
-from ceed_grid.problem.solution import Solution
+from ceed_grid.problem.solution import Prices, Solution
 from ceed_grid.verify.inspection import Inspection
 from ceed_grid.verify.tables import slack_bus
 
 _CORNER = "the optimum lies on a corner of its limits, where a little more and a little less have different slopes"
+_APPROXIMATE = (
+    "prices are approximate: they are those of the limits after outages as tangents at this dispatch, "
+    "for the outages that are secured"
+)
+_TOO_HIGH = "no prices are given: a limit gave way whose price is so high that the solver worked with a lower one"
+NOT_UNIQUE = "not unique"
+_FREE = ShadowPrice(0.0, True)
 
 
-def with_true_prices(study: Study, solution: Solution) -> tuple[Solution, list[str]]:
-    """Without the prices that are not unique, and with a note on them."""
-    if solution.prices is None or solution.unique_prices is None:
-        return solution, []
-    prices, abatement = solution.unique_prices()
-    withheld = [f"the cap on {name}" for name in study.options["caps"] if np.isnan(abatement.get(name, 0.0))]
-    withheld += [_loads(study, np.isnan(prices))] if np.isnan(prices).any() else []
+def with_true_prices(study: Study, solution: Solution) -> tuple[Solution, Prices | None, list[str]]:
+    """Without the prices of load that are not unique; the prices of the limits; and notes on them."""
+    if solution.true_prices is None:
+        return solution, None, []
+    if (prices := solution.true_prices()) is None:
+        return (
+            solution.unpriced(),
+            None,
+            ["no prices are given, since the search over outages ended short of an optimum"],
+        )
+    fleet, objective, by_bus = study.problem.fleet, study.problem.objective, prices.by_bus
+    used = {kind for kind in RELIEF if solution.p_mw[:, fleet.relieves(kind)].any()}
+    if (used | {kind for kind, amounts in solution.allowances.items() if amounts.any()}) & objective.is_capped:
+        return solution.unpriced(), None, [_TOO_HIGH]
+    if "unserved" in used and isinstance(physics := study.problem.physics, OnNetwork):  # more load there is shed too
+        buses = physics.network.grid.unit_bus[fleet.relieves("unserved")]
+        by_bus[:, buses] = np.minimum(by_bus[:, buses], objective.weights[RELIEF["unserved"]].max())
+    of_caps = {
+        name: prices.by_limit.get(LimitKey(WHOLE_HORIZON, None, "cap", name, True), _FREE)
+        for name in study.options["caps"]
+    }
+    withheld = [f"the cap on {name}" for name, price in of_caps.items() if not price.is_unique]
+    withheld += [_loads(study, np.isnan(by_bus))] if np.isnan(by_bus).any() else []
+    notes = [f"no price is given for {' or for '.join(withheld)}: {_CORNER}"] if withheld else []
+    abatement = {name: price.value for name, price in of_caps.items() if price.is_unique}
     return (
-        replace(solution, prices=prices, abatement={name: x for name, x in abatement.items() if not np.isnan(x)}),
-        [f"no price is given for {' or for '.join(withheld)}: {_CORNER}"] if withheld else [],
+        replace(solution, prices=by_bus, abatement=abatement),
+        prices,
+        notes + [_APPROXIMATE] * (not prices.are_exact),
     )
+
+
+def add_shadow_prices(prices: Prices, period: int, found: Inspection) -> None:
+    """Give each binding limit its price. A soft limit that is passed has one too, so it joins them."""
+
+    def key(limit: Violation) -> LimitKey:
+        return LimitKey(period, limit.outage, limit.kind, limit.element, limit.is_upper)
+
+    found.binding += [limit for limit in found.broken if limit.penalty is not None and key(limit) in prices.by_limit]
+    # Where one limit binds in several states and one of them bears the price, easing that one alone saves nothing.
+    repeated = {
+        key(limit)[2:] for limit in found.binding if key(limit) not in prices.by_limit and limit.kind in ON_FLOWS
+    }
+    for position, limit in enumerate(found.binding):
+        if limit.kind in prices.kinds:
+            value, is_unique = prices.by_limit.get(key(limit), _FREE)
+            quality = "exact" if prices.are_exact else "approximate"
+            if not is_unique or (value and key(limit)[2:] in repeated):
+                quality = NOT_UNIQUE
+            found.binding[position] = replace(limit, price=value, price_is=quality)
+
+
+def note_on_shared_prices(binding: list[Violation]) -> list[str]:
+    names = dict.fromkeys(f"{limit.kind} {limit.element}" for limit in binding if limit.price_is == NOT_UNIQUE)
+    return [
+        f"the shadow price of {listing(names)} is not unique: other limits bind with it, so easing it alone may save "
+        "less than its price, and tightening it may cost more"
+    ] * bool(names)
 
 
 def add_marginal_emissions(study: Study, solution: Solution, periods: list[Inspection]) -> list[str]:

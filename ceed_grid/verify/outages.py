@@ -1,5 +1,6 @@
 """Check one dispatch against every outage with a full AC flow, and replay the ones that matter most."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,10 +12,13 @@ from ceed_grid.grid.network import Engine
 from ceed_grid.grid.outages import Outage, OutageList
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import Check, Violation, worst_first
+from ceed_grid.model.options import penalty_prices
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.ac_checks import chunks, network_checks, outage_flows
 from ceed_grid.problem.solution import Solution
+from ceed_grid.results.records import RELAXED
 from ceed_grid.verify.context import Context
+from ceed_grid.verify.penalties import has_price, paying
 
 COLUMNS = ["outage", "status", "max_loading_percent", "max_loading_branch", "min_vm_pu", "max_vm_pu", "lost_mw"]
 COLUMNS += ["violations", "worst", "replayed"]
@@ -38,13 +42,18 @@ class Finding:
             {"outage": outage.name, "trips": outage.trips, "lost_mw": lost_mw, "replayed": replayed}, outage.cuts_off
         )
 
-    def conclude(self, grid: Grid, loading_percent: Array | None) -> None:
+    def gives_way_only(self, prices: Mapping[str, float]) -> bool:
+        """Whether every limit holds but those that have a price."""
+        return all(has_price(limit, prices) for limit in self.broken)
+
+    def conclude(self, grid: Grid, loading_percent: Array | None, prices: Mapping[str, float]) -> None:
         """Fill in its row, once its limits are listed. There is no loading where the flow diverges."""
+        self.broken.sort(key=lambda limit: has_price(limit, prices))  # a hard limit is worse than any soft one
         first = str(replace(self.broken[0], outage=None)) if self.broken else None
         self.row |= {"status": "diverged", "violations": len(self.broken), "worst": first}
         if loading_percent is not None:
             worst = int(loading_percent.argmax())
-            self.row["status"] = "violated" if self.broken else "secure"
+            self.row["status"] = "secure" if not self.broken else RELAXED if self.gives_way_only(prices) else "violated"
             self.row |= {"max_loading_percent": loading_percent[worst], "max_loading_branch": grid.branch_names[worst]}
 
     @property
@@ -66,7 +75,10 @@ def screen(study: Study, solution: Solution, period: int, solved: Setpoints, con
         most = int(np.clip(_REPLAYED_BUSES // len(network.grid.start), *_REPLAYED))
         diverged = [outage for outage in again if findings[outage].row["status"] == "diverged"]
         binding = [outage for outage in again if findings[outage].binding]
-        again = list(dict.fromkeys(again[len(diverged) :][:_WORST_REPLAYED] + binding[:most] + diverged[:most]))
+        paid = {x.outage for x in paying((x for f in findings.values() for x in f.broken), examiner.prices)}
+        dearest = [outage for outage in again if outage.name in paid]
+        worst = again[len(diverged) :][:_WORST_REPLAYED]
+        again = list(dict.fromkeys(worst + dearest[:most] + binding[:most] + diverged[:most]))
     for outage in again:
         if outage not in findings or not context.is_overdue():
             findings |= examiner.examine(network.replay, [outage])
@@ -98,7 +110,7 @@ class _Examiner:
         self.problem, self.solution, self.period, self.solved = study.problem, solution, period, solved
         self.network, self.load_scale = study.networks[period], study.problem.horizon.load_scale[period]
         self.active = {outage for when, outage in context.active if when == period}
-        self.near = solution.phasors(period)
+        self.near, self.prices = solution.phasors(period), penalty_prices(study.options)
         if self.near is None and self.network.is_modelled:
             near = self.network.kernel.solve(solved, self.load_scale, detail=True).voltage[0]
             self.near = near if np.isfinite(near).all() else None
@@ -120,7 +132,7 @@ class _Examiner:
                 if violation[k] or outage in self.active:
                     self._list_limits(finding, outage, flows[[k]], outputs, k)
                 finding.row |= {"min_vm_pu": np.nanmin(vm_pu[k]), "max_vm_pu": np.nanmax(vm_pu[k])}
-            finding.conclude(grid, flows.loading_percent[k] if flows.converged[k] else None)
+            finding.conclude(grid, flows.loading_percent[k] if flows.converged[k] else None, self.prices)
             found[outage] = finding
         return found
 
@@ -130,7 +142,7 @@ class _Examiner:
             limit for check in network_checks(self.problem, after, flows) for limit in check.broken(0, outage.name)
         ]
         finding.broken = worst_first(broken + [x for check in outputs for x in check.broken(row, outage.name)])
-        if outage in self.active and not finding.broken:
+        if outage in self.active and finding.gives_way_only(self.prices):
             checks = [
                 c
                 for c in network_checks(self.problem, after, flows, setpoints=False)

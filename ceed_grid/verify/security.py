@@ -7,6 +7,7 @@ from ceed_grid.model.limits import Violation
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.solution import Solution
 from ceed_grid.problem.state import State
+from ceed_grid.results.records import RELAXED
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.inspection import Inspection
 
@@ -36,6 +37,7 @@ def security_summary(
 ) -> dict[str, Any]:
     problem = study.problem
     unsecured: dict[str, dict[str, Any]] = {}
+    relaxed: dict[str, dict[str, Any]] = {}
     islanding: dict[str, float] = {}
     for found in periods:
         for finding in found.findings:
@@ -44,10 +46,11 @@ def security_summary(
                 islanding[name] = max(islanding.get(name, 0.0), finding.row["lost_mw"])
             if finding.broken:
                 entry = {"outage": name, "worst": finding.row["worst"]} | _why(finding.broken[0])
-                unsecured.setdefault(name, entry)
+                (relaxed if finding.row["status"] == RELAXED else unsecured).setdefault(name, entry)
+    relaxed = {name: entry for name, entry in relaxed.items() if name not in unsecured}
     summary: dict[str, Any] = {
         "outages": len(study.outages[0].required),
-        "secured": len(study.outages[0].required) - len(unsecured),
+        "secured": len(study.outages[0].required) - len(unsecured) - len(relaxed),
         "unsecured": list(unsecured.values()),
         "islanding": [{"outage": name, "lost_mw": lost_mw} for name, lost_mw in islanding.items()],
         "binding": [
@@ -60,6 +63,8 @@ def security_summary(
             )
         ],
     }
+    if study.options["soft"]:
+        summary["relaxed"] = list(relaxed.values())
     if not problem.is_ac:
         failed = {
             name for found in periods for name in found.fields["outages"].query("ac_status != 'secure'")["outage"]
@@ -67,8 +72,8 @@ def security_summary(
         summary["secured_in_ac"] = sum(outage.name not in failed for outage in study.outages[0].required)
     if context.unsecured is not None and context.unsecured.feasible:
         without = problem.state(context.unsecured.p_mw, context.unsecured.points.q_mvar)
-        summary["unsecured_optimum"] = {name: float(without.total(name)) for name in problem.fleet.curves}
-        summary["price"] = {name: float(state.total(name) - without.total(name)) for name in problem.fleet.curves}
+        summary["unsecured_optimum"] = {name: float(without.total(name)) for name in problem.fleet.reported}
+        summary["price"] = {name: float(state.total(name) - without.total(name)) for name in problem.fleet.reported}
     if solution.shifts_mw:
         summary["redispatch"] = [
             {

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ceed_grid.grid.arrays import Flows, Setpoints
+from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Profile
@@ -27,7 +27,7 @@ def slack_bus(problem: Problem, period: int) -> int:
 def units(study: Study, state: State, period: int, solved: Setpoints) -> pd.DataFrame:
     """`solved` is this period's row."""
     problem, fleet = study.problem, study.problem.fleet
-    amounts = {name: state.amounts(name)[period] for name in fleet.curves}
+    amounts = {name: state.amounts(name)[period] for name in fleet.reported}
     columns = {
         "name": np.array(fleet.names, dtype=object),
         "bus": study.members.table["bus"].to_numpy() if study.networks else np.full(len(fleet), None),
@@ -88,6 +88,8 @@ def branches(network: Network, flows: Flows) -> pd.DataFrame:
     columns["limit_percent"] = np.where(
         rated & np.isfinite(grid.limits.loading_percent), grid.limits.loading_percent, np.nan
     )
+    columns["rating_mva"] = np.where(rated, grid.rating_mva, np.nan)
+    columns |= dict.fromkeys(("price", "congestion_rent"), np.full(len(grid.from_bus), np.nan))
     visible = columns["element"] != ""
     return pd.DataFrame({name: values[visible] for name, values in columns.items()})
 
@@ -103,5 +105,15 @@ def buses(network: Network, flows: Flows, prices: Array | None) -> pd.DataFrame:
             "min_vm_pu": grid.limits.vm_min_pu[bus],
             "max_vm_pu": grid.limits.vm_max_pu[bus],
             "marginal_price": np.nan if prices is None else prices[bus],
+            **dict.fromkeys(("energy_price", "loss_price", "congestion_price"), np.nan),
+            "area": grid.bus_areas,
         }
     )
+
+
+def interfaces(grid: Grid, flows: Flows) -> pd.DataFrame:
+    limits_mw = np.hstack([grid.limits.interface_mw, grid.emergency.interface_mw])
+    names = "min_mw", "max_mw", "emergency_min_mw", "emergency_max_mw"
+    columns = dict(zip(names, np.where(np.isfinite(limits_mw), limits_mw, np.nan).T, strict=True))
+    unpriced = dict.fromkeys(("price", "congestion_rent"), np.nan)
+    return pd.DataFrame({"name": grid.interfaces.names, "p_mw": flows.interface_mw[0]} | columns | unpriced)

@@ -11,17 +11,26 @@ import pandas as pd
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import Violation, gap_closed, worst_first
+from ceed_grid.model.options import penalty_prices
 from ceed_grid.prepare.study import Study
+from ceed_grid.problem.marks import WHOLE_HORIZON
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Claim, Solution
 from ceed_grid.problem.state import events
 from ceed_grid.results.outcomes import Result, Schedule
-from ceed_grid.results.records import limit_table
+from ceed_grid.results.records import PENALTY_COLUMNS, PRICE_COLUMNS, RELAXED, limit_table
+from ceed_grid.verify.congestion import add_congestion, congestion_table
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.fuel_totals import fuel_totals
 from ceed_grid.verify.inspection import Inspection
 from ceed_grid.verify.intact import Inspected, inspect
-from ceed_grid.verify.marginals import add_marginal_emissions, with_true_prices
+from ceed_grid.verify.marginals import (
+    add_marginal_emissions,
+    add_shadow_prices,
+    note_on_shared_prices,
+    with_true_prices,
+)
+from ceed_grid.verify.penalties import flags_that_help, hard, what_gave_way
 from ceed_grid.verify.security import q_limit_hint, security_summary
 
 _PACKAGES = ("ceed-grid", "pandapower", "casadi", "highspy", "deap", "numba", "numpy")
@@ -54,28 +63,42 @@ def judge(study: Study, solution: Solution, context: Context, asked: Problem | N
     islands = {outage.name for listed in study.outages for outage in listed.required if outage.islands}
     if solution.is_on is not None:
         study = study.running(solution.is_on)
-    if context.is_brief:
-        solution = replace(solution, prices=None, abatement={}, history=[])
-    solution, price_notes = with_true_prices(study, solution)
+    points = replace(solution.points, p_mw=study.problem.fleet.without_crumbs(solution.p_mw))
+    solution = replace(solution.unpriced(), history=[]) if context.is_brief else solution
+    solution, prices, price_notes = with_true_prices(study, replace(solution, points=points))
     inspected = inspect(study, solution, context)
+    if prices is not None:
+        add_shadow_prices(prices, WHOLE_HORIZON, inspected.horizon)
+        for period, found in enumerate(inspected.periods):
+            add_shadow_prices(prices, period, found)
+            add_congestion(study.problem, solution, period, found)
     if study.options["marginal_emissions"]:
         price_notes += add_marginal_emissions(study, solution, inspected.periods)
 
     def verdict_on(found: Inspection) -> dict[str, Any]:
         fields = _verdict(study, found)
-        if found.broken:
-            fields["status"], fields["reason"] = _failure(found.broken, solution, claim, islands, context)
+        gave_way = what_gave_way(found.broken)
+        if broken := hard(found.broken):
+            status, reason = _failure(broken, solution, claim, islands, context)
+            reason += f"; besides, {gave_way}" * bool(gave_way)
+            if context.method is not None and any(limit.outage is None for limit in broken):
+                reason += flags_that_help(broken, penalty_prices(study.options))
+            fields |= {"status": status, "reason": reason}
+        elif gave_way:
+            fields |= {"status": RELAXED, "reason": f"{gave_way}; {_the_rest(study, found)}"}
         return fields | {"method": context.method, "seed": None if context.method is None else study.options["seed"]}
 
     problem, state, whole = study.problem, inspected.state, _together([inspected.horizon, *inspected.periods])
-    objective = float(state.by_period(problem.objective) @ problem.horizon.hours)
-    bound = None if whole.broken or claim.lower_bound is None else min(claim.lower_bound, objective)
+    objective = _over_horizon(study, inspected, "objective")
+    bound = None if hard(whole.broken) or claim.lower_bound is None else min(claim.lower_bound, objective)
     verdict = verdict_on(whole) | closing(study, context)
-    if gap_closed(objective, bound, study.options["gap"]):
+    if not whole.broken and gap_closed(objective, bound, study.options["gap"]):
         verdict["status"] = "optimal"
     verdict |= {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
     verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options["caps"]}
-    verdict["notes"] += price_notes + _binding_assumptions(study, whole.binding + whole.broken)
+    verdict["notes"] += (
+        price_notes + note_on_shared_prices(whole.binding) + _binding_assumptions(study, whole.binding + whole.broken)
+    )
     if problem.horizon.commits is not None:
         start_cost = float(events(problem.fleet, problem.horizon, COST).sum())
         starts = {"starts": int(problem.horizon.starts.sum()), "start_cost": start_cost}
@@ -91,7 +114,22 @@ def judge(study: Study, solution: Solution, context: Context, asked: Problem | N
             inspected.periods, study.profile.labels, problem.horizon.hours.tolist(), strict=True
         )
     ]
+    verdict["congestion"] = congestion_table(inspected.periods, problem.horizon.hours, is_priced=prices is not None)
     return _schedule(study, inspected, verdict | {"objective": objective, "start": study.profile.start}, periods)
+
+
+def _over_horizon(study: Study, inspected: Inspected, name: str) -> float:
+    return float(np.array([found.fields[name] for found in inspected.periods]) @ study.problem.horizon.hours)
+
+
+def _the_rest(study: Study, found: Inspection) -> str:
+    """What is known of the limits that did not give way."""
+    if study.network is None:
+        return "the other limits hold"
+    priced = {(limit.kind, limit.element) for limit in found.broken}
+    if more := worst_first([x for x in found.broken_in_ac if (x.kind, x.element) not in priced] or found.broken_in_ac):
+        return f"the other limits hold under its own loss model, but the AC replay finds {more[0]}"
+    return "the AC replay confirms that, and the other limits"
 
 
 def _claim(study: Study, solution: Solution, asked: Problem) -> Claim:
@@ -119,7 +157,10 @@ def _schedule(study: Study, inspected: Inspected, verdict: dict[str, Any], perio
         )
     return Schedule(
         **verdict,
-        **fuel_totals(fleet, state.p_mw * hours, {name: state.amounts(name) * hours for name in fleet.curves}),
+        **fuel_totals(fleet, state.p_mw * hours, {name: state.amounts(name) * hours for name in fleet.reported}),
+        unserved_mwh=_over_horizon(study, inspected, "unserved_mw"),
+        surplus_mwh=_over_horizon(study, inspected, "surplus_mw"),
+        penalty=_over_horizon(study, inspected, "penalty"),
         cost=float(state.total(COST)),
         emissions={name: float(state.total(name)) for name in fleet.pollutants},
         periods=periods,
@@ -156,8 +197,8 @@ def _verdict(study: Study, found: Inspection) -> dict[str, Any]:
         "status": "feasible",
         "reason": f"holds under its own loss model, but the AC replay finds {violations[0]}" if violations else None,
         "verified": study.network is not None and not violations,
-        "violations": limit_table(violations),
-        "binding": limit_table(found.binding),
+        "violations": limit_table(violations, PENALTY_COLUMNS if penalty_prices(study.options) else ()),
+        "binding": limit_table(found.binding, PRICE_COLUMNS),
     }
 
 

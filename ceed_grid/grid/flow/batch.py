@@ -12,6 +12,7 @@ from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.flow import kernel
 from ceed_grid.grid.flow.lanes import LANES
 from ceed_grid.grid.flow.pattern import analyse
+from ceed_grid.grid.flow.sums import interface_flows
 from ceed_grid.grid.flow.tables import ChangeBuilder, Changes, Job, Model, build_model
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model import limits
@@ -98,7 +99,9 @@ class BatchEngine:
         changes = self._lists.get(tuple(outages), partial(self._builder.build, outages)) if outages else self._no_change
         # Where a capability curve sets the limits, each outage that loses a unit has a grid of its own.
         curved = [(o.apply(grid) if o.lost else grid) for o in outages] or [grid] if grid.has_curve.any() else []
-        flows = Flows.blank(grid, points.p_mw, detail=bool(detail or curved or grid.ward_mw.any()))
+        flows = Flows.blank(
+            grid, points.p_mw, detail=bool(detail or curved or grid.ward_mw.any() or grid.outside_kernel)
+        )
         start, factors = self._start, self._factors
         if near is not None and np.isfinite(near).all():
             start = np.array(near, dtype=complex).view(float)
@@ -126,7 +129,9 @@ class BatchEngine:
         flows.loss_mw[:] = flows.p_mw @ ~grid.fleet.is_linked - job.consumption[::2].sum() * grid.base_mva
         if grid.ward_mw.any():
             flows.loss_mw[:] -= np.abs(flows.voltage) ** 2 @ grid.ward_mw
-        for k, after in enumerate(curved):
+        if grid.interfaces.names:
+            flows.interface_mw[:] = interface_flows(grid, flows, outages, points.settings)
+        for k, after in enumerate(() if outages and "unit_q" in grid.emergency.unmonitored else curved):
             rows, at = slice(k, None, len(curved)), grid.has_curve & after.holds_voltage
             low, high = (limit[..., at] for limit in after.bus_q_limits(flows.p_mw[rows]))
             check = Check(

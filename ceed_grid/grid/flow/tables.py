@@ -85,13 +85,19 @@ def _packed(array: Array) -> Array:
 def build_model(grid: Grid, pattern: Pattern, *, emergency: bool) -> Model:
     bounds, ratings = (grid.emergency, grid.emergency_ratings) if emergency else (grid.limits, grid.ratings)
     branches, switches, margin = ratings["branch"], ratings["switch"], limits.SEARCH_MARGIN
+    left_out = grid.outside_kernel | bounds.unmonitored
+
+    def room(kind: str, tolerance: float) -> float:
+        """How far beyond its limit a value may lie."""
+        return np.inf if kind in left_out else margin * tolerance
+
     y = np.zeros(len(pattern.y_bus), dtype=complex)
     np.add.at(y, pattern.branch_entry, grid.admittance)
     y[pattern.shunt_entry] += grid.shunt
-    widen = np.array([-margin, margin])
+    widen = np.array([-1.0, 1.0])
     loading = branches.most_percent / 100
     angle_rows = np.flatnonzero(np.isfinite(grid.angle_degree).any(axis=1))
-    angle = np.radians(grid.angle_degree[angle_rows] + widen * limits.ANGLE_TOLERANCE_DEGREE)
+    angle = np.radians(grid.angle_degree[angle_rows] + widen * room("angle", limits.ANGLE_TOLERANCE_DEGREE))
     safe = np.minimum(np.minimum(-angle[:, 0], angle[:, 1]), np.pi)
     is_tapped = np.isin(np.arange(len(grid.from_bus)), grid.devices.branches)
     arrays = {
@@ -105,12 +111,13 @@ def build_model(grid: Grid, pattern: Pattern, *, emergency: bool) -> Model:
         "slacks": np.flatnonzero(grid.is_slack),
         "leaders": grid.leaders.astype(np.uint32),
         "fixed_q_units": np.flatnonzero(~grid.controls_voltage).astype(np.uint32),
-        "vm_limits": np.column_stack([bounds.vm_min_pu, bounds.vm_max_pu]) + widen * limits.VOLTAGE_TOLERANCE_PU,
+        "vm_limits": np.column_stack([bounds.vm_min_pu, bounds.vm_max_pu])
+        + widen * room("voltage", limits.VOLTAGE_TOLERANCE_PU),
         "ends": np.column_stack([grid.from_bus, grid.to_bus]).astype(np.uint32),
         "admittance": np.ascontiguousarray(grid.admittance).view(float),
         "weight": branches.rating_pu**-2.0,
         "by_current": branches.by_current,
-        "loading_limit": np.column_stack([loading * (1 + margin * limits.FLOW_TOLERANCE), 1 / loading]),
+        "loading_limit": np.column_stack([loading * (1 + room("branch", limits.FLOW_TOLERANCE)), 1 / loading]),
         "angle_rows": angle_rows.astype(np.uint32),
         "angle_limits": np.column_stack([angle, np.where(safe > 0, np.cos(safe), 2.0)]),
         "switch_branch": switches.branch.astype(np.uint32),
@@ -121,8 +128,8 @@ def build_model(grid: Grid, pattern: Pattern, *, emergency: bool) -> Model:
     }
     return Model(
         base_mva=grid.base_mva,
-        switch_limit=1 + margin * limits.FLOW_TOLERANCE,
-        q_margin=margin * limits.REACTIVE_TOLERANCE_MVAR / grid.base_mva,
+        switch_limit=1 + room("switch", limits.FLOW_TOLERANCE),
+        q_margin=room("unit_q", limits.REACTIVE_TOLERANCE_MVAR) / grid.base_mva,
         **{name: _packed(array) for name, array in arrays.items()},
     )
 

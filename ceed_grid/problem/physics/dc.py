@@ -1,18 +1,19 @@
 """The lossless linear network, with its limits in MW: intact, and after the outages that are watched."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ceed_grid.grid.arrays import AngleLimits, FlowLimit
 from ceed_grid.grid.linear import LinearGrid
 from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.methods import DC
 from ceed_grid.problem.horizon import Horizon
+from ceed_grid.problem.physics.linear_limits import linear_limits
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.physics.redispatch import output_changes
 from ceed_grid.problem.program import BALANCE, NONE, Dispatch, Program
@@ -42,12 +43,12 @@ class Dc(OnNetwork):
         held = np.array([linear.grid.idle_angle * linear.grid.base_mva for linear in grids])
         angle = program.variables(np.where(is_reference, held, -np.inf), np.where(is_reference, held, np.inf))
         self._add_balances(program, x, grids, angle, is_reference)
-        for linear, columns in zip(grids, angle, strict=True):
-            grid = linear.grid
-            for kind, branch, slope, least, most in _on_differences(linear, x.flow_limits(grid)):
-                at, slope = np.isfinite(least) | np.isfinite(most), slope / grid.base_mva
-                ends = (columns[grid.from_bus[branch[at]]], slope[at]), (columns[grid.to_bus[branch[at]]], -slope[at])
-                program.rows(kind, least[at], most[at], *ends)
+        for period, (linear, columns) in enumerate(zip(grids, angle, strict=True)):
+            for limits in linear_limits(linear, x.flow_limits(linear.grid)):
+                at = np.flatnonzero(np.isfinite(limits.limits_mw).any(axis=0))
+                rows = limits.add_rows(program, x, period, at)
+                _put(program, rows, columns, limits.by_angle[at] / linear.grid.base_mva)
+                _put(program, rows, x.p[period], limits.by_unit[at])
         for contingency, watch in self.watched.items():
             self._add_outage(program, x, contingency, watch, angle[contingency.period])
 
@@ -82,10 +83,10 @@ class Dc(OnNetwork):
         def add(rows: Array, by_injection: Array, size: Array | float) -> None:
             by_angle = intact.sent_mw(intact.susceptance_mw * intact.differences(by_injection))
             program.put(
-                rows[:, None], angle, np.where(np.abs(by_angle) > _ROUNDING * size, by_angle, 0) / grid.base_mva
+                rows[..., None], angle, np.where(np.abs(by_angle) > _ROUNDING * size, by_angle, 0) / grid.base_mva
             )
             by_change = by_injection[:, grid.unit_bus]
-            program.put(rows[:, None], change, np.where(np.abs(by_change) > _ROUNDING, by_change, 0.0))
+            program.put(rows[..., None], change, np.where(np.abs(by_change) > _ROUNDING, by_change, 0.0))
 
         # The angles after the outage, if every intact angle were zero and no output changed.
         injected_mw = _sent_at_no_angle_mw(intact)
@@ -100,14 +101,13 @@ class Dc(OnNetwork):
             needed_mw = (after.sent_mw(after.flows_mw(level))[0] - injected_mw)[slack_bus]
             rows = program.define("slack after an outage", -needed_mw, -needed_mw)
             add(rows, after.inverse(by_angle) - at_slack, np.abs(intact.susceptance_mw).max(initial=1.0))
-        for kind, branch, slope, least, most in _on_differences(after, x.flow_limits(grid)):
-            if at := sorted(element for watched_kind, element in watch.limits if watched_kind == kind):
-                by_angle = after.across[branch[at]].toarray() * slope[at, None]
-                unmoved = by_angle @ level[0]
-                rows = program.rows(
-                    f"{kind} after an outage", least[at] - unmoved, most[at] - unmoved, price=watch.price
-                )
-                add(rows, after.inverse(by_angle), np.abs(slope[at, None]))
+        for limits in linear_limits(after, x.flow_limits(grid)):
+            if len(at := np.array(sorted(element for kind, element in watch.limits if kind == limits.kind))):
+                by_angle = limits.by_angle[at].toarray()
+                rows = limits.add_rows(program, x, period, at, by_angle @ level[0], outage.name, watch.price)
+                add(rows, after.inverse(by_angle), np.abs(by_angle).max(axis=1, keepdims=True))
+                for columns in (x.p[period], change):
+                    _put(program, rows, columns, limits.by_unit[at])
 
     def holds_for_any_commitment(self, fleet: Fleet, horizon: Horizon) -> bool:
         """Whether its rows stay true whichever units stop. They name the slacks, which another unit may replace."""
@@ -143,15 +143,6 @@ def _sent_at_no_angle_mw(linear: LinearGrid) -> Array:
     return linear.sent_mw(-(linear.susceptance_mw * linear.shift)[None])[0]
 
 
-def _on_differences(linear: LinearGrid, limits: list[FlowLimit]) -> Iterator[tuple[str, Array, Array, Array, Array]]:
-    """Each kind of limit as least <= slope x the angle across a branch <= most, in MW."""
-    base_mw = linear.grid.base_mva
-    for limit in limits:
-        if isinstance(limit, AngleLimits):
-            branch = np.arange(len(limit.least_degree))
-            least, most = (np.radians(degrees) * base_mw for degrees in (limit.least_degree, limit.most_degree))
-            yield limit.kind, branch, np.full(len(branch), base_mw), least, most
-        else:
-            slope, most_mw = linear.susceptance_mw[limit.branch], limit.most_pu.min(axis=1) * base_mw
-            shifted_mw = slope * linear.shift[limit.branch]
-            yield limit.kind, limit.branch, slope, shifted_mw - most_mw, shifted_mw + most_mw
+def _put(program: Program, rows: Array, columns: Array, matrix: sparse.csr_array) -> None:
+    entries = matrix.tocoo()
+    program.put(rows[:, entries.row], columns[entries.col], entries.data)

@@ -5,6 +5,7 @@ import numpy as np
 from ceed_grid.grid.arrays import Grid
 from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.arrays import Array
+from ceed_grid.problem.marks import Mark
 from ceed_grid.problem.program import NONE, Dispatch, Program
 
 
@@ -42,14 +43,15 @@ def output_changes(
         program.put(rows, up_and_down, np.array([[1.0], [-1.0]]))
         program.charge(up_and_down[:, shifts], shift_price)
 
-    at = moves & ~is_lost
+    at = moves & ~is_lost & ("unit_p" not in after.limits.unmonitored)
     output, least_mw, most_mw = (
         ((p[at], 1.0), (change[at], 1.0)),
         horizon.p_min_mw[period, at],
         horizon.p_max_mw[period, at],
     )
     if x.switching is None:
-        program.rows("unit_p after an outage", least_mw, most_mw, *output, price=price)
+        limits = program.rows("unit_p after an outage", least_mw, most_mw, *output, price=price)
+        program.marks.append(Mark("unit_p", fleet.names, limits, period, np.flatnonzero(at), outage=outage.name))
     else:
         on = x.switching.on[period, at]
         program.rows("unit_p after an outage", 0.0, np.inf, *output, (on, -least_mw), price=price)

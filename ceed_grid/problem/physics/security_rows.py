@@ -1,11 +1,22 @@
 """Limits after outages, as sparse rows in the variables of the intact network."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from scipy import sparse
 
 from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.arrays import Array
+
+
+class RowLimit(NamedTuple):
+    """The limit that a row stands for."""
+
+    kind: str
+    element: int
+    name: str
+    is_upper: bool
+    slope: float  # by how much its excess falls for one more MVA, MW, Mvar, pu or degree
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,3 +39,4 @@ class SecurityRows:
     shifts: list[tuple[Contingency, int]]  # and its unit
     by_load: Array  # (rows, buses): each row's slope in its period's load, beyond what the variables carry
     multipliers: Array  # a guess
+    limits: list[RowLimit]  # a soft one has its allowance on the right too

@@ -1,4 +1,4 @@
-"""Upper limits on the total cost or emission over the whole horizon, starts and stops included."""
+"""Upper limits on the total cost or emission of the units, or of an area or a group, over the horizon and its starts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -24,14 +24,15 @@ class Caps(Rule):
         return cls(inputs.options["caps"]) if inputs.options["caps"] else None
 
     def add_to(self, program: Program, x: Dispatch) -> None:
-        for quantity, most in self.most.items():
+        for total, most in self.most.items():
+            quantity, counts = x.fleet.counted_in(total)
             # A solver that chooses the starts counts them in its own totals.
-            spent = 0.0 if x.switching is not None else float(events(x.fleet, x.horizon, quantity).sum())
-            program.limit_total(quantity, most - spent)
+            spent = 0.0 if x.switching is not None else float((events(x.fleet, x.horizon, quantity) @ counts).sum())
+            program.limit_total(total, most - spent)
 
     def checks(self, state: State) -> list[Check]:
         most = np.array(list(self.most.values()))
         size = np.maximum(np.abs(most), 1e-3)
-        totals = np.stack([state.total(quantity) for quantity in self.most], axis=-1)[..., None, :]
+        totals = np.stack([state.total(total) for total in self.most], axis=-1)[..., None, :]
         tolerance = limits.CAP_TOLERANCE * size
         return [Check("cap", list(self.most), totals, -np.inf, most, tolerance, size, spans_horizon=True)]

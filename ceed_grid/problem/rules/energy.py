@@ -10,6 +10,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.limits import ENERGY_TOLERANCE_MWH, Check
 from ceed_grid.model.methods import SCHEDULE
+from ceed_grid.problem.marks import WHOLE_HORIZON, Mark
 from ceed_grid.problem.program import Dispatch, Program
 from ceed_grid.problem.rule import Inputs, Rule
 from ceed_grid.problem.state import State
@@ -62,7 +63,9 @@ class Energy(Rule):
 
     def add_to(self, program: Program, x: Dispatch) -> None:
         at = np.isfinite(self.least_mwh) | np.isfinite(self.most_mwh)
-        program.put(program.rows("energy", self.least_mwh[at], self.most_mwh[at]), x.p[:, at], x.horizon.hours[:, None])
+        rows = program.rows("energy", self.least_mwh[at], self.most_mwh[at])
+        program.put(rows, x.p[:, at], x.horizon.hours[:, None])
+        program.marks.append(Mark("energy", x.fleet.names, rows, WHOLE_HORIZON, np.flatnonzero(at)))
 
     def checks(self, state: State) -> list[Check]:
         energy_mwh = (state.horizon.hours @ state.p_mw)[..., None, :]

@@ -1,11 +1,12 @@
 """Limits on flows: the ratings of branches and of their switches, and the angle across a branch."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from ceed_grid.grid.arrays import AngleLimits, Carried, FlowLimit, Grid
+from ceed_grid.grid.arrays import AngleLimits, Carried, Grid, Ratings
 from ceed_grid.model import limits
 from ceed_grid.model.limits import Check
 from ceed_grid.problem.rule import Inputs, Rule
@@ -16,12 +17,13 @@ class FlowLimits(Rule):
     """A loss formula has no flows, so under one it counts only in the AC replay."""
 
     title = "limits on flows"
+    limits_flows = True
 
     @classmethod
     def of(cls, inputs: Inputs) -> Self | None:
         return None if inputs.case.net is None else cls()
 
-    def flow_limits(self, grid: Grid) -> list[FlowLimit]:
+    def flow_limits(self, grid: Grid) -> Sequence[Ratings | AngleLimits]:
         return [*grid.ratings.values(), AngleLimits("angle", *grid.angle_degree.T)]
 
     def flow_checks(self, carried: Carried) -> list[Check]:
@@ -33,7 +35,8 @@ class FlowLimits(Rule):
             else:
                 size = np.where(np.isfinite(limit.most_percent), limit.most_percent, 100.0)
                 percent, tolerance = carried.loading_percent[limit.kind], limits.FLOW_TOLERANCE * size
-                checks.append(Check(limit.kind, limit.names, percent, -np.inf, limit.most_percent, tolerance, size))
+                check = Check(limit.kind, limit.names, percent, -np.inf, limit.most_percent, tolerance, size)
+                checks.append(replace(check, worth=np.where(np.isfinite(limit.rating_mva), limit.rating_mva / 100, 1)))
         return checks
 
     def window(self, periods: slice) -> Self:

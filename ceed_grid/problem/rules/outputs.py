@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from ceed_grid.model.limits import Check
+from ceed_grid.problem.marks import LOWER, UPPER
 from ceed_grid.problem.program import NONE, Dispatch, Program
 from ceed_grid.problem.rule import Inputs, Rule
 from ceed_grid.problem.state import State
@@ -28,7 +29,11 @@ class Outputs(Rule):
             program.define("minimum", 0.0, np.inf, (x.p, 1.0), (x.switching.on, -least_mw))
             program.define("maximum", -np.inf, 0.0, (x.p, 1.0), (x.reserve, 1.0), (x.switching.on, -most_mw))
         elif (gives := x.reserve != NONE).any():  # the limits on p alone are its bounds
-            program.define("maximum", -np.inf, most_mw[gives], (x.p[gives], 1.0), (x.reserve[gives], 1.0))
+            rows = program.define("maximum", -np.inf, most_mw[gives], (x.p[gives], 1.0), (x.reserve[gives], 1.0))
+            program.mark("unit_p", x.fleet.names, rows, gives)
+        for sides, bound_mw, limit_mw in ((LOWER, x.horizon.low_mw, least_mw), (UPPER, x.horizon.high_mw, most_mw)):
+            at = bound_mw == limit_mw  # or else a ramp, a zone or a valve point sets the bound
+            program.mark("unit_p", x.fleet.names, x.p[at], at, sides=sides, on_bounds=True)
 
     def checks(self, state: State) -> list[Check]:
         fleet, horizon, p_mw = state.fleet, state.horizon, state.p_mw

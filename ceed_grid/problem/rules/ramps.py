@@ -12,6 +12,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.cycling import ROUNDING_H
 from ceed_grid.model.limits import Check
 from ceed_grid.problem.horizon import Horizon
+from ceed_grid.problem.marks import LOWER, UPPER
 from ceed_grid.problem.program import NONE, Dispatch, Program, Switching, Term
 from ceed_grid.problem.rule import Inputs, Rule
 from ceed_grid.problem.state import State
@@ -98,11 +99,16 @@ class Ramps(Rule):
         least_mw, most_mw = level_mw - down_mw, level_mw + up_mw
         at = np.minimum(up_mw, down_mw) < horizon.p_max_mw.max(axis=0) - horizon.p_min_mw.min(axis=0)
         at[0] = (horizon.low_mw[0] < least_mw[0]) | (horizon.high_mw[0] > most_mw[0])
-        program.rows("ramp", least_mw[at], most_mw[at], (x.p[at], 1.0), (before[at], -1.0))
+        rows = program.rows("ramp", least_mw[at], most_mw[at], (x.p[at], 1.0), (before[at], -1.0))
+        program.mark("ramp", x.fleet.names, rows, at)
+        for sides, bound_mw, limit_mw in ((LOWER, horizon.low_mw, least_mw), (UPPER, horizon.high_mw, most_mw)):
+            at = bound_mw[:1] == limit_mw[:1]
+            program.mark("ramp", x.fleet.names, x.p[:1][at], at, sides=sides, on_bounds=True)
 
         gives = x.reserve != NONE
         at = gives & (most_mw < horizon.p_max_mw - np.where(before == NONE, 0.0, np.roll(horizon.p_min_mw, 1, axis=0)))
-        program.rows("reserve's ramp", -np.inf, most_mw[at], (x.p[at], 1.0), (x.reserve[at], 1.0), (before[at], -1.0))
+        terms = (x.p[at], 1.0), (x.reserve[at], 1.0), (before[at], -1.0)
+        program.mark("ramp", x.fleet.names, program.rows("reserve's ramp", -np.inf, most_mw[at], *terms), at)
         at = gives[:-1] & horizon.stops[1:] & np.isfinite(down_mw[1:])
         program.rows("reserve's ramp", -np.inf, down_mw[1:][at], (x.p[:-1][at], 1.0), (x.reserve[:-1][at], 1.0))
 

@@ -48,7 +48,11 @@ class Reserve(Rule):
 
     def add_to(self, program: Program, x: Dispatch) -> None:
         at = self.required_mw > 0
-        program.put(program.rows("reserve", self.required_mw[at], np.inf)[:, None], x.reserve[at], 1.0)
+        rows = program.rows("reserve", self.required_mw[at], np.inf)
+        program.put(rows[:, None], x.reserve[at], 1.0)
+        if "reserve" in x.allowances:
+            program.put(rows, x.allowances["reserve"][at, 0], 1.0)
+        program.mark("reserve", ["system"], rows, at[:, None])
 
     def given_mw(self, state: State) -> Array:
         """By unit."""

@@ -12,6 +12,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.limits import Check
 from ceed_grid.model.methods import SCHEDULE
+from ceed_grid.problem.marks import Mark
 from ceed_grid.problem.program import Dispatch, Program
 from ceed_grid.problem.rule import Inputs, Rule
 from ceed_grid.problem.state import State
@@ -60,6 +61,8 @@ class StoredEnergy(Rule):
             changes = (taken, -hours * store.one_way), (given, hours / store.one_way)
             rows = program.rows("charge", first_mwh, first_mwh, (charge, 1.0), *changes)
             program.put(rows[1:], charge[:-1], -1.0)
+            where = np.arange(len(hours)), np.array(store.unit)
+            program.marks.append(Mark("charge", x.fleet.names, charge, *where, slope=hours, on_bounds=True))
 
     def charge_mwh(self, state: State) -> Array:
         """At the end of each period, shaped (..., periods, stores)."""

@@ -10,6 +10,7 @@ from ceed_grid.readers.units.from_net import ELEMENTS
 
 STANDS_FOR = "ceed_stands_for"  # a column: the table and index of the user's own element, or _ANGLE
 _ANGLE = "angle"  # an ext_grid that only holds the angle of a slack gen
+_SURPLUS = "surplus"  # an sgen that dumps power
 
 
 def mark_stand_ins(net: Any, case: Case) -> None:
@@ -18,6 +19,7 @@ def mark_stand_ins(net: Any, case: Case) -> None:
         name: f"{table}:{index}" for name, table, index in case.table[["name", "element", "element_index"]].to_numpy()
     }
     homes |= {f"dcline:{index} {end}": f"dcline:{index}" for index in net.dcline.index for end in ("from", "to")}
+    homes |= {f"{_SURPLUS}:{bus}": _SURPLUS for bus in net.sgen["bus"]}
     for table in ELEMENTS:
         if len(added := net[table].index.difference(case.net[table].index)):
             marks = {index: _ANGLE if table == "ext_grid" else homes[net[table].at[index, "name"]] for index in added}
@@ -37,7 +39,7 @@ def remove_stand_ins(net: Any, notes: list[str]) -> None:
                 for name in (name for name in ("min_p_mw", "max_p_mw") if pd.notna(cells.get(name))):
                     net[kind].loc[int(label), name] = cells[name]
                 restored.append(f"{kind} {label}")
-            else:
+            elif kind != _SURPLUS:
                 continue  # its element is gone, so it is one of its own
             net[table] = net[table].drop(index)
         net[table] = net[table].drop(columns=STANDS_FOR)

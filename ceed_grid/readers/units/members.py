@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceed_grid.grid.areas import bus_areas
 from ceed_grid.grid.controls.consumers import Storage
 from ceed_grid.grid.controls.control import Control, Terminal
 from ceed_grid.grid.controls.kinds import KINDS, Placed, find_controls
@@ -13,7 +14,7 @@ from ceed_grid.grid.members import Members
 from ceed_grid.grid.tables import column, in_service
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import listing
-from ceed_grid.model.fleet import COST
+from ceed_grid.model.fleet import COST, Fleet
 from ceed_grid.model.fuels import Factors
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.factors import lacking
@@ -40,7 +41,7 @@ def gather_members(case: Case) -> Members:
         rows += [_terminal_row(case, control, terminal) for terminal in terminals]
         rows[first - units].values |= _cost(case, control, costs.get((control.table, control.index), {}))
     if not rows:
-        return Members(case.fleet, case.table, np.zeros(0), notes=tuple(notes))
+        return Members(_with_subsets(case.fleet, case.table, net), case.table, np.zeros(0), notes=tuple(notes))
     for k, row in enumerate(rows):
         given = {curve[0] for name in row.values if (curve := columns.curve_of(name))}
         rate = dict.fromkeys(case.fleet.curves, 0.0) | {COST: float(k >= generators and _counts_generation(case))}
@@ -53,7 +54,19 @@ def gather_members(case: Case) -> Members:
         links=tuple(link for item in placed if (link := item.control.link(item.terminals.start))),
     )
     table = pd.concat([case.table, units_table(rows)], ignore_index=True)
-    return Members(case.fleet.joined(more), table, np.array(own_mw), tuple(placed), tuple(notes))
+    fleet = _with_subsets(case.fleet.joined(more), table, net)
+    return Members(fleet, table, np.array(own_mw), tuple(placed), tuple(notes))
+
+
+def _with_subsets(fleet: Fleet, table: pd.DataFrame, net: Any) -> Fleet:
+    """With the generators of each area and of each group, for caps on them."""
+    named = {"group": table.get("group", ()), "area": () if net is None else table["bus"].map(bus_areas(net))}
+    subsets: dict[str, list[int]] = {}
+    for kind, names in named.items():
+        for unit, name in enumerate(names):
+            if pd.notna(name) and not fleet.draws[unit]:
+                subsets.setdefault(f"{kind}:{name}".lower(), []).append(unit)
+    return replace(fleet, subsets={name: tuple(units) for name, units in subsets.items()})
 
 
 def _counts_generation(case: Case) -> bool:

@@ -12,7 +12,6 @@ from ceed_grid.problem.admission import admits
 from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.physics.formula import Formula
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.rules.flows import FlowLimits
 from ceed_grid.problem.rules.links import Links
 from ceed_grid.problem.solution import Claim, History, Solution
 from ceed_grid.solvers.commitment.pieces import Pieces
@@ -48,7 +47,7 @@ class OnLinearPhysics:
         if self.security is not None:
             floor_mw = problem.horizon.p_min_mw * ~problem.horizon.committing
             free = problem.smoothed().with_horizon(p_min_mw=floor_mw, low_mw=floor_mw, commits=None, is_open=False)
-            self.security.choose(replace(free, rules=tuple(r for r in free.rules if isinstance(r, FlowLimits | Links))))
+            self.security.choose(free.only_flows(Links))
 
     def solve(self, problem: Problem, sources: VoltageSources) -> Solution:
         """Each round adds knots at its dispatch, makes a quadratic loss linear there, and watches the limits that its
@@ -98,7 +97,7 @@ class OnLinearPhysics:
     def _linear(self, problem: Problem, near_mw: Array) -> Problem:
         if isinstance(problem.physics, Formula):
             return replace(problem, physics=problem.physics.linear_at(near_mw))
-        price = FIRM * problem.typical_price
+        price = FIRM * problem.firmness * problem.typical_price
         return problem if self.security is None else self.security.stated(problem, lambda _: price)
 
     def _time_for_round(self, spent_s: float, *, is_first: bool) -> tuple[float, float]:

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ceed_grid.grid.arrays import Grid, Ratings
+from ceed_grid.grid.arrays import AngleLimits, Grid, Ratings
 from ceed_grid.grid.linear import LinearGrid
 from ceed_grid.grid.outages import Outage
 from ceed_grid.grid.start import phase_shifts
 from ceed_grid.model.arrays import Array
+from ceed_grid.problem.physics.linear_limits import LinearLimits, linear_limits
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.program import BALANCE, Dispatch, Program
@@ -23,6 +25,13 @@ _NEW_ROWS = 40  # in a period, at once
 _PRICES = {"balance": 300.0, "flow": 100.0, "outage": 10.0, "cut": 1000.0, "support": 1e4}  # of a MW, in typical MWh
 _STRAINED = 1e-6
 _BEYOND = 1.1, 1e-4  # a cut asks for this factor on the excess, and this much more, since it is only a tangent
+
+
+class _Watched(NamedTuple):
+    period: int
+    table: int  # among the limits of its state
+    element: int
+    outage: int  # its place, or -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +52,7 @@ class LinearNetwork:
     loses_any: bool = False  # the loss may be far above its estimate
     supporting: set[tuple[int, int]] = field(default_factory=set)  # a period, and a unit that is wanted for an outage
     _learnt_loss_mw: Array | None = None
-    _watched: set[tuple[int, int, int]] = field(default_factory=set)  # a period, a branch, and an outage's place or -1
+    _watched: set[_Watched] = field(default_factory=set)
     _cuts: list[tuple[int, Array, Array, float]] = field(
         default_factory=list
     )  # a period, slopes in P and on, least sum
@@ -62,19 +71,25 @@ class LinearNetwork:
         return LinearGrid.of(grid, stiffness_pu, shift)
 
     @cached_property
-    def _states(self) -> dict[int, tuple[LinearGrid, Array]]:
-        """The network and the most MW on each branch: after each outage of one branch, and under -1 intact."""
+    def _states(self) -> dict[int, tuple[LinearGrid, list[LinearLimits]]]:
+        """The network and its limits: after each outage of one branch, and under -1 intact."""
         found = {
             k: self._linear.after(o) for k, o in enumerate(self.outages) if len(o.rows) == 1 and not o.dead + o.lost
         }
-        return {k: (linear, self._most_mw(linear.grid)) for k, linear in (found | {-1: self._linear}).items()}
+        return {k: (linear, self._limits(linear)) for k, linear in (found | {-1: self._linear}).items()}
 
-    def _most_mw(self, grid: Grid) -> Array:
-        most_pu = np.full(len(grid.from_bus), np.inf)
-        for limit in self.problem.flow_limits(grid):
-            if isinstance(limit, Ratings):
-                np.minimum.at(most_pu, limit.branch, limit.most_pu.min(axis=1))
-        return most_pu * grid.base_mva * _FIRST_RATING
+    def _limits(self, linear: LinearGrid) -> list[LinearLimits]:
+        """The ratings, less the share that reactive power takes, and the interfaces."""
+        limits = [limit for limit in self.problem.flow_limits(linear.grid) if not isinstance(limit, AngleLimits)]
+        return list(
+            linear_limits(
+                linear,
+                [
+                    x._replace(most_percent=x.most_percent * _FIRST_RATING) if isinstance(x, Ratings) else x
+                    for x in limits
+                ],
+            )
+        )
 
     @property
     def _loss_mw(self) -> Array:
@@ -95,12 +110,17 @@ class LinearNetwork:
         """Watch the flows that press at this dispatch. Says whether a new one is beyond its limit."""
         injected_mw, found = -self._drawn_mw, {}
         np.add.at(injected_mw.T, self._grid.unit_bus, p_mw.T)
-        for k, (linear, most_mw) in self._states.items():
-            loading = np.abs(linear.flows_mw(linear.angles(injected_mw))) / most_mw
-            for period, branch in np.argwhere(loading > (_WATCHED if k < 0 else 1.0)).tolist():
-                if (period, branch, k) not in self._watched:
-                    found[period, branch, k] = loading[period, branch]
-        new = sorted(found, key=lambda key: (key[2] >= 0, -found[key]))[: _NEW_ROWS * len(p_mw)]  # intact ones first
+        for k, (linear, tables) in self._states.items():
+            angle = linear.angles(injected_mw)
+            for table, limits in enumerate(tables):
+                least_mw, most_mw = limits.limits_mw
+                carried_mw = (limits.by_angle @ angle.T + limits.by_unit @ p_mw.T).T
+                size_mw = np.where(np.isfinite(most_mw - least_mw), (most_mw - least_mw) / 2, self._grid.base_mva)
+                loading = 1 + np.maximum(carried_mw - most_mw, least_mw - carried_mw) / np.maximum(size_mw, 1e-6)
+                for period, element in np.argwhere(loading > (_WATCHED if k < 0 else 1.0)).tolist():
+                    if (key := _Watched(period, table, element, k)) not in self._watched:
+                        found[key] = loading[period, element]
+        new = sorted(found, key=lambda key: (key.outage >= 0, -found[key]))[: _NEW_ROWS * len(p_mw)]  # intact first
         self._watched |= set(new)
         return any(found[key] > 1 / _FIRST_RATING for key in new)
 
@@ -131,13 +151,13 @@ class LinearNetwork:
             program.put(row, np.array([x.p[period], on[period]]), np.array([by_p, by_on]))
 
     def _add_flows(self, program: Program, x: Dispatch, drawn_mw: Array, prices: dict[str, float]) -> None:
-        for period, branch, k in sorted(self._watched):
-            linear, most_mw = self._states[k]
-            by_unit = linear.slopes([branch])[0, self._grid.unit_bus]
-            unfed_mw = linear.flows_mw(linear.angles(-drawn_mw[[period]]))[:, branch]  # with the references feeding all
-            limits_mw = -most_mw[branch] - unfed_mw, most_mw[branch] - unfed_mw
-            row = program.rows("flow", *limits_mw, price=prices["flow" if k < 0 else "outage"])
-            program.put(row, x.p[period], by_unit * (np.abs(by_unit) > 1e-4))
+        for period, table, element, k in sorted(self._watched):
+            linear, limits, at = self._states[k][0], self._states[k][1][table], np.array([element])
+            by_angle = limits.by_angle[at].toarray()
+            by_unit = linear.inverse(by_angle)[0, self._grid.unit_bus] + limits.by_unit[at].toarray()[0]
+            unfed_mw = by_angle @ linear.angles(-drawn_mw[[period]])[0]  # with the references feeding all
+            rows = limits.add_rows(program, x, period, at, unfed_mw, price=prices["flow" if k < 0 else "outage"])
+            program.put(rows, x.p[period], by_unit * (np.abs(by_unit) > 1e-4))
 
     def learn(self, fixed: Problem, found: Solution) -> list[int]:
         """Take the losses of an AC schedule. For each period in which it is strained, add the tangent of its excess in

@@ -25,6 +25,7 @@ class Plan:
     is_on: Array
     p_mw: Array
     sides: dict[str, Array]
+    allowances: dict[str, Array]
     objective: float  # on the linear model
     bound: float | None
     gap: float | None
@@ -34,7 +35,7 @@ class Plan:
         networks = networks_for(self.is_on) if isinstance(problem.physics, OnNetwork) else ()
         fixed = reach.within_reach(reach.running(problem, self.is_on, networks))
         p_mw = np.clip(self.p_mw, fixed.horizon.low_mw, fixed.horizon.high_mw)
-        start = Solution(fixed.setpoints(p_mw), False, sides=self.sides)
+        start = Solution(fixed.setpoints(p_mw), False, sides=self.sides, allowances=self.allowances)
         return segments.confine(fixed, p_mw) if fixed.nonconvex else fixed, start
 
 
@@ -52,4 +53,5 @@ def choose(program: CommitmentProgram, run: Run, seconds: float, gap: float, eno
     reached = float(scaled @ x)
     left = None if answer.bound is None else max(reached - answer.bound, 0.0) / (abs(reached) or 1.0)
     bound = None if answer.bound is None else answer.bound / scale
-    return Plan(x[program.on] > 0.5, x[program.p], program.sides(x), float(own @ x), bound, left)
+    allowances = program.x.allowed(x, program.problem.base_mw)
+    return Plan(x[program.on] > 0.5, x[program.p], program.sides(x), allowances, float(own @ x), bound, left)

@@ -13,7 +13,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.cycling import ROUNDING_H, start_amount
 from ceed_grid.model.fleet import COST
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.program import Switching
+from ceed_grid.problem.program import NONE, Switching
 from ceed_grid.problem.rules.ramps import Ramps
 from ceed_grid.solvers.commitment.pieces import Pieces
 from ceed_grid.solvers.milp.linear_program import LinearProgram
@@ -23,7 +23,9 @@ _STEEPEST = 1e9
 
 def typical_price(problem: Problem) -> float:
     """Of one MW for one period, from a unit at full output."""
-    slopes = np.abs(problem.objective.slope(problem.fleet, problem.horizon.p_max_mw.max(axis=0)))
+    slopes = np.abs(problem.objective.slope(problem.fleet, problem.horizon.p_max_mw.max(axis=0)))[
+        ~problem.fleet.is_relief
+    ]
     return float(np.median(slopes[slopes > 0]) * problem.horizon.hours.mean()) if slopes.any() else 1.0
 
 
@@ -58,7 +60,10 @@ class CommitmentProgram(LinearProgram):
     def objective(self) -> tuple[Array, Array, float]:
         """The true objective's slopes, the scaled ones with the prices of the rows that give way, and that scale."""
         own, scale = self._slopes(dict(self.problem.objective.weights)), 10 / typical_price(self.problem)
-        return own, np.minimum((own + self.prices) * scale, _STEEPEST), scale
+        whole = own + self.prices
+        for columns in self.x.allowances.values():
+            own[columns[columns != NONE]] = whole[columns[columns != NONE]]
+        return own, np.minimum(whole * scale, _STEEPEST), scale
 
     def _slopes(self, weights: dict[str, Array]) -> Array:
         slopes = np.zeros(self.size)
@@ -70,7 +75,7 @@ class CommitmentProgram(LinearProgram):
     def constraint_totals(self) -> None:
         for name, most in self.total_limits.items():
             scale = 1e4 / max(abs(most), 1e-3)
-            slopes = np.minimum(self._slopes({name: np.ones(len(self.problem.fleet))}) * scale, _STEEPEST)
+            slopes = np.minimum(self._slopes(dict([self.problem.fleet.counted_in(name)])) * scale, _STEEPEST)
             self.row(np.flatnonzero(slopes), slopes[slopes != 0], -np.inf, most * scale)
 
     def constraint_switching(self) -> None:

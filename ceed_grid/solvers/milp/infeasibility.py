@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ceed_grid.grid.arrays import Ratings
+from ceed_grid.grid.arrays import InterfaceLimits, Ratings
 from ceed_grid.model import limits
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
@@ -12,7 +12,6 @@ from ceed_grid.problem.physics.formula import unknown_losses
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.program import BALANCE, Dispatch, Program
-from ceed_grid.problem.rules.flows import FlowLimits
 from ceed_grid.solvers.milp.linear_program import LinearProgram
 from ceed_grid.solvers.milp.relaxation import Relaxation
 from ceed_grid.solvers.run import Run
@@ -24,24 +23,28 @@ def prove_infeasible(problem: Problem, run: Run) -> str | None:
     grid = problem.ac.network.grid
     if proof := setpoint_outside_limits(problem):
         return proof
-    if (grid.load_mva.real * problem.horizon.load_scale)[:, grid.load_bus < 0].any():
+    if not problem.fleet.may_shed and (grid.load_mva.real * problem.horizon.load_scale)[:, grid.load_bus < 0].any():
         return "some load is cut off from every slack"
     if not can_be_relaxed(problem):
         return None
     if any(not _can_transport(problem, period, run) for period in range(problem.periods)):
-        return "the units cannot reach the load within the branch ratings, even with no losses or reactive power"
+        within = "the branch ratings" + " and the interfaces" * bool(grid.interfaces.names)
+        return f"the units cannot reach the load within {within}, even with no losses or reactive power"
     lossless = _with_any_loss(problem)
     return f"even with no losses, {conflict(lossless)}" if _is_infeasible(lossless, run) else None
 
 
 def conflict(problem: Problem) -> str:
     """In words: what a relaxation of this problem could not meet."""
-    stated = problem if isinstance(problem.physics, OnNetwork) else problem.without(FlowLimits)
-    titles = [rule.title for rule in stated.rules] + ["zones"] * any(problem.fleet.zones)
+    has_flows = isinstance(problem.physics, OnNetwork)
+    titles = [rule.title for rule in problem.rules if has_flows or not rule.limits_flows]
+    titles += ["zones"] * any(problem.fleet.zones)
     return f"no dispatch meets the balance together with the {listing(sorted(titles), len(titles))}"
 
 
 def setpoint_outside_limits(problem: Problem) -> str | None:
+    if "voltage" in problem.objective.soft:
+        return None
     for grid in dict.fromkeys(network.grid for network in problem.ac.networks):
         low, high = grid.setpoint_pu.T
         beyond_pu = np.maximum(low - grid.limits.vm_max_pu, grid.limits.vm_min_pu - high)
@@ -72,10 +75,18 @@ class _Transport(OnNetwork):
             rows = program.rows(BALANCE, grid.consumption_mva(load_scale).real - limits.POWER_TOLERANCE_MW, np.inf)
             program.put(rows[grid.unit_bus], p, 1.0)
             program.put(rows[ends], sent, -1.0)
-            vm_max_pu = (
-                np.where(grid.assumed_voltage[:, 1], np.inf, grid.limits.vm_max_pu) + limits.VOLTAGE_TOLERANCE_PU
-            )
-            for table in (limit for limit in x.flow_limits(grid) if isinstance(limit, Ratings)):
+            is_unknown = grid.assumed_voltage[:, 1] | ("voltage" in x.allowances)
+            vm_max_pu = np.where(is_unknown, np.inf, grid.limits.vm_max_pu) + limits.VOLTAGE_TOLERANCE_PU
+            hard = [limit for limit in x.flow_limits(grid) if limit.kind not in x.allowances]
+            for sums in (limit for limit in hard if isinstance(limit, InterfaceLimits)):
+                room_mw = limits.INTERFACE_TOLERANCE_MW
+                rows = program.rows(sums.kind, sums.least_mw - room_mw, sums.most_mw + room_mw)
+                for columns, terms in (
+                    (sent.ravel(), grid.interfaces.by_end.tocoo()),
+                    (p, grid.interfaces.by_unit.tocoo()),
+                ):
+                    program.put(rows[terms.row], columns[terms.col], terms.data)
+            for table in (limit for limit in hard if isinstance(limit, Ratings)):
                 most_pu = table.most_pu * np.where(table.by_current[:, None], vm_max_pu[ends[table.branch]], 1.0)
                 most_mw = most_pu * grid.base_mva * (1 + limits.FLOW_TOLERANCE)
                 program.rows(table.kind, -most_mw, most_mw, (sent[table.branch], 1.0))
@@ -89,7 +100,9 @@ def _can_transport(problem: Problem, period: int, run: Run) -> bool:
 
 def _with_any_loss(problem: Problem) -> Problem:
     if problem.fleet.reactive.is_priced.any():  # reactive power may earn money, which only the AC model can see
-        problem = problem.with_caps({name: most for name, most in problem.caps.items() if name != COST})
+        problem = problem.with_caps(
+            {name: most for name, most in problem.caps.items() if name.partition("@")[0] != COST}
+        )
     return replace(problem, physics=unknown_losses(problem.fleet, problem.horizon))
 
 

@@ -86,7 +86,14 @@ class Relaxation:
         """For each unit, the first that is interchangeable with it. Any row but one balance may tell them apart."""
         problem, first = self.problem, dict[tuple[object, ...], int]()
         problem.add_to(program := Program())
-        if program.height > 1 or self._losses or self._cuts is not None or not isinstance(problem.physics, Formula):
+        tells_apart = any("@" in total for total in program.total_limits)
+        if (
+            program.height > 1
+            or tells_apart
+            or self._losses
+            or self._cuts is not None
+            or not isinstance(problem.physics, Formula)
+        ):
             return list(range(len(problem.fleet)))
         twins = []
         for unit, curves in enumerate(self._curves):
@@ -171,7 +178,7 @@ class Relaxation:
             return linear(value, range(problem.periods))
 
         for name, cap in matrix.total_limits.items():
-            columns, slopes, constant = weighted({name: np.ones(len(problem.fleet))})
+            columns, slopes, constant = weighted(dict([problem.fleet.counted_in(name)]))
             scale = _SCALED_OBJECTIVE / max(abs(cap), 1e-3)
             matrix.row(columns, np.minimum(slopes * scale, _STEEPEST), -np.inf, (cap - constant) * scale)
         for period in range(len(self._losses)):
@@ -203,6 +210,7 @@ class Relaxation:
             return Relaxed(bound, None, answer.infeasible)
         points = problem.setpoints(np.clip(answer.x[p], problem.horizon.low_mw, problem.horizon.high_mw))
         point = Solution(points, False, shifts_mw=x.shifts_mw(answer.x), sides=matrix.sides(answer.x))
+        point = replace(point, allowances=x.allowed(answer.x, problem.base_mw))
         return Relaxed(bound, point, False, answer.x[y])
 
     def _pieces(self, matrix: LinearProgram, period: int, unit: int, p: int) -> _Pieces:

@@ -30,13 +30,8 @@ def on_steps(problem: Problem, relaxed: Solution, solve: Solver, run: Run, *, th
         chosen = is_open & (off.argsort(axis=None, kind="stable").argsort().reshape(off.shape) < count)
         chosen = chosen[:, devices.leader]  # twins are fixed together
         if run.should_stop():
-            return replace(
-                found,
-                points=replace(found.points, settings=nearest),
-                feasible=False,
-                prices=None,
-                marginal_emissions=None,
-            )
+            points = replace(found.points, settings=nearest)
+            return replace(found.unpriced(), points=points, feasible=False, marginal_emissions=None)
         trial = solve(problem.with_horizon(held_settings=np.where(chosen, nearest, held)), found)
         if found.feasible and not trial.feasible and retries:
             retries -= 1

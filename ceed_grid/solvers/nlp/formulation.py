@@ -13,7 +13,8 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
-from ceed_grid.model.fleet import COST
+from ceed_grid.model.fleet import COST, RELIEF
+from ceed_grid.problem.marks import WHOLE_HORIZON, Mark
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.program import BALANCE, Dispatch, Program
 from ceed_grid.solvers.nlp import elements
@@ -38,7 +39,8 @@ class Stated(NamedTuple):
         """What scales the row of each limited total to order one. Most limits get the same, and so share a model."""
         fleet, sizes = self.problem.fleet, {}
         for name, most in self.program.total_limits.items():
-            at_ends = fleet.curves[name](np.array([fleet.p_min_mw, fleet.p_max_mw]))
+            quantity, counts = fleet.counted_in(name)
+            at_ends = fleet.curves[quantity](np.array([fleet.p_min_mw, fleet.p_max_mw])) * counts
             typical = float(np.abs(at_ends).mean(axis=0).sum() * self.problem.horizon.hours.sum()) or 1.0
             # One steep curve must not make Ipopt's tolerance on the row wider than the cap's own.
             sizes[name] = min(typical, 10.0 ** np.ceil(np.log10(10 * max(abs(most), 1e-3))))
@@ -63,6 +65,7 @@ class Formulation(ElasticAssembly):
         super().__init__(is_elastic)
         problem = stated.problem
         self.problem, self.base_mw, self.p = problem, problem.base_mw, stated.x.p
+        self.allowances = stated.x.allowances
         self.totals: dict[str, Array] = {}  # objective rows, by unit
         self.caps: dict[str, Array] = {}
         self.cap_sizes = stated.cap_sizes()
@@ -86,6 +89,15 @@ class Formulation(ElasticAssembly):
             reach_pu = problem.physics.after.corrective_mw / self.base_mw
             self.security = SecurityTerms(self, problem.ac.security, region, self.states, reach_pu, self.security_cost)
 
+    def marks(self, x: Array) -> list[Mark]:
+        """Of the limits that it has beyond the stated ones, at this point."""
+        marks = [mark for state in self.states for mark in state.marks(x)]
+        for total, row in self.caps.items():
+            marks.append(
+                Mark("cap", [total], row, WHOLE_HORIZON, np.zeros(1, int), self.base_mw / self.cap_sizes[total])
+            )
+        return marks + (self.security.marks(self.base_mw) if self.security else [])
+
     def _add_stated(self, program: Program) -> None:
         """Variables and rows are both divided by the base, which leaves the coefficients as they are."""
         base, (low, high) = self.base_mw, program.limits
@@ -108,9 +120,14 @@ class Formulation(ElasticAssembly):
         """total = sum of hours x curve(p) over the units that run, and total <= its limit if there is one."""
         horizon, units = self.problem.horizon, len(self.problem.fleet)
         self.totals[name] = self.objective.add(np.zeros(units), np.zeros(units))
-        if name in self.cap_sizes:
-            self.caps[name] = self.limit(np.array([-np.inf]), np.zeros(1))
-        self._add_to_total(name, self.p, self.problem.fleet.curves[name], horizon.is_on, horizon.p_max_mw)
+        for total in self._capped(name):
+            self.caps[total] = self.limit(np.array([-np.inf]), np.zeros(1))
+        fleet = self.problem.fleet
+        counts = horizon.is_on & (fleet.is_relief == (name in RELIEF.values()))  # the other curves are zero
+        self._add_to_total(name, self.p, fleet.curves[name], counts, horizon.p_max_mw)
+
+    def _capped(self, quantity: str) -> list[str]:
+        return [total for total in self.cap_sizes if total.partition("@")[0] == quantity]
 
     def _reactive_cost(self) -> None:
         """The cost's total also has hours x curve(q)."""
@@ -127,8 +144,9 @@ class Formulation(ElasticAssembly):
             self.problem.horizon.hours[period],
         )
         terms.add_to(self.objective, self.totals[name][unit], hours)
-        if name in self.caps:
-            terms.add_to(self.constraints, np.repeat(self.caps[name], len(unit)), hours / self.cap_sizes[name])
+        for total in self._capped(name):
+            rows = np.where(self.problem.fleet.counted_in(total)[1][unit], self.caps[total], -1)
+            terms.add_to(self.constraints, rows, hours / self.cap_sizes[total])
 
     @cached_property
     def _most_flow_pu(self) -> float:
@@ -141,7 +159,8 @@ class Formulation(ElasticAssembly):
         for period, network in enumerate(problem.ac.networks):
             self.first_slacks.append(len(self.slacks))
             grid, p, q = network.grid, self.p[period], self.fixed_q[period]
-            self.states.append(AcState(self, grid, problem.flow_limits(grid), period, p, q, self._most_flow_pu))
+            mine = {kind: columns[period] for kind, columns in self.allowances.items()}
+            self.states.append(AcState(self, grid, problem.flow_limits(grid), period, p, q, self._most_flow_pu, mine))
 
     def _variable_fixed_q(self) -> Array:
         """Q of each running unit that holds no voltage; -1 for the rest. Each solve sets its limits."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
+from ceed_grid.problem.program import mw_per_measure
 from ceed_grid.problem.solution import Solution, WarmStart
 from ceed_grid.solvers.nlp.formulation import Formulation, Stated
 from ceed_grid.solvers.nlp.security_terms import Region
@@ -21,7 +22,7 @@ def weights(form: Formulation, problem: Problem, scale: float) -> Array:
     weights = np.zeros(form.objective.count)
     for name, weight in problem.objective.weights.items():
         weights[form.totals[name]] = weight * scale
-    weights[[form.charges, form.penalty, form.security_cost]] = scale, PENALTY, 1.0
+    weights[[form.charges, form.penalty, form.security_cost]] = scale, PENALTY * problem.firmness, 1.0
     return weights
 
 
@@ -69,6 +70,9 @@ def first_point(form: Formulation, problem: Problem, start: Solution | None) -> 
                 x[state.vm], x[state.va] = np.clip(1.0, grid.limits.vm_min_pu, grid.limits.vm_max_pu), grid.idle_angle
             else:
                 x[state.vm], x[state.va] = start.voltage[state.period]
+    for kind, amounts in start.allowances.items() if start is not None else ():
+        if (columns := form.allowances.get(kind)) is not None and columns.shape == amounts.shape:
+            x[columns[columns >= 0]] = amounts[columns >= 0] * mw_per_measure(kind, problem.base_mw) / problem.base_mw
     for terms in form.curve_terms:
         terms.start(x)
     if form.security is not None:

@@ -142,7 +142,7 @@ def solve(
             prices=prices,
             abatement=abatement,
             duals=stated.program.by_name(multipliers / problem.base_mw),
-            unique_prices=partial(outputs.unique_prices, form, problem, model.jacobian, optimum, own, scale),
+            true_prices=partial(outputs.true_prices, form, stated, model.jacobian, optimum, own, scale),
             marginal_emissions=partial(
                 outputs.marginal_emissions, form, problem, model.derivatives, optimum, last.bounds
             ),

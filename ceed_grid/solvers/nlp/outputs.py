@@ -11,14 +11,14 @@ from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.solution import Solution, WarmStart
+from ceed_grid.problem.solution import Prices, Solution, WarmStart
 from ceed_grid.solvers.nlp.formulation import Formulation, Stated
 from ceed_grid.solvers.nlp.inputs import PENALTY, SLOPE
 from ceed_grid.solvers.nlp.multipliers import other_multipliers
 from ceed_grid.solvers.nlp.sensitivity import slopes
+from ceed_grid.solvers.nlp.shadow_prices import UNIQUE, shadow_prices
 
-_UNIQUE = 1e-3  # the share by which other multipliers may differ from a price
-_SAME_SLOPE = 5e-3  # and by which two estimates of a marginal emission may differ
+_SAME_SLOPE = 5e-3  # the share by which two estimates of a marginal emission may differ
 _NO_SHIFT_MW = _BEND_MW = 1e-5
 
 
@@ -26,11 +26,13 @@ def solution(form: Formulation, stated: Stated, optimum: WarmStart, *, is_confin
     problem = stated.problem
     base, x, states = problem.base_mw, optimum.variables, form.states
     p_mw = problem.fleet.with_received(np.clip(x[form.p] * base, problem.horizon.low_mw, problem.horizon.high_mw))
+    p_mw, allowances = problem.fleet.without_crumbs(p_mw), stated.x.allowed(x * base, base)
     excess: dict[Contingency | None, float] = (
         {None: x[np.concatenate(form.slacks)].max(initial=0.0)} if form.slacks else {}
     )
     if not states:
-        return Solution(problem.setpoints(p_mw), False, excess=excess, shifts_mw=stated.x.shifts_mw(x * base))
+        moves_mw = stated.x.shifts_mw(x * base)
+        return Solution(problem.setpoints(p_mw), False, excess=excess, shifts_mw=moves_mw, allowances=allowances)
     vm_pu, va = x[np.array([state.vm for state in states])], x[np.array([state.va for state in states])]
     is_known = (form.fixed_q >= 0) | (problem.fleet.reactive.is_priced & problem.horizon.is_on)
     q_mvar = np.where(is_known, x[np.array([state.unit_q for state in states])] * base, 0.0)
@@ -38,11 +40,12 @@ def solution(form: Formulation, stated: Stated, optimum: WarmStart, *, is_confin
     if devices := problem.physics.devices:
         settings = devices.middle + devices.half * x[np.array([state.settings for state in states])]
         points = replace(points, settings=np.clip(settings, *problem.physics.settings_range(problem.horizon)))
-    found = Solution(points, False, excess=excess, voltage=np.stack([vm_pu, va], axis=1))
+    found = Solution(points, False, excess=excess, voltage=np.stack([vm_pu, va], axis=1), allowances=allowances)
     if form.is_elastic:
         spans = pairwise([*form.first_slacks, len(form.slacks)])
         used = np.array([x[np.concatenate(form.slacks[first:last])].sum() for first, last in spans])
-        found = replace(found, strain=(used, optimum.row_multipliers[np.array([s.balance for s in states])] / PENALTY))
+        by_load = optimum.row_multipliers[np.array([s.balance for s in states])] / (PENALTY * problem.firmness)
+        found = replace(found, strain=(used, by_load))
     if (terms := form.security) is None:
         return found
     shifts_mw: dict[Contingency, Array] = {}
@@ -68,23 +71,22 @@ def prices(form: Formulation, problem: Problem, multipliers: Array) -> tuple[Arr
     return _by_bus(form, problem, multipliers), abatement
 
 
-def unique_prices(
+def true_prices(
     form: Formulation,
-    problem: Problem,
+    stated: Stated,
     jacobian: Callable[[Array, Array], Any],
     optimum: WarmStart,
     arguments: dict[str, Array],
     scale: float,
-) -> tuple[Array, dict[str, float]]:
-    """With NaN for each that is not unique."""
-    changes = other_multipliers(jacobian(optimum.variables, arguments["p"]), optimum, arguments, SLOPE)
-    by_bus, abatement = prices(form, problem, optimum.row_multipliers / scale)
+) -> Prices:
+    problem, by_rows = stated.problem, jacobian(optimum.variables, arguments["p"])
+    changes = other_multipliers(by_rows, optimum, arguments, SLOPE)
+    by_bus = _by_bus(form, problem, optimum.row_multipliers / scale)
     doubt = np.max([np.abs(_by_bus(form, problem, change)) for change in changes], axis=0)
-    by_bus[doubt > _UNIQUE * SLOPE / (problem.base_mw * problem.horizon.hours[:, None])] = np.nan
-    for name, (row,) in form.caps.items():
-        if np.abs(changes[:, row]).max() > _UNIQUE * SLOPE:
-            abatement[name] = np.nan
-    return by_bus, abatement
+    by_bus[doubt > UNIQUE * SLOPE / (problem.base_mw * problem.horizon.hours[:, None])] = np.nan
+    marks = [*stated.program.marks, *form.marks(optimum.variables)]
+    by_limit = shadow_prices(problem, marks, optimum, changes, -(by_rows.T @ changes.T).T, scale)
+    return Prices(by_bus, by_limit, frozenset(mark.kind for mark in marks))
 
 
 def marginal_emissions(

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.problem.marks import Mark
 from ceed_grid.problem.physics.security_rows import SecurityRows
+from ceed_grid.problem.program import mw_per_measure
 from ceed_grid.solvers.nlp import elements
 from ceed_grid.solvers.nlp.ac_state import AcState
 from ceed_grid.solvers.nlp.assembly import Assembly
@@ -53,6 +55,8 @@ class SecurityTerms:
         along = given.along.tocoo()
         constraints.linear(self.rows[along.row], self._columns[along.col], along.data)
         constraints.linear(self.rows, self.slacks[given.owner], -1.0)
+        self._allowances, self._easing = _allowances(given, states)
+        constraints.linear(np.where(self._easing > 0, self.rows, -1), self._allowances, -self._easing)
 
         self._curved = np.flatnonzero(given.curvature)
         self._across = variables.add(np.full(len(self._curved), -np.inf), np.full(len(self._curved), np.inf))
@@ -70,7 +74,18 @@ class SecurityTerms:
         across = given.across @ values + given.offset
         x[self._across] = across[self._curved]
         x[self.slacks] = 0.0
-        np.maximum.at(x, self.slacks[given.owner], given.along @ values + given.level + given.curvature * across**2)
+        excess = given.along @ values + given.level + given.curvature * across**2 - self._easing * x[self._allowances]
+        np.maximum.at(x, self.slacks[given.owner], excess)
+
+    def marks(self, base_mw: float) -> list[Mark]:
+        found = []
+        for row, limit, owner in zip(self.rows, self.given.limits, self.given.owner.tolist(), strict=True):
+            (period, outage), slope = self.given.contingencies[owner], limit.slope * base_mw
+            where = np.array([row]), period, np.zeros(1, int)
+            found.append(
+                Mark(limit.kind, [limit.name], *where, slope if limit.is_upper else -slope, outage=outage.name)
+            )
+        return found
 
     def start_multipliers(self, of_bounds: Array, of_rows: Array) -> None:
         given = self.given
@@ -78,3 +93,14 @@ class SecurityTerms:
         of_bounds[self.slacks] = np.minimum(
             np.bincount(given.owner, given.multipliers, len(self.slacks)) - given.weights, 0.0
         )
+
+
+def _allowances(given: SecurityRows, states: list[AcState]) -> tuple[Array, Array]:
+    """By row: the column of its limit's allowance, and the row's slope in that. The slope is zero for a hard limit."""
+    columns, slopes = np.zeros(len(given.limits), dtype=int), np.zeros(len(given.limits))
+    for row, (limit, owner) in enumerate(zip(given.limits, given.owner.tolist(), strict=True)):
+        state = states[given.contingencies[owner].period]
+        if limit.kind in state.allowances:
+            base_mw, columns[row] = state.grid.base_mva, state.allowances[limit.kind][limit.element]
+            slopes[row] = limit.slope * base_mw / mw_per_measure(limit.kind, base_mw)
+    return columns, slopes

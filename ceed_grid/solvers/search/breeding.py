@@ -12,7 +12,6 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.rules.flows import FlowLimits
 from ceed_grid.problem.rules.outputs import Outputs
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search import evolution
@@ -91,12 +90,7 @@ class Breeder:
             np.append(self._voltages, self._outputs[encoding.is_slack[encoding.unit[self._outputs]]]),
         )
         genes[:, written] = np.where(batch.converged[:, None], true[:, written], genes[:, written])
-        values = np.column_stack(
-            [
-                goal.value(self.problem.fleet, batch.p_mw * self.problem.horizon.is_on, batch.q_mvar)
-                for goal in self.objectives
-            ]
-        )
+        values = np.column_stack([batch.value(self.problem, goal) for goal in self.objectives])
         members = Population(genes, np.fmin(values, WORST), violation)
         if (violation == 0).any():
             feasible = members[violation == 0] if self._best is None else self._best + members[violation == 0]
@@ -154,7 +148,7 @@ class Breeder:
         """With the units' limits scaled too, so that genes keep their meaning."""
         names = ("load_scale", "demand_mw", "p_min_mw", "p_max_mw", "low_mw", "high_mw")
         scaled = {name: getattr(self.problem.horizon, name) * share for name in names}
-        light = replace(self.problem.with_horizon(**scaled), rules=(Outputs(), FlowLimits()))
+        light = self.problem.with_horizon(**scaled).only_flows(Outputs)
         return Breeder(light, self.objectives, self.run, self.generator)
 
     def _draw(self, size: int) -> Population:

@@ -136,6 +136,7 @@ class Encoding:
                 Setpoints(p_mw, vm_pu, q_mvar, points.settings)[[row]],
                 feasible=bool(batch.violation[row] == 0),
                 history=history,
+                allowances={kind: amounts[[row]] for kind, amounts in batch.passed.items()},
                 voltage=voltages[row],
                 shifts_mw={}
                 if shifts_mw is None

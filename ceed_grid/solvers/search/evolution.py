@@ -134,9 +134,7 @@ def set_fitness(individuals: Sequence[Individual], values: Array, violation: Arr
 def measure(encoding: Encoding, objectives: Sequence[Objective], genes: Array) -> tuple[Array, Array]:
     """Objective values (candidates, objectives) and violations."""
     batch = encoding.evaluate(genes)
-    values = np.column_stack(
-        [objective.value(encoding.problem.fleet, batch.p_mw, batch.q_mvar) for objective in objectives]
-    )
+    values = np.column_stack([batch.value(encoding.problem, objective) for objective in objectives])
     return np.fmin(values, WORST), batch.violation
 
 

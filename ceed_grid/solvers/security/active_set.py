@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,17 +11,16 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.ac_checks import outage_violations
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.rules.flows import FlowLimits
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.milp import segments
 from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.security import choice
 from ceed_grid.solvers.security.descent import Descent
+from ceed_grid.solvers.security.pricing import nearby_prices
 from ceed_grid.solvers.security.survey import survey
 
 Solver = Callable[[Problem, Solution | None], Solution]
-_NO_PRICES = "no prices are given, since the search over outages ended short of an exact optimum"
 
 
 class Security:
@@ -107,10 +107,11 @@ class Security:
     def _answer(self, descent: Descent, *, is_optimum: bool) -> Solution:
         solution = replace(descent.solution, feasible=True)
         leans = max(solution.excess.values(), default=0.0) > ipopt.ELASTIC_TOLERANCE
-        if is_optimum and not solution.is_confined and not leans:
+        if is_optimum and not solution.is_confined and not leans and choice.ends_exactly(descent):
             return solution
-        self.run.note(_NO_PRICES)
-        return replace(solution, prices=None, abatement={}, marginal_emissions=None)
+        if not is_optimum or solution.is_confined or leans:
+            solution = replace(solution.unpriced(), marginal_emissions=None)
+        return replace(solution, true_prices=partial(nearby_prices, descent.fork()))
 
     def secure(self, problem: Problem, solve: Callable[[Problem], list[Solution]]) -> list[Solution]:
         """For a method that runs the power flows itself: add the worst outages to its own until none is broken."""
@@ -128,7 +129,8 @@ class Security:
             outages = [outage for outage in self.outages[period] if (period, outage) not in settled]
             for solution in solutions if outages else ():
                 shifts_mw = solution.shifts(period, outages)
-                violation = outage_violations(problem, period, solution.points[[period]], outages, shifts_mw)[0]
+                points, allowed = solution.points[[period]], solution.allowed(period)
+                violation = outage_violations(problem, period, points, outages, shifts_mw, allowed)[0]
                 for k in np.flatnonzero(violation):
                     key = Contingency(period, outages[k])
                     worst[key] = max(worst.get(key, 0.0), violation[k])
@@ -153,9 +155,7 @@ def redispatch(problem: Problem, given: Solution, outages: Sequence[Outage], run
     """For each of these outages of a given dispatch, the corrective shifts that help most."""
     low, high = (np.where(problem.ac.network.grid.is_slack, limit, given.p_mw) for limit in (-1e6, 1e6))
     nothing = Objective({"cost": np.zeros(len(problem.fleet))})
-    pinned = replace(
-        problem.smoothed().with_horizon(low_mw=low, high_mw=high), objective=nothing, rules=(FlowLimits(),)
-    )
+    pinned = replace(problem.smoothed().with_horizon(low_mw=low, high_mw=high).only_flows(), objective=nothing)
     if (found := survey(pinned, given, [outages], ())) is None:
         return {}
     voltage = found.intact[0].voltage

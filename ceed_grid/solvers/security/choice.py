@@ -36,6 +36,12 @@ def _buses(descent: Descent) -> int:
     return len(descent.problem.ac.networks[0].grid.start)
 
 
+def ends_exactly(descent: Descent) -> bool:
+    """Whether `settle` leaves so little drag, and so few margins, that its last multipliers are the true prices."""
+    is_smooth = _buses(descent) <= _SMALL_BUSES and not descent.problem.physics.after.enforce_q_lims
+    return is_smooth or descent.solution.row_multipliers is None
+
+
 def _leaning(descent: Descent) -> dict[Contingency, float]:
     """The outages that even the rows could not secure, and those that diverge."""
     leaning = {c: x for c, x in descent.solution.excess.items() if c is not None and x > _LEANS and c in descent.kept}

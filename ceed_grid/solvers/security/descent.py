@@ -118,6 +118,7 @@ class Descent:
         )
         parts = build_rows(self.problem, self.found, found, set(exact_ones), self._shifted, margins)
         weights = np.array([weight(contingency) for contingency in parts["contingencies"]], dtype=float)
+        weights *= self.problem.firmness
         multipliers = np.array([self._multipliers.get(limit, 0.0) for limit in limits], dtype=float)
         return SecurityRows(
             **parts, weights=weights, multipliers=np.minimum(multipliers, weights[parts["owner"]])
@@ -137,7 +138,7 @@ class Descent:
             found += self._at([limit for limit in ranges if limit not in self._age])
         ages = {
             t.limit: 0
-            if t.excess > -_NEAR / 10 or self._multipliers.get(t.limit, 0.0) > _BINDING
+            if t.excess - t.allowed > -_NEAR / 10 or self._multipliers.get(t.limit, 0.0) > _BINDING
             else self._age.get(t.limit, 0) + 1
             for t in found
             if t.limit in self._age
@@ -165,7 +166,7 @@ class Descent:
                 (-1, problem.horizon.p_max_mw[period] - p_mw),
             ):
                 able = np.flatnonzero(movable & (slope != 0) & ((room_mw > 1e-3) | (len(movable) <= 2 * _SHIFTED)))
-                if tangent.excess > -_NEAR:
+                if tangent.excess - tangent.allowed > -_NEAR:
                     chosen |= dict.fromkeys(able[np.argsort(-sign * slope[able])[:_SHIFTED]].tolist())
             self._shifted[contingency] = list(chosen)
 

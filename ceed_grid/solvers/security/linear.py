@@ -10,10 +10,10 @@ from ceed_grid.grid.network import Network
 from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import SEARCH_MARGIN
+from ceed_grid.model.objective import Objective
 from ceed_grid.problem.dc_checks import DcFlows
 from ceed_grid.problem.physics.dc import Dc, Watch
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.rules.flows import FlowLimits
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.milp.linear_program import LinearProgram
 from ceed_grid.solvers.nlp import ipopt
@@ -71,7 +71,7 @@ class LinearSecurity:
         found = ipopt.solve(problem, self.run, start)
         if not found.feasible:
             return None
-        self.unsecured, firm = found, FIRM * problem.typical_price
+        self.unsecured, firm = found, FIRM * problem.firmness * problem.typical_price
         found, broken = self._rounds(problem, found, lambda _: firm)
         for softness in _SOFTNESS if broken else ():
             found, broken = self._rounds(problem, found, _eased(firm, broken, softness))
@@ -101,7 +101,7 @@ class LinearSecurity:
     def optimise(self, problem: Problem, start: Solution | None, solve: Solver) -> Solution:
         """Secure the outages that were kept, under any caps and objective."""
         if self.run.should_stop() and start is not None:
-            return replace(start, prices=None, abatement={}, marginal_emissions=None, claim=None)
+            return replace(start.unpriced(), marginal_emissions=None, claim=None)
         found = self.secure(problem, lambda stated: [solve(stated, start)])[0]
         return replace(found, shifts_mw=self.least_shifts(problem, found)) if found.shifts_mw else found
 
@@ -121,12 +121,19 @@ class LinearSecurity:
     def least_shifts(self, problem: Problem, given: Solution) -> dict[Contingency, Array]:
         """For these outputs, the least corrective redispatch that mends each outage, or that helps it most."""
         p_mw = np.vstack([DcFlows(problem, [t], given.p_mw[[t]]).intact.p_mw for t in range(problem.periods)])
-        pinned = replace(problem.with_horizon(low_mw=p_mw, high_mw=p_mw), rules=(FlowLimits(),))
+        pinned = problem.with_horizon(low_mw=p_mw, high_mw=p_mw).only_flows()
+        pinned = replace(pinned, objective=Objective({}, dict.fromkeys(problem.objective.soft, FIRM / 10)))
 
         def solve(stated: Problem) -> list[Solution]:
             x = stated.with_physics(shift_price=1.0).add_to(program := LinearProgram(price=FIRM))
             values = program.minimise(program.prices, 0.0, self.run, np.inf, 0.0).x
-            return [replace(given, feasible=True, shifts_mw=given.shifts_mw if values is None else x.shifts_mw(values))]
+            if values is None:
+                return [replace(given, feasible=True)]
+            return [
+                replace(
+                    given, feasible=True, shifts_mw=x.shifts_mw(values), allowances=x.allowed(values, problem.base_mw)
+                )
+            ]
 
         return dict(self.secure(pinned, solve)[0].shifts_mw)
 
@@ -137,13 +144,13 @@ class LinearSecurity:
         networks = _networks(problem)
         for solution, network in ((solution, network) for solution in solutions for network in dict.fromkeys(networks)):
             periods = [period for period, own in enumerate(networks) if own is network]
-            flows = DcFlows(problem, periods, solution.p_mw[periods])
+            flows, allowed = DcFlows(problem, periods, solution.p_mw[periods]), solution.allowed(periods)
             for outage in self.outages(network):
                 if all((period, outage.name) in self.given_up for period in periods):
                     continue
                 shifts_mw = np.array([solution.shift(period, outage) for period in periods])
                 for check in flows.after(outage, shifts_mw)[1]:
-                    excess = (check.excess - SEARCH_MARGIN * check.tolerance) / check.scale
+                    excess = (check.widened(allowed).excess - SEARCH_MARGIN * check.tolerance) / check.scale
                     for row, element in np.argwhere(excess > 0).tolist():
                         if (key := (periods[row], outage.name)) not in self.given_up:
                             broken[key] = broken.get(key, 0.0) + excess[row, element]

@@ -145,6 +145,7 @@ def build_rows(
         "contingencies": list(contingencies),
         "shifts": shifts,
         "by_load": by_load,
+        "limits": [tangent.stands_for for tangent in tangents],
     }
 
 

@@ -18,7 +18,7 @@ class Quantity:
     row: int
     gradient: list[tuple[int, float, float]] = field(default_factory=list)
     by_injection: list[tuple[int, float, float]] = field(default_factory=list)  # direct, in the bus's set P and Q
-    flow: tuple[int, int, complex] | None = None  # if it is the real part of a factor times the power at a branch's end
+    flows: list[tuple[int, int, complex]] = field(default_factory=list)  # a branch, an end, and a factor on its power
 
 
 def end_flow(grid: Grid, voltage: Array, branch: int, end: int) -> tuple[complex, list[tuple[int, complex, complex]]]:
@@ -116,8 +116,7 @@ def _by_devices(
             ]
         )
         factor = -weight[ends] * [1 - lost.get(branch, 0.0) for branch in devices.branches.tolist()]
-        if quantity.flow is not None:
-            branch, end, turn = quantity.flow
+        for branch, end, turn in quantity.flows:
             factor[end, devices.branches == branch] += turn
         at_buses = by_shunt.conj() @ (-weight[devices.buses] * np.abs(voltage[devices.buses]) ** 2)
         found.append(((drawn * factor[:, None]).sum(axis=(0, 2)) + at_buses).real)

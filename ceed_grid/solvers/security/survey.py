@@ -11,7 +11,7 @@ from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import Check
-from ceed_grid.problem.ac_checks import chunks, network_checks, outage_flows, with_q_limits
+from ceed_grid.problem.ac_checks import Allowed, chunks, network_checks, outage_flows, with_q_limits
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 
@@ -23,7 +23,7 @@ _PARTS = (1.0, 0.9, 0.7, 0.4)  # of a diverging outage, tried in turn with every
 
 
 class Limit(NamedTuple):
-    """`kind` is a `Check`'s, or fixed_q. `element` is a branch, switch, bus or unit.
+    """`kind` is a `Check`'s, or fixed_q. `element` is a branch, switch, interface, bus or unit.
 
     `side` is +1 for an upper limit and -1 for a lower. For a flow, it is +1 for the from end and -1 for the to end.
     """
@@ -70,6 +70,7 @@ class Survey:
             self.solution.shifts(period, outages),
             detail=True,
             near=self.intact[period].voltage[0],
+            allowed=self.solution.allowed(period),
         )
 
     def worst_limits(self, kept: Collection[Contingency]) -> list[Limit]:
@@ -125,7 +126,7 @@ def _examine(
         problem.ac.networks[period].grid.at(found.settings(period)),
         [Contingency(period, outage) for outage in outages],
     )
-    switches = problem.physics.after.enforce_q_lims and not stand_ins
+    switches, allowed = problem.physics.after.enforce_q_lims and not stand_ins, found.solution.allowed(period)
     for k, contingency in enumerate(contingencies):
         if not flows.converged[k] or stand_ins:
             found.broken[contingency] = DIVERGED
@@ -140,7 +141,7 @@ def _examine(
             replace(check, values=check.values[rows], low=_rows(check.low, rows), high=_rows(check.high, rows))
             for check in unit_checks
         ]
-        for kind, side, elements, excess in _excesses(problem, after, flows[rows], checks, switches):
+        for kind, side, elements, excess in _excesses(problem, after, flows[rows], checks, switches, allowed):
             for at, k in enumerate(rows) if kind == "angle" else ():
                 lost = [row for row, share in zip(outages[k].rows, outages[k].shares, strict=True) if share == 1]
                 excess[at, lost] = np.nan
@@ -161,10 +162,10 @@ def _rows(limit: Array | float, rows: list[int]) -> Array | float:
 
 
 def _excesses(
-    problem: Problem, grid: Grid, flows: Flows, unit_checks: list[Check], switches: bool
+    problem: Problem, grid: Grid, flows: Flows, unit_checks: list[Check], switches: bool, allowed: Allowed
 ) -> Iterator[tuple[str, int, Array, Array]]:
     """Kinds of limit, each with its side, its elements and their excesses by row; NaN where one does not apply."""
-    kinds = [(check.kind, check) for check in network_checks(problem, grid, flows)] + list(
+    kinds = [(check.kind, check.widened(allowed)) for check in network_checks(problem, grid, flows)] + list(
         zip(("unit_p", "fixed_q"), unit_checks, strict=False)
     )
     for kind, check in kinds:

@@ -10,6 +10,7 @@ from ceed_grid.grid.arrays import Flows, Grid
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.ac_checks import chunks
+from ceed_grid.problem.physics.security_rows import RowLimit
 from ceed_grid.problem.problem import Problem
 from ceed_grid.solvers.security.slopes import Quantity, end_flow, real_part, slopes, supply
 from ceed_grid.solvers.security.survey import VOLTAGE_WEIGHT, Limit, StandIn, Survey
@@ -24,6 +25,8 @@ class Tangent:
     limit: Limit
     excess: float = 0.0
     nearby: list[Local] = field(default_factory=list)  # the intact variables that it mostly follows
+    stands_for: RowLimit | None = None
+    allowed: float = 0.0  # the part of the excess that a soft limit's allowance covers
     size: float = 0.0  # of a flow, as a share of its limit
     direct: dict[int, float] = field(default_factory=dict)  # slopes that need no power flow, placed as in `along`
     along: Array = field(default_factory=lambda: np.zeros(0))  # in each intact P, set Q and voltage set-point
@@ -98,14 +101,45 @@ class _State:
             stand_in.enforce_q_lims,
         )
         self.after = self.outage.apply(self.grid) if self.outage.lost else self.grid
-        self.q_mvar = found.solution.points.q_mvar[period]
+        self.q_mvar, self.allowed = found.solution.points.q_mvar[period], found.solution.allowed(period)
 
     def describe(self, tangent: Tangent) -> list[Quantity] | None:
         """Fill in its excess and direct slopes. Gives the quantities that it needs; None if it does not apply."""
         kinds = {"branch": self._flow, "switch": self._flow, "voltage": self._voltage, "angle": self._angle}
         kinds |= {"unit_q": self._source_q, "unit_p": self._output, "fixed_q": self._fixed_q}
-        quantities = kinds[tangent.limit.kind](tangent, tangent.limit.element, tangent.limit.side)
-        return quantities if np.isfinite(tangent.excess) else None
+        _, kind, element, side = tangent.limit
+        quantities = (kinds | {"interface": self._interface})[kind](tangent, element, side)
+        if not np.isfinite(tangent.excess):
+            return None
+        tangent.stands_for = self._stands_for(kind, element, side)
+        tangent.allowed = self.allowed[kind][element] * tangent.stands_for.slope if kind in self.allowed else 0.0
+        return quantities
+
+    def _stands_for(self, kind: str, element: int, side: int) -> RowLimit:
+        grid = self.grid
+        if ratings := grid.emergency_ratings.get(kind):
+            slope = 100 / (ratings.rating_mva[element] * ratings.most_percent[element])
+            return RowLimit(kind, element, ratings.names[element], True, slope)
+        if kind == "unit_q":
+            name = self.after.source_names[self.after.holds_voltage[:element].sum()]
+        else:
+            names = {"voltage": grid.bus_names, "angle": grid.branch_names, "interface": grid.interfaces.names}
+            name = names.get(kind, grid.fleet.names)[element]
+        slope = {"voltage": VOLTAGE_WEIGHT, "angle": np.radians(1.0)}.get(kind, 1 / grid.base_mva)
+        return RowLimit("unit_q" if kind == "fixed_q" else kind, element, name, side > 0, slope)
+
+    def _interface(self, tangent: Tangent, interface: int, side: int) -> list[Quantity]:
+        grid, lost = self.grid, dict(zip(self.outage.rows, self.outage.shares, strict=True))
+        limit_mw = grid.emergency.interface_mw[interface, int(side > 0)]
+        tangent.excess = side * (self.flows.interface_mw[self.row, interface] - limit_mw) / grid.base_mva
+        tangent.direct = dict.fromkeys(grid.interfaces.by_unit[[interface]].indices.tolist(), -side)
+        total = Quantity(self.row)
+        for branch, end in (divmod(place, 2) for place in grid.interfaces.by_end[[interface]].indices.tolist()):
+            if factor := side * (1 - lost.get(branch, 0.0)):
+                total.gradient += real_part(end_flow(grid, self.voltage, branch, end)[1], factor)
+                total.flows.append((branch, end, factor))
+                tangent.nearby.append(("angle", branch))
+        return [total]
 
     def _flow(self, tangent: Tangent, element: int, side: int) -> list[Quantity]:
         grid, end, ratings = self.grid, int(side < 0), self.grid.emergency_ratings[tangent.limit.kind]
@@ -121,7 +155,8 @@ class _State:
         tangent.excess, tangent.nearby = tangent.size - 1, _around(grid, branch)
         turn = scale * (power.conjugate() / abs(power) if power else 1)
         return [
-            Quantity(self.row, real_part(gradient, factor), flow=(branch, end, factor)) for factor in (turn, -1j * turn)
+            Quantity(self.row, real_part(gradient, factor), flows=[(branch, end, factor)])
+            for factor in (turn, -1j * turn)
         ]
 
     def _voltage(self, tangent: Tangent, bus: int, side: int) -> list[Quantity]:
