@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from ceed_grid.grid.arrays import Flows, Grid, Setpoints
-from ceed_grid.grid.catalogue import OutageCatalogue, matpower_rows
+from ceed_grid.grid.catalogue import OutageCatalogue, matpower_rows, voltage_sources
 from ceed_grid.grid.compile import compile_net
 from ceed_grid.grid.linear import LinearGrid
 from ceed_grid.grid.members import Members
@@ -77,7 +77,9 @@ class Network:
         return cls(
             grid=compiled.grid,
             replay=Replay(net, compiled, members),
-            outages=OutageCatalogue(compiled.grid, file_rows, allow_islanding=options["allow_islanding"]),
+            outages=OutageCatalogue(
+                compiled.grid, file_rows, allow_islanding=options["allow_islanding"], sources=voltage_sources(members)
+            ),
             unmodelled=compiled.unmodelled,
             is_fast=not compiled.unmodelled and options["engine"] == "batch",
             jobs=options["jobs"],

@@ -9,7 +9,7 @@ from scipy import sparse
 from ceed_grid.grid.arrays import AngleLimits, FlowLimit, InterfaceLimits
 from ceed_grid.grid.linear import LinearGrid
 from ceed_grid.model.arrays import Array
-from ceed_grid.problem.marks import Mark
+from ceed_grid.problem.marks import LOWER, UPPER, Mark
 from ceed_grid.problem.program import Dispatch, Program
 
 
@@ -22,6 +22,7 @@ class LinearLimits(NamedTuple):
     by_unit: sparse.csr_array
     limits_mw: Array  # (2, elements)
     slope: Array  # of those, in the user's own limit
+    is_on_size: bool = False  # so both sides stand for one upper limit
 
     def add_rows(
         self,
@@ -36,7 +37,10 @@ class LinearLimits(NamedTuple):
         """Empty rows for these elements, as `Dispatch.limit_rows` gives them. Their terms leave out `level_mw`."""
         name, limits_mw = self.kind + " after an outage" * bool(outage), self.limits_mw[:, at] - level_mw
         rows = x.limit_rows(program, self.kind, period, at, limits_mw, self.slope[at], name=name, price=price)
-        program.marks.append(Mark(self.kind, self.names, rows, period, at, self.slope[at], outage=outage))
+        for sides, sign in ((UPPER, 1), (LOWER, -1 if self.is_on_size else 1)):
+            program.marks.append(
+                Mark(self.kind, self.names, rows, period, at, sign * self.slope[at], sides, outage=outage)
+            )
         return rows
 
 
@@ -63,4 +67,5 @@ def linear_limits(linear: LinearGrid, limits: Sequence[FlowLimit]) -> Iterator[L
             most_mw, left_mva = limit.most_pu.min(axis=1) * base_mw, limit.rating_pu.min(axis=1) * base_mw
             share = np.divide(left_mva, limit.rating_mva, out=np.ones(len(most_mw)), where=np.isfinite(left_mva))
             limits_mw = shifted_mw[limit.branch] + np.array([-most_mw, most_mw])
-            yield LinearLimits(limit.kind, limit.names, by_angle[limit.branch], no_units(len(share)), limits_mw, share)
+            terms = by_angle[limit.branch], no_units(len(share))
+            yield LinearLimits(limit.kind, limit.names, *terms, limits_mw, share, is_on_size=True)

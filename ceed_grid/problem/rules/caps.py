@@ -1,4 +1,4 @@
-"""Upper limits on the total cost or emission of the units, or of an area or a group, over the horizon and its starts."""
+"""Upper limits on the total cost or emission of all units, an area or a group, over the horizon and its starts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
