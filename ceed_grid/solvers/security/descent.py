@@ -1,6 +1,7 @@
 """Rounds of: survey every outage, write rows for the limits that press, and solve within a trust region."""
 
 import copy
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.security.kinks import Kinks
 from ceed_grid.solvers.security.rows import build_rows
 from ceed_grid.solvers.security.survey import Limit, Survey, survey
 from ceed_grid.solvers.security.tangents import Tangent, tangents
@@ -43,6 +45,7 @@ class Descent:
         self._age: dict[Limit, int] = {}
         self._multipliers: dict[Limit, float] = {}
         self._shifted: dict[Contingency, list[int]] = {}
+        self._kinks = Kinks()
         self.region = TrustRegion(problem)
 
     @property
@@ -64,7 +67,7 @@ class Descent:
 
     def fork(self) -> "Descent":
         other = copy.copy(self)
-        for name in ("kept", "margins", "_age", "_multipliers", "_shifted", "region"):
+        for name in ("kept", "margins", "_age", "_multipliers", "_shifted", "_kinks", "region"):
             setattr(other, name, copy.copy(getattr(self, name)))
         return other
 
@@ -92,7 +95,9 @@ class Descent:
             if self.run.should_stop():
                 return False
             if solution.warm is not None and (found := self._survey(self.problem, solution)) is not None:
-                self._multipliers = dict(zip(limits, np.asarray(solution.row_multipliers).tolist(), strict=True))
+                self._multipliers = dict.fromkeys(limits, 0.0)
+                for limit, multiplier in zip(limits, np.asarray(solution.row_multipliers).tolist(), strict=True):
+                    self._multipliers[limit] += multiplier
                 self._accept(found)
                 return True
             if trusting:
@@ -102,6 +107,9 @@ class Descent:
 
     def write_rows(self, weight: Weight, *, exact: bool) -> tuple[SecurityRows, list[Limit]]:
         found = self._tangents()
+        if exact and self.problem.physics.after.enforce_q_lims:
+            binding = {limit for limit, multiplier in self._multipliers.items() if multiplier > _BINDING}
+            found += self._kinks.other_sides(self.problem, self.found, found, binding)
         limits = [tangent.limit for tangent in found]
         room = _EXACT_ENTRIES * (4 if exact else 1) * self.problem.periods // (2 * len(self.problem.fleet))
         ranked = sorted(limits, key=lambda limit: -self._multipliers.get(limit, 0.0))
@@ -119,7 +127,8 @@ class Descent:
         parts = build_rows(self.problem, self.found, found, set(exact_ones), self._shifted, margins)
         weights = np.array([weight(contingency) for contingency in parts["contingencies"]], dtype=float)
         weights *= self.problem.firmness
-        multipliers = np.array([self._multipliers.get(limit, 0.0) for limit in limits], dtype=float)
+        sharing = Counter(limits)
+        multipliers = np.array([self._multipliers.get(limit, 0.0) / sharing[limit] for limit in limits], dtype=float)
         return SecurityRows(
             **parts, weights=weights, multipliers=np.minimum(multipliers, weights[parts["owner"]])
         ), limits

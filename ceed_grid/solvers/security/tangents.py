@@ -27,6 +27,7 @@ class Tangent:
     nearby: list[Local] = field(default_factory=list)  # the intact variables that it mostly follows
     stands_for: RowLimit | None = None
     allowed: float = 0.0  # the part of the excess that a soft limit's allowance covers
+    side: bytes = b""  # of the kinks that Q limits make: which buses hold their voltage
     size: float = 0.0  # of a flow, as a share of its limit
     direct: dict[int, float] = field(default_factory=dict)  # slopes that need no power flow, placed as in `along`
     along: Array = field(default_factory=lambda: np.zeros(0))  # in each intact P, set Q and voltage set-point
@@ -76,6 +77,7 @@ def _of_flows(
             parts[:, units + np.array(outage.lost)] = 0.0
         tangent.along, tangent.across = parts[0], parts[1] if len(parts) > 1 else None
         if not is_linear:
+            tangent.side = np.packbits(flows.holds_voltage[row]).tobytes()
             tangent.by_bus_p = exact.by_bus_p[own_rows.start].astype(np.float32)
             switched = np.flatnonzero(grid.holds_voltage & ~flows.holds_voltage[row])
             most = switched[np.argsort(-np.abs(exact.by_bus_q[own_rows.start, switched]))[:_SWITCHED]]
