@@ -21,7 +21,7 @@ from ceed_grid.runtime import ctrl_c
 HOLDS, BROKEN, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 app = typer.Typer(
     help="Combined economic and emission dispatch on real networks. "
-    "Exit code 0: every limit holds. 1: a limit is broken, or nothing feasible was found. 2: bad input.",
+    "Exit code 0: every limit holds. 1: a limit is broken or gave way, or nothing feasible was found. 2: bad input.",
     epilog="Example: ceed-grid front ieee30 --out results",
     no_args_is_help=True,
     add_completion=False,

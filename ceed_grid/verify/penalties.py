@@ -8,10 +8,8 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import RELIEF, Fleet
-from ceed_grid.model.limits import Violation
+from ceed_grid.model.limits import PRICED_MEASURES, Violation
 from ceed_grid.model.options import SOFT_KINDS
-
-MEASURES = {"branch": "MVA", "switch": "MVA", "voltage": "pu"}  # the rest are in MW
 
 
 def relief_used(fleet: Fleet, p_mw: Array, base_mw: float) -> list[Violation]:
@@ -69,7 +67,7 @@ def what_gave_way(broken: Iterable[Violation]) -> str:
     for kind, limits in by_kind.items():
         worst, count = max(limits, key=lambda limit: limit.amount or 0.0), len({limit.element for limit in limits})
         amount, place = (
-            f"{worst.amount:.4g} {MEASURES.get(kind, 'MW')}",
+            f"{worst.amount:.4g} {PRICED_MEASURES.get(kind, 'MW')}",
             "" if worst.element == "system" else worst.element,
         )
         if kind in RELIEF:

@@ -9,12 +9,12 @@ from typing import Any
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.options import OPTIONS, flag
-from ceed_grid.results.records import Front, Outcome, Result, Schedule
+from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule
 
 Facts = list[tuple[str, str]]
 _MEANINGS = {
-    "optimal": "every limit holds, and the lower bound proves it best within the gap",
-    "feasible": "every limit holds; not proved to be the best",
+    "optimal": ", and the lower bound proves it best within the gap",
+    "feasible": "; not proved to be the best",
 }
 
 
@@ -53,7 +53,8 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
         parts = (f"{name} {figure(x, sign)} {measure(name, inputs, hourly=hourly)}" for name, x in values.items())
         return ", ".join(part.strip() for part in parts)
 
-    meaning = outcome.reason or (_MEANINGS.get(outcome.status) if outcome.method else "every limit holds")
+    holds = "the limits that were checked hold" if outcome.unchecked else "every limit holds"
+    meaning = outcome.reason or holds + _MEANINGS.get(outcome.status, "") * bool(outcome.method)
     facts = [("Status", f"{outcome.status}: {meaning}"), ("Verified", _verified(outcome))]
     facts += [("Unchecked", item) for item in outcome.unchecked]
     method = f"{outcome.method}, seed {outcome.seed}" if outcome.method else "none: the dispatch was given"
@@ -71,6 +72,8 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
     for name in (COST, *outcome.emissions):
         label = "Cost" if name == COST else name
         facts.append((label, f"{figure(outcome.total(name))} {measure(name, inputs, hourly=hourly)}".strip()))
+    if outcome.may_give_way:
+        facts += _penalty(outcome)
     if outcome.intensity:
         facts.append(("Intensity", f"{_per_mwh(outcome.intensity, inputs)}, for each MWh generated"))
     if isinstance(outcome, Result) and outcome.marginal_emissions:
@@ -79,7 +82,7 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
             ("Marginal emissions", f"{_per_mwh(outcome.marginal_emissions, inputs)}, for each MWh more load{place}")
         )
     goal = options.get("objective", inputs.get("objectives", [COST])[0])
-    if goal == "combined" or options.get("prices"):
+    if goal == "combined" or options.get("prices") or outcome.penalty:
         facts.append(("Objective", figure(outcome.objective)))
     if outcome.lower_bound is not None and outcome.objective:
         gap = (outcome.objective - outcome.lower_bound) / abs(outcome.objective)
@@ -91,6 +94,8 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
         facts.append(("Abatement cost", f"{goal} rises by {figure(price)} for each {unit} less of {name} allowed"))
     if security := outcome.security:
         facts.append(("Outages", f"{security['secured']} of {security['outages']} secured"))
+        if relaxed := [row["outage"] for row in security.get("relaxed", ())]:
+            facts.append(("Hold only at a price", listing(relaxed, 20)))
         if cut := [f"{row['outage']} ({figure(row['lost_mw'])} MW lost)" for row in security["islanding"]]:
             facts.append(("Islanding outages", listing(cut, 20)))
         if "price" in security:
@@ -102,6 +107,15 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
         facts.append(("Given dispatch", before))
         facts.append(("Repair", f"moves it by {figure(repair['distance_mw'])} MW; {amounts(repair['extra'], '+')}"))
     return facts
+
+
+def _penalty(outcome: Result | Schedule) -> Facts:
+    if isinstance(outcome, Result):
+        per, unit, amounts = " per hour", "MW", (outcome.unserved_mw, outcome.surplus_mw)
+    else:
+        per, unit, amounts = "", "MWh", (outcome.unserved_mwh, outcome.surplus_mwh)
+    given_up = [(label, f"{figure(x)} {unit}") for label, x in zip(("Unserved", "Dumped"), amounts, strict=True) if x]
+    return [("Penalty", f"{figure(outcome.penalty)}{per}, apart from the cost"), *given_up]
 
 
 def _per_mwh(amounts: Mapping[str, float | None], inputs: Mapping[str, Any]) -> str:
@@ -123,6 +137,8 @@ def _verified(outcome: Result | Schedule) -> str:
             " but those unchecked" * bool(outcome.unchecked)
         )
     first = outcome if isinstance(outcome, Result) else outcome.periods[0]
+    if outcome.status == RELAXED and first.units["bus"].notna().any():
+        return "no: a priced limit gave way"
     return "no: the case has no network to replay on" if first.units["bus"].isna().all() else "no"
 
 
@@ -131,6 +147,10 @@ def _period(result: Result, goal: str) -> Facts:
     if result.marginal_price is not None:
         place = _at_the_slack(result)
         facts.append(("Marginal price", f"{figure(result.marginal_price, '+')} {goal} for each MWh more load{place}"))
+    if result.price_reference:
+        facts.append(
+            ("Price reference", f"bus {listing(result.price_reference)}, for the energy part of each bus's price")
+        )
     if ac := result.ac:
         facts.append(
             ("AC loss", f"{figure(ac['loss_mw'])} MW; the loss model is off by {figure(ac['loss_error_mw'], '+')} MW")

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
-from ceed_grid.results.records import Front, Outcome, Result, Schedule
+from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule
 from ceed_grid.results.report.facts import measure, rounded
-from ceed_grid.results.report.tables import chosen
+from ceed_grid.results.report.tables import chosen, gave_way, hard_violations
 
 Tone = Literal["good", "bad", "open", "plain"]
 _SHOWN_POLLUTANTS = 3
@@ -43,24 +43,50 @@ def failed_outages(outcome: Outcome) -> list[str]:
 def verdict(outcome: Outcome) -> Answer:
     points, failed = _points(outcome), failed_outages(outcome)
     holding = sum(point.ok for point in points)
+    is_intact_sound = all(hard_violations(point)["outage"].notna().all() for point in points)
     if len(points) > 1:
-        short = f"{holding} of {len(points)} points hold every limit."
+        short = [_share_that_holds([point.status for point in points], holding, "point", outcome.unchecked)]
+    elif holding:
+        short = ["The limits that were checked hold." if outcome.unchecked else "Every limit holds."]
+    elif points[0].status == RELAXED or (failed and is_intact_sound and gave_way(points[0])):
+        short = [_relaxed(points[0])]
     else:
-        short = "Every limit holds." if holding else "Not every limit holds."
+        short = ["The dispatch holds before any outage." if failed and is_intact_sound else "Not every limit holds."]
+    if failed and is_intact_sound and (security := chosen(outcome).security):
+        who = "Every point secures" if len(points) > 1 else "It secures"
+        short.append(f"{who} {security['outages'] - len(failed):,} of {_plural(security['outages'], 'outage')}.")
+
     if holding < len(points):
         reason = next(point.reason for point in (chosen(outcome), *points) if not point.ok) or ""
-        is_intact_sound = all(point.violations["outage"].notna().all() for point in points)
         detail = f"{_plural(len(failed), 'outage')} failed: {listing(failed)}." if failed else ""
-        detail = detail if failed and is_intact_sound else f"{reason[:1].upper()}{reason[1:]}. {detail}".strip()
+        if not (failed and is_intact_sound) or any(map(gave_way, points)):
+            detail = f"{reason[:1].upper()}{reason[1:]}. {detail}".strip()
     elif all(point.verified for point in points):
         detail = "Verified by a full AC power flow in pandapower."
     else:
         detail = "Not verified: the case has no network to replay on."
-    return _verdict(short, detail, holding == len(points), outcome.unchecked)
+    return _verdict(" ".join(short), detail, holding == len(points), outcome.unchecked)
+
+
+def _relaxed(point: Result | Schedule) -> str:
+    unserved, unit = (point.unserved_mw, "MW") if isinstance(point, Result) else (point.unserved_mwh, "MWh")
+    priced = point.violations.dropna(subset="penalty").query("kind != 'unserved'")
+    parts = [f"{rounded(unserved)} {unit} of load is shed"] * bool(unserved)
+    parts += [f"{_plural(len(priced.drop_duplicates(['kind', 'element'])), 'priced limit')} gave way"] * bool(
+        len(priced)
+    )
+    return f"Relaxed: {' and '.join(parts)}, at a penalty of {rounded(point.penalty)}{' per hour' * (unit == 'MW')}."
+
+
+def _share_that_holds(statuses: Sequence[str], holding: int, noun: str, unchecked: list[str]) -> str:
+    limits = "the limits that were checked" if unchecked else "every limit"
+    relaxed = f"; in {count:,}, a priced limit gave way" if (count := statuses.count(RELAXED)) else ""
+    return f"{holding:,} of {_plural(len(statuses), noun)} hold {limits}{relaxed}."
 
 
 def _verdict(short: str, detail: str, holds: bool, unchecked: list[str]) -> Answer:
     tone: Tone = "bad" if not holds else "open" if unchecked else "good"
+    short += f" {_plural(len(unchecked), 'item')} {'is' if len(unchecked) == 1 else 'are'} unchecked." * bool(unchecked)
     return Answer("Verdict", short, detail, tone, unchecked=unchecked)
 
 
@@ -70,11 +96,13 @@ def answers(outcome: Outcome) -> list[Answer]:
 
 def _feasible(outcome: Outcome) -> Answer:
     question, points = "Is it feasible?", _points(outcome)
-    if broken := max(int(point.violations["outage"].isna().sum()) for point in points):
+    if broken := max(int(hard_violations(point)["outage"].isna().sum()) for point in points):
         is_proved = all(point.status == "infeasible" for point in points) and chosen(outcome).method
         why = "no dispatch exists" if is_proved else "before any outage"
         short = "None found" if all(point.status == "not_found" for point in points) else "No"
         return Answer(question, short, f"{_plural(broken, 'limit')} broken; {why}", "bad", "broken-limits")
+    if any(map(gave_way, points)):
+        return Answer(question, "At a price", "A priced limit gave way", "bad", "relaxed-limits")
     if all(point.status == "optimal" for point in points):
         return Answer(question, "Yes", "Proved optimal", "good")
     detail = "Not proved to be the best" if chosen(outcome).method else "The dispatch was given"
@@ -91,7 +119,8 @@ def _secure(outcome: Outcome) -> Answer:
     if worst["secured"] < worst["outages"] or failed_outages(outcome):
         return Answer(question, "No", detail, "bad", "failed-outages")
     if not all(point.ok for point in _points(outcome)):
-        return Answer(question, "No", "A limit is broken before any outage", "bad", "broken-limits")
+        link = "broken-limits" if any(len(hard_violations(point)) for point in _points(outcome)) else "relaxed-limits"
+        return Answer(question, "No", "A limit is broken before any outage", "bad", link)
     return Answer(question, "Yes", detail, "open" if worst["islanding"] else "good")
 
 
@@ -110,6 +139,7 @@ def _cost(outcome: Outcome) -> Answer:
     picked = chosen(outcome)
     parts = ["Per hour" if isinstance(picked, Result) else f"Over {picked.hours:g} hours"]
     parts[0] += ", at the best compromise" * isinstance(outcome, Front)
+    parts += [f"besides a penalty of {rounded(picked.penalty)}"] * bool(picked.penalty)
     return Answer("What does it cost?", _total(outcome, COST), "; ".join(filter(None, [*parts, _range(outcome, COST)])))
 
 
@@ -148,7 +178,7 @@ def sweep_unchecked(table: pd.DataFrame) -> list[str]:
 
 def sweep_verdict(table: pd.DataFrame) -> Answer:
     holding = int((table["violations"] == 0).sum())
-    short = f"{holding:,} of {_plural(len(table), 'scenario')} hold every limit."
+    short = _share_that_holds(table["status"].tolist(), holding, "scenario", sweep_unchecked(table))
     detail = f"{int(table['verified'].sum()):,} verified by a full AC power flow in pandapower."
     return _verdict(short, detail, holding == len(table), sweep_unchecked(table))
 

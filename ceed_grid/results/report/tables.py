@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ceed_grid.model.limits import ON_FLOWS, PRICED_MEASURES
 from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report.facts import Facts, totals
 
@@ -23,6 +24,7 @@ _LIMIT_UNITS = {
     "min_up": "h",
     "min_down": "h",
     "charge": "MWh",
+    "energy": "MWh",
     "diverged": "",
 }
 _DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3}
@@ -70,6 +72,16 @@ def chosen(outcome: Outcome) -> Result | Schedule:
     return picked
 
 
+def hard_violations(point: Result | Schedule) -> pd.DataFrame:
+    """Those that did not give way at a price."""
+    table = point.violations
+    return table[table["penalty"].isna()] if "penalty" in table else table
+
+
+def gave_way(point: Result | Schedule) -> bool:
+    return len(hard_violations(point)) < len(point.violations)
+
+
 def one_period(outcome: Outcome) -> Result:
     """The dispatch whose network a report shows: of a schedule, the peak's."""
     picked = chosen(outcome)
@@ -98,7 +110,9 @@ def sections(outcome: Outcome) -> list[Section]:
         Section(f"Dispatch{at}", _named(units, names, "bus"), 40 * own),
         Section(f"Controls{at}", result.controls, 25 * own),
         Section("Corrective redispatch", pd.DataFrame(security.get("redispatch")), 25),
-        Section("Binding limits", _with_units(picked.binding, result).drop(columns="excess"), 15),
+        Section(f"Interfaces{at}", result.interfaces, 25 * own),
+        Section("Congestion", picked.congestion if isinstance(picked, Schedule) else pd.DataFrame(), 10),
+        Section("Binding limits", _with_units(_flows_first(picked.binding), result).drop(columns="excess"), 15),
         Section(
             f"Outages{at}",
             result.outages.drop(columns="violations", errors="ignore"),
@@ -118,12 +132,28 @@ def _failures(outcome: Outcome) -> list[Section]:
     of = f" at point {outcome.points.index(point)}" if isinstance(outcome, Front) else ""
     broken = _with_units(point.violations, one_period(point))
     outages = broken.dropna(subset="outage").drop_duplicates("outage")
+    is_hard = broken.index.isin(hard_violations(point).index)
+    priced = broken[~is_hard]
+    if len(priced):  # each limit once a period, where it pays
+        keys = [name for name in ("period", "kind", "element") if name in priced]
+        priced = priced.sort_values(["penalty", "amount"], ascending=False, kind="stable")
+        priced = priced[~priced.duplicated(keys) | (priced["penalty"] > 0)].drop(columns="excess")
+        priced = priced.assign(amount_in=priced["kind"].map(PRICED_MEASURES).fillna("MW"))
     outages = outages[["outage", *outages.columns.drop("outage")]]
     title = f"Outages not secured{of}, each with its worst limit"
     return [
         Section(title, outages, 60, is_failure=True, id="failed-outages"),
-        Section(f"Broken limits{of}, worst first", broken, 25, is_failure=True, id="broken-limits"),
+        Section(f"Broken limits{of}, worst first", broken[is_hard], 25, is_failure=True, id="broken-limits"),
+        Section(f"Limits that gave way{of}, dearest first", priced, 25, is_failure=True, id="relaxed-limits"),
     ]
+
+
+def _flows_first(binding: pd.DataFrame) -> pd.DataFrame:
+    """The limits on flows that have a price, dearest first, and then the rest as they are."""
+    if "price" not in binding:
+        return binding
+    price = binding["price"].astype(float).where(binding["kind"].isin(ON_FLOWS)).fillna(0.0)
+    return binding.iloc[np.argsort(-price.to_numpy(), kind="stable")]
 
 
 def _highest_marginals(result: Result) -> pd.DataFrame:
@@ -175,14 +205,14 @@ def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame
     """The main table, and the others by name. A front's are its compromise's."""
     picked = chosen(outcome)
     parts = {name: getattr(picked, name) for name in ("by_fuel", "violations", "binding")}
-    for name in ("units", "controls", "outages", "branches", "buses"):
+    for name in ("units", "controls", "outages", "branches", "buses", "interfaces"):
         if isinstance(picked, Result):
             parts[name] = getattr(picked, name)
         else:
             rows = [{"period": p.period} | row for p in picked.periods for row in getattr(p, name).to_dict("records")]
             parts[name] = pd.DataFrame(rows)
     if isinstance(picked, Schedule):
-        parts["schedule"] = picked.table
+        parts |= {"schedule": picked.table, "congestion": picked.congestion}
     parts["history"] = picked.history if outcome.history.empty else outcome.history
     main = outcome.table if isinstance(outcome, Front) else parts.pop("schedule" if "schedule" in parts else "units")
     order = [
@@ -195,6 +225,8 @@ def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame
         "outages",
         "branches",
         "buses",
+        "interfaces",
+        "congestion",
         "history",
     ]
     return main, {name: parts[name] for name in order if name in parts and not parts[name].empty}

@@ -70,8 +70,6 @@ def settle(descent: Descent, *, may_give_up: bool, finish: Finish | None = None)
     """Go on until every kept outage holds and the objective stands still. Says whether they hold."""
     if finish is None:
         finish = _EXACT if _buses(descent) <= _SMALL_BUSES else _CLOSE
-    if finish is _EXACT and descent.problem.physics.after.enforce_q_lims:
-        finish = finish._replace(gap=1e-6)  # the kinks of switching leave this much noise
     if finish.firmness < 1:
         descent.margins.clear()
         descent.region.widen(0.1)

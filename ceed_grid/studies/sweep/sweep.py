@@ -151,6 +151,8 @@ def _table(case: Case, rows: list[Scenario], journal: Journal) -> pd.DataFrame:
     inputs = pd.DataFrame(rows, index=range(len(rows)))
     inputs.insert(0, LABEL, inputs.pop(LABEL) if LABEL in inputs else range(1, len(rows) + 1))
     figures = ["cost", *case.fleet.pollutants, "loss_mw", "demand_mw", "objective_value", "lower_bound", "violations"]
+    if any("penalty" in result for result in results):
+        figures[1:1] = ["penalty", "unserved_mw"]
     figures += [f"p_mw_{name}" for name in case.fleet.names]
     outputs = pd.DataFrame(results, columns=["status", "verified", *figures, "reason", "unchecked"])
     if outputs["unchecked"].isna().all():
