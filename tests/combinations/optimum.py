@@ -8,9 +8,9 @@ from itertools import combinations, product
 from math import inf, sqrt
 
 import numpy as np
-from combinations import checks, flows, rules
+from combinations import checks, flows, penalties, rules
 from combinations.flows import INTACT
-from combinations.systems import SET_POINT_PU, VM_LIMITS_PU, Plan
+from combinations.systems import SET_POINT_PU, Place, Plan
 from scipy.optimize import linprog
 
 Optimum = namedtuple("Optimum", "value plan")
@@ -59,17 +59,28 @@ def tangent(unit, p):
     return unit.cost_c1 + 2 * unit.cost_c2 * p, unit.cost_c0 - unit.cost_c2 * p * p
 
 
-class Dispatch(Program):
-    """Some periods of one on/off pattern, each on its own. In AC, it is a relaxation."""
+def caps(system):
+    return ({} if system.nox_cap is None else {None: system.nox_cap}) | system.scoped_caps
 
-    def __init__(self, system, on, periods):
-        count = len(system.units)
-        super().__init__(len(periods) * (count * (3 + len(system.outages)) + 3 + len(system.lines)))
+
+class Dispatch(Program):
+    """Some periods of one on/off pattern, each on its own. In AC, it is a relaxation.
+
+    `nudges` maps a kind and a place to how far that limit is eased, or for the kind "load" to the MW added there.
+    """
+
+    def __init__(self, system, on, periods, nudges=None):
+        size = len(system.units) * (3 + len(system.outages)) + 3 + len(system.lines)
+        if system.voll is not None or system.soft:
+            size += 2 * len(system.buses) + 2 * len(system.lines) + len(system.interfaces) + 1
+        super().__init__(len(periods) * size)
+        self.nudges, self.excess, self.shed, self.dumped = nudges or {}, {}, {}, {}
         self.system, self.on, self.zero = system, on, 0 * self.one
         self.p, self.cost, self.reserve, self.moves, self.drawn, self.given, self.sent = {}, {}, {}, {}, {}, {}, {}
-        self.nox = self.objective = self.zero
+        self.objective, self.nox = self.zero, [self.zero] * len(system.units)
         for t in periods:
             self.add_units(t)
+            self.add_buses(t)
             power = system.store.p_max_mw if system.store else 0.0
             self.drawn[t], self.given[t] = self.variable(0, power), self.variable(0, power)
             self.sent[t] = self.variable(*flows.sent_range(system)) if system.link else self.zero
@@ -78,7 +89,36 @@ class Dispatch(Program):
                 continue
             for outage in (INTACT, *system.outages):
                 self.add_state(t, outage)
-        self.objective = self.objective + system.nox_price * self.nox
+        self.objective = self.objective + system.nox_price * sum(self.nox)
+
+    def given_way(self, kind, element, t):
+        """One amount for each priced limit and period, so that it pays once for its worst state."""
+        price = penalties.price(self.system, kind)
+        if price is None:
+            return self.zero
+        if (kind, element, t) not in self.excess:
+            self.excess[kind, element, t] = self.variable(0)
+            self.objective = self.objective + self.system.hours[t] * price * self.excess[kind, element, t]
+        return self.excess[kind, element, t]
+
+    def limit(self, kind, place, x, low=-inf, high=inf):
+        room = self.given_way(kind, place.element, place.t) + self.nudges.get((kind, place), 0.0) * self.one
+        self.within(x + room, low=low)
+        self.within(x - room, high=high)
+
+    def more_load(self, bus, t):
+        return self.nudges.get(("load", Place(bus, t)), 0.0)
+
+    def add_buses(self, t):
+        system = self.system
+        for bus in system.buses:
+            self.shed[bus, t], self.dumped[bus, t] = (self.given_way(x, bus, t) for x in ("unserved", "surplus"))
+            if system.voll is not None:
+                load = flows.load_mw(system, bus, t)
+                self.within(self.shed[bus, t], high=load and load + self.more_load(bus, t))
+            if "surplus" in system.soft:
+                given = sum(self.p[k, t] for k, unit in enumerate(system.units) if unit.bus == bus)
+                self.within(self.dumped[bus, t] - given, high=0)
 
     def add_units(self, t):
         system, hours = self.system, self.system.hours[t]
@@ -89,39 +129,60 @@ class Dispatch(Program):
             self.p[k, t] = self.variable(rules.lowest(unit, t), rules.highest(unit, t))
             self.cost[k, t] = self.variable()
             self.objective = self.objective + hours * self.cost[k, t]
-            self.nox = self.nox + hours * (unit.nox_c0 * self.one + unit.nox_c1 * self.p[k, t])
+            self.nox[k] = self.nox[k] + hours * (unit.nox_c0 * self.one + unit.nox_c1 * self.p[k, t])
             if system.reserve_mw and rules.gives_reserve(unit):
                 self.reserve[k, t] = self.variable(0, unit.ramp_up_mw * hours)
                 self.within(self.p[k, t] + self.reserve[k, t], high=rules.highest(unit, t))
         if system.reserve_mw:
-            self.within(sum(self.reserve[k, t] for k in range(len(system.units))), system.reserve_mw[t])
+            held = sum(self.reserve[k, t] for k in range(len(system.units)))
+            self.limit("reserve", Place(None, t), held, low=system.reserve_mw[t])
 
-    def injections(self, t, p):
-        return flows.injections(self.system, t, p, self.drawn[t] - self.given[t], self.sent[t], self.one)
+    def injections(self, t, p, outage=INTACT):
+        system, stored = self.system, self.drawn[t] - self.given[t]
+        spared = [self.shed[bus, t] - self.dumped[bus, t] - self.more_load(bus, t) * self.one for bus in system.buses]
+        return flows.injections(system, t, p, stored, self.sent[t], spared, outage, self.one)
 
     def add_state(self, t, outage):
         system, on = self.system, self.on[:, t]
         p = flows.outputs_after(system, on, outage, [self.p[k, t] for k in range(len(on))])
-        for k in flows.survivors(on, outage) if outage is not INTACT else ():
-            if system.corrective_mw:
-                most = inf if k == flows.slack(system, on, outage) else system.corrective_mw
-                self.moves[outage.name, k, t] = self.variable(-most, most)
-                p[k] = p[k] + self.moves[outage.name, k, t]
-            self.within(p[k], rules.lowest(system.units[k], t), rules.highest(system.units[k], t))
-        into = self.injections(t, p)
+        running = flows.survivors(system, on, outage) if outage is not INTACT else ()
+        slack = flows.slack(system, on, outage)
+        for k in running if system.corrective_mw else ():
+            most = inf if k == slack else system.corrective_mw
+            self.moves[outage.name, k, t] = self.variable(-most, most)
+            p[k] = p[k] + self.moves[outage.name, k, t]
+        balance = self.injections(t, p, outage).sum(axis=0)
         if outage is INTACT or system.corrective_mw:
-            self.equations.append(into.sum(axis=0))
+            self.equations.append(balance)
+        elif outage.bus is not None:
+            p[slack] = p[slack] - balance
+        for k in running if flows.applies(system, "unit_p", outage) else ():
+            self.within(p[k], rules.lowest(system.units[k], t), rules.highest(system.units[k], t))
         if system.physics == "dc":
-            for line, flow in zip(system.lines, flows.dc_flows(system, into, outage), strict=True):
-                most = min(line.rating_mw * flows.rating_factor(system, outage), line.switch_mw)
-                self.within(flow, -most, most)
+            self.add_flows(t, outage, flows.dc_flows(system, self.injections(t, p, outage), outage))
+
+    def add_flows(self, t, outage, line_mw):
+        system = self.system
+        for i, line in enumerate(system.lines) if flows.applies(system, "line", outage) else ():
+            for kind, most in (
+                ("line", line.rating_mw * flows.rating_factor(system, outage)),
+                ("switch", line.switch_mw),
+            ):
+                if most < inf:
+                    self.limit(kind, Place(i, t, outage.name), line_mw[i], -most, most)
+        ends = [(mw, -mw) for mw in line_mw], flows.into_link(system, self.sent[t], outage, self.one)
+        for interface in system.interfaces if flows.applies(system, "interface", outage) else ():
+            mw, band = flows.interface_mw(system, interface, *ends), flows.interface_range(interface, outage)
+            self.limit("interface", Place(interface.name, t, outage.name), mw, *band)
 
     def add_transport(self, t):
         """Power takes any path within the ratings at the highest voltage, and any surplus is lost."""
-        into = self.injections(t, [self.p[k, t] for k in range(len(self.system.units))])
-        for line in self.system.lines:
-            most = min(line.rating_mw, line.switch_mw) * VM_LIMITS_PU[1]
-            flow = self.variable(-most, most)
+        system = self.system
+        into = self.injections(t, [self.p[k, t] for k in range(len(system.units))])
+        for i, line in enumerate(system.lines):
+            flow, most = self.variable(), min(line.rating_mw, line.switch_mw)
+            if "voltage" not in system.soft:
+                self.limit("line", Place(i, t), flow / system.vm_limits_pu[1], -most, most)
             into[line.ends[0]] -= flow
             into[line.ends[1]] += flow
         for surplus in into:
@@ -141,15 +202,19 @@ class Dispatch(Program):
             self.within(energy, unit.min_energy_mwh or 0, inf if unit.max_energy_mwh is None else unit.max_energy_mwh)
             cost, nox = rules.switching(system, unit, on)
             self.objective = self.objective + (cost + system.nox_price * nox) * self.one
-            self.nox = self.nox + nox * self.one
-        if system.nox_cap is not None:
-            self.within(self.nox, high=system.nox_cap)
+            self.nox[k] = self.nox[k] + nox * self.one
+        for scope, most in caps(system).items():
+            self.within(self.nox_of(scope), high=most + self.nudges.get(("cap", scope), 0.0))
         if store := system.store:
             charge, each_way = store.initial_mwh * self.one, sqrt(store.efficiency)
             for t in system.periods:
                 charge = charge + system.hours[t] * (self.drawn[t] * each_way - self.given[t] / each_way)
                 self.within(charge, 0, store.energy_mwh)
             self.equations.append(charge - store.final_mwh * self.one)
+
+    def nox_of(self, scope):
+        units = zip(self.system.units, self.nox, strict=True)
+        return sum((nox for unit, nox in units if rules.in_scope(self.system, unit, scope)), self.zero)
 
     def whole_ranges(self):
         units = self.system.units
@@ -203,6 +268,8 @@ class Dispatch(Program):
             np.array([(self.drawn[t] - self.given[t]) @ x for t in periods]),
             np.array([self.sent[t] @ x for t in periods]),
             np.full((len(self.system.buses), len(periods)), SET_POINT_PU),
+            np.array([[self.shed[bus, t] @ x for t in periods] for bus in self.system.buses]),
+            np.array([[self.dumped[bus, t] @ x for t in periods] for bus in self.system.buses]),
             {key: move @ x for key, move in self.moves.items()},
         )
 
@@ -215,8 +282,8 @@ def least_alone(system, on, t):
     x = alone.relaxed(alone.objective, alone.whole_ranges())
     if x is None:
         return inf, inf
-    cleanest = x if system.nox_cap is None else alone.relaxed(alone.nox, alone.whole_ranges())
-    return alone.objective @ x, alone.nox @ cleanest
+    cleanest = x if system.nox_cap is None else alone.relaxed(alone.nox_of(None), alone.whole_ranges())
+    return alone.objective @ x, alone.nox_of(None) @ cleanest
 
 
 def patterns(system):
@@ -239,16 +306,21 @@ def patterns(system):
             yield value, on
 
 
+def best_dispatch(system, on, best=NOTHING, nudges=None):
+    dispatch = Dispatch(system, np.array(on), system.periods, nudges)
+    dispatch.join_periods()
+    return dispatch.search(best, dispatch.whole_ranges())
+
+
 def true_optimum(system):
     best = NOTHING
     for at_least, on in sorted(patterns(system)):
         if at_least >= best.value - PRECISION:
             break
-        dispatch = Dispatch(system, np.array(on), system.periods)
-        dispatch.join_periods()
-        best = dispatch.search(best, dispatch.whole_ranges())
+        best = best_dispatch(system, on, best)
     if best.plan and system.physics != "ac":  # the two halves of the judge must agree
         cost, nox = checks.totals(system, best.plan)
-        assert not checks.broken_in_own_physics(system, best.plan)
-        assert abs(cost + system.nox_price * nox - best.value) < 1e-3
+        assert not penalties.hard(system, checks.broken_in_own_physics(system, best.plan))
+        passed = penalties.amounts(system, checks.broken_in_own_physics(system, best.plan, leeway=0.0))
+        assert abs(cost + system.nox_price * nox + penalties.total(system, passed) - best.value) < 1e-3
     return best

@@ -115,6 +115,11 @@ def fall(system, unit, on, t):
     return max((usual_fall if on[t] else stop_limit)(system, unit, t), forced_drop(system, unit, t))
 
 
+def in_scope(system, unit, scope):
+    """Whether a cap counts it. The cap on all units has no scope."""
+    return scope in (None, f"group:{unit.group}", system.areas and f"area:{system.areas[unit.bus]}")
+
+
 def gives_reserve(unit):
     if unit.fuel is None:
         return not (unit.p_min_mw == 0 and unit.available)

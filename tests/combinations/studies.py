@@ -7,7 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 from combinations import flows
-from combinations.systems import LINK_MVAR, LOAD_MVAR_PER_MW, SET_POINT_PU, VM_LIMITS_PU, Plan, Unit, in_ka
+from combinations.systems import LINK_MVAR, LOAD_MVAR_PER_MW, SET_POINT_PU, Place, Plan, Unit, in_ka
 
 import ceed_grid as cg
 
@@ -31,7 +31,9 @@ def units_table(system):
 
 def network(system):
     net = flows.bare_net(flows.line_data(system), len(system.buses))
-    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = VM_LIMITS_PU
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = system.vm_limits_pu
+    if system.areas:
+        net.bus["zone"] = system.areas
     for bus, share in enumerate(system.load_shares):
         if share:
             pp.create_load(net, bus, 100 * share, 100 * share * LOAD_MVAR_PER_MW)
@@ -61,12 +63,31 @@ def profile_table(system):
     return pd.DataFrame({name: values for name, values in columns.items() if values})
 
 
+def branch_text(system, i, end):
+    """Odd lines go by their buses, so that both spellings are used."""
+    if i is not None and i % 2:
+        return "{}-{}".format(*system.lines[i].ends[:: -1 if end else 1])
+    return "-" * end + ("dcline:0" if i is None else f"line:{i}")
+
+
+def interfaces_table(system):
+    rows = [asdict(interface) for interface in system.interfaces]
+    for row in rows:
+        area, ends = row.pop("area"), row.pop("ends")
+        row["branches"] = ";".join(branch_text(system, *end) for end in ends) or f"area:{area}"
+    return pd.DataFrame(rows)
+
+
 def needs_a_schedule(system):
     of_units = [(x.available, x.minimum, x.min_energy_mwh, x.max_energy_mwh) for x in system.units]
     return system.hours != [1.0] or system.store or any(x is not None for fields in of_units for x in fields)
 
 
 def outage_text(system, outage):
+    if outage.name.startswith("unit:"):
+        return "unit:*"
+    if outage.bus is not None:
+        return f"bus:{outage.bus}"
     parts = [] if outage.line is None else [f"line:{outage.line}"]
     parts += [] if outage.unit is None else [f"unit:{system.units[outage.unit].name}"]
     return f"{outage.name}={'+'.join(parts)}"
@@ -74,18 +95,25 @@ def outage_text(system, outage):
 
 def case_and_options(system):
     """The options hold the profile, unless one `solve` will do."""
+    caps = {"nox": system.nox_cap} if system.nox_cap else {}
     options = {
         "losses": system.physics,
         "commit": system.commit,
-        "caps": system.nox_cap and {"nox": system.nox_cap},
+        "caps": caps | {f"nox@{scope}": most for scope, most in system.scoped_caps.items()},
         "prices": system.nox_price and {"nox": system.nox_price},
-        "outages": [outage_text(system, outage) for outage in system.outages],
+        "outages": list(dict.fromkeys(outage_text(system, outage) for outage in system.outages)),
         "corrective": system.corrective_mw,
         "emergency_rating": system.emergency_rating,
+        "emergency_voltage": system.emergency_voltage,
+        "monitor": system.monitor,
+        "voll": system.voll,
+        "soft": system.soft,
         "reserve": not needs_a_schedule(system) and system.reserve_mw and system.reserve_mw[0],
     }
     options = {name: value for name, value in options.items() if value}
     inputs = {"units": units_table(system)} if system.lines else {}
+    if system.interfaces:
+        inputs["interfaces"] = interfaces_table(system)
     if system.store:
         store = pd.DataFrame([{"name": "Store", **asdict(system.store)}])
         inputs["storage"] = store if system.lines else store.drop(columns="bus")
@@ -100,14 +128,37 @@ def study(case, options):
     return (cg.schedule if "profile" in options else cg.solve)(case, **options)
 
 
+def periods_of(result):
+    return getattr(result, "periods", [result])
+
+
+def limit_of(system, row, t):
+    """The judge's kind and place for a row of `violations` or `binding`."""
+    kind, element = {"branch": "line"}.get(row["kind"], row["kind"]), row["element"]
+    if kind == "cap":
+        return kind, element.partition("@")[2] or None
+    if kind == "line":
+        element = ["{}-{}".format(*line.ends) for line in system.lines].index(element)
+    elif kind == "switch":
+        element = [i for i, line in enumerate(system.lines) if line.switch_mw < inf][int(element.split(":")[1])]
+    elif kind in ("voltage", "unserved", "surplus"):
+        element = int(element) if system.lines else 0
+    return kind, Place(None if kind == "reserve" else element, t, "intact" if pd.isna(row["outage"]) else row["outage"])
+
+
 def plan_of(system, result):
-    """Only what a user would set: states, outputs, voltages and the moves after outages."""
-    periods, names = getattr(result, "periods", [result]), [unit.name for unit in system.units]
+    """Only what a user would set: states, outputs, voltages, what is shed or dumped, and the moves after outages."""
+    periods, names = periods_of(result), [unit.name for unit in system.units]
     tables = [period.units.set_index("name").loc[names] for period in periods]
     on, p_mw = (np.array([table[column] for table in tables]).T for column in ("on", "p_mw"))
     vm_pu = np.full((len(system.buses), len(periods)), SET_POINT_PU)
-    plan = Plan(on.astype(bool), p_mw, np.zeros(len(periods)), np.zeros(len(periods)), vm_pu)
+    plan = Plan(on.astype(bool), p_mw, np.zeros(len(periods)), np.zeros(len(periods)), vm_pu, 0 * vm_pu, 0 * vm_pu)
     for t, period in enumerate(periods):
+        shed_mw = period.buses.get("unserved_mw") if system.lines else period.unserved_mw
+        plan.shed_mw[:, t] = np.nan_to_num(np.array(shed_mw, dtype=float))
+        for row in period.violations.to_dict("records"):
+            if row["kind"] == "surplus":
+                plan.dumped_mw[limit_of(system, row, t)[1].element, t] = row["amount"]
         for control in period.controls.to_dict("records"):
             {"storage": plan.stored_mw, "dcline": plan.sent_mw}[control["kind"]][t] = control["value"]
             if control["kind"] == "dcline" and system.physics == "ac":

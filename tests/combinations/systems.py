@@ -1,5 +1,6 @@
 """A small system and a plan for it, as plain data. A unit's fields are named as the columns of a units table."""
 
+from collections import namedtuple
 from dataclasses import dataclass, field
 from math import inf, sqrt
 
@@ -10,6 +11,9 @@ SET_POINT_PU = 1.02
 VM_LIMITS_PU = (0.94, 1.06)
 LOAD_MVAR_PER_MW = 0.2
 LINK_MVAR = 60.0
+
+# Of a limit that can have a price. A line or a switch goes by the line's index, and an outage by its name.
+Place = namedtuple("Place", "element t outage", defaults=["intact"])
 
 
 @dataclass
@@ -24,6 +28,7 @@ class Unit:
     nox_c0: float = 0.0
     nox_c1: float = 0.0
     fuel: str | None = None
+    group: str | None = None
     zones: list = field(default_factory=list)
     ramp_up_mw: float = inf
     ramp_down_mw: float = inf
@@ -82,6 +87,18 @@ class Outage:
     name: str
     line: int | None = None
     unit: int | None = None
+    bus: int | None = None
+
+
+@dataclass
+class Interface:
+    name: str
+    ends: list = field(default_factory=list)  # (a line's index or None for the link, 0 or 1 for the end measured)
+    area: int | None = None  # in place of the ends
+    min_mw: float | None = None
+    max_mw: float | None = None
+    emergency_min_mw: float | None = None
+    emergency_max_mw: float | None = None
 
 
 @dataclass
@@ -102,6 +119,14 @@ class System:
     outages: list = field(default_factory=list)
     corrective_mw: float | None = None
     emergency_rating: float | None = None
+    vm_limits_pu: tuple = VM_LIMITS_PU
+    emergency_voltage: tuple | None = None
+    monitor: list | None = None
+    areas: list | None = None  # by bus
+    interfaces: list = field(default_factory=list)
+    scoped_caps: dict = field(default_factory=dict)  # on NOx, by "area:1" or "group:g"
+    voll: float | None = None
+    soft: dict = field(default_factory=dict)
 
     @property
     def periods(self):
@@ -119,6 +144,8 @@ class Plan:
     stored_mw: np.ndarray  # drawn, by period
     sent_mw: np.ndarray
     vm_pu: np.ndarray  # set-points, by bus and period
+    shed_mw: np.ndarray  # by bus and period
+    dumped_mw: np.ndarray
     moves: dict = field(default_factory=dict)  # (outage, unit, period): MW
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from math import inf
 
 import pandas as pd
+from combinations.checks import same
 from combinations.draws import draw
 from combinations.optimum import true_optimum
-from combinations.verdicts import same
 
 
 def least_with_flows(system):

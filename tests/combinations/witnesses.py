@@ -1,9 +1,9 @@
-"""Look for a plan that holds in AC. Finding none proves nothing."""
+"""Look for a plan whose hard limits hold in AC. Finding none proves nothing."""
 
 from dataclasses import replace
 
 import numpy as np
-from combinations import checks
+from combinations import checks, penalties
 from combinations.optimum import true_optimum
 
 
@@ -21,7 +21,7 @@ def ac_witness(system):
             if plan is None:
                 break
             true = checks.on_network(replace(system, outages=[]), plan, checks.true_flow)[0]
-            if not checks.broken_in_ac(system, true, leeway=0.1):
+            if not penalties.hard(system, checks.broken_in_ac(system, true, leeway=0.1)):
                 return true
             loss_mw = loss_mw + (true.p_mw - plan.p_mw).sum(axis=0)
     return None
