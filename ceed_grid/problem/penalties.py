@@ -24,7 +24,7 @@ def with_penalties(problem: Problem, objective: Objective, options: Options) -> 
     for kind, money in prices.items():
         price, ceiling = money * weight, most * (problem.base_mw if kind == "voltage" else 1.0)
         if price > ceiling:
-            price = ceiling * (1 + math.log10(min(price / ceiling, 1e300)))
+            price = ceiling * (1 + math.log10(min(price / ceiling, 1e15)))
             capped.add(kind)
         if kind in RELIEF:
             weights[RELIEF[kind]] = np.full(len(fleet), price)

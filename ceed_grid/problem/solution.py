@@ -59,6 +59,7 @@ class Solution:
     diverges: bool = False  # no AC solution was found even with every limit relaxed
     voltage: Array | None = None  # (periods, 2, buses): magnitudes and angles, for later solves to start from
     prices: Array | None = None  # (periods, buses), or one column without a network
+    reactive_prices: Array | None = None  # the same for Mvar, on the AC network
     abatement: Mapping[str, float] = field(default_factory=dict)
     # The prices as a result gives them. That takes a factorisation or a solve, so it is put off.
     true_prices: Callable[[], Prices | None] | None = None

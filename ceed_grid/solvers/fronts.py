@@ -12,6 +12,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ceed_grid.model import pareto
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.fleet import RELIEF
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
@@ -81,6 +82,12 @@ class Tracer:
         for objective in self.objectives[1:]:
             if ends[0][1].feasible and not self.run.should_stop():
                 ends.append(self._point(objective, {}, None))
+        # Near its least value an emission is so dear to cut that shedding would always pay, so only the ends decide.
+        fleet, horizon = self.problem.fleet, self.problem.horizon
+        for members in map(fleet.relieves, RELIEF):
+            if members.any() and not any(solution.p_mw[:, members].any() for _, solution in ends):
+                horizon = horizon.holding(members, np.zeros(1))
+                self.problem = replace(self.problem, horizon=horizon)
         return ends
 
     def _is_whole(self, ends: list[Point]) -> bool:

@@ -126,7 +126,8 @@ class Evaluator:
         penalty = np.sum([self._prices.get(kind, 0.0) * x.sum(axis=1) for kind, x in amounts.items()], axis=0)
         plain = Objective({name: weight for name, weight in objective.weights.items() if name in fleet.reported})
         whole = batch.value(self._problem, plain) + objective.penalty_weight * penalty
-        return replace(batch, penalty=penalty, objective=np.where(batch.converged, whole, np.inf))
+        penalty, whole = np.where(batch.converged, [penalty, whole], np.inf)
+        return replace(batch, penalty=penalty, objective=whole)
 
 
 def _matrix(name: str, given: Any, rows: int | None, columns: int, what: str) -> Array:

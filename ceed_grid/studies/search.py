@@ -137,6 +137,7 @@ class Search:
 
     def _committed(self, problem: Problem, committer: "Committer") -> Solution:
         """A commitment, and with it the outages secured and the taps on their steps."""
+        from ceed_grid.solvers.commitment.plan import costlier_periods
         from ceed_grid.solvers.commitment.support import Secured
         from ceed_grid.solvers.security import active_set
 
@@ -151,7 +152,9 @@ class Search:
             security = search.security
             if not isinstance(security, active_set.Security):
                 return Secured(own, found, set(), [])
-            return Secured(own, found, security.given_up, security.active)
+            return Secured(
+                own, found, security.given_up, security.active, costlier_periods(own, committed, found).tolist()
+            )
 
         if self._support is None:
             return committer.solve(problem)

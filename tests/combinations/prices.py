@@ -47,7 +47,9 @@ def rents_are_exact(system, plan, period, t):
     of_units = [outage.name for outage in system.outages if flows.lost_units(system, outage)]
     loads = [flows.load_mw(system, bus, t) for bus in system.buses]
     emptied = any(load and same(load, shed) for load, shed in zip(loads, plan.shed_mw[:, t], strict=True))
-    return not emptied and not period.binding["outage"].isin(of_units).any()
+    after = period.binding["outage"].dropna()
+    is_moved = after.isin(of_units).any() or (system.corrective_mw and len(after))
+    return not emptied and not is_moved and not (system.dc_lines and (period.binding["kind"] == "interface").any())
 
 
 def faults_of_rents(system, plan, period, t):

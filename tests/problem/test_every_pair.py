@@ -16,6 +16,7 @@ import ceed_grid as cg
 from ceed_grid.model.methods import METHODS
 from ceed_grid.problem.rules import every_kind
 
+OF_THE_CASE = ("storage", "interfaces")
 DAY = [110, 70, 110]
 SIZES = {"population": 24, "generations": 40}
 STORE = pd.DataFrame([{"name": "S", "bus": 2, "p_max_mw": 30, "energy_mwh": 10, "initial_mwh": 5, "efficiency": 0.81}])
@@ -30,6 +31,7 @@ class Example(NamedTuple):
     columns: dict = {}  # noqa: RUF012
     edit: Callable = lambda net: None
     word: str = ""  # that a refusal must name, if not the rule
+    gives_way: bool = False  # then `excess` is the distance from where the price and the cost of holding it meet
 
 
 def periods(result):
@@ -89,6 +91,34 @@ def charge_excess(result):
     return max(charge_mwh.max() - 10, -charge_mwh.min()) + abs(charge_mwh[-1] - 5)
 
 
+def interface_excess(result):
+    res = flows(result).res_line
+    return res.at[0, "p_from_mw"] + res.at[3, "p_to_mw"] - 70
+
+
+def zone_the_buses(net):
+    net.bus["zone"] = ["West", "East", "East", "East"]
+
+
+def short_of_optimal(name):
+    """How far the objective lies above `auto`'s, in percent, with its penalty worked out from the flows."""
+
+    def excess(result):
+        over_mw = max(interface_excess(result), 0) if name == "interface" else 0.3 * KV_MVA * line_excess(result) / 100
+        assert result.penalty == pytest.approx(2 * over_mw, abs=0.01)
+        return -100 * abs(result.objective / run(f"soft {name}", "auto", result.inputs["losses"]).objective - 1)
+
+    return excess
+
+
+def unbalanced_mw(result):
+    """What the units give, and what is shed or dumped, against the demand and the loss."""
+    return -abs(result.units["p_mw"].sum() + result.unserved_mw - result.surplus_mw - 110 - result.loss_mw)
+
+
+KV_MVA = np.sqrt(3) * 110
+EXPORT = {"interfaces": [{"name": "West", "branches": "area:West", "max_mw": 70}]}
+PRICED = {"word": "--voll or --soft", "gives_way": True}
 RAMPS = {"ramp_up_mw": [15, 200], "ramp_down_mw": [15, 200]}
 CYCLING = {"p_min_mw": [0, 10], "min_down_h": [0, 2], "initial_h": [5, 5], "p_max_mw": [100, 120]}
 EXAMPLES = {
@@ -110,6 +140,36 @@ EXAMPLES = {
     "line": Example("limits on flows", line_excess, edit=rate_the_line),
     "switch": Example("limits on flows", line_excess, edit=lambda net: pp.create_switch(net, 3, 3, "l", in_ka=0.3)),
     "angle": Example("limits on flows", angle_excess, edit=limit_the_angle),
+    "interface": Example("interfaces", interface_excess, EXPORT, edit=zone_the_buses),
+    "area cap": Example(
+        "caps", lambda r: 0.9 * coal_mw(r)[0] - 63, {"caps": {"co2@area:West": 63}}, edit=zone_the_buses
+    ),
+    "shedding": Example(
+        "unit limits",
+        lambda r: unbalanced_mw(r) + r.units["p_mw"].sum() - 90,
+        {"voll": 99},
+        {"p_max_mw": [60, 30]},
+        **PRICED,
+    ),
+    "surplus": Example(
+        "dumping of surplus",
+        lambda r: unbalanced_mw(r) + 130 - r.units["p_mw"].sum(),
+        {"soft": {"surplus": 9}},
+        {"p_min_mw": [90, 40]},
+        **PRICED,
+    ),
+    "soft reserve": Example(
+        "reserve",
+        lambda r: -abs(r.penalty - 2 * (250 - 320 + r.units["p_mw"].sum())),
+        {"reserve": 250, "soft": {"reserve": 2}},
+        **PRICED,
+    ),
+    "soft line": Example(
+        "limits on flows", short_of_optimal("line"), {"soft": {"branch": 2}}, edit=rate_the_line, **PRICED
+    ),
+    "soft interface": Example(
+        "interfaces", short_of_optimal("interface"), EXPORT | {"soft": {"interface": 2}}, edit=zone_the_buses, **PRICED
+    ),
     "link": Example("DC lines", link_excess, edit=add_a_dc_line),
     "charge": Example(
         "charge of storage", charge_excess, {"profile": DAY, "storage": STORE}, {"p_max_mw": [95, 120]}, word="schedule"
@@ -136,11 +196,11 @@ def case_of(name):
     example, net = EXAMPLES[name], ring(co2=True)
     example.edit(net)
     units = pd.DataFrame({"name": ["coal", "gas"]} | example.columns)
-    return cg.load_case(net, units=units, storage=example.options.get("storage"))
+    return cg.load_case(net, units=units, **{key: example.options.get(key) for key in OF_THE_CASE})
 
 
 def run(name, method, losses):
-    options = {key: value for key, value in EXAMPLES[name].options.items() if key != "storage"}
+    options = {key: value for key, value in EXAMPLES[name].options.items() if key not in OF_THE_CASE}
     options |= {"method": method, "losses": losses, "jobs": 1} | (SIZES if method.startswith(("ga", "ns")) else {})
     return (cg.schedule if "profile" in options else cg.solve)(case_of(name), **options)
 
@@ -154,15 +214,18 @@ def test_a_rule_is_honoured_or_refused_by_name(name, method, losses):
     try:
         result = run(name, method, losses)
     except cg.InputError as error:
+        if name in ("soft line", "soft interface") and losses == "none" and method != "pceed":
+            assert "needs --losses ac or dc" in str(error)
+            return
         assert method != "auto"
         assert str(error).startswith(f"{method} does not take") and (example.word or example.rule) in str(error)
         assert "--method auto" in str(error)
         return
     (rule,) = (rule for rule in every_kind() if rule.title == example.rule)
     assert declared.takes_rule(rule.title, rule.needs)
-    assert result.status in ("optimal", "feasible")
+    assert result.status in (["relaxed"] if example.gives_way else ["optimal", "feasible"])
     excess = example.excess(result)
-    if example.rule == "limits on flows" and losses == "none":  # it has no flows, so the replay must say so
+    if rule.limits_flows and losses == "none":  # it has no flows, so the replay must say so
         assert excess > 1 and not result.verified
         assert {"line": "branch"}.get(name, name) in set(result.violations["kind"])
     else:

@@ -3,11 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ceed_grid.model.arrays import Array
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.commitment.linear_network import LinearisedAc, LinearNetwork
 from ceed_grid.solvers.commitment.pieces import Pieces
-from ceed_grid.solvers.commitment.plan import ROUGH_GAP, STAGE, Compile, NoPlan, Plan, choose
+from ceed_grid.solvers.commitment.plan import ROUGH_GAP, STAGE, Compile, NoPlan, Plan, choose, costlier_periods
 from ceed_grid.solvers.commitment.program import CommitmentProgram, commitment_program, typical_price
 from ceed_grid.solvers.commitment.sources import VoltageSources
 from ceed_grid.solvers.milp import segments
@@ -16,6 +19,7 @@ from ceed_grid.solvers.run import Run
 
 _PATIENCE_SECONDS, _GAP, _SECONDS = 8.0, 0.01, 50.0  # of each round; the linear model is no more exact
 _ROUNDS = 12
+_PATIENCE = 3  # rounds that pay a penalty and bring no better schedule
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,11 @@ class InAc:
             history.append({"stage": STAGE, "iteration": count, "objective": objective, "violation": _strain(found)})
             run.report(count / (count + 2), f"round {count}: {len(strained)} periods fail in AC, {objective:.7g}")
             is_refined = pieces.refine(found.p_mw, plan.is_on)
-            if (any(one.feasible for one in tried) and (count > 1 or not is_refined)) or run.should_stop():
+            unplanned = _unplanned(fixed, start, found)
+            scores = [problem.score(one) for one in tried if one.feasible]
+            if len(unplanned) and len(scores) - np.argmin(scores) <= _PATIENCE and not run.should_stop():
+                self.network.learn_from_prices(fixed, found, unplanned)
+            elif (scores and (count > 1 or not is_refined)) or run.should_stop():
                 break
             if not strained and not found.feasible:
                 aimed = _with_tighter_caps(aimed, fixed, found)
@@ -54,7 +62,9 @@ class InAc:
     def _choose(self, problem: Problem, pieces: Pieces) -> Plan:
         """Relaxations, which are quick, find most of the flows that must be watched."""
         run, network = self.run, self.network
-        linear = replace(problem, physics=LinearisedAc(problem.ac.networks, network, typical_price(problem)))
+        linear = replace(
+            problem, physics=LinearisedAc(problem.ac.networks, network, typical_price(problem) * problem.firmness)
+        )
 
         def built() -> CommitmentProgram:
             return commitment_program(linear, pieces)
@@ -80,6 +90,13 @@ class InAc:
         if not eased.feasible:
             return eased
         return segments.better(fixed, ipopt.solve(fixed, self.run, replace(eased, sides=start.sides)), eased) or eased
+
+
+def _unplanned(fixed: Problem, planned: Solution, found: Solution) -> Array:
+    """The periods in which the AC schedule pays a penalty that the linear model did not foresee."""
+    if not found.feasible or found.reactive_prices is None:
+        return np.zeros(0, dtype=int)
+    return costlier_periods(fixed, planned, found)
 
 
 def _with_tighter_caps(aimed: Problem, fixed: Problem, found: Solution) -> Problem:

@@ -1,5 +1,6 @@
 """The network as the commitment sees it: linear flows and losses, and what the AC schedules have taught it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.problem.physics.linear_limits import LinearLimits, linear_limits
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.program import BALANCE, Dispatch, Program
+from ceed_grid.problem.program import BALANCE, Dispatch, Program, mw_per_measure
 from ceed_grid.problem.solution import Solution
 
 _FIRST_LOSS = 0.02  # of the demand
@@ -32,6 +33,16 @@ class _Watched(NamedTuple):
     table: int  # among the limits of its state
     element: int
     outage: int  # its place, or -1
+
+
+class _Cut(NamedTuple):
+    """by_p @ outputs + by_on @ on + the sum of by_allowance x allowances >= least."""
+
+    period: int
+    by_p: Array
+    by_on: Array
+    least: float
+    by_allowance: Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +64,7 @@ class LinearNetwork:
     supporting: set[tuple[int, int]] = field(default_factory=set)  # a period, and a unit that is wanted for an outage
     _learnt_loss_mw: Array | None = None
     _watched: set[_Watched] = field(default_factory=set)
-    _cuts: list[tuple[int, Array, Array, float]] = field(
-        default_factory=list
-    )  # a period, slopes in P and on, least sum
+    _cuts: list[_Cut] = field(default_factory=list)
 
     @property
     def _grid(self) -> Grid:
@@ -146,9 +155,11 @@ class LinearNetwork:
             program.put(rows, x.p[:, others], -1.0)
         for period, unit in sorted(self.supporting):
             program.rows("support", 1.0, np.inf, (on[period, [unit]], 1.0), price=prices["support"])
-        for period, by_p, by_on, least in self._cuts:
+        for period, by_p, by_on, least, by_allowance in self._cuts:
             row = program.rows("cut", np.array([least]), np.inf, price=prices["cut"])
             program.put(row, np.array([x.p[period], on[period]]), np.array([by_p, by_on]))
+            for kind, slope in by_allowance.items():
+                program.put(row, x.allowances[kind][period], slope)
 
     def _add_flows(self, program: Program, x: Dispatch, drawn_mw: Array, prices: dict[str, float]) -> None:
         for period, table, element, k in sorted(self._watched):
@@ -162,7 +173,7 @@ class LinearNetwork:
     def learn(self, fixed: Problem, found: Solution) -> list[int]:
         """Take the losses of an AC schedule. For each period in which it is strained, add the tangent of its excess in
         the outputs and in the reactive ranges of the units that run. Gives those periods."""
-        grid, reactive = self._grid, self.problem.fleet.reactive
+        grid = self._grid
         excess, slopes = found.strain or (np.zeros(fixed.periods), np.zeros(0))
         self._learnt_loss_mw = np.where(
             excess > _STRAINED, self._loss_mw, found.p_mw.sum(axis=1) - fixed.horizon.demand_mw
@@ -170,16 +181,34 @@ class LinearNetwork:
         strained = np.flatnonzero(excess > _STRAINED).tolist()
         for period in strained:
             by_p, by_q = slopes[period][:, grid.unit_bus]
-            ranges_mvar = np.clip([reactive.q_min_mvar, reactive.q_max_mvar], -10 * grid.base_mva, 10 * grid.base_mva)
-            by_on = (by_q * ranges_mvar).max(axis=0) * self.problem.horizon.commits
+            by_on = self._worth_of_running(by_q)
             least = (
                 by_p @ found.p_mw[period]
                 + by_on @ fixed.horizon.is_on[period]
                 + (_BEYOND[0] * excess[period] + _BEYOND[1] * bool(by_on.any())) * grid.base_mva
             )
             size = max(np.abs(by_p).max(), np.abs(by_q).max(), 1e-9)
-            self._cuts.append((period, by_p / size, by_on / size, least / size))
+            self._cuts.append(_Cut(period, by_p / size, by_on / size, least / size, {}))
         return strained
+
+    def learn_from_prices(self, fixed: Problem, found: Solution, periods: Array) -> None:
+        """Where more gave way in AC than was planned: at that schedule's prices, no other may supply the buses less."""
+        assert found.prices is not None and found.reactive_prices is not None
+        reactive, soft = fixed.fleet.reactive, {k: x for k, x in fixed.objective.soft.items() if k != "reserve"}
+        for period in periods.tolist():
+            by_p, by_q = (prices[period, self._grid.unit_bus] for prices in (found.prices, found.reactive_prices))
+            by_p = by_p + by_q * reactive.is_tied * reactive.max_curves.slope(found.p_mw[period])
+            by_on, size = self._worth_of_running(by_q), max(np.abs(by_p).max(), np.abs(by_q).max(), 1e-9)
+            least = by_p @ found.p_mw[period] + by_on @ fixed.horizon.is_on[period]
+            least += sum(price * found.allowances[kind][period].sum() for kind, price in soft.items())
+            by_allowance = {kind: price / mw_per_measure(kind, fixed.base_mw) / size for kind, price in soft.items()}
+            self._cuts.append(_Cut(period, by_p / size, by_on / size, least / size, by_allowance))
+
+    def _worth_of_running(self, by_q: Array) -> Array:
+        """By unit that commits: that of its reactive range, at these slopes."""
+        reactive, most_mvar = self.problem.fleet.reactive, 10 * self._grid.base_mva
+        ranges_mvar = np.clip([reactive.q_min_mvar, reactive.q_max_mvar], -most_mvar, most_mvar)
+        return (by_q * ranges_mvar).max(axis=0) * self.problem.horizon.committing
 
     def nearest(self, bus: int, units: Array) -> int:
         """The one of these units with the least reactance between it and the bus."""

@@ -55,3 +55,9 @@ def choose(program: CommitmentProgram, run: Run, seconds: float, gap: float, eno
     bound = None if answer.bound is None else answer.bound / scale
     allowances = program.x.allowed(x, program.problem.base_mw)
     return Plan(x[program.on] > 0.5, x[program.p], program.sides(x), allowances, float(own @ x), bound, left)
+
+
+def costlier_periods(problem: Problem, planned: Solution, found: Solution) -> Array:
+    """Those in which markedly more gives way than was planned. With nothing planned, a little is marked already."""
+    foreseen, paid = problem.penalties(planned), problem.penalties(found)
+    return np.flatnonzero(paid > 1.01 * foreseen + ROUGH_GAP * abs(problem.score(found) - paid.sum()) / problem.periods)

@@ -1,6 +1,6 @@
 """Start the units that outages need. The linear network cannot see that a voltage or a Q limit fails after one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +23,12 @@ class Secured(NamedTuple):
     solution: Solution
     failed: set[Contingency]
     active: list[Contingency]
+    costlier: Sequence[int] = ()  # the periods in which more gave way to secure the outages
 
     @property
-    def rank(self) -> tuple[bool, int]:
-        return not self.solution.feasible, len(self.failed)
+    def rank(self) -> tuple[bool, int, float]:
+        has_penalties = bool(self.problem.objective.penalty_weight)
+        return not self.solution.feasible, len(self.failed), self.problem.score(self.solution) * has_penalties
 
 
 class Support:
@@ -74,4 +76,17 @@ class Support:
                 else:
                     bus = [*grid.to_bus[list(outages[k].rows)], *grid.unit_bus[list(outages[k].lost)]][0]
                 wanted.add((period, self._network.nearest(int(bus), idle)))
+        for period in found.costlier:
+            if len(idle := np.flatnonzero(self._can_start[period] & ~problem.horizon.is_on[period])):
+                wanted.add((period, self._network.nearest(_dearest_bus(found, period), idle)))
         return wanted - self._network.supporting
+
+
+def _dearest_bus(found: Secured, period: int) -> int:
+    """Where most is shed, or else where the price is highest, or else the voltage lowest."""
+    solution, grid = found.solution, found.problem.ac.networks[period].grid
+    if (shed_mw := solution.p_mw[period] * grid.fleet.relieves("unserved")).any():
+        return int(grid.unit_bus[shed_mw.argmax()])
+    if solution.prices is not None:
+        return int(solution.prices[period].argmax())
+    return 0 if solution.voltage is None else int(solution.voltage[period, 0].argmin())

@@ -51,6 +51,8 @@ _STYLES: dict[str, dict[str, Any]] = {
     "small step": _from_near(1e-3, 1e-3, 70) | _ROUND | {"tol": 1e-7, "compl_inf_tol": 1e-7},
     "large step": _from_near(1e-1, 1e-2, 90) | _ROUND | {"tol": 1e-6},
 }
+# Ipopt scales the objective by its steepest slope, so beside a high price it would stop short in the costs.
+_BESIDE_HIGH_PRICES = {"compl_inf_tol": 1e-7}
 Style = Literal["cold", "careful", "warm", "small step", "large step"]
 ELASTIC_TOLERANCE = 1e-7
 _SMALL_EXCESS = 0.01
@@ -96,9 +98,8 @@ class Model:
 
     def solver(self, style: Style) -> Any:
         if style not in self._solvers:
-            options = (
-                _OPTIONS | self._derivatives | {"ipopt": _IPOPT | _STYLES[style], "iteration_callback": self.watch}
-            )
+            own = _IPOPT | (_BESIDE_HIGH_PRICES if self.form.problem.objective.penalty_weight else {}) | _STYLES[style]
+            options = _OPTIONS | self._derivatives | {"ipopt": own, "iteration_callback": self.watch}
             self._solvers[style] = ca.nlpsol("dispatch", "ipopt", self._nlp, options)
         return self._solvers[style]
 
@@ -140,6 +141,7 @@ def solve(
         solution = replace(
             solution,
             prices=prices,
+            reactive_prices=outputs.reactive_prices(form, problem, multipliers),
             abatement=abatement,
             duals=stated.program.by_name(multipliers / problem.base_mw),
             true_prices=partial(outputs.true_prices, form, stated, model.jacobian, optimum, own, scale),

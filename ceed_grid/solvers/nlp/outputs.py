@@ -71,6 +71,13 @@ def prices(form: Formulation, problem: Problem, multipliers: Array) -> tuple[Arr
     return _by_bus(form, problem, multipliers), abatement
 
 
+def reactive_prices(form: Formulation, problem: Problem, multipliers: Array) -> Array | None:
+    if not form.states:
+        return None
+    rows = np.array([state.balance[1] for state in form.states])
+    return multipliers[rows] / (problem.base_mw * problem.horizon.hours[:, None])
+
+
 def true_prices(
     form: Formulation,
     stated: Stated,

@@ -8,7 +8,6 @@ import numpy as np
 
 from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.objective import Objective
 from ceed_grid.problem.ac_checks import outage_violations
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
@@ -154,14 +153,15 @@ class Security:
 def redispatch(problem: Problem, given: Solution, outages: Sequence[Outage], run: Run) -> dict[Contingency, Array]:
     """For each of these outages of a given dispatch, the corrective shifts that help most."""
     low, high = (np.where(problem.ac.network.grid.is_slack, limit, given.p_mw) for limit in (-1e6, 1e6))
-    nothing = Objective({"cost": np.zeros(len(problem.fleet))})
-    pinned = replace(problem.smoothed().with_horizon(low_mw=low, high_mw=high).only_flows(), objective=nothing)
+    pinned = problem.smoothed().with_horizon(low_mw=low, high_mw=high).only_flows().paying_only(0.1)
     if (found := survey(pinned, given, [outages], ())) is None:
         return {}
     voltage = found.intact[0].voltage
     found.solution = replace(given, voltage=np.stack([np.abs(voltage), np.angle(voltage)], axis=1))
     descent = Descent(pinned, [outages], found, run, pinned=True)
+    before = descent.objective
     for _ in range(8):
-        if not descent.broken or not descent.step(lambda _: 100.0, exact=True):
+        is_settled, before = np.isclose(descent.objective, before, rtol=1e-6), descent.objective
+        if (is_settled and not descent.broken) or not descent.step(lambda _: 100.0, exact=True):
             break
     return dict(descent.solution.shifts_mw)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ceed_grid.grid.aftermath import BUS
 from ceed_grid.grid.network import Network
 from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import SEARCH_MARGIN
-from ceed_grid.model.objective import Objective
 from ceed_grid.problem.dc_checks import DcFlows
 from ceed_grid.problem.physics.dc import Dc, Watch
 from ceed_grid.problem.problem import Problem
@@ -51,13 +51,17 @@ class LinearSecurity:
             self._outages[network] = network.outages.resolve(self.names).solvable
         return self._outages[network]
 
-    def stated(self, problem: Problem, price: Price = lambda _: None) -> Problem:
-        """With rows for the watched limits of the outages that are kept."""
+    def stated(self, problem: Problem, price: Price = lambda _: None, *, with_buses: bool = False) -> Problem:
+        """With rows for the watched limits of the outages that are kept.
+
+        `with_buses` adds every outage of a bus: even where it breaks nothing, it bears on the price of load there.
+        """
         watched = {
-            Contingency(period, outage): Watch(frozenset(self.watched[key]), price(key))
+            Contingency(period, outage): Watch(frozenset(self.watched.get(key, ())), price(key))
             for period, network in enumerate(_networks(problem))
             for outage in self.outages(network)
-            if (key := (period, outage.name)) in self.watched and key not in self.given_up
+            if (key := (period, outage.name)) not in self.given_up
+            and (key in self.watched or (with_buses and any(table == BUS for table, _ in outage.elements)))
         }
         return problem.with_physics(watched=watched, contingencies=tuple(watched))
 
@@ -112,7 +116,7 @@ class LinearSecurity:
     def secure(self, problem: Problem, solve: Callable[[Problem], list[Solution]]) -> list[Solution]:
         """Add the limits that a method's answers break, until they break none."""
         while True:
-            solutions, before = solve(stated := self.stated(problem)), self.size
+            solutions, before = solve(stated := self.stated(problem, with_buses=True)), self.size
             self.active = list(stated.physics.contingencies)
             self._screen(problem, [solution for solution in solutions if solution.feasible])
             if self.size == before or self.run.should_stop():
@@ -121,8 +125,7 @@ class LinearSecurity:
     def least_shifts(self, problem: Problem, given: Solution) -> dict[Contingency, Array]:
         """For these outputs, the least corrective redispatch that mends each outage, or that helps it most."""
         p_mw = np.vstack([DcFlows(problem, [t], given.p_mw[[t]]).intact.p_mw for t in range(problem.periods)])
-        pinned = problem.with_horizon(low_mw=p_mw, high_mw=p_mw).only_flows()
-        pinned = replace(pinned, objective=Objective({}, dict.fromkeys(problem.objective.soft, FIRM / 10)))
+        pinned = problem.with_horizon(low_mw=p_mw, high_mw=p_mw).only_flows().paying_only(FIRM / 10)
 
         def solve(stated: Problem) -> list[Solution]:
             x = stated.with_physics(shift_price=1.0).add_to(program := LinearProgram(price=FIRM))

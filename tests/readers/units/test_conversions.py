@@ -80,7 +80,7 @@ def test_refused_by_name(header):
 
 def test_every_column_with_a_measure_refuses_a_wrong_one():
     curves = [f"{quantity}_{suffix}" for quantity in ("cost", "nox") for suffix in (*columns.SUFFIXES, "start")]
-    for name in {*columns.POWER, *columns.OTHER, *curves} - {*columns.SWITCHES, "fuel"}:
+    for name in {*columns.POWER, *columns.OTHER, *curves} - {*columns.SWITCHES, "fuel", "group"}:
         with pytest.raises(cg.InputError, match="must be in"):
             load({f"{name} (kV)": 1})
 

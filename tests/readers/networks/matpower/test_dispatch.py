@@ -79,7 +79,7 @@ def test_a_reference_angle_holds_on_a_shared_bus(tmp_path):
 
 
 @pytest.mark.sampled(every=4)
-@pytest.mark.parametrize("field", ["reserves.req = 5", "if.lims = [1 -9 9]", "storage = [1 0 0]", "mystery = [1 2]"])
+@pytest.mark.parametrize("field", ["reserves.req = 5", "softlims.cost = 9", "storage = [1 0 0]", "mystery = [1 2]"])
 def test_an_extension_is_unchecked_and_rules_out_a_bound(tmp_path, field):
     result = solved(tmp_path, f"{MATPOWER}mpc.{field};\nmpc.comment = 'fine';", losses="none")
     (item,) = result.unchecked

@@ -1,0 +1,39 @@
+"""The first line tells the truth."""
+
+import pandas as pd
+import pytest
+from samples import rate_line, ring, units
+from typer.testing import CliRunner
+
+import ceed_grid as cg
+from ceed_grid.cli.main import app
+from ceed_grid.results.report import headline
+
+
+def test_a_relaxed_result_exits_1_and_says_what_gave_way(here):
+    ran = CliRunner().invoke(app, "solve ieee30 --demand 600 --voll 1000 --soft branch=50 --out out")
+    result = cg.load_result("out/result.json")
+    assert ran.exit_code == 1 and ran.stdout.startswith(f"Relaxed: {result.unserved_mw:.5g} MW of load is shed")
+    for shown in (ran.stdout, (here / "out" / "report.html").read_text(encoding="utf-8")):
+        assert "Limits that gave way" in shown and "very limit holds" not in shown and "Broken limits" not in shown
+    assert pd.read_csv("out/result_violations.csv")["penalty"].sum() == pytest.approx(result.penalty)
+
+
+def test_a_dispatch_that_secures_most_outages_reads_as_that():
+    net = ring()
+    rate_line(net, 3, 0, 80)
+    result = cg.solve(net, outages="n-1")
+    assert result.status == "not_found"
+    assert headline.verdict(result).short == "The dispatch holds before any outage. It secures 3 of 4 outages."
+
+
+def test_the_headline_says_that_something_is_unchecked():
+    result = cg.solve(ring(), outages="0-1", monitor="branch")
+    assert headline.verdict(result).short == "The limits that were checked hold. 1 item is unchecked."
+
+
+def test_fronts_and_sweeps_count_the_relaxed():
+    traced = cg.front(ring(co2=True), demand=400, voll=1000, points=3)
+    assert not traced.ok and "Every limit" not in headline.verdict(traced).short
+    table = cg.sweep(units(), vary={"demand": [200, 340]}, voll=100, jobs=1)
+    assert headline.sweep_verdict(table).short == "1 of 2 scenarios hold every limit; in 1, a priced limit gave way."
