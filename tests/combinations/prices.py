@@ -49,7 +49,7 @@ def rents_are_exact(system, plan, period, t):
     emptied = any(load and same(load, shed) for load, shed in zip(loads, plan.shed_mw[:, t], strict=True))
     after = period.binding["outage"].dropna()
     is_moved = after.isin(of_units).any() or (system.corrective_mw and len(after))
-    return not emptied and not is_moved and not (system.dc_lines and (period.binding["kind"] == "interface").any())
+    return not emptied and not is_moved and not (system.link and (period.binding["kind"] == "interface").any())
 
 
 def faults_of_rents(system, plan, period, t):
