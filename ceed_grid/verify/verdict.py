@@ -129,7 +129,7 @@ def _the_rest(study: Study, found: Inspection) -> str:
     priced = {(limit.kind, limit.element) for limit in found.broken}
     if more := worst_first([x for x in found.broken_in_ac if (x.kind, x.element) not in priced] or found.broken_in_ac):
         return f"the other limits hold under its own loss model, but the AC replay finds {more[0]}"
-    return "the AC replay confirms that, and the other limits"
+    return "the AC replay confirms it, and that the other limits hold"
 
 
 def _claim(study: Study, solution: Solution, asked: Problem) -> Claim:

@@ -42,6 +42,7 @@ def failed_outages(outcome: Outcome) -> list[str]:
 
 def verdict(outcome: Outcome) -> Answer:
     points, failed = _points(outcome), failed_outages(outcome)
+    broken = list(dict.fromkeys(name for point in points for name in hard_violations(point)["outage"].dropna()))
     holding = sum(point.ok for point in points)
     is_intact_sound = all(hard_violations(point)["outage"].notna().all() for point in points)
     if len(points) > 1:
@@ -52,13 +53,17 @@ def verdict(outcome: Outcome) -> Answer:
         short = [_relaxed(points[0])]
     else:
         short = ["The dispatch holds before any outage." if failed and is_intact_sound else "Not every limit holds."]
-    if failed and is_intact_sound and (security := chosen(outcome).security):
-        who = "Every point secures" if len(points) > 1 else "It secures"
-        short.append(f"{who} {security['outages'] - len(failed):,} of {_plural(security['outages'], 'outage')}.")
+    if len(points) == 1 and points[0].status == RELAXED and len(hard_violations(points[0])):
+        short.append("The AC replay breaks more.")
+    elif failed and is_intact_sound:
+        short.append(_secured(points, failed, broken))
+    elif failed and (security := chosen(outcome).security) and "secured_in_ac" in security:
+        counts = f"{security['secured']:,} of {_plural(security['outages'], 'outage')}"
+        short.append(f"It secures {counts} in the DC model, and {security['secured_in_ac']:,} in AC.")
 
     if holding < len(points):
         reason = next(point.reason for point in (chosen(outcome), *points) if not point.ok) or ""
-        detail = f"{_plural(len(failed), 'outage')} failed: {listing(failed)}." if failed else ""
+        detail = f"{_plural(len(broken), 'outage')} failed: {listing(broken)}." if broken else ""
         if not (failed and is_intact_sound) or any(map(gave_way, points)):
             detail = f"{reason[:1].upper()}{reason[1:]}. {detail}".strip()
     elif all(point.verified for point in points):
@@ -66,6 +71,13 @@ def verdict(outcome: Outcome) -> Answer:
     else:
         detail = "Not verified: the case has no network to replay on."
     return _verdict(" ".join(short), detail, holding == len(points), outcome.unchecked)
+
+
+def _secured(points: Sequence[Result | Schedule], failed: list[str], broken: list[str]) -> str:
+    total = max((point.security or {}).get("outages", 0) for point in points)
+    priced = f", and {len(failed) - len(broken):,} more at a price" * (len(broken) < len(failed))
+    counts = f"{total - len(failed):,} of {_plural(total, 'outage')}"
+    return f"Secured at every point: {counts}{priced}." if len(points) > 1 else f"It secures {counts}{priced}."
 
 
 def _relaxed(point: Result | Schedule) -> str:
@@ -117,7 +129,8 @@ def _secure(outcome: Outcome) -> Answer:
     detail = f"{worst['secured']:,} of {_plural(worst['outages'], 'outage')} secured"
     detail += f"; {len(worst['islanding']):,} cut off a bus" if worst["islanding"] else ""
     if worst["secured"] < worst["outages"] or failed_outages(outcome):
-        return Answer(question, "No", detail, "bad", "failed-outages")
+        is_broken = any(hard_violations(point)["outage"].notna().any() for point in _points(outcome))
+        return Answer(question, "No", detail, "bad", "failed-outages" if is_broken else "relaxed-limits")
     if not all(point.ok for point in _points(outcome)):
         link = "broken-limits" if any(len(hard_violations(point)) for point in _points(outcome)) else "relaxed-limits"
         return Answer(question, "No", "A limit is broken before any outage", "bad", link)

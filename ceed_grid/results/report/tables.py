@@ -131,19 +131,18 @@ def _failures(outcome: Outcome) -> list[Section]:
     point = next((point for point in points if not point.ok), points[0])
     of = f" at point {outcome.points.index(point)}" if isinstance(outcome, Front) else ""
     broken = _with_units(point.violations, one_period(point))
-    outages = broken.dropna(subset="outage").drop_duplicates("outage")
     is_hard = broken.index.isin(hard_violations(point).index)
-    priced = broken[~is_hard]
+    broken, priced = broken[is_hard].drop(columns=["amount", "in", "penalty"], errors="ignore"), broken[~is_hard]
+    outages = broken.dropna(subset="outage").drop_duplicates("outage")
     if len(priced):  # each limit once a period, where it pays
         keys = [name for name in ("period", "kind", "element") if name in priced]
         priced = priced.sort_values(["penalty", "amount"], ascending=False, kind="stable")
         priced = priced[~priced.duplicated(keys) | (priced["penalty"] > 0)].drop(columns="excess")
-        priced = priced.assign(amount_in=priced["kind"].map(PRICED_MEASURES).fillna("MW"))
     outages = outages[["outage", *outages.columns.drop("outage")]]
     title = f"Outages not secured{of}, each with its worst limit"
     return [
         Section(title, outages, 60, is_failure=True, id="failed-outages"),
-        Section(f"Broken limits{of}, worst first", broken[is_hard], 25, is_failure=True, id="broken-limits"),
+        Section(f"Broken limits{of}, worst first", broken, 25, is_failure=True, id="broken-limits"),
         Section(f"Limits that gave way{of}, dearest first", priced, 25, is_failure=True, id="relaxed-limits"),
     ]
 
@@ -191,10 +190,15 @@ def _named(table: pd.DataFrame, names: Mapping[str, str], *columns: str) -> pd.D
 
 
 def _with_units(limits: pd.DataFrame, result: Result) -> pd.DataFrame:
+    limits = limits.copy()
     if names := _bus_names(result):
-        limits = limits.copy()
         limits.insert(2, "bus_name", limits["element"].map(names).where(limits["kind"].isin(["voltage", "unserved"])))
-    return limits.assign(unit=[_LIMIT_UNITS.get(kind, "MW") for kind in limits["kind"]])
+    units = [_LIMIT_UNITS.get(kind, "MW") for kind in limits["kind"]]
+    priced_in = [PRICED_MEASURES.get(kind, unit) for kind, unit in zip(limits["kind"], units, strict=True)]
+    for after, name, values in (("excess", "unit", units), ("amount", "in", priced_in), ("price", "per", priced_in)):
+        if after in limits and (after == "excess" or limits[after].notna().any()):
+            limits.insert(list(limits).index(after) + 1, name, values)
+    return limits
 
 
 def _most_loaded_first(branches: pd.DataFrame) -> pd.DataFrame:

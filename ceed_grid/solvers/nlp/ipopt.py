@@ -52,7 +52,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "large step": _from_near(1e-1, 1e-2, 90) | _ROUND | {"tol": 1e-6},
 }
 # Ipopt scales the objective by its steepest slope, so beside a high price it would stop short in the costs.
-_BESIDE_HIGH_PRICES = {"compl_inf_tol": 1e-7}
+_BESIDE_HIGH_PRICES = {"compl_inf_tol": 1e-8, "acceptable_iter": 15}
 Style = Literal["cold", "careful", "warm", "small step", "large step"]
 ELASTIC_TOLERANCE = 1e-7
 _SMALL_EXCESS = 0.01

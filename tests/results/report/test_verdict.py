@@ -37,3 +37,18 @@ def test_fronts_and_sweeps_count_the_relaxed():
     assert not traced.ok and "Every limit" not in headline.verdict(traced).short
     table = cg.sweep(units(), vary={"demand": [200, 340]}, voll=100, jobs=1)
     assert headline.sweep_verdict(table).short == "1 of 2 scenarios hold every limit; in 1, a priced limit gave way."
+
+
+def test_outages_that_hold_only_at_a_price_are_counted_apart():
+    net = ring()
+    rate_line(net, 3, 0, 80)
+    short = headline.verdict(cg.solve(net, outages="n-1", soft={"branch": 1000})).short
+    assert short.startswith("Relaxed: 1 priced limit") and short.endswith(
+        "secures 2 of 4 outages, and 2 more at a price."
+    )
+
+
+def test_a_relaxed_dc_result_does_not_hide_what_the_ac_replay_finds():
+    assert headline.verdict(cg.solve("ieee30", demand=600, voll=1000, losses="dc")).short.endswith(
+        "The AC replay breaks more."
+    )
