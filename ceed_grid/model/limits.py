@@ -1,6 +1,6 @@
 """Limits, their tolerances, and the record of one that is broken or binding."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -106,15 +106,21 @@ class Check:
     def broken(self, row: int = 0, outage: str | None = None) -> list[Violation]:
         return self._records(row, outage, binding=False)
 
-    def binding(self, row: int = 0, outage: str | None = None) -> list[Violation]:
-        return self._records(row, outage, binding=True)
+    def binding(
+        self, row: int = 0, outage: str | None = None, also: Collection[tuple[str, str]] = ()
+    ) -> list[Violation]:
+        """`also` has kinds and elements that count as binding however far from their limit they are."""
+        return self._records(row, outage, binding=True, also=[name for kind, name in also if kind == self.kind])
 
-    def _records(self, row: int, outage: str | None, *, binding: bool) -> list[Violation]:
+    def _records(self, row: int, outage: str | None, *, binding: bool, also: Sequence[str] = ()) -> list[Violation]:
         value, low, high, scale = (x[row] for x in np.broadcast_arrays(self.values, self.low, self.high, self.scale))
         excess = np.maximum(value - high, low - value)
         chosen = excess > self.tolerance
         if binding:
-            chosen = ~chosen & (excess > -BINDING_TOLERANCES * self.tolerance) & (low < high)
+            is_near = excess > -BINDING_TOLERANCES * self.tolerance
+            if also:
+                is_near |= np.isin(self.names, also) & np.isfinite(excess)
+            chosen = ~chosen & is_near & (low < high)
         is_upper, worth = value - high > low - value, np.broadcast_to(self.worth, value.shape)
         limit = np.where(is_upper, high, low)
         value, limit = np.where(self.reversed, 0.0 - value, value), np.where(self.reversed, 0.0 - limit, limit)

@@ -45,7 +45,7 @@ class Prices(NamedTuple):
     by_bus: Array  # as a solution has them, with NaN where a slope is not unique
     by_limit: Mapping[LimitKey, ShadowPrice]  # a limit of a priced kind that is not here costs nothing
     kinds: frozenset[str]
-    are_exact: bool = True  # or else they are those of a model of the outages around this point
+    gap: float | None = None  # if they are those of a model around this point: how far its optimum lies, as a share
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """What a search knows about a solution that the solution itself does not."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ceed_grid.grid.outages import Contingency
@@ -14,6 +14,8 @@ class Context:
     stopped_by: str | None = None
     is_overdue: Callable[[], bool] = bool  # whether to replay no more outages than it must
     active: list[Contingency] = field(default_factory=list)  # those that may bind
+    # By period and outage: the limits on flows that have an approximate price, though they may not quite bind.
+    priced: Mapping[tuple[int, str | None], list[tuple[str, str]]] = field(default_factory=dict)
     unsecured: Solution | None = None  # the optimum with no outages
     is_brief: bool = False  # only the verdict and the totals are wanted
     switches_intact: bool = False  # sources give up their voltage at a Q limit before any outage too

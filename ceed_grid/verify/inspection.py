@@ -1,5 +1,6 @@
 """What the verifier finds in one period, or over the whole horizon."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,9 +21,9 @@ class Inspection:
     binding: list[Violation] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
-    def add(self, checks: list[Check], row: int = 0) -> None:
+    def add(self, checks: list[Check], row: int = 0, priced: Collection[tuple[str, str]] = ()) -> None:
         self.broken += [limit for check in checks for limit in check.broken(row)]
-        self.binding += [limit for check in checks for limit in check.binding(row)]
+        self.binding += [limit for check in checks for limit in check.binding(row, also=priced)]
 
     def add_findings(self, findings: list[Finding]) -> None:
         self.findings = findings

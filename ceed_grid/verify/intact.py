@@ -148,7 +148,7 @@ def _replay(study: Study, solution: Solution, period: int, context: Context) -> 
     found.fields["_make_net"] = partial(with_unit_data, solved_net, study.case, grid)
     found.broken += unserved(study, period)
     if flows.converged[0]:
-        found.add(network_checks(problem, grid, flows))
+        found.add(network_checks(problem, grid, flows), priced=context.priced.get((period, None), ()))
         found.add(
             [fixed_q_check(problem, period, point.p_mw, point.q_mvar), setpoint_check(problem, period, point.vm_pu)]
         )

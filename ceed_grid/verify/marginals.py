@@ -16,10 +16,7 @@ from ceed_grid.verify.inspection import Inspection
 from ceed_grid.verify.tables import slack_bus
 
 _CORNER = "the optimum lies on a corner of its limits, where a little more and a little less have different slopes"
-_APPROXIMATE = (
-    "prices are approximate: they are those of the limits after outages as tangents at this dispatch, "
-    "for the outages that are secured"
-)
+_SHORT = "no prices are given, since the search over outages ended short of an optimum"
 _TOO_HIGH = "no prices are given: a limit gave way whose price is so high that the solver worked with a lower one"
 NOT_UNIQUE = "not unique"
 _FREE = ShadowPrice(0.0, True)
@@ -30,11 +27,7 @@ def with_true_prices(study: Study, solution: Solution) -> tuple[Solution, Prices
     if solution.true_prices is None:
         return solution, None, []
     if (prices := solution.true_prices()) is None:
-        return (
-            solution.unpriced(),
-            None,
-            ["no prices are given, since the search over outages ended short of an optimum"],
-        )
+        return solution.unpriced(), None, [_SHORT]
     fleet, objective, by_bus = study.problem.fleet, study.problem.objective, prices.by_bus
     used = {kind for kind in RELIEF if solution.p_mw[:, fleet.relieves(kind)].any()}
     if (used | {kind for kind, amounts in solution.allowances.items() if amounts.any()}) & objective.is_capped:
@@ -50,11 +43,21 @@ def with_true_prices(study: Study, solution: Solution) -> tuple[Solution, Prices
     withheld += [_loads(study, np.isnan(by_bus))] if np.isnan(by_bus).any() else []
     notes = [f"no price is given for {' or for '.join(withheld)}: {_CORNER}"] if withheld else []
     abatement = {name: price.value for name, price in of_caps.items() if price.is_unique}
-    return (
-        replace(solution, prices=by_bus, abatement=abatement),
-        prices,
-        notes + [_APPROXIMATE] * (not prices.are_exact),
-    )
+    if prices.gap is not None:
+        notes.append(
+            "prices are approximate: they are those of the secured outages' limits as tangents at this dispatch, "
+            f"whose optimum differs from its objective by {prices.gap:.2%}"
+        )
+    return replace(solution, prices=by_bus, abatement=abatement), prices, notes
+
+
+def approximately_priced(prices: Prices | None) -> dict[tuple[int, str | None], list[tuple[str, str]]]:
+    """As `Context` has them."""
+    found: dict[tuple[int, str | None], list[tuple[str, str]]] = {}
+    for key in prices.by_limit if prices is not None and prices.gap is not None else ():
+        if key.kind in ON_FLOWS:
+            found.setdefault((key.period, key.outage), []).append((key.kind, key.element))
+    return found
 
 
 def add_shadow_prices(prices: Prices, period: int, found: Inspection) -> None:
@@ -71,7 +74,7 @@ def add_shadow_prices(prices: Prices, period: int, found: Inspection) -> None:
     for position, limit in enumerate(found.binding):
         if limit.kind in prices.kinds:
             value, is_unique = prices.by_limit.get(key(limit), _FREE)
-            quality = "exact" if prices.are_exact else "approximate"
+            quality = "exact" if prices.gap is None else "approximate"
             if not is_unique or (value and key(limit)[2:] in repeated):
                 quality = NOT_UNIQUE
             found.binding[position] = replace(limit, price=value, price_is=quality)

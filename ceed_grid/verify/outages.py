@@ -109,7 +109,9 @@ class _Examiner:
     def __init__(self, study: Study, solution: Solution, period: int, solved: Setpoints, context: Context) -> None:
         self.problem, self.solution, self.period, self.solved = study.problem, solution, period, solved
         self.network, self.load_scale = study.networks[period], study.problem.horizon.load_scale[period]
+        self.priced = {name: limits for (when, name), limits in context.priced.items() if when == period}
         self.active = {outage for when, outage in context.active if when == period}
+        self.active |= {outage for outage in study.outages[period].solvable if outage.name in self.priced}
         self.near, self.prices = solution.phasors(period), penalty_prices(study.options)
         if self.near is None and self.network.is_modelled:
             near = self.network.kernel.solve(solved, self.load_scale, detail=True).voltage[0]
@@ -149,7 +151,7 @@ class _Examiner:
                 if not (switches and c.kind == "unit_q")
             ]
             wider = _SWITCHING_TOLERANCES if switches else 1
-            finding.binding = [
-                x for c in checks for x in replace(c, tolerance=c.tolerance * wider).binding(0, outage.name)
-            ]
+            priced = self.priced.get(outage.name, ())
+            checks = [replace(check, tolerance=check.tolerance * wider) for check in checks]
+            finding.binding = [limit for check in checks for limit in check.binding(0, outage.name, priced)]
             finding.binding += [limit for check in outputs for limit in check.binding(row, outage.name)]

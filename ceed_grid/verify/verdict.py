@@ -27,6 +27,7 @@ from ceed_grid.verify.intact import Inspected, inspect
 from ceed_grid.verify.marginals import (
     add_marginal_emissions,
     add_shadow_prices,
+    approximately_priced,
     note_on_shared_prices,
     with_true_prices,
 )
@@ -63,17 +64,7 @@ def judge(study: Study, solution: Solution, context: Context, asked: Problem | N
     islands = {outage.name for listed in study.outages for outage in listed.required if outage.islands}
     if solution.is_on is not None:
         study = study.running(solution.is_on)
-    points = replace(solution.points, p_mw=study.problem.fleet.without_crumbs(solution.p_mw))
-    solution = replace(solution.unpriced(), history=[]) if context.is_brief else solution
-    solution, prices, price_notes = with_true_prices(study, replace(solution, points=points))
-    inspected = inspect(study, solution, context)
-    if prices is not None:
-        add_shadow_prices(prices, WHOLE_HORIZON, inspected.horizon)
-        for period, found in enumerate(inspected.periods):
-            add_shadow_prices(prices, period, found)
-            add_congestion(study.problem, solution, period, found)
-    if study.options["marginal_emissions"]:
-        price_notes += add_marginal_emissions(study, solution, inspected.periods)
+    solution, inspected, price_notes = _inspect_and_price(study, solution, context)
 
     def verdict_on(found: Inspection) -> dict[str, Any]:
         fields = _verdict(study, found)
@@ -96,9 +87,7 @@ def judge(study: Study, solution: Solution, context: Context, asked: Problem | N
         verdict["status"] = "optimal"
     verdict |= {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
     verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options["caps"]}
-    verdict["notes"] += (
-        price_notes + note_on_shared_prices(whole.binding) + _binding_assumptions(study, whole.binding + whole.broken)
-    )
+    verdict["notes"] += price_notes + _binding_assumptions(study, whole.binding + whole.broken)
     if problem.horizon.commits is not None:
         start_cost = float(events(problem.fleet, problem.horizon, COST).sum())
         starts = {"starts": int(problem.horizon.starts.sum()), "start_cost": start_cost}
@@ -114,8 +103,27 @@ def judge(study: Study, solution: Solution, context: Context, asked: Problem | N
             inspected.periods, study.profile.labels, problem.horizon.hours.tolist(), strict=True
         )
     ]
-    verdict["congestion"] = congestion_table(inspected.periods, problem.horizon.hours, is_priced=prices is not None)
+    verdict["congestion"] = congestion_table(
+        inspected.periods, problem.horizon.hours, is_priced=solution.prices is not None
+    )
     return _schedule(study, inspected, verdict | {"objective": objective, "start": study.profile.start}, periods)
+
+
+def _inspect_and_price(study: Study, solution: Solution, context: Context) -> tuple[Solution, Inspected, list[str]]:
+    """The solution with the prices that may be reported, what its replay finds, and the notes on those prices."""
+    points = replace(solution.points, p_mw=study.problem.fleet.without_crumbs(solution.p_mw))
+    solution = replace(solution.unpriced(), history=[]) if context.is_brief else solution
+    solution, prices, notes = with_true_prices(study, replace(solution, points=points))
+    inspected = inspect(study, solution, replace(context, priced=approximately_priced(prices)))
+    if prices is not None:
+        add_shadow_prices(prices, WHOLE_HORIZON, inspected.horizon)
+        for period, found in enumerate(inspected.periods):
+            add_shadow_prices(prices, period, found)
+            add_congestion(study.problem, solution, period, found)
+        notes += note_on_shared_prices(_together([inspected.horizon, *inspected.periods]).binding)
+    if study.options["marginal_emissions"]:
+        notes += add_marginal_emissions(study, solution, inspected.periods)
+    return solution, inspected, notes
 
 
 def _over_horizon(study: Study, inspected: Inspected, name: str) -> float:

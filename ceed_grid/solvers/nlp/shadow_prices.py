@@ -11,7 +11,7 @@ from ceed_grid.problem.solution import WarmStart
 from ceed_grid.solvers.nlp.inputs import SLOPE
 
 UNIQUE = 1e-3  # the share of a typical multiplier by which other multipliers may differ
-_NONE = 1e-6  # a multiplier that only the barrier keeps above zero
+_NONE = 1e-5  # a multiplier that only the barrier keeps above zero
 
 
 def shadow_prices(

@@ -98,7 +98,10 @@ class Security:
                 return replace(chosen, feasible=chosen.feasible and not self._broken(problem, [chosen], self.given_up))
             descent.region.narrow(0.0)
             descent.region.widen(0.1)
-            found = self._settled(descent) if descent.broken or not chosen.feasible else chosen
+            if descent.broken or not chosen.feasible:
+                found = self._settled(descent)
+            else:  # its own prices are those of rows that were written elsewhere
+                found = replace(chosen, true_prices=partial(nearby_prices, descent.fork()))
             if found.feasible:
                 break
         return replace(found, history=chosen.history)

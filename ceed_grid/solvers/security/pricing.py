@@ -15,4 +15,4 @@ def nearby_prices(descent: Descent) -> Prices | None:
     found = ipopt.solve(descent.problem.with_physics(security=rows), descent.run, descent.solution)
     if not found.feasible or found.true_prices is None or (prices := found.true_prices()) is None:
         return None
-    return prices._replace(are_exact=False)
+    return prices._replace(gap=abs(descent.problem.score(found) - descent.objective) / (abs(descent.objective) or 1.0))
