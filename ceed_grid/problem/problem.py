@@ -9,7 +9,7 @@ import numpy as np
 
 from ceed_grid.grid.arrays import Carried, FlowLimit, Grid, Setpoints
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.fleet import COST, RELIEF, Fleet
+from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.limits import Check
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.horizon import Horizon
@@ -21,7 +21,6 @@ from ceed_grid.problem.rules.caps import Caps
 from ceed_grid.problem.state import State
 
 SomeRule = TypeVar("SomeRule", bound=Rule)
-_FIRM_UP_TO = 30.0  # typical prices
 
 
 class Answer(Protocol):
@@ -69,14 +68,6 @@ class Problem:
         slopes = slopes[:, ~self.fleet.is_relief]
         return float(np.median(slopes[slopes > 0]) * self.horizon.hours.mean()) if slopes.any() else 1.0
 
-    @cached_property
-    def firmness(self) -> float:
-        """A factor on the prices with which a solver stands in for hard limits, so that priced ones give way first."""
-        objective = self.objective
-        prices = [objective.weights[name].max() for name in RELIEF.values() if name in objective.weights]
-        prices += [price / mw_per_measure(kind, self.base_mw) for kind, price in objective.soft.items()]
-        return max([1.0, *(price * self.horizon.hours.mean() / self.typical_price / _FIRM_UP_TO for price in prices)])
-
     def rule(self, kind: type[SomeRule]) -> SomeRule | None:
         return next((rule for rule in self.rules if isinstance(rule, kind)), None)
 
@@ -107,13 +98,6 @@ class Problem:
     def only_flows(self, *others: type[Rule]) -> "Problem":
         """With no rules but those on flows, and these."""
         return replace(self, rules=tuple(r for r in self.rules if r.limits_flows or isinstance(r, others)))
-
-    def paying_only(self, most: float) -> "Problem":
-        """With nothing to minimise but its soft limits, in their proportions, of which the dearest costs this a MW."""
-        soft = self.objective.soft
-        dearest = max([price / mw_per_measure(kind, self.base_mw) for kind, price in soft.items()], default=0.0)
-        prices = {kind: price * most / (dearest or 1.0) for kind, price in soft.items()}
-        return replace(self, objective=Objective({COST: np.zeros(len(self.fleet))}, prices))
 
     def with_caps(self, most: Mapping[str, float]) -> "Problem":
         """With these caps in place of its own."""
@@ -201,12 +185,6 @@ class Problem:
     def value(self, p_mw: Array, q_mvar: Array | None = None, objective: Objective | None = None) -> float:
         """The objective over the horizon, but for the soft limits that are passed."""
         return float(self.state(p_mw, q_mvar).by_period(objective or self.objective) @ self.horizon.hours)
-
-    def penalties(self, answer: Answer) -> Array:
-        """By period: what its relief and its soft limits add to the objective."""
-        weights = {name: weight for name, weight in self.objective.weights.items() if name in RELIEF.values()}
-        hourly = Objective(weights).value(self.fleet, answer.points.p_mw) + self.objective.of_passing(answer.allowances)
-        return hourly * self.horizon.hours
 
     def score(self, answer: Answer, objective: Objective | None = None) -> float:
         problem = self if answer.is_on is None else self.with_horizon(is_on=answer.is_on)

@@ -177,3 +177,10 @@ def test_the_loss_part_is_what_runpp_asks_of_the_slack():
 def test_with_held_voltages_and_no_full_line_no_part_is_congestion():
     buses = cg.solve(ring(), fixed_voltages=True).buses
     assert buses["loss_price"].max() > 0.1 and buses["congestion_price"].abs().max() < 1e-5
+
+
+def test_a_limit_that_binds_by_chance_after_an_outage_leaves_the_price_blank():
+    """Without 2-3, line 3-0 carries just the 50 MW of bus 3. One more there would be shed, and one less saves fuel."""
+    result = cg.solve(with_line(50), losses="dc", outages="2-3", voll=1000, units=one(p_max_mw=60))
+    assert result.status == "optimal"
+    assert result.buses["marginal_price"].isna().tolist() == [False, False, False, True]

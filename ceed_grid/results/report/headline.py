@@ -40,44 +40,62 @@ def failed_outages(outcome: Outcome) -> list[str]:
     return list(dict.fromkeys(name for point in _points(outcome) for name in point.violations["outage"].dropna()))
 
 
-def verdict(outcome: Outcome) -> Answer:
-    points, failed = _points(outcome), failed_outages(outcome)
-    broken = list(dict.fromkeys(name for point in points for name in hard_violations(point)["outage"].dropna()))
-    holding = sum(point.ok for point in points)
-    is_intact_sound = all(hard_violations(point)["outage"].notna().all() for point in points)
-    if len(points) > 1:
-        short = [_share_that_holds([point.status for point in points], holding, "point", outcome.unchecked)]
-    elif holding:
-        short = ["The limits that were checked hold." if outcome.unchecked else "Every limit holds."]
-    elif points[0].status == RELAXED or (failed and is_intact_sound and gave_way(points[0])):
-        short = [_relaxed(points[0])]
-    else:
-        short = ["The dispatch holds before any outage." if failed and is_intact_sound else "Not every limit holds."]
-    if len(points) == 1 and points[0].status == RELAXED and len(hard_violations(points[0])):
-        short.append("The AC replay breaks more.")
-    elif failed and is_intact_sound:
-        short.append(_secured(points, failed, broken))
-    elif failed and (security := chosen(outcome).security) and "secured_in_ac" in security:
-        counts = f"{security['secured']:,} of {_plural(security['outages'], 'outage')}"
-        short.append(f"It secures {counts} in the DC model, and {security['secured_in_ac']:,} in AC.")
+def _broken_outages(outcome: Outcome) -> list[str]:
+    """Those of them that do not hold even at a price."""
+    tables = map(hard_violations, _points(outcome))
+    return list(dict.fromkeys(name for table in tables for name in table["outage"].dropna()))
 
-    if holding < len(points):
+
+def _fails_only_after_outages(outcome: Outcome) -> bool:
+    is_intact_sound = all(hard_violations(point)["outage"].notna().all() for point in _points(outcome))
+    return is_intact_sound and bool(failed_outages(outcome))
+
+
+def verdict(outcome: Outcome) -> Answer:
+    points, broken = _points(outcome), _broken_outages(outcome)
+    if not (holds := all(point.ok for point in points)):
         reason = next(point.reason for point in (chosen(outcome), *points) if not point.ok) or ""
         detail = f"{_plural(len(broken), 'outage')} failed: {listing(broken)}." if broken else ""
-        if not (failed and is_intact_sound) or any(map(gave_way, points)):
+        if not _fails_only_after_outages(outcome) or any(map(gave_way, points)):
             detail = f"{reason[:1].upper()}{reason[1:]}. {detail}".strip()
     elif all(point.verified for point in points):
         detail = "Verified by a full AC power flow in pandapower."
     else:
         detail = "Not verified: the case has no network to replay on."
-    return _verdict(" ".join(short), detail, holding == len(points), outcome.unchecked)
+    return _verdict(f"{_on_limits(outcome)} {_on_outages(outcome)}".strip(), detail, holds, outcome.unchecked)
 
 
-def _secured(points: Sequence[Result | Schedule], failed: list[str], broken: list[str]) -> str:
-    total = max((point.security or {}).get("outages", 0) for point in points)
-    priced = f", and {len(failed) - len(broken):,} more at a price" * (len(broken) < len(failed))
-    counts = f"{total - len(failed):,} of {_plural(total, 'outage')}"
-    return f"Secured at every point: {counts}{priced}." if len(points) > 1 else f"It secures {counts}{priced}."
+def _on_limits(outcome: Outcome) -> str:
+    first, *others = points = _points(outcome)
+    if others:
+        holding = sum(point.ok for point in points)
+        return _share_that_holds([point.status for point in points], holding, "point", outcome.unchecked)
+    if first.ok:
+        return "The limits that were checked hold." if outcome.unchecked else "Every limit holds."
+    if first.status == RELAXED:
+        return _relaxed(first) + " The AC replay breaks more." * bool(len(hard_violations(first)))
+    if _fails_only_after_outages(outcome):
+        return _relaxed(first) if gave_way(first) else "The dispatch holds before any outage."
+    return "Not every limit holds."
+
+
+def _on_outages(outcome: Outcome) -> str:
+    """The counts, unless all are secured, or they would mean nothing since the intact network fails."""
+    security, failed = chosen(outcome).security, failed_outages(outcome)
+    if not security or not failed:
+        return ""
+    total = _plural(security["outages"], "outage")
+    if _fails_only_after_outages(outcome):
+        priced = len(failed) - len(_broken_outages(outcome))
+        counts = f"{security['outages'] - len(failed):,} of {total}" + f", and {priced:,} more at a price" * bool(
+            priced
+        )
+        return f"Secured at every point: {counts}." if len(_points(outcome)) > 1 else f"It secures {counts}."
+    if "secured_in_ac" in security and not isinstance(outcome, Front):
+        return (
+            f"It secures {security['secured']:,} of {total} in the DC model, and {security['secured_in_ac']:,} in AC."
+        )
+    return ""
 
 
 def _relaxed(point: Result | Schedule) -> str:
@@ -87,7 +105,8 @@ def _relaxed(point: Result | Schedule) -> str:
     parts += [f"{_plural(len(priced.drop_duplicates(['kind', 'element'])), 'priced limit')} gave way"] * bool(
         len(priced)
     )
-    return f"Relaxed: {' and '.join(parts)}, at a penalty of {rounded(point.penalty)}{' per hour' * (unit == 'MW')}."
+    verdict = "Relaxed" if point.status == RELAXED else "Not every limit holds"
+    return f"{verdict}: {' and '.join(parts)}, at a penalty of {rounded(point.penalty)}{' per hour' * (unit == 'MW')}."
 
 
 def _share_that_holds(statuses: Sequence[str], holding: int, noun: str, unchecked: list[str]) -> str:
@@ -129,8 +148,7 @@ def _secure(outcome: Outcome) -> Answer:
     detail = f"{worst['secured']:,} of {_plural(worst['outages'], 'outage')} secured"
     detail += f"; {len(worst['islanding']):,} cut off a bus" if worst["islanding"] else ""
     if worst["secured"] < worst["outages"] or failed_outages(outcome):
-        is_broken = any(hard_violations(point)["outage"].notna().any() for point in _points(outcome))
-        return Answer(question, "No", detail, "bad", "failed-outages" if is_broken else "relaxed-limits")
+        return Answer(question, "No", detail, "bad", "failed-outages" if _broken_outages(outcome) else "relaxed-limits")
     if not all(point.ok for point in _points(outcome)):
         link = "broken-limits" if any(len(hard_violations(point)) for point in _points(outcome)) else "relaxed-limits"
         return Answer(question, "No", "A limit is broken before any outage", "bad", link)

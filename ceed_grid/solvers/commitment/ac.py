@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.problem.penalties import firmness
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.commitment.linear_network import LinearisedAc, LinearNetwork
@@ -63,7 +64,7 @@ class InAc:
         """Relaxations, which are quick, find most of the flows that must be watched."""
         run, network = self.run, self.network
         linear = replace(
-            problem, physics=LinearisedAc(problem.ac.networks, network, typical_price(problem) * problem.firmness)
+            problem, physics=LinearisedAc(problem.ac.networks, network, typical_price(problem) * firmness(problem))
         )
 
         def built() -> CommitmentProgram:

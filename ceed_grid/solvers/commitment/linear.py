@@ -9,6 +9,7 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import gap_closed
 from ceed_grid.problem.admission import admits
+from ceed_grid.problem.penalties import firmness
 from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.physics.formula import Formula
 from ceed_grid.problem.problem import Problem
@@ -97,7 +98,7 @@ class OnLinearPhysics:
     def _linear(self, problem: Problem, near_mw: Array) -> Problem:
         if isinstance(problem.physics, Formula):
             return replace(problem, physics=problem.physics.linear_at(near_mw))
-        price = FIRM * problem.firmness * problem.typical_price
+        price = FIRM * firmness(problem) * problem.typical_price
         return problem if self.security is None else self.security.stated(problem, lambda _: price)
 
     def _time_for_round(self, spent_s: float, *, is_first: bool) -> tuple[float, float]:

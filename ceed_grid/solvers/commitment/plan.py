@@ -8,6 +8,7 @@ import numpy as np
 from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem import reach
+from ceed_grid.problem.penalties import penalties
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
@@ -59,5 +60,5 @@ def choose(program: CommitmentProgram, run: Run, seconds: float, gap: float, eno
 
 def costlier_periods(problem: Problem, planned: Solution, found: Solution) -> Array:
     """Those in which markedly more gives way than was planned. With nothing planned, a little is marked already."""
-    foreseen, paid = problem.penalties(planned), problem.penalties(found)
+    foreseen, paid = penalties(problem, planned), penalties(problem, found)
     return np.flatnonzero(paid > 1.01 * foreseen + ROUGH_GAP * abs(problem.score(found) - paid.sum()) / problem.periods)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.problem.penalties import firmness
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.program import mw_per_measure
 from ceed_grid.problem.solution import Solution, WarmStart
@@ -22,7 +23,7 @@ def weights(form: Formulation, problem: Problem, scale: float) -> Array:
     weights = np.zeros(form.objective.count)
     for name, weight in problem.objective.weights.items():
         weights[form.totals[name]] = weight * scale
-    weights[[form.charges, form.penalty, form.security_cost]] = scale, PENALTY * problem.firmness, 1.0
+    weights[[form.charges, form.penalty, form.security_cost]] = scale, PENALTY * firmness(problem), 1.0
     return weights
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.arrays import Array
+from ceed_grid.problem.penalties import firmness
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Prices, Solution, WarmStart
 from ceed_grid.solvers.nlp.formulation import Formulation, Stated
@@ -44,7 +45,7 @@ def solution(form: Formulation, stated: Stated, optimum: WarmStart, *, is_confin
     if form.is_elastic:
         spans = pairwise([*form.first_slacks, len(form.slacks)])
         used = np.array([x[np.concatenate(form.slacks[first:last])].sum() for first, last in spans])
-        by_load = optimum.row_multipliers[np.array([s.balance for s in states])] / (PENALTY * problem.firmness)
+        by_load = optimum.row_multipliers[np.array([s.balance for s in states])] / (PENALTY * firmness(problem))
         found = replace(found, strain=(used, by_load))
     if (terms := form.security) is None:
         return found

@@ -9,6 +9,7 @@ import numpy as np
 from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.problem.ac_checks import outage_violations
+from ceed_grid.problem.penalties import paying_only
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.milp import segments
@@ -156,7 +157,7 @@ class Security:
 def redispatch(problem: Problem, given: Solution, outages: Sequence[Outage], run: Run) -> dict[Contingency, Array]:
     """For each of these outages of a given dispatch, the corrective shifts that help most."""
     low, high = (np.where(problem.ac.network.grid.is_slack, limit, given.p_mw) for limit in (-1e6, 1e6))
-    pinned = problem.smoothed().with_horizon(low_mw=low, high_mw=high).only_flows().paying_only(0.1)
+    pinned = paying_only(problem.smoothed().with_horizon(low_mw=low, high_mw=high).only_flows(), 0.1)
     if (found := survey(pinned, given, [outages], ())) is None:
         return {}
     voltage = found.intact[0].voltage

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ceed_grid.grid.outages import Contingency, Outage
+from ceed_grid.problem.penalties import firmness
 from ceed_grid.problem.physics.security_rows import SecurityRows
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
@@ -126,7 +127,7 @@ class Descent:
         )
         parts = build_rows(self.problem, self.found, found, set(exact_ones), self._shifted, margins)
         weights = np.array([weight(contingency) for contingency in parts["contingencies"]], dtype=float)
-        weights *= self.problem.firmness
+        weights *= firmness(self.problem)
         sharing = Counter(limits)
         multipliers = np.array([self._multipliers.get(limit, 0.0) / sharing[limit] for limit in limits], dtype=float)
         return SecurityRows(

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import SEARCH_MARGIN
 from ceed_grid.problem.dc_checks import DcFlows
+from ceed_grid.problem.penalties import firmness, paying_only
 from ceed_grid.problem.physics.dc import Dc, Watch
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.solution import Solution
+from ceed_grid.problem.solution import Prices, Solution
+from ceed_grid.solvers.milp import segments
 from ceed_grid.solvers.milp.linear_program import LinearProgram
 from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
@@ -51,17 +54,13 @@ class LinearSecurity:
             self._outages[network] = network.outages.resolve(self.names).solvable
         return self._outages[network]
 
-    def stated(self, problem: Problem, price: Price = lambda _: None, *, with_buses: bool = False) -> Problem:
-        """With rows for the watched limits of the outages that are kept.
-
-        `with_buses` adds every outage of a bus: even where it breaks nothing, it bears on the price of load there.
-        """
+    def stated(self, problem: Problem, price: Price = lambda _: None) -> Problem:
+        """With rows for the watched limits of the outages that are kept."""
         watched = {
-            Contingency(period, outage): Watch(frozenset(self.watched.get(key, ())), price(key))
+            Contingency(period, outage): Watch(frozenset(self.watched[key]), price(key))
             for period, network in enumerate(_networks(problem))
             for outage in self.outages(network)
-            if (key := (period, outage.name)) not in self.given_up
-            and (key in self.watched or (with_buses and any(table == BUS for table, _ in outage.elements)))
+            if (key := (period, outage.name)) in self.watched and key not in self.given_up
         }
         return problem.with_physics(watched=watched, contingencies=tuple(watched))
 
@@ -75,7 +74,7 @@ class LinearSecurity:
         found = ipopt.solve(problem, self.run, start)
         if not found.feasible:
             return None
-        self.unsecured, firm = found, FIRM * problem.firmness * problem.typical_price
+        self.unsecured, firm = found, FIRM * firmness(problem) * problem.typical_price
         found, broken = self._rounds(problem, found, lambda _: firm)
         for softness in _SOFTNESS if broken else ():
             found, broken = self._rounds(problem, found, _eased(firm, broken, softness))
@@ -107,7 +106,30 @@ class LinearSecurity:
         if self.run.should_stop() and start is not None:
             return replace(start.unpriced(), marginal_emissions=None, claim=None)
         found = self.secure(problem, lambda stated: [solve(stated, start)])[0]
+        if found.true_prices is not None:
+            own = replace(self, watched={key: set(x) for key, x in self.watched.items()}, given_up=set(self.given_up))
+            found = replace(found, true_prices=partial(own._true_prices, problem, found))
         return replace(found, shifts_mw=self.least_shifts(problem, found)) if found.shifts_mw else found
+
+    def _true_prices(self, problem: Problem, found: Solution) -> Prices | None:
+        """A limit that binds by chance, and was never broken, has no row. It can still leave a bus's price not unique.
+
+        So can the outage of a bus that has no load.
+        """
+        before = len(self.watched), self.size
+        self._screen(problem, [found], touching=True)
+        for period, network in enumerate(_networks(problem)):
+            for outage in self.outages(network):
+                if any(table == BUS for table, _ in outage.elements):
+                    self.watched.setdefault((period, outage.name), set())
+        prices = found.true_prices() if found.true_prices else None
+        if prices is None or (len(self.watched), self.size) == before:
+            return prices
+        near = segments.confine(problem, found.p_mw) if problem.nonconvex else problem
+        again = ipopt.solve(self.stated(near), self.run, found)
+        if again.true_prices is not None and (others := again.true_prices()) is not None:
+            prices.by_bus[np.isnan(others.by_bus)] = np.nan
+        return prices
 
     def refine(self, problem: Problem, start: Solution) -> Solution:
         """The secure optimum within the problem's own segments."""
@@ -116,7 +138,7 @@ class LinearSecurity:
     def secure(self, problem: Problem, solve: Callable[[Problem], list[Solution]]) -> list[Solution]:
         """Add the limits that a method's answers break, until they break none."""
         while True:
-            solutions, before = solve(stated := self.stated(problem, with_buses=True)), self.size
+            solutions, before = solve(stated := self.stated(problem)), self.size
             self.active = list(stated.physics.contingencies)
             self._screen(problem, [solution for solution in solutions if solution.feasible])
             if self.size == before or self.run.should_stop():
@@ -125,7 +147,7 @@ class LinearSecurity:
     def least_shifts(self, problem: Problem, given: Solution) -> dict[Contingency, Array]:
         """For these outputs, the least corrective redispatch that mends each outage, or that helps it most."""
         p_mw = np.vstack([DcFlows(problem, [t], given.p_mw[[t]]).intact.p_mw for t in range(problem.periods)])
-        pinned = problem.with_horizon(low_mw=p_mw, high_mw=p_mw).only_flows().paying_only(FIRM / 10)
+        pinned = paying_only(problem.with_horizon(low_mw=p_mw, high_mw=p_mw).only_flows(), FIRM / 10)
 
         def solve(stated: Problem) -> list[Solution]:
             x = stated.with_physics(shift_price=1.0).add_to(program := LinearProgram(price=FIRM))
@@ -140,8 +162,11 @@ class LinearSecurity:
 
         return dict(self.secure(pinned, solve)[0].shifts_mw)
 
-    def _screen(self, problem: Problem, solutions: list[Solution]) -> dict[Key, float]:
-        """The excess of each kept outage that a solution does not survive. The worst new limits are watched."""
+    def _screen(self, problem: Problem, solutions: list[Solution], *, touching: bool = False) -> dict[Key, float]:
+        """The excess of each kept outage that a solution does not survive. The worst new limits are watched.
+
+        With `touching`, a limit counts as soon as it binds.
+        """
         broken: dict[Key, float] = {}
         fresh: dict[tuple[Key, Limit], float] = {}
         networks = _networks(problem)
@@ -153,7 +178,8 @@ class LinearSecurity:
                     continue
                 shifts_mw = np.array([solution.shift(period, outage) for period in periods])
                 for check in flows.after(outage, shifts_mw)[1]:
-                    excess = (check.widened(allowed).excess - SEARCH_MARGIN * check.tolerance) / check.scale
+                    margin = SEARCH_MARGIN * check.tolerance * (-1 if touching else 1)
+                    excess = (check.widened(allowed).excess - margin) / check.scale
                     for row, element in np.argwhere(excess > 0).tolist():
                         if (key := (periods[row], outage.name)) not in self.given_up:
                             broken[key] = broken.get(key, 0.0) + excess[row, element]

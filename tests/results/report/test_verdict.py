@@ -27,6 +27,14 @@ def test_a_dispatch_that_secures_most_outages_reads_as_that():
     assert headline.verdict(result).short == "The dispatch holds before any outage. It secures 3 of 4 outages."
 
 
+def test_a_dc_study_gives_the_counts_of_both_models():
+    """The slack is on its maximum in DC, so the losses take it beyond that in AC."""
+    net = ring()
+    rate_line(net, 3, 0, 80)
+    result = cg.solve(net, units={"name": ["coal"], "p_max_mw": [70]}, outages="n-1", losses="dc")
+    assert headline.verdict(result).short.startswith("Not every limit holds. It secures 3 of 4 outages in the DC model")
+
+
 def test_the_headline_says_that_something_is_unchecked():
     result = cg.solve(ring(), outages="0-1", monitor="branch")
     assert headline.verdict(result).short == "The limits that were checked hold. 1 item is unchecked."
