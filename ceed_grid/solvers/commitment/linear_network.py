@@ -24,6 +24,7 @@ _FIRST_RATING = 0.97  # the share that is left for active power
 _WATCHED = 0.9  # of a limit
 _NEW_ROWS = 40  # in a period, at once
 _PRICES = {"balance": 300.0, "flow": 100.0, "outage": 10.0, "cut": 1000.0, "support": 1e4}  # of a MW, in typical MWh
+_SLACKS = 3  # in an area: the slack, and the sources that would take its place
 _STRAINED = 1e-6
 _BEYOND = 1.1, 1e-4  # a cut asks for this factor on the excess, and this much more, since it is only a tangent
 
@@ -153,6 +154,8 @@ class LinearNetwork:
             rows = program.rows("lost unit", 0.0, np.inf, (x.p[:, unit], -1.0), price=prices["outage"])[:, None]
             program.put(rows, on[:, others], x.horizon.p_max_mw[:, others])
             program.put(rows, x.p[:, others], -1.0)
+        for outage in (outage for outage in self.outages if outage.dead):
+            self._add_room_to_fall(program, x, outage, drawn_mw[:, outage.dead].sum(axis=1), prices["outage"])
         for period, unit in sorted(self.supporting):
             program.rows("support", 1.0, np.inf, (on[period, [unit]], 1.0), price=prices["support"])
         for period, by_p, by_on, least, by_allowance in self._cuts:
@@ -160,6 +163,21 @@ class LinearNetwork:
             program.put(row, np.array([x.p[period], on[period]]), np.array([by_p, by_on]))
             for kind, slope in by_allowance.items():
                 program.put(row, x.allowances[kind][period], slope)
+
+    def _add_room_to_fall(self, program: Program, x: Dispatch, outage: Outage, lost_mw: Array, price: float) -> None:
+        """The slack gives up a load that is cut off. It is the first of its area's sources that runs."""
+        assert x.switching is not None
+        grid, fleet, areas, lost = self._grid, x.fleet, self.problem.ac.network.outages.areas, list(outage.lost)
+        is_able = grid.controls_voltage & fleet.is_unit & (areas[grid.unit_bus] == areas[outage.dead[0]])
+        able = np.setdiff1d(np.flatnonzero(is_able), lost)
+        order = able[np.lexsort((-fleet.p_max_mw[able], ~grid.is_slack[able]))][:_SLACKS]
+        for rank, unit in enumerate(order.tolist()):
+            needed_mw = np.maximum(x.horizon.p_min_mw[:, unit] + lost_mw, 0.0)
+            terms = (x.p[:, unit], 1.0), (x.switching.on[:, unit], -needed_mw)
+            rows = program.rows("lost load", np.minimum(x.horizon.p_min_mw[:, unit], 0.0), np.inf, *terms, price=price)
+            program.put(rows[:, None], x.switching.on[:, order[:rank]], needed_mw[:, None])
+            if outage.pickup is not None:  # its share of a lost unit, and all of a lost control or shed load
+                program.put(rows[:, None], x.p[:, lost], np.where(fleet.is_unit[lost], outage.pickup[:, unit], 1.0))
 
     def _add_flows(self, program: Program, x: Dispatch, drawn_mw: Array, prices: dict[str, float]) -> None:
         for period, table, element, k in sorted(self._watched):

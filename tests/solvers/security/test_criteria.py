@@ -82,3 +82,12 @@ def test_under_q_limits_the_search_ends_near_enough_for_its_prices_to_be_slopes(
     branch = results[0].branches.set_index("name").loc["94-100"]
     slope = np.diff([result.objective for result in results[1:]])[0] / (-0.01 * branch["rating_mva"])
     assert all(result.ok for result in results) and branch["price"] == pytest.approx(slope, rel=0.05)
+
+
+@pytest.mark.slow
+def test_an_ac_commitment_leaves_the_slack_room_to_give_up_a_lost_load():
+    """Coal is cheaper, but cannot fall by the 50 MW of bus 3. With it off, gas is the slack, and can."""
+    units = {"name": ["coal", "gas"], "p_min_mw": [70, 10]}
+    assert cg.solve(ring(), units=units, commit=True).units["on"][0]
+    result = cg.solve(ring(), units=units, commit=True, outages="bus:3")
+    assert result.ok and result.units["on"].tolist() == [False, True]
