@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ceed_grid.model import values
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.readers import source
 from ceed_grid.readers.tables.cells import slug
@@ -45,6 +46,23 @@ def stored_commitment(data: Any) -> bool | None:
     """Whether a result of ours chose which units run. None for any other dispatch."""
     outcome = _stored_outcome(data)
     return outcome.get("commitment") is not None if {"format", "status"} <= outcome.keys() else None
+
+
+def stored_redispatch(data: Any) -> list[tuple[str | None, str, str, float]]:
+    """The period, outage, unit and MW of each corrective move in a result of ours."""
+    try:
+        moves = (_stored_outcome(data).get("security") or {}).get("redispatch", ())
+        return [
+            (
+                x["period"] and str(x["period"]),
+                str(x["outage"]),
+                str(x["unit"]),
+                values.number("change_mw", x["change_mw"]),
+            )
+            for x in moves
+        ]
+    except (KeyError, TypeError, AttributeError):
+        raise InputError("the dispatch: its security.redispatch is not as a result has it") from None
 
 
 def read_periods(

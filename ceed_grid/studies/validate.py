@@ -32,7 +32,7 @@ from ceed_grid.problem.reach import within_reach
 from ceed_grid.problem.solution import Solution
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.readers.load import load_case
-from ceed_grid.readers.schedules import as_stored, read_periods, stored_commitment, stored_periods
+from ceed_grid.readers.schedules import as_stored, read_periods, stored_commitment, stored_periods, stored_redispatch
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.runtime.files import as_input
 from ceed_grid.runtime.plain import plain
@@ -131,7 +131,7 @@ def validate(
             "--repair finds the nearest dispatch in MW; the objective and prices only value that dispatch"
         )
     warn(study.notes[len(loaded.notes) :])
-    result = _checked(study, solution, run)
+    result = _checked(study, replace(solution, shifts_mw=_stored_moves(study, stored)), run)
     for found, given in zip(result.periods if isinstance(result, Schedule) else [result], givens, strict=True):
         stated_mw, true_mw = given.p_mw[0, study.problem.fleet.is_unit], found.units["p_mw"].to_numpy()
         for unit in np.flatnonzero(np.abs(true_mw - stated_mw) > 100 * limits.POWER_TOLERANCE_MW):
@@ -168,9 +168,28 @@ def _running(study: Study, p_mw: Array, stated: Array, was_committed: bool | Non
     return is_on if study.options["commit"] or was_committed or (is_on != horizon.is_on).any() else None
 
 
+def _stored_moves(study: Study, stored: Any) -> dict[Contingency, Array]:
+    """The corrective moves of a result of ours, as far as this study allows them."""
+    problem, found = study.problem, dict[Contingency, Array]()
+    periods, units = (
+        {name: k for k, name in enumerate(names)} for names in (study.labels or [None], problem.fleet.names)
+    )
+    outages = [{outage.name: outage for outage in listed.solvable} for listed in study.outages]
+    may_move, most_mw = problem.horizon.can_redispatch(problem.fleet), problem.physics.after.corrective_mw
+    for label, name, unit_name, change_mw in stored_redispatch(stored) if most_mw else ():
+        period, unit = periods.get(label), units.get(unit_name)
+        if period is not None and unit is not None and name in outages[period] and may_move[period, unit]:
+            moves_mw = found.setdefault(Contingency(period, outages[period][name]), np.zeros(len(units)))
+            moves_mw[unit] = np.clip(change_mw, -most_mw, most_mw)
+    return found
+
+
 def _checked(study: Study, solution: Solution, run: Run) -> Result | Schedule:
+    """The moves that came with the dispatch stand if they hold every hard limit. Otherwise it looks for its own."""
     context = Context(None, switches_intact=study.problem.physics.after.enforce_q_lims)
-    result = judge(study, solution, context)
+    if solution.shifts_mw and (result := judge(study, solution, context)).status != "infeasible":
+        return result
+    result = judge(study, solution := replace(solution, shifts_mw={}), context)
     if not study.problem.physics.after.corrective_mw or not (failing := set(result.violations["outage"].dropna())):
         return result
     from ceed_grid.solvers.security.active_set import redispatch

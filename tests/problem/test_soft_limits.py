@@ -155,3 +155,12 @@ def test_a_commitment_in_ac_weighs_a_start_against_an_overload():
     cheap, dear = (cg.solve(tight_ring(55), units=table, commit=True, soft={"branch": x}) for x in (1, 500))
     assert (cheap.status, cheap.units["on"].tolist()) == ("relaxed", [True, False])
     assert dear.ok and dear.units["on"].all()
+
+
+def test_validate_keeps_a_results_own_moves_within_what_it_allows():
+    options = {"outages": "0-1", "soft": {"branch": 10}}
+    result = cg.solve(tight_ring(), corrective=20, **options)
+    same, less = (cg.validate(tight_ring(), result, corrective=mw, **options) for mw in (20, 5))
+    assert same.security["redispatch"] == result.security["redispatch"] != []
+    assert same.penalty == pytest.approx(result.penalty) and less.penalty > result.penalty + 100
+    assert [abs(move["change_mw"]) for move in less.security["redispatch"]] == pytest.approx([5])

@@ -157,7 +157,8 @@ class Security:
 def redispatch(problem: Problem, given: Solution, outages: Sequence[Outage], run: Run) -> dict[Contingency, Array]:
     """For each of these outages of a given dispatch, the corrective shifts that help most."""
     low, high = (np.where(problem.ac.network.grid.is_slack, limit, given.p_mw) for limit in (-1e6, 1e6))
-    pinned = paying_only(problem.smoothed().with_horizon(low_mw=low, high_mw=high).only_flows(), 0.1)
+    pinned = paying_only(problem.smoothed().with_horizon(low_mw=low, high_mw=high).only_flows(), 10.0)
+    weight = choice.FIRM if pinned.objective.soft else 100.0  # a hard limit comes well before a soft one
     if (found := survey(pinned, given, [outages], ())) is None:
         return {}
     voltage = found.intact[0].voltage
@@ -166,6 +167,6 @@ def redispatch(problem: Problem, given: Solution, outages: Sequence[Outage], run
     before = descent.objective
     for _ in range(8):
         is_settled, before = np.isclose(descent.objective, before, rtol=1e-6), descent.objective
-        if (is_settled and not descent.broken) or not descent.step(lambda _: 100.0, exact=True):
+        if (is_settled and not descent.broken) or not descent.step(lambda _: weight, exact=True):
             break
     return dict(descent.solution.shifts_mw)
