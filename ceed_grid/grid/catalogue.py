@@ -54,12 +54,10 @@ def matpower_rows(net: Any, members: Members) -> dict[str, Element]:
 class OutageCatalogue:
     """Each outage is built once, so equal ones are the same object."""
 
-    def __init__(
-        self, grid: Grid, file_rows: Mapping[str, Element], *, allow_islanding: bool, sources: Array | None = None
-    ) -> None:
-        """`sources` are the `voltage_sources`, running or not. Without them, only the running ones are known."""
+    def __init__(self, grid: Grid, file_rows: Mapping[str, Element], *, allow_islanding: bool, sources: Array) -> None:
+        """`sources` are the `voltage_sources`, running or not."""
         self.grid, self.fleet, self._file_rows = grid, grid.fleet, file_rows
-        self._sources = (grid.controls_voltage | grid.is_follower) & grid.fleet.is_unit if sources is None else sources
+        self._sources = sources
         self._aftermath = Aftermath(grid, allow_islanding=allow_islanding)
         self._built: dict[tuple[str, tuple[Element, ...]], Outage] = {}
 

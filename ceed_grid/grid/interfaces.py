@@ -27,7 +27,8 @@ def compile_interfaces(
             mine = ends.named(interface.branches) if interface.area is None else ends.leaving(interface.area)
         except InputError as error:
             raise InputError(f"{interface.where or 'interface ' + interface.name}: {error}") from None
-        rows, columns = rows + [row] * len(mine), columns + mine
+        rows += [row] * len(mine)
+        columns += mine
     width = 2 * len(branches)
     places = np.array(rows, dtype=int), np.array(columns, dtype=int)
     sums = sparse.csr_array((np.ones(len(rows)), places), shape=(len(given), width + len(members.fleet)))

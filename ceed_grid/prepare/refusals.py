@@ -17,8 +17,9 @@ _NEED_A_NETWORK: tuple[str, ...] = (
     "corrective",
     "fixed_voltages",
     "enforce_q_lims",
+    "emergency_voltage",
+    "monitor",
 )
-_NEED_A_NETWORK += ("emergency_voltage", "monitor")
 
 
 def check_options(case: Case, fleet: Fleet, options: Options, losses: str, *, is_schedule: bool) -> None:

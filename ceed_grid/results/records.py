@@ -22,8 +22,18 @@ CONGESTION_COLUMNS = ["kind", "element", "hours", "congestion_rent", "max_price"
 RELAXED = "relaxed"  # the status of a dispatch or an outage in which only priced limits are passed
 _LIMIT_TABLES = ("violations", "binding")
 CONTROL_COLUMNS = ["kind", "element", "value"]
-_TABLES: tuple[str, ...] = ("units", "controls", *_LIMIT_TABLES, "branches", "buses", "outages", "history", "by_fuel")
-_TABLES += ("interfaces", "congestion")
+_TABLES: tuple[str, ...] = (
+    "units",
+    "controls",
+    *_LIMIT_TABLES,
+    "branches",
+    "buses",
+    "outages",
+    "history",
+    "by_fuel",
+    "interfaces",
+    "congestion",
+)
 _EMPTY_COLUMNS = {"controls": CONTROL_COLUMNS, "congestion": CONGESTION_COLUMNS} | dict.fromkeys(
     _LIMIT_TABLES, LIMIT_COLUMNS
 )
