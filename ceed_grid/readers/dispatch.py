@@ -108,7 +108,7 @@ def read_dispatch(
             unit = position[id(finder.claim(unit_rows[-1]))]
             p_mw[unit], vm_pu[unit], q_mvar[unit] = values["p_mw"], values["vm_pu"], values["q_mvar"]
             is_on[unit] = Switch().check(f"{row.where}, on", row.text("on")) if "on" in row.cells else np.nan
-    notes += table.closing_notes()
+    notes += finder.notes() + table.closing_notes()
     if case.net is not None:
         notes += index_note(case.net, typed_buses([row for row in unit_rows if "name" not in row.values]), table.where)
     return Setpoints(p_mw[None], vm_pu[None], q_mvar[None], settings[None] if devices else None), is_on

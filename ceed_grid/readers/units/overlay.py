@@ -4,10 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ceed_grid.model.errors import listing, unknown
+from ceed_grid.model import fuels
+from ceed_grid.model.errors import InputError, listing, unknown
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.from_net import Generator
 from ceed_grid.readers.units.rows import UnitRow
+
+_TO_ADD = "to add a unit, use --changes"
 
 
 class Finder:
@@ -17,6 +20,7 @@ class Finder:
         self._by: dict[tuple[Any, ...], list[Generator]] = {}
         self._names = [generator.row.values["name"] for generator in generators]
         self._taken: dict[int, str] = {}
+        self._recast: list[str] = []
         for generator in generators:
             values = generator.row.values
             keys = [("name", values["name"]), ("loose", values["name"].lower()), ("bus", values.get("bus"))]
@@ -30,6 +34,10 @@ class Finder:
             raise row.error(f"means the same generator as {self._taken[id(generator)]}")
         self._taken[id(generator)] = row.where
         return generator
+
+    def notes(self) -> list[str]:
+        """On the rows that were matched by their bus, and give that generator another name or fuel."""
+        return [f"matched by bus alone: {listing(self._recast, 20)}; {_TO_ADD}"] if self._recast else []
 
     def _find(self, row: UnitRow) -> Generator:
         values = row.values
@@ -48,16 +56,31 @@ class Finder:
         if bus is None:
             if name is None:
                 raise row.error("needs a name, a bus, or element and element_index")
-            raise unknown("unit", name, self._names, row.where)
+            raise InputError(f"{unknown('unit', name, self._names, row.where)} ({_TO_ADD})")
         there = self._by.get(("bus", bus), [])
         there = [g for g in there if values.get("element") in (None, g.row.values["element"])]
         there = [g for g in there if g.is_running and g.is_unit] or [g for g in there if g.is_running] or there
         if not there:
-            raise row.error(f"there is no generator at bus {bus}")
+            raise row.error(f"there is no generator at bus {bus}; {_TO_ADD}")
         if len(there) > 1:
             options = (f"{g.row.values['element']} {g.row.values['element_index']}" for g in there)
             raise row.error(f"bus {bus} has several generators ({listing(options)}); give element and element_index")
+        self._check_it_is_the_same(there[0], row)
         return there[0]
+
+    def _check_it_is_the_same(self, generator: Generator, row: UnitRow) -> None:
+        """A row with both another name and another fuel describes another unit. One of the two may be an edit."""
+        old, new = generator.row.values, row.values
+        is_renamed = generator.is_named and str(new.get("name", old["name"])).lower() != old["name"].lower()
+        families = {fuels.family(values.get("fuel", "")) for values in (old, new)} - {fuels.UNKNOWN}
+        if is_renamed and len(families) > 1:
+            raise row.error(
+                f"the generator at bus {old['bus']} is {old['name']} ({old['fuel']}), and this row would take its "
+                f"place; {_TO_ADD}"
+            )
+        if is_renamed or len(families) > 1:
+            becomes = f"is taken to be {new['name']}" if is_renamed else f"changes from {old['fuel']} to {new['fuel']}"
+            self._recast.append(f"{old['name']} at bus {old['bus']} {becomes} ({row.where})")
 
     @staticmethod
     def _at_bus(generator: Generator, bus: int | None, row: UnitRow) -> Generator:
@@ -82,28 +105,34 @@ def overlay(
     """`rates_by_fuel` are those of the case below. With `reorder`, the table's units come first and in its order."""
     finder = Finder(generators)
     matched = [finder.claim(row) for row in rows]
+    notes += finder.notes()
     for generator, row in zip(matched, rows, strict=True):
         generator.is_running |= generator.is_supplied and row.values.get("in_service", False)
     if idle := [g.row.values["name"] for g in matched if not g.is_running]:
         notes.append(f"left out the table's rows for generators that are out of service: {listing(idle)}")
     for generator, row in zip(matched, rows, strict=True):
-        old = generator.row.values
-        _leave_to_fuel(row, rates_by_fuel.get(old["name"], {}))
-        new = {name: value for name, value in row.values.items() if name not in ("bus", "element", "element_index")}
-        if str(new.get("name")).lower() == old["name"].lower() and generator.is_named:
-            del new["name"]
-        replaced = {_form(name)[0]: _form(name)[1] for name in new if _form(name)[1] is not None}
-        kept = {name: value for name, value in old.items() if replaced.get(_form(name)[0]) in (None, _form(name)[1])}
-        for quantity in replaced:
-            if all(f"{quantity}_{suffix}" in new for suffix in columns.POLYNOMIAL):
-                kept.pop(f"{quantity}_c3", None)  # a whole quadratic replaces a cubic
-        stated = {name: limit for name, limit in generator.row.stated.items() if name not in new}
-        generator.row = UnitRow(row.where, kept | new, stated, uncorrected=_uncorrected(generator.row, row))
-        generator.held_q -= new.keys()
-        generator.is_unit, generator.is_named = True, generator.is_named or "name" in new
+        _leave_to_fuel(row, rates_by_fuel.get(generator.row.values["name"], {}))
+        lay_over(generator, row)
     _renumber(generators)
     first = {id(generator) for generator in matched}
     return matched + [generator for generator in generators if id(generator) not in first] if reorder else generators
+
+
+def lay_over(generator: Generator, row: UnitRow) -> None:
+    """A curve that the row gives in another way replaces the generator's own."""
+    old = generator.row.values
+    new = {name: value for name, value in row.values.items() if name not in ("bus", "element", "element_index")}
+    if str(new.get("name")).lower() == old["name"].lower() and generator.is_named:
+        del new["name"]
+    replaced = {_form(name)[0]: _form(name)[1] for name in new if _form(name)[1] is not None}
+    kept = {name: value for name, value in old.items() if replaced.get(_form(name)[0]) in (None, _form(name)[1])}
+    for quantity in replaced:
+        if all(f"{quantity}_{suffix}" in new for suffix in columns.POLYNOMIAL):
+            kept.pop(f"{quantity}_c3", None)  # a whole quadratic replaces a cubic
+    stated = {name: limit for name, limit in generator.row.stated.items() if name not in new}
+    generator.row = UnitRow(row.where, kept | new, stated, uncorrected=_uncorrected(generator.row, row))
+    generator.held_q -= new.keys()
+    generator.is_unit, generator.is_named = True, generator.is_named or "name" in new
 
 
 def _leave_to_fuel(row: UnitRow, assumed: Mapping[str, float]) -> None:
