@@ -23,6 +23,7 @@ PACKAGES = [
     "readers.networks.matpower",
     "readers.networks.psse",
     "readers.networks",
+    "readers.changes",
     "readers",
     "problem.horizon",
     "problem.state",

@@ -1,6 +1,5 @@
 """Names, ratings and result columns of the branches that pandapower's tables describe."""
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.grid.arrays import Switches
+from ceed_grid.grid.circuits import CIRCUIT, circuit_name, circuit_numbers
 from ceed_grid.grid.internals import Internals
 from ceed_grid.grid.tables import column
 from ceed_grid.model.arrays import Array
@@ -51,7 +51,7 @@ def branch_groups(net: Any, raw: Internals) -> list[BranchGroup]:
 def describe_branches(net: Any, raw: Internals, groups: list[BranchGroup], flow_limit: str) -> pd.DataFrame:
     """One row for each branch of the grid. Hidden ones (of xwards) keep an empty element and no limit."""
     count = len(raw.from_bus)
-    numbers = {"element_index": -1, "from_bus": -1, "to_bus": -1, "parallel": 1, "by_current": False}
+    numbers = {"element_index": -1, "from_bus": -1, "to_bus": -1, "parallel": 1, "circuit": 0, "by_current": False}
     limits = ["from_mva", "to_mva", "max_percent", "emergency_percent", "max_angle_degree"]
     data: dict[str, Array] = {name: np.full(count, value) for name, value in numbers.items()}
     data |= {name: np.full(count, np.inf) for name in limits}
@@ -75,6 +75,7 @@ def _describe_group(net: Any, group: BranchGroup, flow_limit: str) -> dict[str, 
         "element": element,
         "element_index": table.index,
         "parallel": parallel,
+        "circuit": column(table, CIRCUIT, 0.0),
         "by_current": by_current,
         "max_percent": limit,
         "emergency_percent": emergency,
@@ -113,16 +114,11 @@ def rated_switches(net: Any, branches: pd.DataFrame, base_mva: float) -> Switche
 
 
 def _names(data: dict[str, Array]) -> list[str]:
-    seen: Counter[frozenset[int]] = Counter()
-    names = []
-    for element, index, f, t in zip(
-        *(data[key] for key in ("element", "element_index", "from_bus", "to_bus")), strict=True
-    ):
+    ends = list(zip(data["from_bus"], data["to_bus"], strict=True))
+    numbers, names = circuit_numbers(ends, data["circuit"]), []
+    for element, index, (f, t), number in zip(data["element"], data["element_index"], ends, numbers, strict=True):
         if element == "trafo3w":
             names.append(f"trafo3w:{index}@{max(f, t)}")
-        elif not element:
-            names.append("xward")
         else:
-            seen[ends := frozenset((f, t))] += 1
-            names.append(f"{f}-{t}" + (f"#{seen[ends]}" if seen[ends] > 1 else ""))
+            names.append(circuit_name(f, t, number) if element else "xward")
     return names

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ceed_grid.model.adjustments import Freed
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.changes import Edits
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.fuels import Factors
 from ceed_grid.model.interfaces import Interface
@@ -47,6 +48,7 @@ class Case:
     # By unit and column: the cells that release 3716a3d read otherwise, None for a blank. Its sweeps need them.
     uncorrected: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     interfaces: tuple[Interface, ...] = ()
+    edits: Edits = field(default_factory=Edits)  # what --changes has done to it
 
     @property
     def units(self) -> pd.DataFrame:
@@ -76,6 +78,12 @@ class Case:
             self.fleet.names[unit]: {k: x for k, x in cells.items() if pd.notna(x)} for unit, cells in filled.items()
         }
 
+    @property
+    def other_units(self) -> list[str]:
+        """The names beyond the fleet that a profile may use: dormant generators, and what changes add or cut off."""
+        added = (change.added_unit for change in self.edits.waiting)
+        return list(dict.fromkeys([*self.dormant, *self.edits.absent, *filter(None, added)]))
+
     def __repr__(self) -> str:
         network = "no network" if self.net is None else f"{len(self.net.bus)} buses"
         return f"<Case {self.name}: {len(self.fleet)} units, {network}>"
@@ -90,8 +98,10 @@ class Profile:
     demand_mw: Array | None
     bus_load_mw: Mapping[int, Array] = field(default_factory=dict)
     area_load_mw: Mapping[str, Array] = field(default_factory=dict)
-    available_mw: Mapping[int, Array] = field(default_factory=dict)  # by unit position
+    available_mw: Mapping[int, Array] = field(default_factory=dict)  # by position in `units`
     notes: tuple[str, ...] = ()
     start: str = ""  # of the first period: a date and time where the file gives one, else its label
-    minimum_mw: Mapping[int, Array] = field(default_factory=dict)  # by unit position
+    minimum_mw: Mapping[int, Array] = field(default_factory=dict)
     reserve_mw: Array | None = None
+    units: tuple[str, ...] = ()
+    begins_s: Array | None = None  # on the file's own clock, if it has dates

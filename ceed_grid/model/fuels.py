@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 UNKNOWN = "unknown"
+FOLLOW_THE_WEATHER = ("wind", "solar", "hydro")
 # With the codes of MATPOWER, PGLib, RTS-GMLC and the EIA. A kind stands before its family.
 _SPELLINGS = {
     "condenser": "sync_cond syncgen sync synchronous_condenser synchronous_condensor statcom",

@@ -67,6 +67,13 @@ class CaseOptions(TypedDict, total=False):
         Source | None,
         Option(Kind(), "default|FILE", "Emission rates by fuel, for the units that have no curve.", names_file=True),
     ]
+    changes: Annotated[
+        Source | None,
+        Option(
+            Kind(), "FILE", "Add, remove, set or scale units, branches and loads before the study.", names_file=True
+        ),
+    ]
+    scenario: Annotated[str | None, Option(Kind(), "NAME", "Which scenario of --changes, if it has several.")]
     sheet: Annotated[
         str | None, Option(Kind(), "NAME", "Which sheet of a workbook. book.xlsx#NAME does it for one file.")
     ]

@@ -24,9 +24,14 @@ def load_scales(
         if total_mw is None:
             raise InputError(f"{case.name} has no network, so it needs a demand: give --demand MW")
         return np.ones((periods, 0)), total_mw, total_mw
-    own_mw = network.grid.load_mva.real
+    now_mw = network.grid.load_mva.real
+    own_mw = now_mw if case.edits.load_before_mw is None else _before_changes_mw(case)
     scale, given = np.ones((periods, len(own_mw))), np.zeros(len(own_mw), dtype=bool)
     for what, mine, load_mw in _places(case, profile):
+        if not own_mw[mine].any():  # only the changes put load there, so the column is about that load
+            _spread(scale, now_mw, mine & ~given, load_mw, what)
+            given |= mine
+            continue
         # A bus's own column goes before its area's, which then covers the rest of the area.
         _spread(scale, own_mw, mine & ~given, load_mw - scale[:, mine & given] @ own_mw[mine & given], what)
         given |= mine
@@ -36,7 +41,21 @@ def load_scales(
             raise InputError("the profile's demand_mw differs from the sum of its loads by bus and area")
         if own_mw[~given].any() or not placed:
             _spread(scale, own_mw, ~given, rest_mw, "the rest of the network" if placed else "the network")
-    return scale, scale @ own_mw, np.array([network.grid.consumption_mva(row).real.sum() for row in scale])
+    return scale, scale @ now_mw, np.array([network.grid.consumption_mva(row).real.sum() for row in scale])
+
+
+def _before_changes_mw(case: Case) -> Array:
+    """By row of net.load. A demand or a profile describes these loads, and the changed ones take the same factors."""
+    before_mw = case.edits.load_before_mw or {}
+    return np.array([before_mw.get(index, 0.0) for index in case.net.load.index])
+
+
+def note_on_changed_loads(case: Case, load_scale: Array, demand_mw: Array) -> list[str]:
+    if case.edits.load_before_mw is None or (load_scale == 1).all():
+        return []
+    more_mw = demand_mw - load_scale @ _before_changes_mw(case)
+    span = " to ".join(dict.fromkeys(f"{x:+z.5g}" for x in (more_mw.min(), more_mw.max())))
+    return [f"the demand is that of the loads before the changes, which come on top of it: {span} MW"]
 
 
 def _places(case: Case, profile: Profile) -> list[tuple[str, Array, Array]]:

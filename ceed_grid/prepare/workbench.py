@@ -13,14 +13,15 @@ from ceed_grid.grid.network import Network
 from ceed_grid.grid.tables import index_note
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
-from ceed_grid.model.errors import InputError, listing, warn
+from ceed_grid.model.errors import listing, warn
 from ceed_grid.model.fleet import RELIEF, Fleet
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import build_objective
 from ceed_grid.model.options import FILE_OPTIONS, CaseOptions, Options, declared, flag, parse, penalty_prices, stored
 from ceed_grid.prepare import ranges
 from ceed_grid.prepare.capacity import check_capacity
-from ceed_grid.prepare.loads import load_scales
+from ceed_grid.prepare.loads import load_scales, note_on_changed_loads
+from ceed_grid.prepare.periods import fitted, take_profile
 from ceed_grid.prepare.refusals import check_options
 from ceed_grid.prepare.simplifications import simplifications, unmonitored_limits
 from ceed_grid.prepare.study import Study, outages_on
@@ -35,13 +36,11 @@ from ceed_grid.problem.reach import within_reach
 from ceed_grid.problem.rule import Inputs
 from ceed_grid.problem.rules import rules_of
 from ceed_grid.problem.rules.reserve import required_reserve
-from ceed_grid.readers.load import load_case, with_generators
+from ceed_grid.readers.load import load_case
 from ceed_grid.readers.outages import read_outages
-from ceed_grid.readers.profile import named_generators, read_profile
 from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units.members import gather_members
 from ceed_grid.readers.units.relief import with_relief
-from ceed_grid.runtime.files import as_input
 from ceed_grid.runtime.recent import Recent
 
 _KEPT_NETWORKS = 50
@@ -59,26 +58,6 @@ def take_inputs(case: Any, options: Mapping[str, Any], table: Any = None) -> tup
     return case if isinstance(case, Case) and not loading else load_case(case, **loading), rest, table
 
 
-def take_profile(
-    case: Case, profile: Any, day: str | None, date_order: str | None, *, own: bool
-) -> tuple[Case, Profile | None, dict[str, Any]]:
-    """The case with every generator that the profile names, the profile, and how a result records it."""
-    named: dict[str, Any] = {
-        name: str(x) for name, x in {"day": day, "date_order": date_order}.items() if x is not None
-    }
-    if profile is not None:
-        named = {"profile": as_input(profile)} | named
-    elif own and case.profile is not None:
-        profile = case.profile
-    elif named:
-        raise InputError(f"{flag(next(iter(named)))} needs --profile")
-    else:
-        return case, None, named
-    if case.dormant and (woken := named_generators(profile, case.fleet, case.dormant)):
-        case = with_generators(case, woken)
-    return case, read_profile(profile, case.fleet, day, date_order), named
-
-
 def prepare(
     case: Any,
     options: Mapping[str, Any],
@@ -90,9 +69,9 @@ def prepare(
 ) -> Study:
     """With `own_profile`, a case that has one uses it if none is given."""
     loaded, given, profile = take_inputs(case, options, profile)
-    loaded, periods, named = take_profile(
-        loaded, profile, day, date_order, own=own_profile and given.get("demand") is None
-    )
+    periods, named = take_profile(loaded, profile, day, date_order, own=own_profile and given.get("demand") is None)
+    if periods is not None:
+        loaded, periods = fitted(loaded, periods)
     study = Workbench(loaded).study(given, periods)
     study.inputs.update(named)
     warn(study.notes[len(loaded.notes) :])
@@ -103,6 +82,7 @@ class Workbench:
     """Keeps a case's compiled networks. The case's net must not change while it is in use."""
 
     def __init__(self, case: Case) -> None:
+        case.edits.require_one_scenario()
         self.case = case
         self._networks = Recent[Network](_KEPT_NETWORKS)
         # One object each, so that a sweep keeps its model.
@@ -147,6 +127,7 @@ class Workbench:
         periods, networks_for = profile or _ONE_HOUR, partial(self._networks_for, options)
         networks = networks_for(ranges.running(fleet, periods))
         whole, demand_mw = self._horizon(fleet, options, periods, networks)
+        notes += note_on_changed_loads(case, whole.load_scale, demand_mw)
         held, unchecked = simplifications(case, members, options, profile, losses, is_given)
         horizon = whole if is_given else ranges.holding(members, whole, held | hold_controls)
         problem = Problem(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.model.adjustments import OWN_SHUNTS, OWN_TAPS
+from ceed_grid.model.changes import Edits
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.options import CASE_FILE_OPTIONS
@@ -34,6 +35,7 @@ class CaseFile:
     storage: Any = None
     stored: tuple[Mapping[str, Any], ...] = ()  # storage that has been read
     interfaces: Any = None
+    changes: Any = None
     profile: Any = None
     emission_factors: Any = None
     description: str = ""
@@ -48,6 +50,8 @@ class CaseFile:
     # Of a case that has been loaded:
     uncorrected: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     rates_by_fuel: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    dormant: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    edits: Edits = field(default_factory=Edits)
 
     @property
     def fixed_loss_mw(self) -> float | None:

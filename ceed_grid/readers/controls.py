@@ -1,12 +1,12 @@
 """`--controls`: the net's own steps, or a table of ratios, shifts and shunts."""
 
 import os
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ceed_grid.grid.circuits import CIRCUIT, branches_by_name, spelling
 from ceed_grid.grid.tables import column, index_note
 from ceed_grid.model.adjustments import OWN_SHUNTS, OWN_TAPS, Adjustment, Freed
 from ceed_grid.model.case import FILE_ROW
@@ -19,8 +19,7 @@ from ceed_grid.readers.tables.table import Row, read_table
 
 _COLUMNS = {"kind": "type", "element": "", "min": "minimum", "max": "maximum", "step": ""}
 _KINDS = ("ratio", "shift", "shunt")
-_ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "impedance": ("from_bus", "to_bus")}
-_CARRIED = ("name", "max_loading_percent_nminus1", "min_angle_degree", "max_angle_degree", FILE_ROW)
+_CARRIED = ("name", "max_loading_percent_nminus1", "min_angle_degree", "max_angle_degree", FILE_ROW, CIRCUIT)
 
 
 def read_controls(given: Any, net: Any, notes: list[str]) -> Freed:
@@ -39,7 +38,7 @@ def read_controls(given: Any, net: Any, notes: list[str]) -> Freed:
     known = aliases(_COLUMNS)
     table = read_table(given, "controls", lambda header: known.get(header.replace("_", "")), notes, source.MAX_UNITS)
     report_unknown(table, _COLUMNS, notes)
-    branches, stand_ins = _branch_names(net), dict[int, int]()
+    branches, stand_ins = branches_by_name(net), dict[int, int]()
     found: dict[tuple[str, str, int], Adjustment] = {}
     for row in table.rows:
         kind = row.text("kind").lower() if "kind" in row.cells else ""
@@ -86,20 +85,8 @@ def _bus(row: Row, net: Any) -> tuple[str, int]:
     return "bus", bus
 
 
-def _branch_names(net: Any) -> dict[str, tuple[str, int]]:
-    """As `--outages` names them."""
-    names, circuits = {}, dict[frozenset[int], int]()
-    for table, ends in _ENDS.items():
-        for index, first, second in net[table].loc[net[table]["in_service"].astype(bool), list(ends)].itertuples():
-            circuit = circuits[frozenset((first, second))] = circuits.get(frozenset((first, second)), 0) + 1
-            for name in (f"{table}:{index}", f"{first}-{second}#{circuit}", f"{second}-{first}#{circuit}"):
-                names[name] = table, int(index)
-    return names
-
-
 def _branch(row: Row, names: dict[str, tuple[str, int]]) -> tuple[str, int]:
-    name = re.sub("[–−]", "-", "".join(row.text("element").lower().split()))
-    if (found := names.get(name) or names.get(f"{name}#1")) is None:
+    if (found := names.get(spelling(row.text("element")))) is None:
         raise InputError(f"{row.where}: unknown element '{row.text('element')}'; name a branch in service, such as 6-9")
     return found
 

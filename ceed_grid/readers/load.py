@@ -11,10 +11,13 @@ import pandas as pd
 from ceed_grid.grid.tables import index_note
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import CeedWarning, InputError, listing, unknown, warn
+from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.options import CASE_FILE_OPTIONS
 from ceed_grid.model.values import number
 from ceed_grid.readers import source
 from ceed_grid.readers.case_file import FILE_NAME, PATHS, CaseFile, bundled_folders, read_case_file
+from ceed_grid.readers.changes.editor import Editor
+from ceed_grid.readers.changes.table import chosen, read_changes
 from ceed_grid.readers.controls import read_controls
 from ceed_grid.readers.interfaces import read_interfaces
 from ceed_grid.readers.networks import formats, pandapower_fields
@@ -28,7 +31,7 @@ from ceed_grid.readers.units.assumptions import assume_costs, assume_limits, lea
 from ceed_grid.readers.units.factors import ASSUMED_NOTE, assume_rates, in_measures, read_factors
 from ceed_grid.readers.units.fleet import build_fleet, cell_of, units_table
 from ceed_grid.readers.units.from_net import Generator, net_generators
-from ceed_grid.readers.units.overlay import overlay, standalone, typed_buses
+from ceed_grid.readers.units.overlay import overlay, recall_dormant, standalone, typed_buses
 from ceed_grid.readers.units.rows import UnitRow, read_unit_rows
 from ceed_grid.runtime.files import as_input
 from ceed_grid.runtime.silence import silenced
@@ -45,6 +48,8 @@ def load_case(
     storage: Any = None,
     interfaces: Any = None,
     emission_factors: Any = None,
+    changes: Any = None,
+    scenario: str | None = None,
     sheet: str | None = None,
 ) -> Case:
     """Load a case.
@@ -53,11 +58,11 @@ def load_case(
     table (with `demand` in MW) or a loaded case. `units` is a table laid over the case's own. `coefficient_order` and
     `per_unit` say how to read `units`, or else the case's own table. `controls` frees taps and shunts, and `storage`
     adds storage units. `interfaces` adds limits on sums of flows to the case's own. `emission_factors` is "default" or
-    a table of rates by fuel, for the units that have no curve. `sheet` picks a workbook's sheet. The caller's net is
-    copied, never changed.
+    a table of rates by fuel, for the units that have no curve. `changes` is a table of edits, of which `scenario`
+    picks one set. `sheet` picks a workbook's sheet. The caller's net is copied, never changed.
     """
     given = {"case": case, "units": units, "demand": demand, "controls": controls, "storage": storage}
-    given |= {"interfaces": interfaces, "emission_factors": emission_factors}
+    given |= {"interfaces": interfaces, "emission_factors": emission_factors, "changes": changes, "scenario": scenario}
     files = ("case", *CASE_FILE_OPTIONS)
     given |= zip(files, with_sheet(sheet, [given[name] for name in files]), strict=True)
     case, units = given["case"], given["units"]
@@ -82,11 +87,20 @@ def load_case(
     limited = read_interfaces([spec.interfaces, given["interfaces"]], net, spec.where, notes, left_out)
     measures, assumed_rates = dict(spec.pollutants), {}
     unit_tables = _unit_tables(spec, units, reading, measures, notes, left_out)
-    rows, replaced, dormant = _rows(spec, net, unit_tables, units is not None, notes, unchecked)
+    generators = _overlaid(spec, net, unit_tables, notes)
+    listed = _unit_names(generators)
+    factors = read_factors(tables["emission_factors"], notes)
+    read = [change for table in (spec.changes, given["changes"]) for change in read_changes(table, measures, notes)]
+    now, waiting = chosen([*spec.edits.waiting, *read], scenario)
+    editor = Editor(net, generators, replace(spec.edits, waiting=waiting), notes)
+    editor.make(now, factors.masses if factors else ())
+    rows, dormant = _rows(spec, net, generators, notes, unchecked), _dormant(generators)
+    replaced = _replaced(unit_tables[-1], len(listed)) if units is not None else set()
+    formula = _formula(spec, listed, _unit_names(generators), editor, notes, left_out)
     if net is not None:
         unchecked += pandapower_fields.unchecked(net)
         notes += pandapower_fields.remarks(net)
-    if factors := read_factors(tables["emission_factors"], notes):
+    if factors:
         factors = in_measures(factors, measures)
         assumed_rates = assume_rates(rows, factors, measures, notes)
         filled = {name for names in assumed_rates.values() for name in names}
@@ -105,27 +119,25 @@ def load_case(
         table=units_table(rows),
         net=net,
         demand_mw=spec.demand_mw if demand is None else number("--demand", demand, 0.0),
-        formula=spec.formula(len(fleet)),
+        formula=formula,
         fixed_loss_mw=spec.fixed_loss_mw,
         pollutants={name: measures.get(name, "") for name in fleet.pollutants},
         description=spec.description,
         source=spec.source,
         assumed=assumed,
-        notes=tuple(dict.fromkeys(notes)),
         inputs={key: as_input(value) for key, value in (given | reading).items() if value is not None},
         unchecked=tuple(dict.fromkeys(left_out + unchecked)),
         left_out=tuple(dict.fromkeys(left_out)),
-        controls=freed,
+        controls=editor.controls(freed),
         storage=stored,
-        interfaces=limited,
+        interfaces=editor.interfaces(limited),
         profile=spec.profile,
         factors=factors,
         assumed_rates=assumed_rates,
         uncorrected={row.values["name"]: row.uncorrected for row in rows if row.uncorrected},
-        dormant={
-            name: {**(case.dormant.get(name, {}) if isinstance(case, Case) else {}), **row}
-            for name, row in dormant.items()
-        },
+        dormant=dormant,
+        edits=editor.edits,
+        notes=tuple(dict.fromkeys(notes)),
     )
     warn(loaded.notes)
     return loaded
@@ -207,6 +219,8 @@ def as_case_file(case: Case) -> CaseFile:
         unchecked=case.left_out,
         uncorrected=case.uncorrected,
         rates_by_fuel=case.rates_by_fuel,
+        dormant=case.dormant,
+        edits=case.edits,
     )
 
 
@@ -230,31 +244,61 @@ def _unit_tables(
     ]
 
 
-def _rows(
-    spec: CaseFile, net: Any, tables: list[list[UnitRow]], is_overlaid: bool, notes: list[str], unchecked: list[str]
-) -> tuple[list[UnitRow], set[str], dict[str, dict[str, Any]]]:
-    """The units; the columns and quantities that `--units` gave for every one of them; and the other generators."""
+def _overlaid(spec: CaseFile, net: Any, tables: list[list[UnitRow]], notes: list[str]) -> list[Generator]:
+    """Every generator, running or not, with what the tables say of it."""
     for row in tables[0] if spec.uncorrected else ():
         row.uncorrected = dict(spec.uncorrected.get(row.values["name"], {}))
     generators = standalone(tables[0]) if net is None else _generators(spec, net, notes)
+    recall_dormant(generators, spec.dormant)
     for position, table in enumerate(tables):
         if position or net is not None:
             generators = overlay(generators, table, notes, spec.rates_by_fuel, reorder=position == 0)
-    others = [g.row for g in generators if g.is_supplied and not (g.is_unit and g.is_running)]
-    dormant = {
-        row.values["name"]: {k: cell_of(k, x) for k, x in row.values.items() if k not in row.stated} for row in others
-    }
-    generators = [generator for generator in generators if generator.is_unit and generator.is_running]
     if net is not None:
         notes += index_note(net, [bus for table in tables for bus in typed_buses(table)], "the units table")
-        unchecked += leave_out_fixed_costs(generators, net, spec.where)
-        assume_limits(generators, net, notes)
-        assume_costs(generators, net, notes)
-    replaced: set[str] = set()
-    if is_overlaid and len(tables[-1]) >= len(generators):
-        given = ({(columns.curve_of(name) or [name])[0] for name in row.values} for row in tables[-1])
-        replaced = set.intersection(*given)
-    return [generator.row for generator in generators], replaced, dormant
+    return generators
+
+
+def _unit_names(generators: list[Generator]) -> list[str]:
+    return [generator.row.values["name"] for generator in generators if generator.is_unit and generator.is_running]
+
+
+def _rows(
+    spec: CaseFile, net: Any, generators: list[Generator], notes: list[str], unchecked: list[str]
+) -> list[UnitRow]:
+    """The units, with what has to be assumed of them."""
+    units = [generator for generator in generators if generator.is_unit and generator.is_running]
+    if net is not None:
+        unchecked += leave_out_fixed_costs(units, net, spec.where)
+        assume_limits(units, net, notes)
+        assume_costs(units, net, notes)
+    return [generator.row for generator in units]
+
+
+def _dormant(generators: list[Generator]) -> dict[str, dict[str, Any]]:
+    others = [g.row for g in generators if g.is_supplied and not (g.is_unit and g.is_running)]
+    return {
+        row.values["name"]: {k: cell_of(k, x) for k, x in row.values.items() if k not in row.stated} for row in others
+    }
+
+
+def _replaced(table: list[UnitRow], units: int) -> set[str]:
+    """The columns and quantities that `--units` gave for every unit."""
+    given = [{(columns.curve_of(name) or [name])[0] for name in row.values} for row in table]
+    return set.intersection(*given) if len(table) >= units else set()
+
+
+def _formula(
+    spec: CaseFile, before: list[str], after: list[str], editor: Editor, notes: list[str], left_out: list[str]
+) -> LossFormula | None:
+    """The case's B-coefficients, as far as they survive the changes to these units."""
+    formula = spec.formula(len(before))
+    if formula is None or (before == after and not editor.has_changed_branches):
+        return formula
+    if spec.network is not None:
+        notes.append("the case's B-coefficients do not fit the changed network, so --losses b derives new ones")
+        return None
+    left_out.append(f"the losses that {listing(after[len(before) :])} would cause, for which there is no B-coefficient")
+    return formula.padded(len(after))
 
 
 def _generators(spec: CaseFile, net: Any, notes: list[str]) -> list[Generator]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,10 +31,14 @@ _PLACE = re.compile(r"(?:load_|demand_)?(bus|area)_?(.+?)(?:_load|_demand)?(?:_m
 _AVAILABLE = re.compile(r"(?:available|avail|p_max)_(?:mw_)?(.+?)(?:_mw)?|(.+?)_(?:available|avail|p_max)(?:_mw)?")
 
 
-def read_profile(given: Any, fleet: Fleet, day: str | None = None, date_order: str | None = None) -> Profile:
-    """`day`, as YYYY-MM-DD, picks one day out of a dated profile."""
+def read_profile(
+    given: Any, fleet: Fleet, day: str | None = None, date_order: str | None = None, others: Iterable[str] = ()
+) -> Profile:
+    """`day`, as YYYY-MM-DD, picks one day out of a dated profile. It may name the `others` beside the fleet's units."""
     notes: list[str] = []
-    units = {slug(name): unit for unit, name in enumerate(fleet.names)}
+    own = set(map(slug, fleet.names))
+    names = (*fleet.names, *(name for name in others if slug(name) not in own))
+    units = {slug(name): unit for unit, name in enumerate(names)}
     table = _table(given, units, notes)
     is_listed = isinstance(given, pd.Series | list | tuple | np.ndarray)
     figures = {name for name in table.columns if name.isdigit() or name.startswith(("demand", "bus", "area", "avail"))}
@@ -74,34 +79,29 @@ def read_profile(given: Any, fleet: Fleet, day: str | None = None, date_order: s
         raise InputError(f"{table.where}: a profile needs a demand_mw column")
     reserve_mw = series("reserve_mw", 0.0) if "reserve_mw" in table.columns else None
     notes += axis.notes + table.closing_notes()
+    columns = demand_mw, buses, areas, available
     return Profile(
-        axis.labels, axis.hours, demand_mw, buses, areas, available, tuple(notes), axis.start, minimum, reserve_mw
+        axis.labels, axis.hours, *columns, tuple(notes), axis.start, minimum, reserve_mw, names, axis.begins_s
     )
 
 
-def named_generators(given: Any, fleet: Fleet, others: Iterable[str]) -> list[str]:
-    """Those of the `others`, which are not in the fleet, whose available output the profile gives."""
-    candidates = {slug(name): name for name in others}
-    columns = _table(given, {*candidates, *map(slug, fleet.names)}, []).columns
-    return [
-        name for key, name in candidates.items() if f"available {key}" in columns and key not in map(slug, fleet.names)
-    ]
+def profile_column(units: Collection[str], header: str) -> str | None:
+    """Our name for a header, such as `area 1` or `available g2`. `units` are slugs."""
+    if (known := _KNOWN.get(header.replace("_", ""))) or header.isdigit():
+        return known or header
+    if header in _TIME_HEADERS:
+        return time_columns.recognise(header)
+    if available := _AVAILABLE.fullmatch(header):
+        return f"available {available[1] or available[2]}"
+    if header.startswith("minimum_") and (name := header.removeprefix("minimum_").removesuffix("_mw")) in units:
+        return f"minimum {name}"
+    if header in units:
+        return f"available {header}"
+    return f"{place[1]} {place[2]}" if (place := _PLACE.fullmatch(header)) else time_columns.recognise(header)
 
 
 def _table(given: Any, units: Collection[str], notes: list[str]) -> Table:
-    def recognise(header: str) -> str | None:
-        if (known := _KNOWN.get(header.replace("_", ""))) or header.isdigit():
-            return known or header
-        if header in _TIME_HEADERS:
-            return time_columns.recognise(header)
-        if available := _AVAILABLE.fullmatch(header):
-            return f"available {available[1] or available[2]}"
-        if header.startswith("minimum_") and (name := header.removeprefix("minimum_").removesuffix("_mw")) in units:
-            return f"minimum {name}"
-        if header in units:
-            return f"available {header}"
-        return f"{place[1]} {place[2]}" if (place := _PLACE.fullmatch(header)) else time_columns.recognise(header)
-
+    recognise = partial(profile_column, units)
     if isinstance(given, pd.Series):
         given = given.to_frame("demand_mw")
     elif isinstance(given, list | tuple | np.ndarray) and all(np.isscalar(item) for item in given):

@@ -30,6 +30,7 @@ _TABLES: tuple[str, ...] = (
     "buses",
     "outages",
     "history",
+    "changes",
     "by_fuel",
     "interfaces",
     "congestion",
@@ -53,6 +54,7 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     inputs: dict[str, Any] = field(default_factory=dict)
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    changes: pd.DataFrame = field(default_factory=pd.DataFrame)  # made to the case, with what each one matched
 
     def to_dict(self) -> dict[str, Any]:
         own = [item.name for item in fields(self) if not item.name.startswith("_")]

@@ -81,7 +81,7 @@ def front(
     return Front(
         objectives=names,
         compromise_index=best,
-        points=[replace(result, notes=[], inputs={}) for result in results],
+        points=[replace(result, notes=[], inputs={}, changes=pd.DataFrame()) for result in results],
         history=pd.DataFrame(traced[0][1].history if shared else []),
         **shared_fields,
     )

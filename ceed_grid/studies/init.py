@@ -35,6 +35,7 @@ def free_paths(case: Case, folder: Path) -> list[Path]:
 def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
     """Write the case into `folder`, with blank emission columns if it has none. Nothing is overwritten."""
     paths = free_paths(case, folder)
+    _check_changes(case)
     contents = {}
     if case.net is not None:
         import pandapower as pp
@@ -71,6 +72,18 @@ def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
     losses = as_case_file(case).losses | (case.formula.per_unit(base_mva) if case.formula else {})
     write_together(folder, contents | {FILE_NAME: f"{text}\n{losses_text(losses)}" if losses else text})
     return paths
+
+
+def _check_changes(case: Case) -> None:
+    """The files hold the changed case, so a demand or a profile would then be read as that case's."""
+    edits = case.edits
+    edits.require_one_scenario()
+    changes_loads = edits.load_before_mw is not None and (case.profile is not None or case.demand_mw is not None)
+    if changes_loads or (edits.availability and case.profile is not None):
+        raise InputError(
+            "these changes come on top of the case's demand or profile, so they cannot be written into its files; "
+            "leave --changes out, and name the table under `changes` in case.toml"
+        )
 
 
 def losses_text(losses: dict[str, Any]) -> str:

@@ -21,9 +21,10 @@ from ceed_grid.model.fleet import COST
 from ceed_grid.model.methods import METHODS
 from ceed_grid.model.objective import Objective
 from ceed_grid.model.options import Options
+from ceed_grid.prepare.periods import fitted, take_profile
 from ceed_grid.prepare.ranges import own_outputs
 from ceed_grid.prepare.study import Study
-from ceed_grid.prepare.workbench import Workbench, take_inputs, take_profile
+from ceed_grid.prepare.workbench import Workbench, take_inputs
 from ceed_grid.problem.penalties import with_penalties
 from ceed_grid.problem.physics.ac import Ac
 from ceed_grid.problem.physics.dc import Dc
@@ -83,9 +84,11 @@ def validate(
     notes: list[str] = []
     stored = as_stored(dispatch, notes)
     parts = stored_periods(stored)
-    loaded, periods, named = take_profile(
+    periods, named = take_profile(
         loaded, profile, day, date_order, own=parts is not None or _has_periods(dispatch, loaded, rest)
     )
+    if periods is not None:
+        loaded, periods = fitted(loaded, periods)
     if periods is not None and repair:
         raise InputError("--repair mends one period, not a schedule")
     study = Workbench(loaded).study(rest, periods, is_given=True)

@@ -1,5 +1,7 @@
 """The tables of one period's result."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.network import Network
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Profile
+from ceed_grid.model.changes import Change
 from ceed_grid.model.fleet import COST, Fleet
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.physics.physics import OnNetwork
@@ -14,6 +17,8 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.rules.reserve import Reserve, follows_the_weather
 from ceed_grid.problem.rules.storage import StoredEnergy
 from ceed_grid.problem.state import State, events
+from ceed_grid.readers.tables.cells import as_text
+from ceed_grid.readers.units.fleet import cell_of
 from ceed_grid.readers.units.rows import format_pairs
 from ceed_grid.results.records import CONTROL_COLUMNS
 
@@ -108,6 +113,15 @@ def buses(network: Network, flows: Flows, prices: Array | None) -> pd.DataFrame:
             **dict.fromkeys(("energy_price", "loss_price", "congestion_price"), np.nan),
             "area": grid.bus_areas,
         }
+    )
+
+
+def changes_table(made: Sequence[Change]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"row": change.row, "scenario": change.scenario, "action": change.action, "element": change.element}
+        | {"fields": ", ".join(f"{name}={as_text(cell_of(name, x))}" for name, x in change.values.items())}
+        | {"matched": ", ".join(change.matched)}
+        for change in made
     )
 
 

@@ -33,6 +33,7 @@ from ceed_grid.verify.marginals import (
 )
 from ceed_grid.verify.penalties import flags_that_help, hard, what_gave_way
 from ceed_grid.verify.security import q_limit_hint, security_summary
+from ceed_grid.verify.tables import changes_table
 
 _PACKAGES = ("ceed-grid", "pandapower", "casadi", "highspy", "deap", "numba", "numpy")
 
@@ -55,6 +56,7 @@ def closing(study: Study, context: Context) -> dict[str, Any]:
         "notes": [*study.notes, *context.notes, *stopped],
         "unchecked": study.unchecked,
         "inputs": study.inputs | {"versions": versions()},
+        "changes": changes_table(study.case.edits.made),
     }
 
 

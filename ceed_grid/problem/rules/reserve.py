@@ -16,8 +16,6 @@ from ceed_grid.problem.rule import Inputs, Rule
 from ceed_grid.problem.rules.ramps import Ramps
 from ceed_grid.problem.state import State
 
-_FOLLOW_THE_WEATHER = ("wind", "solar", "hydro")
-
 
 @dataclass(frozen=True, eq=False)
 class Reserve(Rule):
@@ -84,7 +82,7 @@ def follows_the_weather(fleet: Fleet, profile: Profile | None) -> Array:
     """Wind, sun and hydro. Where the fuel is not known: a unit with no minimum, and an availability."""
     kinds = {fuel: fuels.kind(fuel) for fuel in set(fleet.fuels)}
     is_known = np.array([kinds[fuel] is not None for fuel in fleet.fuels])
-    by_fuel = np.array([kinds[fuel] in _FOLLOW_THE_WEATHER for fuel in fleet.fuels])
+    by_fuel = np.array([kinds[fuel] in fuels.FOLLOW_THE_WEATHER for fuel in fleet.fuels])
     is_named = np.isin(np.arange(len(fleet)), list(profile.available_mw) if profile else [])
     has_no_minimum = np.minimum(fleet.p_min_mw, np.maximum(fleet.stated_mw[0], 0.0)) <= 0
     return np.where(is_known, by_fuel, is_named & has_no_minimum)

@@ -9,6 +9,8 @@ from ceed_grid.model.errors import InputError, listing
 from ceed_grid.readers.tables.cells import slug
 from ceed_grid.readers.tables.table import Table
 
+# Headers of columns that are only for the reader's eyes.
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "reason", "source", "author")
 # Each of these means something of its own, so it is never a slip for another word.
 _MEANINGFUL = {"min", "max", "mw", "mwh", "mva", "mvar", "kw", "kvar", "nox", "sox", "co", "vm", "va", "down", "up"}
 _LIMIT_OR_COST = re.compile(

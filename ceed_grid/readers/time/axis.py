@@ -27,6 +27,7 @@ class Axis:
     start: str
     notes: list[str]
     columns: frozenset[str] = frozenset()  # those that told the time
+    begins_s: Array | None = None  # on the file's own clock, if it has dates
 
 
 def time_axis(table: Table, values: set[str], day: str | None, date_order: str | None) -> Axis:
@@ -49,8 +50,12 @@ def time_axis(table: Table, values: set[str], day: str | None, date_order: str |
         order, notes = _settled(table, readings, columns.date.texts[0], chosen_day is not None)
     axis = readings[order].axis(chosen_day)
     if len(orders) > 1 and not notes:
-        axis = replace(axis, start=axis.labels[0])  # as written, since the order is not known
+        axis = replace(axis, start=axis.labels[0], begins_s=None)  # as written, since the order is not known
     return replace(axis, notes=notes + axis.notes, columns=frozenset(columns.used))
+
+
+def as_date(wall_s: float) -> str:
+    return f"{datetime.datetime.min + datetime.timedelta(seconds=float(wall_s) - DAY_S):%Y-%m-%d %H:%M}"
 
 
 def _ordinal(day: str | None) -> int | None:
@@ -124,11 +129,11 @@ class _Reading:
         for label in (clock.labels[k] for k in chosen):
             seen[label] += 1
             labels.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
-        start = labels[0]
-        if clock.is_dated:
-            start_s = float(clock.wall_s[chosen[0]] - clock.is_ending * min(hours[0] * HOUR_S, 400 * DAY_S))
-            start = f"{datetime.datetime.min + datetime.timedelta(seconds=start_s - DAY_S):%Y-%m-%d %H:%M}"
-        return Axis([table.rows[k] for k in chosen], tuple(labels), hours, start, clock.notes + notes)
+        axis = Axis([table.rows[k] for k in chosen], tuple(labels), hours, labels[0], clock.notes + notes)
+        if not clock.is_dated:
+            return axis
+        begins_s = clock.wall_s[chosen] - clock.is_ending * np.minimum(hours * HOUR_S, 400 * DAY_S)
+        return replace(axis, start=as_date(begins_s[0]), begins_s=begins_s)
 
     def _in_order(self, chosen: Array) -> Array:
         wall_s = self.clock.wall_s

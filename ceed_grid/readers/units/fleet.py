@@ -105,7 +105,7 @@ def idle_row(row: UnitRow, quantities: Iterable[str]) -> UnitRow:
 
 
 def cell_of(name: str, value: Any) -> Any:
-    if columns.start_of(name) and len(value) == 1:
+    if columns.start_of(name) and value is not None and len(value) == 1:
         return value[0][1]
     return format_pairs(value, "-" if name == "zones" else ":") or None if isinstance(value, tuple) else value
 

@@ -41,12 +41,16 @@ class Generator:
     held_q: set[str] = field(default_factory=set)  # the Q limits that are only an sgen's set-point
 
 
-def net_generators(net: Any, where: str, notes: list[str]) -> list[Generator]:
+def dark_buses(net: Any) -> set[int]:
+    """Those that no slack supplies, or that are out of service."""
     from pandapower.topology import unsupplied_buses
 
+    return set(unsupplied_buses(net)) | set(net.bus.index[~net.bus["in_service"].to_numpy(bool)])
+
+
+def net_generators(net: Any, where: str, notes: list[str]) -> list[Generator]:
     _check_net(net, where)
-    dark = unsupplied_buses(net) | set(net.bus.index[~net.bus["in_service"].to_numpy(bool)])
-    costs = net_costs(net, where)
+    dark, costs = dark_buses(net), net_costs(net, where)
     found: list[tuple[float, Generator]] = []
     fixed, cut_off = [], []
     for element in ELEMENTS:

@@ -6,9 +6,12 @@ from typing import Any
 
 from ceed_grid.model import fuels
 from ceed_grid.model.errors import InputError, listing, unknown
+from ceed_grid.readers.tables.numerals import Numerals
+from ceed_grid.readers.tables.table import Row
 from ceed_grid.readers.units import columns
+from ceed_grid.readers.units.fleet import cell_of
 from ceed_grid.readers.units.from_net import Generator
-from ceed_grid.readers.units.rows import UnitRow
+from ceed_grid.readers.units.rows import UnitRow, parse_cell
 
 _TO_ADD = "to add a unit, use --changes"
 
@@ -133,6 +136,19 @@ def lay_over(generator: Generator, row: UnitRow) -> None:
     generator.row = UnitRow(row.where, kept | new, stated, uncorrected=_uncorrected(generator.row, row))
     generator.held_q -= new.keys()
     generator.is_unit, generator.is_named = True, generator.is_named or "name" in new
+
+
+def recall_dormant(generators: list[Generator], dormant: Mapping[str, Mapping[str, Any]]) -> None:
+    """When a case is loaded again: give the generators that are not yet units what its tables and changes gave them."""
+    by_home = {(cells["element"], cells["element_index"]): cells for cells in dormant.values()}
+    for generator in generators if dormant else ():
+        own, was_unit = generator.row.values, generator.is_unit
+        cells = by_home.get((own["element"], own["element_index"]), {})
+        new = {name: x for name, x in cells.items() if x is not None and x != cell_of(name, own.get(name))}
+        if new:
+            row = Row(generator.row.where, new, Numerals([]))
+            lay_over(generator, UnitRow(row.where, {name: parse_cell(row, name) for name in new}))
+            generator.is_unit = was_unit
 
 
 def _leave_to_fuel(row: UnitRow, assumed: Mapping[str, float]) -> None:

@@ -69,6 +69,13 @@ def read_unit_rows(
     return rows
 
 
+def unit_cells(table: Table, mine: Iterable[str], measures: dict[str, str], notes: list[str]) -> list[dict[str, Any]]:
+    """By row: the values of these columns of a units table, within another kind of table."""
+    names = {name: name for name in mine}
+    conversions = Conversions(table, names, measures, notes, is_per_unit=False)
+    return [_unit_row(row, names, conversions, None).values for row in table.rows]
+
+
 def _recognise(header: str) -> str | None:
     return textbook.recognise(header) or columns.recognise(header)
 

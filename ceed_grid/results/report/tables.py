@@ -93,6 +93,7 @@ def sections(outcome: Outcome) -> list[Section]:
     security: Mapping[str, Any] = picked.security or {}
     title = f"Best compromise: point {outcome.compromise_index}" if isinstance(outcome, Front) else "Result"
     found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs)))
+    found.append(Section("Changes to the case", outcome.changes, 10))
     if isinstance(outcome, Front):
         points = outcome.table.assign(compromise=lambda table: table["compromise"].map({True: "*", False: ""}))
         points = points.rename(columns={"compromise": "best"})
@@ -218,6 +219,7 @@ def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame
     if isinstance(picked, Schedule):
         parts |= {"schedule": picked.table, "congestion": picked.congestion}
     parts["history"] = picked.history if outcome.history.empty else outcome.history
+    parts["changes"] = outcome.changes
     main = outcome.table if isinstance(outcome, Front) else parts.pop("schedule" if "schedule" in parts else "units")
     order = [
         "schedule",
@@ -232,5 +234,6 @@ def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame
         "interfaces",
         "congestion",
         "history",
+        "changes",
     ]
     return main, {name: parts[name] for name in order if name in parts and not parts[name].empty}
