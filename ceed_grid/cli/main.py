@@ -278,11 +278,14 @@ def schedule(
 def sweep(
     case: CaseName,
     scenarios: Annotated[
-        str | None, typer.Option(metavar="FILE", help="One scenario a row; columns are options of solve.")
+        str | None, typer.Option(metavar="FILE", help="One scenario a row: options of solve, loads and availability.")
     ] = None,
     vary: Annotated[
         list[str] | None, typer.Option(metavar="NAME=FIRST:LAST:STEP", help="A grid, or NAME=A,B,C. Repeatable.")
     ] = None,
+    profile: Annotated[str | None, typer.Option(metavar="FILE", help="Make each scenario a schedule.")] = None,
+    day: Day = None,
+    date_order: DateOrder = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     **options: Any,
 ) -> int:
@@ -296,9 +299,10 @@ def sweep(
     with notes.from_warnings():
         with _working("sweeping", options, notes) as keywords:
             grids = assignments("vary", vary)
+            keywords |= {"profile": profile, "day": day, "date_order": date_order}
             table = cg.sweep(case, scenarios, vary=grids, out=options["out"], scheduler=scheduler, **keywords)
         if options["json"]:
-            _print_json({"format": FORMAT, "scenarios": plain(table)})
+            _print_json({"format": FORMAT, "scenarios": plain(table), **table.attrs})
         else:
             terminal.print_verdict(headline.sweep_verdict(table))
             terminal.print_sections(tables.sweep_sections(table))

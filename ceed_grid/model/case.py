@@ -105,3 +105,6 @@ class Profile:
     reserve_mw: Array | None = None
     units: tuple[str, ...] = ()
     begins_s: Array | None = None  # on the file's own clock, if it has dates
+
+
+ONE_HOUR = Profile(("",), np.ones(1), None)

@@ -10,14 +10,12 @@ from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.readers.tables.cells import slug
 
 
-def load_scales(
-    case: Case, network: Network | None, profile: Profile, demand_mw: float | None
-) -> tuple[Array, Array, Array]:
+def load_scales(case: Case, network: Network | None, profile: Profile) -> tuple[Array, Array, Array]:
     """For each period: every load's factor, the demand, and what the units and controls must cover before losses."""
     periods, placed = len(profile.hours), bool(profile.bus_load_mw or profile.area_load_mw)
     total_mw = profile.demand_mw
-    if total_mw is None and demand_mw is not None and not placed:
-        total_mw = np.full(periods, demand_mw)
+    if total_mw is None and case.demand_mw is not None and not placed:
+        total_mw = np.full(periods, case.demand_mw)
     if network is None:
         if placed:
             raise InputError(f"load by bus or area needs a network, and {case.name} has none")

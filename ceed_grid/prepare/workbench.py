@@ -12,7 +12,7 @@ from ceed_grid.grid.members import Members
 from ceed_grid.grid.network import Network
 from ceed_grid.grid.tables import index_note
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.case import Case, Profile
+from ceed_grid.model.case import ONE_HOUR, Case, Profile
 from ceed_grid.model.errors import listing, warn
 from ceed_grid.model.fleet import RELIEF, Fleet
 from ceed_grid.model.losses import LossFormula
@@ -45,7 +45,6 @@ from ceed_grid.runtime.recent import Recent
 
 _KEPT_NETWORKS = 50
 _ON_NETWORK: dict[str, type[OnNetwork]] = {"dc": Dc, "ac": Ac}
-_ONE_HOUR = Profile(("",), np.ones(1), None)
 
 
 def take_inputs(case: Any, options: Mapping[str, Any], table: Any = None) -> tuple[Case, dict[str, Any], Any]:
@@ -113,29 +112,36 @@ class Workbench:
         given: Mapping[str, Any],
         profile: Profile | None = None,
         *,
+        single: Profile = ONE_HOUR,
         is_given: bool = False,
         hold_controls: bool = False,
     ) -> Study:
-        """`is_given` says that a dispatch is only to be checked, so that no capacity rules it out beforehand."""
-        case = self.case
-        notes = [*case.notes, *self._own_members.notes, *(profile.notes if profile else ())]
+        """Without a `profile`, it is the `single` period.
+
+        `is_given` says that a dispatch is only to be checked, so that no capacity rules it out beforehand.
+        """
+        case, periods = self.case, profile or single
+        notes = [*case.notes, *self._own_members.notes, *periods.notes]
         options = parse({**given, "outages": read_outages(given.get("outages"), notes) or None})
         losses, members, ignored = self._loss_model(options, notes), self._members(options), options["ignore"]
         fleet = self._fleets.setdefault((members, frozenset(ignored)), members.fleet.ignoring(ignored))
         check_options(case, fleet, options, losses, is_schedule=profile is not None)
 
-        periods, networks_for = profile or _ONE_HOUR, partial(self._networks_for, options)
+        if options["demand"] is not None:
+            periods = replace(periods, demand_mw=np.array([options["demand"]]))
+        networks_for = partial(self._networks_for, options)
         networks = networks_for(ranges.running(fleet, periods))
         whole, demand_mw = self._horizon(fleet, options, periods, networks)
         notes += note_on_changed_loads(case, whole.load_scale, demand_mw)
         held, unchecked = simplifications(case, members, options, profile, losses, is_given)
         horizon = whole if is_given else ranges.holding(members, whole, held | hold_controls)
+        inputs = Inputs(case, members, fleet, options, profile, periods, horizon, demand_mw, is_given, notes, unchecked)
         problem = Problem(
             fleet,
             horizon,
             build_objective(fleet, options, float(demand_mw.max())),
             self._physics(losses, options, networks, horizon),
-            rules_of(Inputs(case, members, fleet, options, profile, horizon, demand_mw, is_given, notes, unchecked)),
+            rules_of(inputs),
         )
         problem = replace(problem, objective=with_penalties(problem, problem.objective, options))
         study = Study(
@@ -152,7 +158,7 @@ class Workbench:
             unchecked=unchecked,
             inputs={**case.inputs, "options": stored(options), "losses": losses, "pollutants": dict(case.pollutants)},
         )
-        _add_network_remarks(study)
+        _add_network_remarks(study, periods)
         if is_given:
             return study
         doubt = check_capacity(replace(problem, horizon=whole), demand_mw, periods.labels, case.unchecked)
@@ -163,8 +169,7 @@ class Workbench:
     ) -> tuple[Horizon, Array]:
         """With every available unit on; and the demand as the user counts it."""
         case, members, is_on = self.case, self._members(options), ranges.running(fleet, periods)
-        asked_mw = case.demand_mw if options["demand"] is None else options["demand"]
-        load_scale, demand_mw, net_demand_mw = load_scales(case, networks[0] if networks else None, periods, asked_mw)
+        load_scale, demand_mw, net_demand_mw = load_scales(case, networks[0] if networks else None, periods)
         unit_scale = ranges.unit_scales(case, members, load_scale, demand_mw)
         reserve_mw = required_reserve(options["reserve"], periods, demand_mw)
         needed_mw = np.abs(demand_mw) + (0.0 if reserve_mw is None else reserve_mw)
@@ -222,7 +227,7 @@ class Workbench:
         return losses
 
 
-def _add_network_remarks(study: Study) -> None:
+def _add_network_remarks(study: Study, periods: Profile) -> None:
     if not study.networks:
         return
     net, notes = study.case.net, study.notes
@@ -234,4 +239,4 @@ def _add_network_remarks(study: Study) -> None:
     notes += index_note(net, typed_buses(study.outage_names), "--outages")
     named = [branch.removeprefix("-") for interface in study.case.interfaces for branch in interface.branches]
     notes += index_note(net, typed_buses(named), "--interfaces")
-    notes += index_note(net, study.profile.bus_load_mw if study.profile else (), "the profile")
+    notes += index_note(net, periods.bus_load_mw, "the profile" if study.profile else "the scenarios")

@@ -26,6 +26,7 @@ class Inputs:
     fleet: Fleet  # that of the members, less what --ignore drops
     options: Options
     profile: Profile | None  # of a schedule
+    periods: Profile  # that profile, or else the one period
     horizon: Horizon  # with every unit on that is available
     demand_mw: Array  # as the user counts it: the loads alone, at their set-points
     is_given: bool  # a dispatch is only to be checked, so a limit that none could meet is no error

@@ -3,78 +3,78 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ceed_grid.model.errors import InputError, unknown
-from ceed_grid.model.options import OPTIONS, SOFT_KINDS, CaseOptions, declared, flag
-from ceed_grid.model.values import Amounts, Count, Number, number
+from ceed_grid.model.errors import InputError, listing, unknown
+from ceed_grid.model.values import number
 from ceed_grid.readers import source
-from ceed_grid.readers.tables.cells import BRACKETS, aliases, as_text, slug
-from ceed_grid.readers.tables.strangers import report_unknown
-from ceed_grid.readers.tables.table import Row, read_table
+from ceed_grid.readers.scenario_columns import BY_QUANTITY, CHANGES, LABEL, Headers, Scenario, holds_text, of_the_case
+from ceed_grid.readers.tables.cells import as_text, slug
+from ceed_grid.readers.tables.table import OTHER, Row, read_table
 from ceed_grid.readers.tables.workbook import Uncalculated
 
-Scenario = dict[str, Any]  # flat: `price_nox`, not `prices`
-LABEL = "scenario"
-_BY_QUANTITY = {flag(name).lstrip("-"): name for name, option in OPTIONS.items() if isinstance(option.kind, Amounts)}
-_COLUMNS = {
-    name: option.kind
-    for name, option in OPTIONS.items()
-    if option.in_scenarios and name not in (*declared(CaseOptions), *_BY_QUANTITY.values())
-}
-_TEXT = (LABEL, *(name for name, kind in _COLUMNS.items() if not isinstance(kind, Number | Count)))
-_KNOWN = aliases(dict.fromkeys(_COLUMNS, "") | {LABEL: "name label id hour period timestamp time"})
-_KNOWN |= aliases({"demand": "demand_mw load load_mw", "outages": "outage", "corrective": "corrective_mw"})
-_KNOWN |= aliases({f"soft_{kind}": "" for kind in SOFT_KINDS})
 
-
-def _recognise(header: str) -> str | None:
-    if match := re.fullmatch(r"(price|cap)_(.+)|(.+)_(price|cap)", header):
-        return f"{match[1] or match[4]}_{match[2] or match[3]}"
-    return _KNOWN.get(header.replace("_", ""))
-
-
-def _scoped(column: str, header: str) -> str:
-    """A cap's column with the area or group that its header names, which a slug would garble."""
-    head, at, scope = header.partition("@")
-    if not at or not column.startswith("cap_"):
-        return column
-    kind, colon, name = BRACKETS.sub("", scope[:200]).partition(":")
-    return f"{slug(head)}@{kind.strip().lower()}{colon}{name.strip()}"
-
-
-def read_scenarios(given: Any, vary: Mapping[str, Any] | None, notes: list[str]) -> list[Scenario]:
-    """Every row of the table with every combination of the varied values; the last varies fastest."""
-    if given is None and not vary:
-        raise InputError("a sweep needs --scenarios, --vary or both")
-    rows: list[Scenario] = [{}]
-    if given is not None:
-        table = read_table(given, "scenario", _recognise, notes, source.MAX_SCENARIOS)
-        for header in table.others:
-            if slug(header) in OPTIONS:
-                raise InputError(f"{table.where}: {header} cannot differ between scenarios; use {flag(slug(header))}")
-            if slug(header).startswith("soft_"):
-                raise unknown("column", header, [f"soft_{kind}" for kind in SOFT_KINDS], table.where)
-        report_unknown(table, _KNOWN.values(), notes)
-        if "demand" in table.columns:
-            table.require_measure("demand", "mw")
-        names = {name: _scoped(name, header) for name, header in table.columns.items()}
-        rows = [{names[name]: _cell(row, name) for name in row.cells} for row in table.rows]
-        notes += table.closing_notes()
-    grids = {}
+def read_scenarios(
+    given: Any,
+    vary: Mapping[str, Any] | None,
+    notes: list[str],
+    units: Iterable[str] = (),
+    changes: Sequence[str] = (),
+    *,
+    has_profile: bool = False,
+) -> list[Scenario]:
+    """Every scenario of the `changes` with every row of the table and every varied value; the last varies fastest."""
+    if given is None and not vary and not changes:
+        raise InputError("a sweep needs --scenarios, --vary, or --changes with a column `scenario`")
+    headers, grids = Headers(units), {}
+    rows = [{}] if given is None else _read_rows(given, headers, notes, has_profile)
+    taken = {name.lower() for row in rows for name in row}
     for name, values in (vary or {}).items():
-        if (column := _recognise(slug(name))) is None:
-            raise unknown("scenario column", name, sorted({*_KNOWN.values(), "price_X", "cap_X"}), "--vary")
-        column = _scoped(column, str(name))
-        if column.lower() in {other.lower() for row in rows for other in row}:
+        if (column := headers.of_a_grid(name)).lower() in taken:
             raise InputError(f"{column} is both a column of the scenarios and varied; keep one")
         grids[column] = _grid(name, values)
-    if len(rows) * math.prod(map(len, grids.values())) > source.MAX_SCENARIOS:
+    is_named = CHANGES in grids or CHANGES in taken
+    if not is_named and _labels_name_changes(rows, changes):
+        rows, is_named = [row | {CHANGES: row[LABEL]} for row in rows], True
+    outer = [{CHANGES: name} for name in changes] if changes and not is_named else [{}]
+    if len(outer) * len(rows) * math.prod(map(len, grids.values())) > source.MAX_SCENARIOS:
         raise InputError(f"more than the limit of {source.MAX_SCENARIOS:,} scenarios")
-    return [
-        row | dict(zip(grids, values, strict=True)) for row in rows for values in itertools.product(*grids.values())
+    rows = [
+        first | row | dict(zip(grids, values, strict=True))
+        for first, row, *values in itertools.product(outer, rows, *grids.values())
     ]
+    for row in rows if is_named else ():
+        row[CHANGES] = as_text(row.get(CHANGES, ""))
+        if not changes:
+            raise InputError(f"the column {CHANGES} names a scenario of --changes, and there is none to name")
+        if row[CHANGES] not in changes:
+            raise unknown("scenario of --changes", row[CHANGES], changes, f"the column {CHANGES}")
+    return rows
+
+
+def _read_rows(given: Any, headers: Headers, notes: list[str], has_profile: bool) -> list[Scenario]:
+    table = read_table(given, "scenario", headers.recognise, notes, source.MAX_SCENARIOS, keep_others=True)
+    headers.refuse_strangers(table, notes, has_profile=has_profile)
+    names, has_year = {}, "year" in map(slug, table.others)
+    for name in (name for name in table.columns if not name.startswith(f"{OTHER} ")):
+        names[name] = headers.checked(name, table.columns[name], table.where, has_year=has_year)
+        if name == "demand" or of_the_case(names[name])[0]:
+            table.require_measure(name, "mw")
+    rows = [{names[name]: _cell(row, name) for name in row.cells if name in names} for row in table.rows]
+    notes += table.closing_notes()
+    return rows
+
+
+def _labels_name_changes(rows: list[Scenario], changes: Sequence[str]) -> bool:
+    """Then each row goes with the changes of its own name."""
+    labels = {row.get(LABEL, "") for row in rows}
+    if labels & set(changes) and (lone := sorted(labels ^ set(changes))):
+        raise InputError(
+            f"--scenarios and --changes share some labels, but only one of them has {listing(map(repr, lone))}; "
+            f"use the same labels in both, or name each row's changes in a column `{CHANGES}`"
+        )
+    return labels == set(changes)
 
 
 def as_options(scenario: Scenario, shared: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,9 +82,9 @@ def as_options(scenario: Scenario, shared: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(shared)
     for name, value in scenario.items():
         kind, _, quantity = name.partition("_")
-        if option := _BY_QUANTITY.get(kind):
+        if option := BY_QUANTITY.get(kind):
             merged[option] = {**(merged.get(option) or {}), quantity: value}
-        elif name != LABEL:
+        elif name not in (LABEL, CHANGES) and not of_the_case(name)[0]:
             merged[name] = value
     return merged
 
@@ -92,7 +92,7 @@ def as_options(scenario: Scenario, shared: Mapping[str, Any]) -> dict[str, Any]:
 def _cell(row: Row, name: str) -> Any:
     if isinstance(row.cells[name], list | tuple):
         return ",".join(map(str, row.cells[name]))
-    if name in _TEXT or isinstance(row.cells[name], Uncalculated):
+    if holds_text(name) or isinstance(row.cells[name], Uncalculated):
         return row.text(name)
     try:
         return row.number(name)

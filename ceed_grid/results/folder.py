@@ -51,6 +51,8 @@ def save_sweep(table: pd.DataFrame, report: str, folder: Path) -> Path:
     is_ours = not os.path.lexists(folder / REPORT) or earlier_files(folder).get(REPORT, False)
     files, name = with_listing({REPORT: report}), REPORT if is_ours else f"sweep_{REPORT}"
     contents: dict[str, str | bytes] = {"sweep.csv": csv_text(table), name: files[REPORT]}
+    if changes := table.attrs.get("changes"):
+        contents["sweep_changes.csv"] = csv_text(pd.DataFrame(changes))
     write_together(folder, contents, {name: None for name in contents if os.path.lexists(folder / name)})
     return folder / name
 

@@ -185,6 +185,21 @@ class Schedule(Totals):
         return lengths.pop() if len(lengths) == 1 else None
 
     @property
+    def demand_mwh(self) -> float:
+        return math.fsum(result.demand_mw * result.hours for result in self.periods)
+
+    @property
+    def loss_mwh(self) -> float:
+        """NaN if a period's power flow diverged."""
+        return math.fsum((math.nan if x.loss_mw is None else x.loss_mw) * x.hours for x in self.periods)
+
+    @property
+    def energy_mwh(self) -> pd.Series:
+        """By the name of the unit."""
+        by_period = [result.units["p_mw"].to_numpy(float) * result.hours for result in self.periods]
+        return pd.Series(sum(by_period), self.periods[0].units["name"], name="energy_mwh")
+
+    @property
     def curtailed_mwh(self) -> float | None:
         """None where no unit could be curtailed."""
         if "curtailed_mw" not in self.periods[0].units:

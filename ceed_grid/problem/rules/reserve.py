@@ -33,7 +33,7 @@ class Reserve(Rule):
         if required_mw is None:
             return None
         is_storage = np.array([fuels.kind(fuel) == "storage" for fuel in fleet.fuels])
-        gives = fleet.is_unit & ~is_storage & ~follows_the_weather(fleet, inputs.profile)
+        gives = fleet.is_unit & ~is_storage & ~follows_the_weather(fleet, inputs.periods)
         return cls(
             required_mw, np.where(gives, fleet.ramp_up_mw * inputs.horizon.hours[:, None], 0.0), Ramps.of(inputs)
         )
@@ -78,11 +78,11 @@ def required_reserve(given: float | str | None, profile: Profile | None, demand_
     return demand_mw * float(given[:-1]) / 100 if isinstance(given, str) else np.full(len(demand_mw), given)
 
 
-def follows_the_weather(fleet: Fleet, profile: Profile | None) -> Array:
+def follows_the_weather(fleet: Fleet, profile: Profile) -> Array:
     """Wind, sun and hydro. Where the fuel is not known: a unit with no minimum, and an availability."""
     kinds = {fuel: fuels.kind(fuel) for fuel in set(fleet.fuels)}
     is_known = np.array([kinds[fuel] is not None for fuel in fleet.fuels])
     by_fuel = np.array([kinds[fuel] in fuels.FOLLOW_THE_WEATHER for fuel in fleet.fuels])
-    is_named = np.isin(np.arange(len(fleet)), list(profile.available_mw) if profile else [])
+    is_named = np.isin(np.arange(len(fleet)), list(profile.available_mw))
     has_no_minimum = np.minimum(fleet.p_min_mw, np.maximum(fleet.stated_mw[0], 0.0)) <= 0
     return np.where(is_known, by_fuel, is_named & has_no_minimum)

@@ -33,13 +33,17 @@ def report_unknown(table: Table, known: Iterable[str], notes: list[str]) -> None
         notes.append(f"{table.where}: left out the unknown columns {listing(map(repr, table.others))}")
 
 
+def looks_like_a_limit(header: str) -> bool:
+    """Or like a cost."""
+    return bool(_LIMIT_OR_COST.search(slug(header)) or _MONEY.search(header))
+
+
 def unread_limits(table: Table, headers: Iterable[str], also: str = "$^") -> list[str]:
     """For `unchecked`: those of the headers that look like a limit or a cost, or match the pattern `also`."""
     suspect = [
         header
         for header in headers
-        if header not in table.blank
-        if _LIMIT_OR_COST.search(slug(header)) or _MONEY.search(header) or re.search(also, slug(header))
+        if header not in table.blank and (looks_like_a_limit(header) or re.search(also, slug(header)))
     ]
     return [
         f"{os.path.basename(table.where)}: the unknown column '{header}' may be a limit or a cost" for header in suspect

@@ -11,7 +11,7 @@ from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule
 from ceed_grid.results.report.facts import measure, rounded
-from ceed_grid.results.report.tables import chosen, gave_way, hard_violations
+from ceed_grid.results.report.tables import chosen, gave_way, hard_violations, is_hourly
 
 Tone = Literal["good", "bad", "open", "plain"]
 _SHOWN_POLLUTANTS = 3
@@ -221,6 +221,7 @@ def sweep_answers(table: pd.DataFrame, measures: Mapping[str, str], notes: list[
     found = [Answer("Is it feasible?", f"{len(holding):,} of {len(table):,}", statuses, tone)]
     for question, name in zip(("What does it cost?", "What does it emit?"), (COST, *measures), strict=False):
         span = f"{rounded(holding[name].min())} to {rounded(holding[name].max())}" if len(holding) else "Unknown"
-        unit = "Per hour" if name == COST else f"Of {name}, {measures[name] or 'per hour'}"
+        unit = measure(name, {"pollutants": measures}, hourly=is_hourly(table)) or "over the schedule"
+        unit = unit.capitalize() if name == COST else f"Of {name}, {unit}"
         found.append(Answer(question, span, f"{unit}, where every limit holds"))
     return [*found, _caveats(notes, sweep_unchecked(table), "")]

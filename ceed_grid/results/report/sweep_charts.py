@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.model.fleet import COST
-from ceed_grid.readers.scenarios import LABEL
+from ceed_grid.readers.scenario_columns import LABEL
 from ceed_grid.results.report import facts
-from ceed_grid.results.report.traces import PALETTE, RED, Chart, axes, dots, label
+from ceed_grid.results.report.tables import is_hourly
+from ceed_grid.results.report.traces import PALETTE, RED, Chart, axes, dots, label, named_ticks
 
 _MOST_POINTS = 10_000
 _MOST_CHARTS = 4
@@ -17,11 +18,12 @@ _MOST_CHARTS = 4
 def charts(table: pd.DataFrame, measures: Mapping[str, str]) -> Iterator[Chart]:
     step = -(-len(table) // _MOST_POINTS)
     table, caption = table.iloc[::step], f"One scenario in {step} is shown." * (step > 1)
-    inputs = table.loc[:, :"status"].drop(columns=[LABEL, "status"])
+    inputs = table.loc[:, :"status"].drop(columns="status")
+    inputs = inputs.drop(columns=LABEL) if inputs[LABEL].is_unique else inputs
     varied = inputs.loc[:, inputs.astype(str).nunique() > 1]
     numeric = varied.apply(pd.to_numeric, errors="coerce").dropna(axis="columns")
     along = str(numeric.nunique().idxmax()) if len(numeric.columns) else LABEL
-    x = (numeric[along] if along != LABEL else table.index.to_series() + 1).to_numpy()
+    x = (numeric[along] if along != LABEL else pd.Series(range(len(table)))).to_numpy()
     others = varied.drop(columns=along, errors="ignore").astype(str)
     series = np.array([", ".join(f"{k} {v}" for k, v in others.loc[row].items()) for row in others.index], dtype=object)
     if len(set(series)) > len(PALETTE):
@@ -36,7 +38,9 @@ def charts(table: pd.DataFrame, measures: Mapping[str, str]) -> Iterator[Chart]:
         y, size = table[name].to_numpy(float), float(np.clip(400 / len(table), 3, 9))
         text = np.array(
             [
-                f"Scenario {label(scenario)}<br>{label(along)}: {at:g}<br>{label(name)}: {facts.rounded(value)}"
+                f"Scenario {label(scenario)}<br>"
+                + f"{label(along)}: {at:g}<br>" * (along != LABEL)
+                + f"{label(name)}: {facts.rounded(value)}"
                 for scenario, at, value in zip(table[LABEL], x, y, strict=True)
             ]
         )
@@ -45,7 +49,8 @@ def charts(table: pd.DataFrame, measures: Mapping[str, str]) -> Iterator[Chart]:
             for title, mine, marker in groups
             if np.isfinite(y[mine]).any()
         ]
-        layout = axes(along, f"{name} ({measures.get(name) or 'per hour'})")
+        unit = facts.measure(name, {"pollutants": measures}, hourly=is_hourly(table)) or "over the schedule"
+        layout = axes(along, f"{name} ({unit})", **named_ticks(table[LABEL], 20) if along == LABEL else {})
         yield Chart(
             f"sweep-{number}", f"{'Cost' if name == COST else f'Total {name}'} by {along}", data, layout, caption
         )

@@ -27,6 +27,7 @@ _LIMIT_UNITS = {
     "energy": "MWh",
     "diverged": "",
 }
+_BY_UNIT = ("p_mw_", "energy_mwh_")
 _DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3}
 
 
@@ -49,7 +50,7 @@ class Section:
 
 def _column(name: str, values: pd.Series) -> list[str]:
     """Numbers get the decimals of their unit, or else enough for seven digits in the largest."""
-    decimals = _DECIMALS.get("mw" if name.startswith("p_mw_") else name.rpartition("_")[2])
+    decimals = _DECIMALS.get("mw" if name.startswith(_BY_UNIT) else name.rpartition("_")[2])
     if decimals is None and values.dtype.kind == "f":
         size = values.abs().replace(np.inf, 0.0).max()
         decimals = int(np.clip(6 - np.floor(np.log10(size if size > 0 else 1.0)), 2, 12))
@@ -163,14 +164,23 @@ def _highest_marginals(result: Result) -> pd.DataFrame:
 
 def sweep_sections(table: pd.DataFrame) -> list[Section]:
     counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
-    shown = _narrow(table.drop(columns=["objective_value", "lower_bound", "demand_mw", "violations"]))
+    hidden = ["objective_value", "lower_bound", "demand_mw", "violations", "reason"]
+    shown = _narrow(table.drop(columns=hidden, errors="ignore"))
     failed = table.loc[table["violations"] != 0, [*table.loc[:, :"status"].columns, "reason"]]
     found = [Section("Scenarios that failed", failed, 25, is_failure=True)] if len(failed) else []
-    return [*found, Section(f"Sweep: {counts}", shown.drop(columns="reason"), 100)]
+    found.append(Section(f"Sweep: {counts}", shown, 100))
+    if changes := table.attrs.get("changes"):
+        found.append(Section("Changes to the case", pd.DataFrame(changes), 10))
+    return found
+
+
+def is_hourly(sweep: pd.DataFrame) -> bool:
+    """Or else each scenario is a schedule."""
+    return "demand_mw" in sweep
 
 
 def _narrow(table: pd.DataFrame) -> pd.DataFrame:
-    outputs = [name for name in table if name.startswith("p_mw_")]
+    outputs = [name for name in table if name.startswith(_BY_UNIT)]
     return table.drop(columns=outputs) if len(outputs) > _UNITS_IN_A_ROW else table
 
 

@@ -25,11 +25,13 @@ def digest(data: Any) -> str:
 
 @dataclass(frozen=True)
 class Identity:
-    """`options` and `scenarios` are digests."""
+    """All but the case are digests. A sweep that has no profile or changes has none for them."""
 
     case: Case
     options: str
     scenarios: str
+    profile: str | None = None
+    changes: str | None = None
 
     def header(self) -> dict[str, Any]:
         return {
@@ -39,7 +41,7 @@ class Identity:
             "scenarios": self.scenarios,
             "columns": columns.terms(),
             "reading": READING,
-        }
+        } | {name: x for name, x in (("profile", self.profile), ("changes", self.changes)) if x}
 
     def differences(self, header: Mapping[str, Any]) -> list[str]:
         """What a stored header has otherwise. Its case is compared on the columns that its release could read."""
@@ -55,6 +57,8 @@ class Identity:
             "case": header["case"] in cases,
             "options": header["options"] == self.options,
             "scenarios": header["scenarios"] == self.scenarios,
+            "profile": header.get("profile") == self.profile,
+            "changes": header.get("changes") == self.changes,
         }
         return [name for name, is_same in same.items() if not is_same]
 

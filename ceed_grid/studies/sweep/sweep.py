@@ -3,24 +3,33 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
 
-from ceed_grid.model.case import Case
-from ceed_grid.model.errors import CeedError, InputError, warn
+from ceed_grid.grid.areas import bus_areas
+from ceed_grid.model.case import Case, Profile
+from ceed_grid.model.changes import scenarios_of
+from ceed_grid.model.errors import CeedError, InputError, unknown, warn
 from ceed_grid.model.objective import check_quantity
 from ceed_grid.model.options import Options, parse, stored
+from ceed_grid.prepare.periods import take_profile
 from ceed_grid.prepare.workbench import take_inputs
 from ceed_grid.readers.outages import read_outages
-from ceed_grid.readers.scenarios import LABEL, Scenario, as_options, read_scenarios
+from ceed_grid.readers.scenario_columns import CHANGES, LABEL, Scenario, figures_mw, of_the_case, switches
+from ceed_grid.readers.scenarios import as_options, read_scenarios
+from ceed_grid.readers.tables.cells import slug
 from ceed_grid.results.contents import REPORT, check_sweep_folder
 from ceed_grid.runtime import ctrl_c
 from ceed_grid.runtime.files import as_input, make_folder
+from ceed_grid.runtime.plain import plain
 from ceed_grid.studies.sweep.identity import Identity, digest
 from ceed_grid.studies.sweep.journal import Journal
-from ceed_grid.studies.sweep.workers import WorkerLost, failed_row, open_executor, run_all
+from ceed_grid.studies.sweep.tasks import Task, changed, failed_row
+from ceed_grid.studies.sweep.workers import WorkerLost, open_executor, run_all
+from ceed_grid.verify.tables import changes_table
 from ceed_grid.verify.verdict import versions
 
 NOT_RUN = "not_run"
@@ -31,6 +40,9 @@ def sweep(
     scenarios: Any = None,
     *,
     vary: Mapping[str, Any] | None = None,
+    profile: Any = None,
+    day: str | None = None,
+    date_order: str | None = None,
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
     executor: Executor | None = None,
@@ -38,19 +50,30 @@ def sweep(
 ) -> pd.DataFrame:
     """Solve many independent scenarios, and give one row for each, in input order.
 
-    `scenarios` is a table whose columns are options of `solve` (`demand`, `price_nox`, `cap_nox`, `outages`, ...).
-    `vary` maps such columns to lists or to "first:last:step". Other options apply to every scenario. With `out`,
-    rows are saved as they finish and the same call resumes. Scenarios run on `jobs` local processes, on the Dask
-    `scheduler` at that address, or on any `executor`. After Ctrl-C, the rest have the status "not_run".
+    `scenarios` is a table whose columns are options of `solve` (`demand`, `price_nox`, `cap_nox`, `outages`, ...),
+    columns of a profile, or `in_service_UNIT`. `vary` maps such columns to lists or to "first:last:step". Each
+    scenario of `changes` is run too. With a `profile`, each scenario is a whole schedule. Other options apply to every
+    scenario. With `out`, rows are saved as they finish and the same call resumes. Scenarios run on `jobs` local
+    processes, on the Dask `scheduler` at that address, or on any `executor`. After Ctrl-C, the rest have the status
+    "not_run".
     """
     if scheduler is not None and executor is not None:
         raise InputError("give either scheduler or executor")
     if options.get("marginal_emissions"):
         raise InputError("a sweep has no table of buses; use marginal_emissions with solve or schedule")
-    loaded, keywords, scenarios = take_inputs(case, options, scenarios)
+    if scenarios is None:
+        loaded, keywords, profile = take_inputs(case, options, profile)
+    else:
+        loaded, keywords, scenarios = take_inputs(case, options, scenarios)
     notes: list[str] = []
-    rows = read_scenarios(scenarios, vary, notes)
+    periods, named = take_profile(loaded, profile, day, date_order, own=False)
+    names = loaded.edits.scenarios or (scenarios_of(loaded.edits.made) if scenarios is None and not vary else [])
+    units = [*loaded.fleet.names, *loaded.other_units]
+    rows = read_scenarios(scenarios, vary, notes, units, names, has_profile=periods is not None)
     _check_columns(loaded, rows)
+    if periods is not None and (keywords.get("demand") is not None or any("demand" in row for row in rows)):
+        raise InputError("the profile gives the demand; to vary it, scale the loads with --changes")
+    changes = _changes_made(loaded, rows)
     # A scenario may supply the objective that makes a shared weight meaningful.
     parse(keywords | {"objective": "combined"} if any("objective" in row for row in rows) else keywords)
     progress, jobs = keywords.pop("progress", None), parse({"jobs": keywords.pop("jobs", None)})["jobs"]
@@ -61,7 +84,7 @@ def sweep(
     lists = {text: _outages(text, notes) for text in {row["outages"] for row in rows if "outages" in row}}
     warn(notes)
     chosen = stored(parse(shared | {"objective": "combined"})) | {"objective": shared.get("objective", "cost")}
-    identity = Identity(loaded, digest(chosen), digest([rows, lists]))
+    identity = Identity(loaded, digest(chosen), digest([rows, lists]), *_more_digests(loaded, periods, rows))
     folder = None if out is None else make_folder(check_sweep_folder(out))
     journal = Journal.open(folder, identity)
     if journal.earlier:
@@ -73,14 +96,16 @@ def sweep(
         )
     todo = [position for position in range(len(rows)) if position not in journal.rows]
 
-    def tasks() -> Iterator[tuple[int, dict[str, Any]]]:
+    def tasks() -> Iterator[tuple[int, Task]]:
         for position in todo:
             try:
-                given = _options(rows[position], shared, lists)
+                row = rows[position]
+                scenario = row[CHANGES] if loaded.edits.waiting else None
+                task = Task(_options(row, shared, lists), scenario, switches(row), figures_mw(row))
             except InputError as error:
                 finish(position, failed_row(error))
             else:
-                yield position, given
+                yield position, task
 
     def finish(position: int, row: dict[str, Any]) -> None:
         journal.add(position, row)
@@ -91,16 +116,18 @@ def sweep(
     if todo:
         with ctrl_c.watched() as pressed, open_executor(executor, scheduler, jobs, len(todo)) as (pool, in_flight):
             try:
-                run_all(loaded, tasks(), finish, pool, in_flight, pressed)
+                run_all(loaded, periods, tasks(), finish, pool, in_flight, pressed)
             except WorkerLost as error:
                 raise CeedError(f"a worker was lost ({error}){again}") from error
-    table = _table(loaded, rows, journal)
+    table = _table(loaded, rows, journal, is_schedule=periods is not None)
+    if len(changes):
+        table.attrs[CHANGES] = plain(changes)
     solved_notes = list(dict.fromkeys(note for row in journal.rows.values() for note in row.get("notes", ())))
     warn(solved_notes)
     if len(journal.rows) < len(rows):
         warn([f"stopped by Ctrl-C after {len(journal.rows)} of {len(rows)} scenarios{again}"])
     elif folder is not None:
-        given = {} if scenarios is None else {"scenarios": as_input(scenarios)}
+        given = named if scenarios is None else named | {"scenarios": as_input(scenarios)}
         given |= {"vary": {name: _as_grid(values) for name, values in vary.items()}} if vary else {}
         given |= {"options": {name: x for name, x in chosen.items() if (name, x) != ("objective", "cost")}}
         _save(loaded, table, folder, [*loaded.notes, *notes, *solved_notes], given)
@@ -124,6 +151,28 @@ def _save(case: Case, table: pd.DataFrame, folder: Path, notes: list[str], given
 def _check_columns(case: Case, rows: list[Scenario]) -> None:
     for name in {name for row in rows for name in row if name.startswith(("price_", "cap_"))}:
         check_quantity(case.fleet, name.partition("_")[2].partition("@")[0], case.notes)
+    for kind, place in {of_the_case(name) for row in rows for name in row if name.startswith(("bus_", "area_"))}:
+        if case.net is None:
+            raise InputError(f"load by bus or area needs a network, and {case.name} has none")
+        there = set(map(slug, bus_areas(case.net).dropna() if kind == "area" else case.net.bus.index))
+        if (place if kind == "area" else str(int(place))) not in there:
+            raise unknown(kind, place, sorted(there), f"the column {kind}_{place}")
+
+
+def _changes_made(case: Case, rows: list[Scenario]) -> pd.DataFrame:
+    """Every scenario's changes are tried first, so that a bad row is refused before anything is solved."""
+    if not case.edits.waiting:
+        return changes_table(case.edits.made)
+    names = dict.fromkeys(row[CHANGES] for row in rows)
+    return changes_table([replace(x, scenario=name) for name in names for x in changed(case, name).edits.made])
+
+
+def _more_digests(case: Case, profile: Profile | None, rows: list[Scenario]) -> tuple[str | None, str | None]:
+    """Of the profile and of the changes. Either may bring in a dormant generator, and so may a scenario."""
+    edits = [(x.scenario, x.action, x.element, x.values) for x in (*case.edits.made, *case.edits.waiting)]
+    is_by_period = profile is not None or any(of_the_case(name)[0] for row in rows for name in row)
+    periods = profile and vars(replace(profile, notes=()))
+    return digest([periods, case.dormant]) if is_by_period else None, digest([edits, case.dormant]) if edits else None
 
 
 def _outages(text: Any, notes: list[str]) -> tuple[str, ...] | InputError:
@@ -145,15 +194,21 @@ def _options(row: Scenario, shared: Mapping[str, Any], lists: Mapping[Any, Any])
     return given
 
 
-def _table(case: Case, rows: list[Scenario], journal: Journal) -> pd.DataFrame:
+def _table(case: Case, rows: list[Scenario], journal: Journal, *, is_schedule: bool) -> pd.DataFrame:
     not_run = {"status": NOT_RUN, "verified": False, "reason": "stopped by Ctrl-C"}
     results = [journal.rows.get(position, not_run) for position in range(len(rows))]
     inputs = pd.DataFrame(rows, index=range(len(rows)))
+    if CHANGES in inputs and (LABEL not in inputs or inputs[LABEL].equals(inputs[CHANGES])):
+        inputs[LABEL] = inputs.pop(CHANGES)
     inputs.insert(0, LABEL, inputs.pop(LABEL) if LABEL in inputs else range(1, len(rows) + 1))
-    figures = ["cost", *case.fleet.pollutants, "loss_mw", "demand_mw", "objective_value", "lower_bound", "violations"]
-    if any("penalty" in result for result in results):
-        figures[1:1] = ["penalty", "unserved_mw"]
-    figures += [f"p_mw_{name}" for name in case.fleet.names]
+    found = dict.fromkeys(name for result in results for name in result)
+    size, by_unit = ("mwh", "energy_mwh_") if is_schedule else ("mw", "p_mw_")
+    figures = ["cost", *(("penalty", f"unserved_{size}") if "penalty" in found else ()), *case.fleet.pollutants]
+    figures += [f"loss_{size}", f"demand_{size}", *(name for name in ("curtailed_mwh", "starts") if name in found)]
+    figures += ["objective_value", "lower_bound", "violations"]
+    figures += dict.fromkeys(
+        [*(by_unit + name for name in case.fleet.names), *(x for x in found if x.startswith(by_unit))]
+    )
     outputs = pd.DataFrame(results, columns=["status", "verified", *figures, "reason", "unchecked"])
     if outputs["unchecked"].isna().all():
         del outputs["unchecked"]

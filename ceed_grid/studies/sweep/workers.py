@@ -1,8 +1,7 @@
-"""Where a sweep's scenarios run, and what runs there."""
+"""Where a sweep's scenarios run."""
 
 import pickle
 import signal
-import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -10,21 +9,16 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from typing import Any
 
-from ceed_grid.model.case import Case
-from ceed_grid.model.errors import CapacityError, CeedError, InputError, UnmetDemand
-from ceed_grid.prepare.workbench import Workbench
-from ceed_grid.results.records import summary_row
+from ceed_grid.model.case import Case, Profile
+from ceed_grid.model.errors import InputError
 from ceed_grid.runtime.ctrl_c import CtrlC
-from ceed_grid.runtime.plain import plain
-from ceed_grid.solvers.run import Run
-from ceed_grid.studies.search import solve_study
+from ceed_grid.studies.sweep.tasks import Task, run_scenario
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 15
 _IDLE_SECONDS = 20  # after which a worker of a killed sweep exits
 _RECOUNT = 50  # scenarios between looks at how many workers there are
 _POLL_SECONDS = 0.2
-_kept = threading.local()
 
 
 class WorkerLost(Exception):
@@ -33,14 +27,15 @@ class WorkerLost(Exception):
 
 def run_all(
     case: Case,
-    tasks: Iterable[tuple[int, dict[str, Any]]],
+    profile: Profile | None,
+    tasks: Iterable[tuple[int, Task]],
     finish: Callable[[int, dict[str, Any]], None],
     pool: Executor,
     in_flight: Callable[[], int],
     pressed: CtrlC,
 ) -> None:
-    """Solve each (position, options) until Ctrl-C. A scenario that it may have cut short is not finished."""
-    token, case_bytes = uuid.uuid4().hex, pickle.dumps(case)
+    """Solve each (position, task) until Ctrl-C. A scenario that it may have cut short is not finished."""
+    token, shared = uuid.uuid4().hex, pickle.dumps((case, profile))
     running: dict[Future[Any], int] = {}
 
     def collect(most: int) -> None:
@@ -52,11 +47,11 @@ def run_all(
                     finish(running.pop(future), row)
 
     try:
-        for count, (position, options) in enumerate(tasks):
+        for count, (position, task) in enumerate(tasks):
             if count % _RECOUNT == 0:
                 window = in_flight()
             with _losing_workers():
-                running[pool.submit(run_scenario, token, case_bytes, options)] = position
+                running[pool.submit(run_scenario, token, shared, task)] = position
             collect(window - 1)
             if pressed.presses:
                 return
@@ -73,36 +68,6 @@ def _losing_workers() -> Iterator[None]:
         yield
     except Exception as error:
         raise WorkerLost(f"{type(error).__name__}: {error}") from error
-
-
-def run_scenario(token: str, case_bytes: bytes, options: dict[str, Any]) -> dict[str, Any]:
-    """One row. The case travels with every task, so workers need no files, but each compiles it only once."""
-    if getattr(_kept, "token", None) != token:
-        _kept.bench = Workbench(pickle.loads(case_bytes))  # written by `sweep`, never by a user
-        _kept.token, _kept.run = token, None
-    try:
-        study = _kept.bench.study(options | {"jobs": 1})
-        _kept.run = Run(study.options, after=_kept.run)
-        with _kept.run.interruptible():
-            result = solve_study(study, _kept.run, is_brief=True)
-    except CeedError as error:
-        return failed_row(error)
-    except Exception as error:  # a fault in one scenario must not cost the others
-        _kept.token = None
-        return failed_row(CeedError(f"{type(error).__name__}: {error}"))
-    row: dict[str, Any] = {"status": result.status, "reason": result.reason, "violations": len(result.violations)}
-    row |= {"objective_value": result.objective, "lower_bound": result.lower_bound} | summary_row(result)
-    if result.unchecked:
-        row["unchecked"] = "; ".join(result.unchecked)
-    notes = result.notes[len(study.case.notes) :]
-    return plain(row | {"notes": notes} if notes else row)
-
-
-def failed_row(error: CeedError) -> dict[str, Any]:
-    status = (
-        "infeasible" if isinstance(error, CapacityError) else "not_found" if isinstance(error, UnmetDemand) else "error"
-    )
-    return {"status": status, "reason": str(error), "verified": False}
 
 
 class _InProcess(Executor):
