@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ceed_grid.studies.schedule import schedule
     from ceed_grid.studies.solve import solve
     from ceed_grid.studies.sweep.sweep import sweep
-    from ceed_grid.studies.validate import validate
+    from ceed_grid.studies.validate.validate import validate
 
 __version__ = "0.2.0"
 __all__ = [
@@ -54,7 +54,7 @@ _HOMES = {
     "schedule": "studies.schedule",
     "solve": "studies.solve",
     "sweep": "studies.sweep.sweep",
-    "validate": "studies.validate",
+    "validate": "studies.validate.validate",
 }
 
 

@@ -48,6 +48,7 @@ PACKAGES = [
     "solvers",
     "studies",
     "studies.sweep",
+    "studies.validate",
     "cli",
 ]
 MAY_ALSO = {

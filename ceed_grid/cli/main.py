@@ -202,16 +202,28 @@ def front(
 def validate(
     case: CaseName,
     dispatch: Annotated[
-        str, typer.Argument(metavar="DISPATCH", help="A table with name, p_mw and optionally vm_pu, or a result JSON.")
-    ],
+        str | None,
+        typer.Argument(
+            metavar="[DISPATCH]",
+            help="A table with name, p_mw and optionally vm_pu, or a result JSON. Default: the case as it is saved.",
+        ),
+    ] = None,
+    distributed_slack: Annotated[
+        bool, typer.Option("--distributed-slack", help="The running units share the imbalance, by participation.")
+    ] = False,
     repair: Annotated[bool, typer.Option("--repair", help="Give the nearest secure dispatch and its cost.")] = False,
     profile: Annotated[str | None, typer.Option(metavar="FILE", help="DISPATCH is a schedule of this profile.")] = None,
     day: Day = None,
     date_order: DateOrder = None,
+    commitment: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Which units of the schedule run: a column of 0 and 1 for each.")
+    ] = None,
+    flows: Annotated[str | None, typer.Option(metavar="FILE", help="The schedule's MW on each DC line.")] = None,
     **options: Any,
 ) -> int:
     """Check a dispatch on the AC network, and after outages."""
-    study = partial(cg.validate, case, dispatch, repair=repair, profile=profile, day=day, date_order=date_order)
+    schedule = {"profile": profile, "day": day, "date_order": date_order, "commitment": commitment, "flows": flows}
+    study = partial(cg.validate, case, dispatch, distributed_slack=distributed_slack, repair=repair, **schedule)
     return _study("checking", study, "result" if profile is None else "schedule", options)
 
 

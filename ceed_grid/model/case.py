@@ -1,7 +1,7 @@
 """A case: units, and either a network or a demand."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -105,6 +105,17 @@ class Profile:
     reserve_mw: Array | None = None
     units: tuple[str, ...] = ()
     begins_s: Array | None = None  # on the file's own clock, if it has dates
+
+    def window(self, periods: slice, start: str) -> "Profile":
+        """These periods alone, of which the first begins at `start`."""
+
+        def cut(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {key: series[periods] for key, series in value.items()}
+            return value[periods] if isinstance(value, np.ndarray) else value
+
+        whole = Profile(**{name: cut(value) for name, value in vars(self).items()})
+        return replace(whole, labels=self.labels[periods], start=start)
 
 
 ONE_HOUR = Profile(("",), np.ones(1), None)

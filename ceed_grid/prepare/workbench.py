@@ -100,6 +100,11 @@ class Workbench:
             self._relieved[kinds] = with_relief(self.case, self._own_members, kinds)
         return self._relieved[kinds]
 
+    def in_first_period(self, given: Mapping[str, Any], profile: Profile) -> Array:
+        """For `compiled_for`, where one network will do: the units that are available at first, in every period."""
+        is_on = ranges.running(self._members(parse(given)).fleet, profile)
+        return np.tile(is_on[0], (len(is_on), 1))
+
     def _formula(self, losses: str, units: int) -> LossFormula:
         """Coefficients that are still to be derived start as no loss."""
         case = self.case
@@ -114,11 +119,13 @@ class Workbench:
         *,
         single: Profile = ONE_HOUR,
         is_given: bool = False,
+        compiled_for: Array | None = None,
         hold_controls: bool = False,
     ) -> Study:
         """Without a `profile`, it is the `single` period.
 
-        `is_given` says that a dispatch is only to be checked, so that no capacity rules it out beforehand.
+        `is_given` says that a dispatch is only to be checked, so that no capacity rules it out beforehand. A caller
+        that goes on to `Study.running` gives those units as `compiled_for`, which spares the networks of the others.
         """
         case, periods = self.case, profile or single
         notes = [*case.notes, *self._own_members.notes, *periods.notes]
@@ -130,7 +137,7 @@ class Workbench:
         if options["demand"] is not None:
             periods = replace(periods, demand_mw=np.array([options["demand"]]))
         networks_for = partial(self._networks_for, options)
-        networks = networks_for(ranges.running(fleet, periods))
+        networks = networks_for(ranges.running(fleet, periods) if compiled_for is None else compiled_for)
         whole, demand_mw = self._horizon(fleet, options, periods, networks)
         notes += note_on_changed_loads(case, whole.load_scale, demand_mw)
         held, unchecked = simplifications(case, members, options, profile, losses, is_given)

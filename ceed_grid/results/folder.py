@@ -22,7 +22,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 def save(outcome: Outcome, folder: str | os.PathLike[str]) -> None:
     """Put this run in the place of any earlier one, as a whole or not at all."""
     stem, folder, inputs = type(outcome).__name__.lower(), Path(folder), outcome.inputs
-    given = [inputs.get(name) for name in ("dispatch", "profile", *FILE_OPTIONS)]
+    given = [inputs.get(name) for name in ("dispatch", "commitment", "flows", "profile", *FILE_OPTIONS)]
     earlier = check_output(folder, stem, inputs.get("case"), given)
     main, parts = tables.saved_tables(outcome)
     optional = {f"{stem}_{name}.csv": csv_text(table) for name, table in parts.items()}

@@ -185,7 +185,7 @@ def command(study: str, inputs: Mapping[str, Any]) -> Facts:
     if "case" not in inputs:
         return []
     options = {"seed": OPTIONS["seed"].default} | inputs.get("options", {})
-    words = ["ceed-grid", study, *(str(inputs[name]) for name in ("case", "dispatch") if name in inputs)]
+    words = ["ceed-grid", study, *(str(inputs[name]) for name in ("case", "dispatch") if inputs.get(name))]
     listed = ("case", "dispatch", "options", "losses", "pollutants", "versions")
     for name, value in ({key: x for key, x in inputs.items() if key not in listed} | options).items():
         if isinstance(value, Mapping):

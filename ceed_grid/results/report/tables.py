@@ -1,7 +1,7 @@
 """The sections of a report, which the terminal and the HTML page both show."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,11 @@ import pandas as pd
 
 from ceed_grid.model.limits import ON_FLOWS, PRICED_MEASURES
 from ceed_grid.results.records import Front, Outcome, Result, Schedule
+from ceed_grid.results.report import failures
 from ceed_grid.results.report.facts import Facts, totals
 
 _UNITS_IN_A_ROW = 8  # beyond this, a table of many results leaves the outputs to the files
+_PERIODS_IN_FULL = 6
 _LIMIT_UNITS = {
     "branch": "%",
     "switch": "%",
@@ -124,7 +126,21 @@ def sections(outcome: Outcome) -> list[Section]:
         Section(f"Buses{at}", result.buses),
         Section("Highest marginal emissions", _highest_marginals(result), 10 * own),
     ]
+    if isinstance(outcome, Schedule) and "dispatch" in outcome.inputs:
+        found = _summary_first(outcome, found)
     return [section for section in found if section.facts or not section.table.empty]
+
+
+def _summary_first(checked: Schedule, found: list[Section]) -> list[Section]:
+    """A given schedule may break limits by the thousand, so the terminal shows only a summary of a long one."""
+    if len(checked.periods) <= _PERIODS_IN_FULL:
+        return found
+    broken = _with_units(checked.violations, one_period(checked))
+    summary = [
+        Section("Summary", brief=1, facts=failures.summary(checked, broken), is_failure=not checked.ok),
+        Section("Limits most often broken", failures.by_limit(broken), 6, is_failure=True),
+    ]
+    return summary + [replace(section, brief=0) for section in found]
 
 
 def _failures(outcome: Outcome) -> list[Section]:

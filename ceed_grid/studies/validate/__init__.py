@@ -1,0 +1,1 @@
+"""Check a dispatch that someone else made, and repair it."""
