@@ -212,6 +212,12 @@ def validate(
         bool, typer.Option("--distributed-slack", help="The running units share the imbalance, by participation.")
     ] = False,
     repair: Annotated[bool, typer.Option("--repair", help="Give the nearest secure dispatch and its cost.")] = False,
+    repair_by: Annotated[
+        str | None,
+        typer.Option(
+            metavar="mw|cost", help="Repair with the least squared MW (default), or by cost_up and cost_down."
+        ),
+    ] = None,
     profile: Annotated[str | None, typer.Option(metavar="FILE", help="DISPATCH is a schedule of this profile.")] = None,
     day: Day = None,
     date_order: DateOrder = None,
@@ -223,7 +229,9 @@ def validate(
 ) -> int:
     """Check a dispatch on the AC network, and after outages."""
     schedule = {"profile": profile, "day": day, "date_order": date_order, "commitment": commitment, "flows": flows}
-    study = partial(cg.validate, case, dispatch, distributed_slack=distributed_slack, repair=repair, **schedule)
+    study = partial(
+        cg.validate, case, dispatch, distributed_slack=distributed_slack, repair=repair, repair_by=repair_by, **schedule
+    )
     return _study("checking", study, "result" if profile is None else "schedule", options)
 
 

@@ -13,6 +13,7 @@ from ceed_grid.model.links import Link
 from ceed_grid.model.reactive import Reactive
 
 COST = "cost"
+CYCLING = "cost of starts and stops"  # a quantity that a repair adds, for the units whose curves it does not count
 # The curves of the members that stand for shed load and for dumped power, by the kind that results give them.
 RELIEF = {"unserved": "unserved energy", "surplus": "surplus energy"}
 Interval = tuple[float, float]
@@ -32,6 +33,8 @@ class Fleet:
     ramp_down_mw: Array
     p_prev_mw: Array  # NaN where unknown
     participation: Array
+    cost_up: Array  # of each MWh that a repair moves; NaN where the curve counts instead
+    cost_down: Array
     in_service: Array
     reactive: Reactive
     stated_mw: Array  # (2, units): the limits that the files state, where those above are assumed or a set-point

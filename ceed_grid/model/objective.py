@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.fleet import COST, Fleet
+from ceed_grid.model.moves import Moves
 from ceed_grid.model.options import Options, cost_and_emission_weights
 
 NO_EMISSIONS = (
@@ -26,6 +27,8 @@ class Objective:
     soft: Mapping[str, float] = field(default_factory=dict)  # by kind of limit, for each hour that it is passed
     penalty_weight: float = 0.0  # what a penalty of one, in the user's money, adds
     is_capped: frozenset[str] = frozenset()  # the kinds whose price is lower here than the user's
+    moves: Moves | None = None  # of a schedule's repair. They differ by period, so only a `Problem` counts them
+    tie_break: float = 0.0  # a slope up to this only chooses among equals, so it sets no solver's scale
 
     @classmethod
     def of(cls, fleet: Fleet, total: str) -> "Objective":
@@ -38,12 +41,18 @@ class Objective:
             _summed(self.soft, other.soft),
             self.penalty_weight + other.penalty_weight,
             self.is_capped | other.is_capped,
+            self.moves or other.moves,
+            self.tie_break + other.tie_break,
         )
 
     def __mul__(self, factor: float) -> "Objective":
+        assert self.moves is None
         weights = {name: weight * factor for name, weight in self.weights.items()}
         soft = {kind: price * factor for kind, price in self.soft.items()}
         return Objective(weights, soft, self.penalty_weight * factor, self.is_capped)
+
+    def window(self, periods: slice) -> "Objective":
+        return self if self.moves is None else replace(self, moves=self.moves.window(periods))
 
     def of_passing(self, passed: Mapping[str, Array]) -> Array | float:
         """Per hour, for amounts shaped (..., elements) by which each kind of soft limit is passed."""

@@ -18,10 +18,10 @@ _CEILING = 1e5
 _FIRM_UP_TO = 30.0  # the price beside which the solvers' own stand-ins for hard limits are still firm
 
 
-def with_penalties(problem: Problem, objective: Objective, options: Options) -> Objective:
+def with_penalties(problem: Problem, objective: Objective, options: Options, *, is_money: bool = False) -> Objective:
     if not (prices := penalty_prices(options)):
         return objective
-    weight, fleet = _penalty_weight(problem, objective), problem.fleet
+    weight, fleet = 1.0 if is_money else _penalty_weight(problem, objective), problem.fleet
     most = _CEILING * replace(problem, objective=objective).typical_price / problem.horizon.hours.mean()
     weights, soft, capped = dict(objective.weights), {}, set()
     for kind, money in prices.items():
@@ -33,7 +33,7 @@ def with_penalties(problem: Problem, objective: Objective, options: Options) -> 
             weights[RELIEF[kind]] = np.full(len(fleet), price)
         else:
             soft[kind] = price
-    return Objective(weights, soft, weight, frozenset(capped))
+    return replace(objective, weights=weights, soft=soft, penalty_weight=weight, is_capped=frozenset(capped))
 
 
 def _penalty_weight(problem: Problem, objective: Objective) -> float:
@@ -41,8 +41,9 @@ def _penalty_weight(problem: Problem, objective: Objective) -> float:
     shedding pays no more to cut an emission than it does to cut the cost."""
     if COST in objective.weights and objective.weights[COST].any():
         return 1.0
-    ends_mw = np.vstack([problem.horizon.low_mw, problem.horizon.high_mw])
-    own, money = (np.abs(x.slope(problem.fleet, ends_mw)).max() for x in (objective, Objective.of(problem.fleet, COST)))
+    own, money = (
+        replace(problem, objective=x).slopes_at_the_ends.max() for x in (objective, Objective.of(problem.fleet, COST))
+    )
     return float(own / money) if own and money else 1.0
 
 

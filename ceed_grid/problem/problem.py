@@ -11,6 +11,7 @@ from ceed_grid.grid.arrays import Carried, FlowLimit, Grid, Setpoints
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import Fleet
 from ceed_grid.model.limits import Check
+from ceed_grid.model.moves import Moves
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.physics.ac import Ac
@@ -64,9 +65,19 @@ class Problem:
     @property
     def typical_price(self) -> float:
         """What one more MW for one period usually adds to the objective."""
-        slopes = np.abs(self.objective.slope(self.fleet, np.vstack([self.horizon.low_mw, self.horizon.high_mw])))
-        slopes = slopes[:, ~self.fleet.is_relief]
-        return float(np.median(slopes[slopes > 0]) * self.horizon.hours.mean()) if slopes.any() else 1.0
+        slopes = self.slopes_at_the_ends[:, ~self.fleet.is_relief]
+        slopes = slopes[slopes > self.objective.tie_break]
+        return float(np.median(slopes) * self.horizon.hours.mean()) if slopes.size else 1.0
+
+    @property
+    def slopes_at_the_ends(self) -> Array:
+        """The size of the objective's slope at both ends of each range, shaped (2 x periods, units)."""
+        return np.abs(np.vstack([self.slopes(self.horizon.low_mw), self.slopes(self.horizon.high_mw)]))
+
+    def slopes(self, p_mw: Array) -> Array:
+        """The objective's, per hour."""
+        moves = self.objective.moves
+        return self.objective.slope(self.fleet, p_mw) + (0.0 if moves is None else moves.slope(p_mw))
 
     def rule(self, kind: type[SomeRule]) -> SomeRule | None:
         return next((rule for rule in self.rules if isinstance(rule, kind)), None)
@@ -113,7 +124,8 @@ class Problem:
         periods, rules = slice(first, stop), self.rules
         if stop - first < self.periods:
             rules = tuple(part for rule in rules if (part := rule.window(periods)) is not None)
-        return replace(self, horizon=self.horizon.window(periods), physics=self.physics.window(periods), rules=rules)
+        horizon, physics = self.horizon.window(periods), self.physics.window(periods)
+        return Problem(self.fleet, horizon, self.objective.window(periods), physics, rules)
 
     def relaxes(self, other: "Problem") -> bool:
         """Whether it allows every dispatch that the other does. Only then does a proof about it carry over."""
@@ -128,7 +140,7 @@ class Problem:
     # Stating it to a solver
 
     def add_to(self, program: Program, p: Array | None = None, switching: Switching | None = None) -> Dispatch:
-        """Everything but the objective. Without columns `p` for the outputs, it adds those too."""
+        """Everything but the objective's curves. Without columns `p` for the outputs, it adds those too."""
         p = program.variables(self.horizon.low_mw, self.horizon.high_mw) if p is None else p
         x = Dispatch(self.fleet, self.horizon, self.flow_limits, p, switching)
         for kind, price in self.objective.soft.items():
@@ -137,6 +149,8 @@ class Problem:
             columns[is_limited] = program.variables(np.zeros(is_limited.sum()), np.inf)
             hours = self.horizon.hours[np.nonzero(is_limited)[0]]
             program.charge(columns[is_limited], price * hours / mw_per_measure(kind, self.base_mw))
+        if self.objective.moves is not None:
+            _charge_moves(program, x, self.objective.moves)
         for rule in self.rules:
             rule.declare(program, x)
         self.physics.add_to(program, x)
@@ -190,3 +204,20 @@ class Problem:
         problem = self if answer.is_on is None else self.with_horizon(is_on=answer.is_on)
         penalty = np.sum((objective or self.objective).of_passing(answer.allowances) * self.horizon.hours)
         return problem.value(answer.points.p_mw, answer.points.q_mvar, objective) + float(penalty)
+
+
+def _charge_moves(program: Program, x: Dispatch, moves: Moves) -> None:
+    """p = origin + raised - lowered. A unit with no choice is charged too, so that the total is the true one."""
+    hours, origin_mw = x.horizon.hours[:, None], moves.origin_mw
+    low_mw, high_mw = (bound[x.p] for bound in program.columns[:2])
+    at = np.broadcast_to(moves.square > 0, x.p.shape)
+    program.charge_squares(x.p[at], (moves.square * hours)[at], origin_mw[at])
+    at = np.broadcast_to((moves.up != 0) | (moves.down != 0), x.p.shape)
+    is_held, terms = (low_mw == high_mw)[at], []
+    for sign, price, far_mw in ((1.0, moves.up, high_mw), (-1.0, moves.down, low_mw)):
+        room_mw = np.maximum(sign * (far_mw - origin_mw), 0.0)[at]
+        # Beyond the room, so that the unit's own limit is the one that binds.
+        moved = program.variables(room_mw * is_held, room_mw * np.where(is_held, 1.0, 2.0))
+        program.charge(moved, (price * hours)[at])
+        terms.append((moved[~is_held], -sign))
+    program.define("moves", origin_mw[at][~is_held], origin_mw[at][~is_held], (x.p[at][~is_held], 1.0), *terms)

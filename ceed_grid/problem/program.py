@@ -1,4 +1,4 @@
-"""What a rule may ask of a solver: variables and linear rows, in MW and MWh, and three things beyond those.
+"""What a rule may ask of a solver: variables and linear rows, in MW and MWh, and four things beyond those.
 
 A `Program` only records them. `solvers/nlp` builds Ipopt's model from the record, and `solvers/milp` that of HiGHS.
 """
@@ -7,6 +7,7 @@ import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Program:
         self.named: dict[str, list[Array]] = {}  # rows
         self.definitions: list[Array] = []
         self.charges: list[Term] = []
+        self.squares: list[tuple[Array, Array, Array]] = []
         self.pairs: dict[str, tuple[Array, Array]] = {}
         self.total_limits: dict[str, float] = {}
         self.quadratic_losses: list[tuple[int, Array, LossFormula]] = []
@@ -77,6 +79,10 @@ class Program:
     def charge(self, columns: Array, price: Values) -> None:
         """Add price x variable to the objective."""
         self.charges.append((columns, price))
+
+    def charge_squares(self, columns: Array, price: Array, origin: Array) -> None:
+        """Add price x (variable - origin)^2 to the objective, for variables with finite bounds."""
+        self.squares.append((columns, price, origin))
 
     def either(self, name: str, first: Array, second: Array) -> None:
         """Of each pair of these variables, one is zero. They lie between zero and a finite bound."""
@@ -128,7 +134,7 @@ class Program:
         """Equal for programs that differ only in the values of their bounds."""
         digest = hashlib.blake2b()
         paired = (columns for pair in self.pairs.values() for columns in pair)
-        for array in (*self.entries, np.isfinite(self.limits), self.prices, *paired):
+        for array in (*self.entries, np.isfinite(self.limits), self.prices, *paired, *chain(*self.squares)):
             digest.update(array.tobytes())
         return digest.digest(), tuple(self.total_limits), tuple(formula for *_, formula in self.quadratic_losses)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.cycling import start_amount
-from ceed_grid.model.fleet import COST, Fleet
+from ceed_grid.model.fleet import COST, CYCLING, Fleet
 from ceed_grid.model.limits import Check
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.horizon import Horizon
@@ -18,7 +18,7 @@ def events(fleet: Fleet, horizon: Horizon, quantity: str) -> Array:
     found = np.zeros(horizon.is_on.shape)
     if horizon.commits is None:
         return found
-    if quantity == COST:
+    if quantity in (COST, CYCLING):
         found += horizon.stops * fleet.cycling.stop_cost
     for period, unit in np.argwhere(horizon.starts) if quantity in fleet.cycling.starts else ():
         found[period, unit] = start_amount(fleet.cycling.starts[quantity][unit], horizon.held_h[period, unit])
@@ -58,7 +58,8 @@ class State:
 
     def by_period(self, objective: Objective) -> Array:
         """The objective per hour."""
-        return np.sum([self.amounts(name) @ weight for name, weight in objective.weights.items()], axis=0)
+        of_curves = np.sum([self.amounts(name) @ weight for name, weight in objective.weights.items()], axis=0)
+        return of_curves if objective.moves is None else of_curves + objective.moves(self.p_mw).sum(axis=-1)
 
     def power_check(self, kind: str, p_mw: Array, low: Array | float, high: Array | float) -> Check:
         return power_check(self.fleet, self.base_mw, kind, p_mw, low, high)

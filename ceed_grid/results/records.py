@@ -102,6 +102,7 @@ class Totals(Outcome):
     abatement: dict[str, float] = field(default_factory=dict)
     security: dict[str, Any] | None = None
     commitment: dict[str, Any] | None = None
+    repair: dict[str, Any] | None = None
     verified: bool = False
     violations: pd.DataFrame = field(default_factory=lambda: limit_table([]))
     binding: pd.DataFrame = field(default_factory=lambda: limit_table([]))
@@ -139,7 +140,6 @@ class Result(Totals):
     reserve_mw: float | None = None
     required_reserve_mw: float | None = None
     ac: dict[str, Any] | None = None
-    repair: dict[str, Any] | None = None
     period: str | None = None
     hours: float = 1.0
     units: pd.DataFrame

@@ -297,7 +297,7 @@ def _unbalance(name: str, table: pd.DataFrame) -> Iterator[str]:
 
 def _redispatch_costs(name: str, table: pd.DataFrame) -> Iterator[str]:
     for column in FIELDS[name].unsupported.split():
-        yield from _say(name, _numbers(table, column).abs() > 0, f"{column} is not part of the cost")
+        yield from _say(name, _numbers(table, column).abs() > 0, f"{column} is not part of the cost, or of a repair's")
 
 
 _CHECKS: dict[str, tuple[_Check, ...]] = {

@@ -50,7 +50,10 @@ OTHER = {
     "cost_stop": "shutdown_cost",
     "min_energy_mwh": "min_energy energy_min energy_min_mwh",
     "max_energy_mwh": "max_energy energy_max energy_max_mwh",
+    "cost_up": "up_cost price_up up_price",
+    "cost_down": "down_cost price_down down_price",
 }
+BIDS = ("cost_up", "cost_down")
 SWITCHES = ("in_service", "holds_voltage", "fixed_voltage", "must_run")
 Q_COST = "q_cost"  # a quantity like cost, but a function of Mvar
 POLYNOMIAL = ("c0", "c1", "c2")

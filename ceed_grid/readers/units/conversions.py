@@ -68,6 +68,8 @@ class Conversions:
             return self._for_fuel(quantity or COST, measure)
         if name == "valve_frequency" or suffix == "exp_rate":
             return self._for_each_mw(measure, has_angle=not suffix)
+        if name in columns.BIDS:
+            return self._coefficient(COST, 1, measure)
         if name == "valve_amplitude" or suffix:
             return self._coefficient(quantity or COST, _POWER_OF_P.get(suffix, 0), measure)
         if name.endswith(("_cost", "_stop", "_start")):

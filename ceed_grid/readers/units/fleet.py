@@ -50,6 +50,8 @@ def build_fleet(rows: list[UnitRow], notes: list[str]) -> Fleet:
         ramp_down_mw=column_values(rows, "ramp_down_mw", np.inf),
         p_prev_mw=column_values(rows, "p_prev_mw", np.nan),
         participation=np.where(np.isnan(given), np.maximum(p_max_mw, 0.0) * (p_max_mw > p_min_mw), given),
+        cost_up=column_values(rows, "cost_up", np.nan),
+        cost_down=column_values(rows, "cost_down", np.nan),
         in_service=in_service,
         reactive=build_reactive(rows),
         stated_mw=np.array([[row.stated.get(side, row.values[side]) for row in rows] for side in MW_LIMITS]),
@@ -128,6 +130,10 @@ def _check_limits(row: UnitRow) -> None:
     for name in ("ramp_up_mw", "ramp_down_mw", "participation", "min_up_h", "min_down_h"):
         if values.get(name, 0.0) < 0:
             raise row.error(f"{name} cannot be negative")
+    if len(bids := [values[name] for name in columns.BIDS if name in values]) == 1:
+        raise row.error("give both cost_up and cost_down, or neither")
+    if sum(bids) < 0:
+        raise row.error("cost_up + cost_down is negative, so moving the unit up and down at once would earn money")
     if values.get("valve_amplitude") and "valve_frequency" not in values:
         raise row.error("valve_amplitude needs valve_frequency")
     if values.get("valve_frequency") and "valve_amplitude" not in values:

@@ -102,10 +102,16 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
             facts.append(("Price of security", f"{amounts(security['price'], '+')}, against the unsecured optimum"))
         if binding := [f"{row['kind']} {row['element']} after {row['outage']}" for row in security["binding"]]:
             facts.append(("Security binds at", listing(binding)))
-    if isinstance(outcome, Result) and (repair := outcome.repair):
+    if repair := outcome.repair:
         before = f"was {repair['original']['status']}, with {len(repair['original']['violations'])} broken limits"
         facts.append(("Given dispatch", before))
-        facts.append(("Repair", f"moves it by {figure(repair['distance_mw'])} MW; {amounts(repair['extra'], '+')}"))
+        if "by" not in repair:  # stored by an earlier release
+            moved = f"moves it by {figure(repair['distance_mw'])} MW, as the root of the summed squares"
+            return [*facts, ("Repair", f"{moved}; {amounts(repair['extra'], '+')}")]
+        size = "MW" if hourly else "MWh"
+        up, down, losses = (f"{repair[f'{part}_{size.lower()}']:.2f} {size}" for part in ("up", "down", "losses"))
+        facts.append(("Repair", f"{up} up and {down} down from the given figures; {losses} of the rise covers losses"))
+        facts.append(("Repair changes", amounts({COST: repair["cost"], **repair["emissions"]}, "+")))
     return facts
 
 

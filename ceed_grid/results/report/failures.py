@@ -9,7 +9,7 @@ from ceed_grid.results.records import Schedule
 from ceed_grid.results.report.facts import Facts, totals
 
 _SPANS = 3
-_OF_THE_TOTALS = ("Cost", "Penalty", "Unserved", "Outages", "Given dispatch", "Repair", "Moves", "Emissions change")
+_OF_THE_TOTALS = ("Cost", "Penalty", "Unserved", "Outages", "Given dispatch", "Repair", "Repair changes")
 
 
 def summary(checked: Schedule, broken: pd.DataFrame) -> Facts:

@@ -14,6 +14,7 @@ from ceed_grid.results.report.facts import Facts, totals
 
 _UNITS_IN_A_ROW = 8  # beyond this, a table of many results leaves the outputs to the files
 _PERIODS_IN_FULL = 6
+_MOVES = "moves"
 _LIMIT_UNITS = {
     "branch": "%",
     "switch": "%",
@@ -97,6 +98,7 @@ def sections(outcome: Outcome) -> list[Section]:
     title = f"Best compromise: point {outcome.compromise_index}" if isinstance(outcome, Front) else "Result"
     found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs)))
     found.append(Section("Changes to the case", outcome.changes, 10))
+    found.append(Section("Moves, largest first", _largest_moves(picked), 10, id=_MOVES))
     if isinstance(outcome, Front):
         points = outcome.table.assign(compromise=lambda table: table["compromise"].map({True: "*", False: ""}))
         points = points.rename(columns={"compromise": "best"})
@@ -140,7 +142,7 @@ def _summary_first(checked: Schedule, found: list[Section]) -> list[Section]:
         Section("Summary", brief=1, facts=failures.summary(checked, broken), is_failure=not checked.ok),
         Section("Limits most often broken", failures.by_limit(broken), 6, is_failure=True),
     ]
-    return summary + [replace(section, brief=0) for section in found]
+    return summary + [replace(section, brief=6 * (section.id == _MOVES)) for section in found]
 
 
 def _failures(outcome: Outcome) -> list[Section]:
@@ -163,6 +165,17 @@ def _failures(outcome: Outcome) -> list[Section]:
         Section(f"Broken limits{of}, worst first", broken, 25, is_failure=True, id="broken-limits"),
         Section(f"Limits that gave way{of}, dearest first", priced, 25, is_failure=True, id="relaxed-limits"),
     ]
+
+
+def moves_table(point: Result | Schedule) -> pd.DataFrame:
+    return pd.DataFrame((point.repair or {}).get("moves"))
+
+
+def _largest_moves(point: Result | Schedule) -> pd.DataFrame:
+    if (moves := moves_table(point)).empty:
+        return moves
+    order = np.argsort(-(moves["up_mw"] + moves["down_mw"]).to_numpy(), kind="stable")
+    return moves.iloc[order].drop(columns=["given_mw", "p_mw", *point.emissions])
 
 
 def _flows_first(binding: pd.DataFrame) -> pd.DataFrame:
@@ -245,7 +258,7 @@ def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame
     if isinstance(picked, Schedule):
         parts |= {"schedule": picked.table, "congestion": picked.congestion}
     parts["history"] = picked.history if outcome.history.empty else outcome.history
-    parts["changes"] = outcome.changes
+    parts |= {"changes": outcome.changes, "moves": moves_table(picked)}
     main = outcome.table if isinstance(outcome, Front) else parts.pop("schedule" if "schedule" in parts else "units")
     order = [
         "schedule",
@@ -261,5 +274,6 @@ def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame
         "congestion",
         "history",
         "changes",
+        "moves",
     ]
     return main, {name: parts[name] for name in order if name in parts and not parts[name].empty}

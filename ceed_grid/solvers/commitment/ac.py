@@ -1,6 +1,7 @@
 """Commitment on the AC network: commit on a linear model, dispatch on the true one, and feed back what that finds."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from ceed_grid.solvers.run import Run
 
 _PATIENCE_SECONDS, _GAP, _SECONDS = 8.0, 0.01, 50.0  # of each round; the linear model is no more exact
 _ROUNDS = 12
+_WHOLE = 1e-6
 _PATIENCE = 3  # rounds that pay a penalty and bring no better schedule
 
 
@@ -67,6 +69,10 @@ class InAc:
             problem, physics=LinearisedAc(problem.ac.networks, network, typical_price(problem) * firmness(problem))
         )
 
+        if (moves := problem.objective.moves) is not None:
+            straight = moves.without_squares(problem.typical_price / problem.horizon.hours.mean())
+            linear = replace(linear, objective=replace(problem.objective, moves=straight))
+
         def built() -> CommitmentProgram:
             return commitment_program(linear, pieces)
 
@@ -76,7 +82,16 @@ class InAc:
             if relaxed.x is None or not network.watch(relaxed.x[program.p]):
                 break
         seconds, gap = min(_SECONDS, run.seconds_left / 3), max(run.options["gap"], ROUGH_GAP)
-        plan = choose(built(), run, seconds, gap, (_PATIENCE_SECONDS, _GAP))
+        plan = None
+        if moves is not None and relaxed.x is not None:
+            # A repair leaves most units as they are, so it keeps those that the relaxation has settled.
+            states, near = relaxed.x[program.on], built()
+            is_settled = (np.abs(states - states.round()) < _WHOLE).all(axis=0)
+            settled = states[:, is_settled].round()
+            near.define("settled", settled, settled, (near.on[:, is_settled], 1.0))
+            with suppress(NoPlan):
+                plan = choose(near, run, seconds, gap, (_PATIENCE_SECONDS, _GAP))
+        plan = plan or choose(built(), run, seconds, gap, (_PATIENCE_SECONDS, _GAP))
         network.watch(plan.p_mw)
         return plan
 
@@ -84,9 +99,10 @@ class InAc:
         """Where no schedule holds every limit, the one that breaks them least."""
         if not fixed.ac.network.is_modelled:
             return slsqp.solve(fixed, self.run, start)
-        found = ipopt.solve(fixed, self.run, start)
-        if found.feasible or self.run.should_stop():
-            return found
+        if fixed.objective.moves is None:  # a repair begins at units that fail, and Ipopt is slow to find that out
+            found = ipopt.solve(fixed, self.run, start)
+            if found.feasible or self.run.should_stop():
+                return found
         eased = ipopt.solve(fixed, self.run, start, elastic=True)
         if not eased.feasible:
             return eased

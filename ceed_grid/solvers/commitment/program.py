@@ -11,7 +11,7 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.cycling import ROUNDING_H, start_amount
-from ceed_grid.model.fleet import COST
+from ceed_grid.model.fleet import COST, CYCLING
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.program import NONE, Switching
 from ceed_grid.problem.rules.ramps import Ramps
@@ -23,6 +23,8 @@ _STEEPEST = 1e9
 
 def typical_price(problem: Problem) -> float:
     """Of one MW for one period, from a unit at full output."""
+    if problem.objective.moves is not None or problem.objective.tie_break:
+        return problem.typical_price
     slopes = np.abs(problem.objective.slope(problem.fleet, problem.horizon.p_max_mw.max(axis=0)))[
         ~problem.fleet.is_relief
     ]
@@ -96,8 +98,8 @@ class CommitmentProgram(LinearProgram):
         """Each start is of one tier, and a tier but the coldest needs a stop the right time before."""
         cycling, starts, stops = self.problem.fleet.cycling, self.starts[:, unit], self.stops[:, unit]
         horizon = self.problem.horizon
-        if COST in self._totals:
-            self._totals[COST].append((unit, stops, cycling.stop_cost[unit]))
+        for name in self._totals.keys() & {COST, CYCLING}:
+            self._totals[name].append((unit, stops, cycling.stop_cost[unit]))
         tiers = {name: cycling.starts[name][unit] for name in self._totals if name in cycling.starts}
         edges_h = sorted({0.0, *(hours for own in tiers.values() for hours, _ in own[1:])})
         edges_h = [

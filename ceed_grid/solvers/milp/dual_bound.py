@@ -32,8 +32,13 @@ def dual_bound(problem: Problem, priced: Solution) -> float:
     others = np.setdiff1d(np.flatnonzero(charged), p)
     bound += charged[others] @ np.where(charged > 0, lowest, highest)[others]
 
+    square, origin_mw = np.zeros((2, program.size))
+    for columns, prices, origins in program.squares:  # only outputs have them
+        square[columns], origin_mw[columns] = prices, origins
+
     def slope(p_mw: Array) -> Array:
-        return objective.slope(fleet, p_mw) * horizon.is_on * horizon.hours[:, None] + charged[p]
+        of_curves = objective.slope(fleet, p_mw) * horizon.is_on * horizon.hours[:, None]
+        return of_curves + charged[p] + 2 * square[p] * (p_mw - origin_mw[p])
 
     # Each unit's least value lies between `low` and `high`, and above the tangent at `low`.
     low, high = horizon.low_mw, horizon.high_mw
@@ -41,6 +46,8 @@ def dual_bound(problem: Problem, priced: Solution) -> float:
         middle = (low + high) / 2
         falls = slope(middle) < 0
         low, high = np.where(falls, middle, low), np.where(falls, high, middle)
-    below = (np.minimum(slope(low), 0.0) * (high - low) + charged[p] * low).sum()
+    below = (
+        np.minimum(slope(low), 0.0) * (high - low) + charged[p] * low + square[p] * (low - origin_mw[p]) ** 2
+    ).sum()
     running = sum((fleet.curves[name](low) * horizon.is_on) @ weight for name, weight in objective.weights.items())
     return float(bound + below + running @ horizon.hours)

@@ -16,6 +16,7 @@ _Status = highspy.HighsModelStatus
 # Cut short, but sound so far. Any status that is not here, optimal or infeasible is a failure, and proves nothing.
 _STOPPED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kIterationLimit, _Status.kSolutionLimit)
 _FEASIBLE_POINT = 2
+_TANGENTS = np.append(0.0, 2.0 ** np.arange(-6, 1))  # where they touch, as shares of a variable's room
 _OPTIONS = {"output_flag": False, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-7, "small_matrix_value": 1e-12}
 _SEARCHES_FOR_POINTS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost")
 
@@ -35,6 +36,18 @@ class LinearProgram(Program):
         self._entries.append((np.full(len(columns), self.height), np.asarray(columns), np.asarray(values, dtype=float)))
         self._limits.append((np.array([low]), np.array([high])))
         self.height += 1
+
+    def charge_squares(self, columns: Array, price: Array, origin: Array) -> None:
+        """By tangents, which lie at most a ninth below the square once a variable has left its origin."""
+        low, high = (bound[columns] for bound in self.columns[:2])
+        rows = self.define("squares", origin, origin, (columns, 1.0))
+        for sign, room in ((1.0, high - origin), (-1.0, origin - low)):
+            at = room > 0
+            touching = _TANGENTS[:, None] * room[at]
+            ends = np.vstack([touching[0], (touching[1:] + touching[:-1]) / 2, touching[-1]])
+            pieces = self.variables(0.0, np.diff(ends, axis=0))
+            self.put(rows[at], pieces, -sign)
+            self.charge(pieces, 2 * price[at] * touching)
 
     def either(self, name: str, first: Array, second: Array) -> None:
         super().either(name, first, second)

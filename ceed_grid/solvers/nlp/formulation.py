@@ -106,6 +106,8 @@ class Formulation(ElasticAssembly):
         self.constraints.linear(*program.entries)
         prices = program.prices
         self.objective.linear(self.charges, columns[prices != 0], prices[prices != 0] * base)
+        for squared, price, origin in program.squares:
+            self.objective.terms(elements.SQUARED_MOVE, [self.charges], [squared], [price * base**2, origin / base])
         for row, p, formula in program.quadratic_losses:
             i, j = np.nonzero(np.triu(formula.b))
             both_triangles = np.where(i == j, 1, 2)

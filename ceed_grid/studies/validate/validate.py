@@ -1,7 +1,7 @@
 """`validate`."""
 
 from dataclasses import replace
-from typing import Any, Unpack, cast, overload
+from typing import Any, Unpack, overload
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from ceed_grid.grid.outages import Contingency
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, listing, warn
-from ceed_grid.model.fleet import COST
 from ceed_grid.model.options import Options
+from ceed_grid.model.values import Choice
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import take_inputs
 from ceed_grid.problem.physics.dc import Dc
@@ -19,8 +19,9 @@ from ceed_grid.readers.schedules import stored_redispatch
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.search import derived_formulas
+from ceed_grid.studies.validate.account import periods_of
 from ceed_grid.studies.validate.given import Given, read_given
-from ceed_grid.studies.validate.repair import repaired
+from ceed_grid.studies.validate.repair import BY_MW, MEASURES, notes_on_repair, repaired
 from ceed_grid.studies.validate.sharing import shared
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.verdict import judge
@@ -34,6 +35,7 @@ def validate(
     dispatch: Any = ...,
     *,
     repair: bool = ...,
+    repair_by: str | None = ...,
     distributed_slack: bool = ...,
     **options: Unpack[Options],
 ) -> Result: ...
@@ -50,6 +52,7 @@ def validate(
     commitment: Any = ...,
     flows: Any = ...,
     repair: bool = ...,
+    repair_by: str | None = ...,
     distributed_slack: bool = ...,
     **options: Unpack[Options],
 ) -> Schedule: ...
@@ -60,6 +63,7 @@ def validate(
     dispatch: Any = None,
     *,
     repair: bool = False,
+    repair_by: str | None = None,
     distributed_slack: bool = False,
     profile: Any = None,
     day: str | None = None,
@@ -74,40 +78,37 @@ def validate(
     in the order of `case.units`. Without one, the case is checked as it is saved. A schedule's table also has
     `period`, or has a column for each unit; `commitment` and `flows` are such tables of on and off, and of the DC
     lines' MW. With `distributed_slack`, the running units share the imbalance. With `repair`, the result is the
-    nearest secure dispatch, and its `repair` field compares the two.
+    nearest secure dispatch, and its `repair` field compares the two. `repair_by` is "mw" or "cost", and implies it.
     """
     if options.get("marginal_emissions"):
         raise InputError("marginal emissions belong to an optimum, and a given dispatch is none; use solve")
+    repair, by = repair or repair_by is not None, Choice(MEASURES).check("--repair-by", repair_by or BY_MW)
     loaded, rest, dispatch = take_inputs(case, options, dispatch)
     tables = {"dispatch": dispatch, "commitment": commitment, "flows": flows}
     given = read_given(loaded, tables, {"profile": profile, "day": day, "date_order": date_order}, rest)
     study, points = given.study, given.points
-    if study.profile is not None and repair:
-        raise InputError("--repair mends one period, not a schedule")
     switches = {"enforce_q_lims": study.problem.physics.after.enforce_q_lims, "repair": repair}
     study.inputs.update(
         {name: True for name, on in (switches | {"distributed_slack": distributed_slack}).items() if on}
     )
+    study.inputs.update({"repair_by": by} if by != BY_MW else {})
     if distributed_slack:
         points = shared(study, points, given.is_unstated, study.notes)
     solution, run = Solution(points, True), Run(study.options)
     if study.derives_losses:
         solution = replace(solution, formulas=derived_formulas(study, solution.p_mw))
-    if repair and (study.options["objective"] != COST or study.options["prices"]):
-        study.notes.append(
-            "--repair finds the nearest dispatch in MW; the objective and prices only value that dispatch"
-        )
+    study.notes.extend(notes_on_repair(study, by) if repair else ())
     warn(study.notes[len(study.case.notes) :])
     result = _checked(study, replace(solution, shifts_mw=_stored_moves(study, given.stored)), run)
+    if repair:
+        return repaired(given, result, by, run, may_commit=bool(rest.get("commit")))
     result.notes.extend(_imbalance(given, result, is_shared=distributed_slack))
-    if not repair:
-        return result
-    return repaired(given.asked if rest.get("commit") else study, given.asked, solution, cast(Result, result), run)
+    return result
 
 
 def _imbalance(given: Given, result: Result | Schedule, *, is_shared: bool) -> list[str]:
     """One note on what the units really give beyond the dispatch."""
-    fleet, periods = given.study.problem.fleet, result.periods if isinstance(result, Schedule) else [result]
+    fleet, periods = given.study.problem.fleet, periods_of(result)
     true_mw = np.array([period.units["p_mw"] for period in periods])
     stated_mw = np.where(given.is_unstated, np.nan, given.points.p_mw)[:, fleet.is_unit]
     if not (differs := np.abs(true_mw - stated_mw) > _NOTABLE_MW).any():
