@@ -12,7 +12,8 @@ from ceed_grid.model.options import Options
 if TYPE_CHECKING:
     from ceed_grid.model.case import Case
     from ceed_grid.readers.load import load_case
-    from ceed_grid.results.outcomes import Front, Result, Schedule, load_result
+    from ceed_grid.results.outcomes import Comparison, Front, Result, Schedule, load_result
+    from ceed_grid.studies.compare.compare import compare
     from ceed_grid.studies.evaluator import Evaluator
     from ceed_grid.studies.front import front
     from ceed_grid.studies.losses import losses
@@ -26,12 +27,14 @@ __all__ = [
     "Case",
     "CeedError",
     "CeedWarning",
+    "Comparison",
     "Evaluator",
     "Front",
     "InputError",
     "Options",
     "Result",
     "Schedule",
+    "compare",
     "front",
     "load_case",
     "load_result",
@@ -43,10 +46,12 @@ __all__ = [
 ]
 _HOMES = {
     "Case": "model.case",
+    "Comparison": "results.outcomes",
     "Evaluator": "studies.evaluator",
     "Front": "results.outcomes",
     "Result": "results.outcomes",
     "Schedule": "results.outcomes",
+    "compare": "studies.compare.compare",
     "front": "studies.front",
     "load_case": "readers.load",
     "load_result": "results.outcomes",

@@ -49,6 +49,7 @@ PACKAGES = [
     "studies",
     "studies.sweep",
     "studies.validate",
+    "studies.compare",
     "cli",
 ]
 MAY_ALSO = {

@@ -84,7 +84,6 @@ def _working(label: str, options: dict[str, Any], notes: terminal.Notes) -> Iter
 def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) -> int:
     """`stem` begins the names of the study's files."""
     from ceed_grid.results.contents import check_output
-    from ceed_grid.results.report import headline, tables
 
     notes = terminal.Notes()
     if options["out"] is not None:
@@ -95,18 +94,29 @@ def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) 
         with _working(label, options, notes) as keywords:
             outcome = study(**keywords)
         notes.add(outcome.notes)
-        try:
-            if options["out"] is not None:
-                outcome.save(options["out"])
-        finally:  # a folder that cannot be written must not cost the result, nor a closed pipe the files
-            if options["json"]:
-                print(outcome.to_json(), end="")
-            else:
-                terminal.print_verdict(headline.verdict(outcome))
-                terminal.print_sections(section for section in tables.sections(outcome) if section.brief)
-    if options["out"] is not None:
-        terminal.say("wrote", Path(options["out"]) / "report.html")
+        _hand_over(outcome, options)
+    _say_where(options["out"])
     return HOLDS if outcome.ok else BROKEN
+
+
+def _hand_over(outcome: Any, options: dict[str, Any]) -> None:
+    from ceed_grid.results.report import page
+
+    try:
+        if options["out"] is not None:
+            outcome.save(options["out"])
+    finally:  # a folder that cannot be written must not cost the result, nor a closed pipe the files
+        if options["json"]:
+            print(outcome.to_json(), end="")
+        else:
+            verdict, sections = page.brief(outcome)
+            terminal.print_verdict(verdict)
+            terminal.print_sections(sections)
+
+
+def _say_where(out: str | None) -> None:
+    if out is not None:
+        terminal.say("wrote", Path(out) / "report.html")
 
 
 def _print_json(data: Any) -> None:
@@ -233,6 +243,20 @@ def validate(
         cg.validate, case, dispatch, distributed_slack=distributed_slack, repair=repair, repair_by=repair_by, **schedule
     )
     return _study("checking", study, "result" if profile is None else "schedule", options)
+
+
+@_command("compare today retired --out difference")
+@shared_flags(PANELS["Output"])
+def compare(
+    before: Annotated[str, typer.Argument(metavar="BEFORE", help="A folder that --out wrote, or a result's JSON.")],
+    after: Annotated[str, typer.Argument(metavar="AFTER", help="Another one.")],
+    **options: Any,
+) -> int:
+    """Show what changed between two results, schedules or fronts."""
+    with terminal.Notes().from_warnings():
+        _hand_over(cg.compare(before, after), options)
+    _say_where(options["out"])
+    return HOLDS
 
 
 @_command("losses ieee30 --out ieee30-b")

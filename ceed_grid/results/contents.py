@@ -22,7 +22,7 @@ STEMS = ("result", "front", "schedule")
 ALWAYS = (".json", ".csv", ".xlsx", ".png")
 _JOURNAL = "sweep.jsonl"
 _LISTING = re.compile(rb"<!-- ceed-grid wrote (\{.*\}) -->\n\Z")
-_OUR_NAME = re.compile(rf"({'|'.join((*STEMS, 'sweep'))})\w*\.[a-z]+|report\.html")
+_OUR_NAME = re.compile(rf"({'|'.join((*STEMS, 'sweep', 'comparison'))})\w*\.[a-z]+|report\.html")
 _LONGEST_LISTING = 8192
 
 

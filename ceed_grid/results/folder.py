@@ -10,11 +10,12 @@ import pandas as pd
 from ceed_grid.model.errors import warn
 from ceed_grid.model.options import FILE_OPTIONS
 from ceed_grid.results.contents import REPORT, check_output, earlier_files, free_name, with_listing
-from ceed_grid.results.records import Outcome
-from ceed_grid.results.report import facts, page, plots, tables
+from ceed_grid.results.records import Comparison, Outcome
+from ceed_grid.results.report import comparisons, facts, page, plots, tables
 from ceed_grid.runtime.files import csv_text, write_together
 from ceed_grid.runtime.plain import plain
 
+_MAIN_SHEETS = {"result": "units", "comparison": "totals"}
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -22,11 +23,13 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 def save(outcome: Outcome, folder: str | os.PathLike[str]) -> None:
     """Put this run in the place of any earlier one, as a whole or not at all."""
     stem, folder, inputs = type(outcome).__name__.lower(), Path(folder), outcome.inputs
-    given = [inputs.get(name) for name in ("dispatch", "commitment", "flows", "profile", *FILE_OPTIONS)]
+    given = [
+        inputs.get(name) for name in ("before", "after", "dispatch", "commitment", "flows", "profile", *FILE_OPTIONS)
+    ]
     earlier = check_output(folder, stem, inputs.get("case"), given)
-    main, parts = tables.saved_tables(outcome)
+    main, parts = comparisons.saved_tables(outcome) if isinstance(outcome, Comparison) else tables.saved_tables(outcome)
     optional = {f"{stem}_{name}.csv": csv_text(table) for name, table in parts.items()}
-    if (result := tables.one_period(outcome)).has_net:
+    if not isinstance(outcome, Comparison) and (result := tables.one_period(outcome)).has_net:
         import pandapower as pp
 
         optional[f"{stem}_net.json"] = pp.to_json(result.to_pandapower())
@@ -38,7 +41,7 @@ def save(outcome: Outcome, folder: str | os.PathLike[str]) -> None:
             warn([f"{folder / name} is not from an earlier run, so it stays, and this run's is {other}"])
             name = other
         contents[name] = text
-    contents[f"{stem}.xlsx"] = _workbook(outcome, {"units" if stem == "result" else stem: main} | parts)
+    contents[f"{stem}.xlsx"] = _workbook(outcome, {_MAIN_SHEETS.get(stem, stem): main} | parts)
     contents[f"{stem}.png"] = plots.png(outcome)
     contents[f"{stem}.json"] = outcome.to_json()
     kept = {name: free_name(folder, name, ".kept") for name, is_intact in earlier.items() if not is_intact}
@@ -62,7 +65,12 @@ def _workbook(outcome: Outcome, sheets: dict[str, pd.DataFrame]) -> bytes:
     from openpyxl.cell.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
-    summary = facts.totals(tables.chosen(outcome), outcome.inputs) + [("Note", note) for note in outcome.notes]
+    summary = (
+        comparisons.facts(outcome)
+        if isinstance(outcome, Comparison)
+        else facts.totals(tables.chosen(outcome), outcome.inputs)
+    )
+    summary += [("Note", note) for note in outcome.notes]
     book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
     for name, table in (
         {"summary": pd.DataFrame(summary + facts.provenance(outcome), columns=["item", "value"])} | sheets

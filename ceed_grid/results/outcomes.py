@@ -60,17 +60,23 @@ class Front(Outcome, records.Front):
         def __iter__(self) -> Iterator[Result | Schedule]: ...
 
 
-_BY_RECORD: dict[type[records.Outcome], type[Result | Schedule | Front]] = {
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Outcome, records.Comparison):
+    """What changed between two outcomes. docs/what-if.md describes each table."""
+
+
+_BY_RECORD: dict[type[records.Outcome], type[Result | Schedule | Front | Comparison]] = {
+    records.Comparison: Comparison,
     records.Result: Result,
     records.Schedule: Schedule,
     records.Front: Front,
 }
 
 
-def outcome_from_dict(data: Mapping[str, Any]) -> Result | Schedule | Front:
+def outcome_from_dict(data: Mapping[str, Any]) -> Result | Schedule | Front | Comparison:
     return _BY_RECORD[records.kind_of(data)].from_dict(data)
 
 
-def load_result(path: str | os.PathLike[str]) -> Result | Schedule | Front:
+def load_result(path: str | os.PathLike[str]) -> Result | Schedule | Front | Comparison:
     """Load what `--json`, `--out` or `to_json` wrote."""
     return read_outcome(path, outcome_from_dict)

@@ -1,4 +1,4 @@
-"""The figures of a result, a schedule and a front, and their JSON form. `outcomes` adds drawing and saving."""
+"""The figures of each kind of outcome, and their JSON form. `outcomes` adds drawing and saving."""
 
 import json
 import math
@@ -34,6 +34,8 @@ _TABLES: tuple[str, ...] = (
     "by_fuel",
     "interfaces",
     "congestion",
+    "totals",
+    "options",
 )
 _EMPTY_COLUMNS = {"controls": CONTROL_COLUMNS, "congestion": CONGESTION_COLUMNS} | dict.fromkeys(
     _LIMIT_TABLES, LIMIT_COLUMNS
@@ -260,6 +262,26 @@ class Front(Outcome):
         return f"<Front of {', '.join(self.objectives)}: {len(self)} points, compromise {self.compromise!r}>"
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Outcome):
+    """What changed between two outcomes. docs/what-if.md describes each table."""
+
+    before: dict[str, Any]  # its name and its verdict
+    after: dict[str, Any]
+    are_related: bool  # they share units
+    totals: pd.DataFrame
+    units: pd.DataFrame
+    by_fuel: pd.DataFrame
+    branches: pd.DataFrame
+    buses: pd.DataFrame
+    outages: pd.DataFrame
+    options: pd.DataFrame  # the inputs that differ
+
+    def __repr__(self) -> str:
+        changes = ", ".join(f"{row.quantity} {row.change:+.8g}" for row in self.totals.head(2).itertuples())
+        return f"<Comparison: {changes}>"
+
+
 def summary_row(outcome: Result | Schedule) -> dict[str, Any]:
     """The figures that stand for a result in a table of many."""
     row = {"status": outcome.status, "verified": outcome.verified, "cost": outcome.cost, **outcome.emissions}
@@ -274,6 +296,8 @@ def summary_row(outcome: Result | Schedule) -> dict[str, Any]:
 
 
 def kind_of(data: Mapping[str, Any]) -> type[Outcome]:
+    if "totals" in data:
+        return Comparison
     if "points" in data:
         return Front
     return Schedule if "periods" in data else Result

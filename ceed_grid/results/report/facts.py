@@ -9,7 +9,7 @@ from typing import Any
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.options import OPTIONS, flag
-from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule
+from ceed_grid.results.records import RELAXED, Comparison, Front, Outcome, Result, Schedule
 
 Facts = list[tuple[str, str]]
 _MEANINGS = {
@@ -183,6 +183,8 @@ def _at_the_slack(result: Result) -> str:
 
 
 def provenance(outcome: Outcome) -> Facts:
+    if isinstance(outcome, Comparison):
+        return [("Command", shlex.join(["ceed-grid", "compare", outcome.inputs["before"], outcome.inputs["after"]]))]
     return command(study_of(outcome), outcome.inputs)
 
 

@@ -191,10 +191,10 @@ def caveats(outcome: Outcome) -> Answer:
     picked = chosen(outcome)
     units = (picked if isinstance(picked, Result) else picked.periods[0]).units
     rated = int(units["assumed_rates"].notna().sum()) if "assumed_rates" in units else 0
-    return _caveats(outcome.notes, outcome.unchecked, f"Emission rates of {_plural(rated, 'unit')}" * bool(rated))
+    return on_notes(outcome.notes, outcome.unchecked, f"Emission rates of {_plural(rated, 'unit')}" * bool(rated))
 
 
-def _caveats(notes: list[str], unchecked: list[str], first: str) -> Answer:
+def on_notes(notes: list[str], unchecked: list[str], first: str) -> Answer:
     question = "What was assumed?"
     if not notes and not unchecked:
         return Answer(question, "No notes", "Nothing was left unchecked")
@@ -224,4 +224,4 @@ def sweep_answers(table: pd.DataFrame, measures: Mapping[str, str], notes: list[
         unit = measure(name, {"pollutants": measures}, hourly=is_hourly(table)) or "over the schedule"
         unit = unit.capitalize() if name == COST else f"Of {name}, {unit}"
         found.append(Answer(question, span, f"{unit}, where every limit holds"))
-    return [*found, _caveats(notes, sweep_unchecked(table), "")]
+    return [*found, on_notes(notes, sweep_unchecked(table), "")]

@@ -10,8 +10,8 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from ceed_grid.results.records import Outcome
-from ceed_grid.results.report import charts, facts, headline, sweep_charts, tables
+from ceed_grid.results.records import Comparison, Outcome
+from ceed_grid.results.report import charts, comparisons, facts, headline, sweep_charts, tables
 from ceed_grid.results.report.tables import Section
 from ceed_grid.results.report.traces import Chart
 
@@ -45,7 +45,28 @@ def _render(drawn: list[Chart], sections: list[Section], **values: Any) -> str:
     return template.render(charts=drawn, figures=figures, sections=sections, **values, **_assets())
 
 
+def brief(outcome: Outcome) -> tuple[headline.Answer, list[Section]]:
+    """The verdict and the sections that a terminal or a notebook shows."""
+    if isinstance(outcome, Comparison):
+        verdict, sections = comparisons.verdict(outcome), comparisons.sections(outcome, is_brief=True)
+    else:
+        verdict, sections = headline.verdict(outcome), tables.sections(outcome)
+    return verdict, [section for section in sections if section.brief]
+
+
 def page(outcome: Outcome) -> str:
+    if isinstance(outcome, Comparison):
+        return _render(
+            list(comparisons.charts(outcome)),
+            comparisons.sections(outcome),
+            kind="Comparison",
+            case=f"{outcome.before['name']} against {outcome.after['name']}",
+            verdict=comparisons.verdict(outcome),
+            answers=comparisons.answers(outcome),
+            notes=outcome.notes,
+            unchecked=outcome.unchecked,
+            provenance=facts.provenance(outcome),
+        )
     return _render(
         list(charts.charts(outcome)),
         tables.sections(outcome),
@@ -77,5 +98,4 @@ def sweep_page(
 
 def fragment(outcome: Outcome) -> str:
     """What a notebook shows."""
-    sections = [section for section in tables.sections(outcome) if section.brief]
-    return _templates().get_template("notebook.html").render(sections=sections, notes=outcome.notes)
+    return _templates().get_template("notebook.html").render(sections=brief(outcome)[1], notes=outcome.notes)

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ceed_grid.readers.units.rows import parse_zones
-from ceed_grid.results.records import Front, Outcome, Result, Schedule
-from ceed_grid.results.report import facts, tables
+from ceed_grid.results.records import Comparison, Front, Outcome, Result, Schedule
+from ceed_grid.results.report import comparisons, facts, tables
 from ceed_grid.results.report.traces import BLUE, GREY, ORANGE, RED
 from ceed_grid.runtime.silence import silenced
 
@@ -22,7 +22,9 @@ _STACKED_UNITS = 12
 
 
 def _main_chart(figure: Figure, outcome: Outcome) -> None:
-    if isinstance(outcome, Front):
+    if isinstance(outcome, Comparison):
+        _changes(figure, outcome)
+    elif isinstance(outcome, Front):
         _front(figure, outcome)
     elif isinstance(outcome, Schedule):
         _stack(figure, outcome)
@@ -97,6 +99,17 @@ def _front(figure: Figure, front: Front) -> None:
         _finish(axes, _plain(labels[x]), _plain(labels[y]))
         axes.ticklabel_format(axis="x", useOffset=False)
         axes.xaxis.set_major_locator(MaxNLocator(8 if len(pairs) == 1 else 3))
+    _legend(figure, axes)
+
+
+def _changes(figure: Figure, comparison: Comparison) -> None:
+    """By fuel, or by unit where no fuel is known."""
+    axes = figure.subplots()
+    title, table = next(comparisons.charted(comparison), ("Totals", comparison.totals.head(1)))
+    for side, colour, offset in (("before", GREY, -0.2), ("after", BLUE, 0.2)):
+        axes.bar(np.arange(len(table)) + offset, table[side].astype(float), 0.4, color=colour, label=side)
+    _finish(axes, "", title)
+    _name_ticks(axes, table.iloc[:, 0].tolist())
     _legend(figure, axes)
 
 

@@ -1,0 +1,1 @@
+"""Set two outcomes side by side."""

@@ -1,0 +1,166 @@
+"""The tables of a comparison. Each has `before`, `after` and `change` for its main figure, largest change first."""
+
+from collections.abc import Callable, Mapping
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceed_grid.model.fleet import COST
+from ceed_grid.model.limits import ON_FLOWS
+from ceed_grid.results.records import Result, Schedule
+from ceed_grid.results.report.facts import measure
+
+Point = Result | Schedule
+Figures = dict[str, tuple[float | None, str]]  # by quantity: a total and its unit
+_WORST_LAST = ["secure", "relaxed", "islanded", "violated", "diverged"]
+
+
+def periods(point: Point) -> list[Result]:
+    return list(point.periods) if isinstance(point, Schedule) else [point]
+
+
+def stacked(point: Point, table: str) -> pd.DataFrame:
+    """That table of every period, with the period's hours."""
+    parts = [part.assign(hours=period.hours) for period in periods(point) if len(part := getattr(period, table))]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def _summed(rows: pd.DataFrame, key: str, columns: list[str]) -> pd.DataFrame:
+    """Over the hours. NaN where no period has a figure."""
+    amounts = rows[[name for name in columns if name in rows]].astype(float).mul(rows["hours"], axis=0)
+    return amounts.groupby(rows[key], sort=False).sum(min_count=1)
+
+
+def _mean(rows: pd.DataFrame, key: str, columns: list[str]) -> pd.DataFrame:
+    known = rows[[name for name in columns if name in rows]].notna().assign(**{key: rows[key], "hours": rows["hours"]})
+    return _summed(rows, key, columns) / _summed(known, key, columns)
+
+
+def _at_limit(point: Point) -> pd.DataFrame:
+    """The limits on flows that are met or passed, once in each period, with its hours."""
+    rows = []
+    for period in periods(point):
+        limits = (*period.binding.itertuples(), *period.violations.itertuples())
+        rows += sorted({(x.kind, x.element, period.hours) for x in limits if x.kind in ON_FLOWS})
+    return pd.DataFrame(rows, columns=["kind", "element", "hours"])
+
+
+def figures(point: Point, inputs: Mapping[str, Any]) -> Figures:
+    hourly = isinstance(point, Result)
+    size, money = "mw" if hourly else "mwh", measure(COST, inputs, hourly=hourly)
+    unit = "MW" if hourly else "MWh"
+    found: Figures = {
+        name: (point.total(name), measure(name, inputs, hourly=hourly)) for name in (COST, *point.emissions)
+    }
+    found |= {f"{name}_{size}": (getattr(point, f"{name}_{size}"), unit) for name in ("demand", "loss", "unserved")}
+    found["penalty"] = point.penalty, money
+    if isinstance(point, Schedule):
+        found["curtailed_mwh"] = point.curtailed_mwh, unit
+    if point.commitment:
+        found["starts"] = point.commitment["starts"], ""
+    if len(branches := stacked(point, "branches")):
+        limited = pd.concat([branches, stacked(point, "interfaces")])
+        rent = limited.get("congestion_rent", pd.Series(np.nan, limited.index)).astype(float) * limited["hours"]
+        found["congestion_rent"] = rent.sum(min_count=1), money
+        found["congested_limits" if hourly else "congested_hours"] = (
+            _at_limit(point)["hours"].sum(),
+            "" if hourly else "h",
+        )
+    if point.security:
+        found["outages_secured"] = point.security["secured"], ""
+    found["violations"] = len(point.violations), ""
+    return found
+
+
+def totals(before: Figures, after: Figures) -> pd.DataFrame:
+    """What gave way, and curtailment, are none where a side has no figure. Neither is listed where both have none."""
+    rows = []
+    # The pollutants of both sides stand together, ahead of the demand.
+    leading = [name for side in (before, after) for name in takewhile(lambda x: not x.startswith("demand_mw"), side)]
+    for name in dict.fromkeys([*leading, *before, *after]):
+        (old, old_unit), (new, unit) = (side.get(name, (None, None)) for side in (before, after))
+        if name.startswith(("unserved_", "penalty", "curtailed_")):
+            if (old, new) == (None, None) or (not old and not new and not name.startswith("curtailed_")):
+                continue
+            old, new = old or 0.0, new or 0.0
+        is_alike = None in (unit, old_unit) or unit == old_unit
+        rows.append((name, old, new, (unit or old_unit or "") if is_alike else f"{old_unit}, then {unit}", is_alike))
+    table = pd.DataFrame(rows, columns=["quantity", "before", "after", "unit", "is_alike"])
+    table = table.astype({"before": float, "after": float}).dropna(subset=["before", "after"], how="all")
+    table["change"] = (table["after"] - table["before"]).where(table["is_alike"])
+    table["change_percent"] = 100 * table["change"] / table["before"].abs().where(table["before"].abs() > 1e-6)
+    return table[["quantity", "before", "after", "change", "change_percent", "unit"]].reset_index(drop=True)
+
+
+def side_by_side(before: pd.DataFrame, after: pd.DataFrame, key: str, *, absent: float = np.nan) -> pd.DataFrame:
+    """Each side has its main figure first. An element that one side lacks has the figures `absent` there."""
+    if not len(before.columns) or not len(after.columns):
+        return pd.DataFrame(columns=[key, "before", "after", "change"])
+    keys = pd.Index(list(dict.fromkeys([*before.index, *after.index])), name=key)
+    old, new = (side.reindex(keys, fill_value=absent) for side in (before, after))
+    main = before.columns[0]
+    table = pd.DataFrame({"before": old[main], "after": new[main], "change": new[main] - old[main]})
+    for name in (name for name in before.columns[1:] if name in after):
+        table[f"{name}_before"], table[f"{name}_after"] = old[name], new[name]
+        if old[name].dtype.kind == "f":
+            table[f"{name}_change"] = new[name] - old[name]
+    only_in = np.select([~keys.isin(after.index), ~keys.isin(before.index)], ["before", "after"], None)  # type: ignore[call-overload]
+    table["only_in"] = pd.Series(only_in, keys, dtype=object)
+    return table.sort_values("change", key=np.abs, ascending=False, kind="stable").reset_index()
+
+
+def units(point: Point) -> pd.DataFrame:
+    """Output, or over a schedule energy."""
+    rows = stacked(point, "units")
+    curtailed = {"curtailed_mw": "curtailed_mwh"}
+    return _summed(rows, "name", ["p_mw", COST, *point.emissions, *curtailed]).rename(columns=curtailed)
+
+
+def by_fuel(point: Point) -> pd.DataFrame:
+    return point.by_fuel.set_index("fuel").astype(float) if len(point.by_fuel) else pd.DataFrame()
+
+
+def branches(point: Point) -> pd.DataFrame:
+    """The highest loading, in the study's own model of the network."""
+    if not len(rows := stacked(point, "branches")):
+        return rows
+    loading, flow = ("dc_loading_percent", "dc_p_mw") if "dc_p_mw" in rows else ("loading_percent", "p_from_mw")
+    table = rows[[loading]].astype(float).groupby(rows["name"], sort=False).max().set_axis(["loading"], axis=1)
+    table["p_mw"] = _mean(rows, "name", [flow])[flow]
+    table = table.join(_summed(rows, "name", ["congestion_rent"]))
+    if isinstance(point, Schedule):
+        hours = _at_limit(point).query("kind == 'branch'").groupby("element")["hours"].sum()
+        table["congested_hours"] = hours.reindex(table.index, fill_value=0).astype(float)
+    return table
+
+
+def buses(point: Point) -> pd.DataFrame:
+    """The price, as a mean over the hours."""
+    return _mean(rows, "bus", ["marginal_price", "vm_pu"]) if len(rows := stacked(point, "buses")) else rows
+
+
+def outages(point: Point) -> pd.DataFrame:
+    """The highest loading that each one leaves, and its worst status."""
+    if not len(rows := stacked(point, "outages")):
+        return rows
+    rank = rows["status"].map({status: k for k, status in enumerate(_WORST_LAST)})
+    status = rows.iloc[np.argsort(rank.to_numpy(), kind="stable")].groupby("outage")["status"].last()
+    loading = rows[["max_loading_percent"]].astype(float).groupby(rows["outage"], sort=False).max()
+    return loading.assign(status=status.astype(object))
+
+
+def tables(before: Point, after: Point, *, are_related: bool) -> dict[str, pd.DataFrame]:
+    """Unrelated cases may use the same names for other things, so only their fuels are matched."""
+
+    def paired(read: Callable[[Point], pd.DataFrame], key: str, absent: float = np.nan) -> pd.DataFrame:
+        old, new = (read(x) if are_related or read is by_fuel else pd.DataFrame() for x in (before, after))
+        return side_by_side(old, new, key, absent=absent)
+
+    found = {"units": paired(units, "name", 0.0), "by_fuel": paired(by_fuel, "fuel", 0.0)}
+    found |= {"branches": paired(branches, "name", 0.0), "buses": paired(buses, "bus")}
+    if len(table := paired(outages, "outage")):  # a change of status outranks any change of loading
+        is_same = table["status_before"] == table["status_after"]
+        table = pd.concat([table[~is_same], table[is_same]], ignore_index=True)
+    return found | {"outages": table}
