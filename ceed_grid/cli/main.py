@@ -275,7 +275,7 @@ def losses(
 
     notes = terminal.Notes()
     with notes.from_warnings(), _working("running load flows", options, notes) as keywords:
-        loaded, keywords, at = take_inputs(case, keywords, at)
+        loaded, keywords, (at,) = take_inputs(case, keywords, at)
         if options["out"] is not None:
             free_paths(loaded, Path(options["out"]))
         found = cg.losses(loaded, formula=formula, at=at, **keywords)

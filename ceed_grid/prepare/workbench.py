@@ -47,14 +47,14 @@ _KEPT_NETWORKS = 50
 _ON_NETWORK: dict[str, type[OnNetwork]] = {"dc": Dc, "ac": Ac}
 
 
-def take_inputs(case: Any, options: Mapping[str, Any], table: Any = None) -> tuple[Case, dict[str, Any], Any]:
-    """The case, loaded if need be; the options that do not belong to `load_case`; and the study's own table."""
+def take_inputs(case: Any, options: Mapping[str, Any], *tables: Any) -> tuple[Case, dict[str, Any], list[Any]]:
+    """The case, loaded if need be; the options that do not belong to `load_case`; and the study's own tables."""
     given = dict(options)
-    case, table, *named = with_sheet(given.pop("sheet", None), [case, table, *map(given.get, FILE_OPTIONS)])
-    given |= dict(zip(FILE_OPTIONS, named, strict=True))
+    case, *files = with_sheet(given.pop("sheet", None), [case, *tables, *map(given.get, FILE_OPTIONS)])
+    given |= dict(zip(FILE_OPTIONS, files[len(tables) :], strict=True))
     loading = {name: given[name] for name in declared(CaseOptions) if given.get(name) is not None}
     rest = {name: given[name] for name in options if name not in declared(CaseOptions)}
-    return case if isinstance(case, Case) and not loading else load_case(case, **loading), rest, table
+    return case if isinstance(case, Case) and not loading else load_case(case, **loading), rest, files[: len(tables)]
 
 
 def prepare(
@@ -67,7 +67,7 @@ def prepare(
     own_profile: bool = False,
 ) -> Study:
     """With `own_profile`, a case that has one uses it if none is given."""
-    loaded, given, profile = take_inputs(case, options, profile)
+    loaded, given, (profile,) = take_inputs(case, options, profile)
     periods, named = take_profile(loaded, profile, day, date_order, own=own_profile and given.get("demand") is None)
     if periods is not None:
         loaded, periods = fitted(loaded, periods)

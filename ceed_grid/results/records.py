@@ -276,6 +276,7 @@ class Comparison(Outcome):
     buses: pd.DataFrame
     outages: pd.DataFrame
     options: pd.DataFrame  # the inputs that differ
+    assumptions: list[str]  # the notes of the two runs; `notes` are on the comparison itself
 
     def __repr__(self) -> str:
         changes = ", ".join(f"{row.quantity} {row.change:+.8g}" for row in self.totals.head(2).itertuples())

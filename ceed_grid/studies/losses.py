@@ -57,7 +57,7 @@ def losses(case: Any, *, formula: str = "fit", at: Any = None, **options: Unpack
         raise unknown("--formula", formula, FORMULAS)
     if options.get("outages"):
         raise InputError("loss coefficients are derived on the intact network; leave out outages")
-    loaded, rest, at = take_inputs(case, options, at)
+    loaded, rest, (at,) = take_inputs(case, options, at)
     study = Workbench(loaded).study(rest | {"losses": "none"}, hold_controls=True)
     warn(study.notes[len(loaded.notes) :])
     network, scale, run = study.network, study.problem.horizon.load_scale[0], Run(study.options)

@@ -23,10 +23,11 @@ import ceed_grid as cg
 RTS = BENCHMARKS / "rts-gmlc"
 CASE = [RTS / "RTS_GMLC.m", "--units", RTS / "gen.csv"]
 PLEXOS = {name: RTS / f"plexos/PLEXOS_DA_solution_{name}.csv" for name in ("generation", "commitment", "flow")}
-CHANGES = """action,element,bus,fuel,p_max_mw,cost_rate,follows
+# The most congested branch is a cable, so its twin is compensated.
+CHANGES = """action,element,bus,fuel,p_max_mw,cost_rate,follows,b_pu
 remove,fuel:coal
 add,unit:NEW_WIND,107,wind,500,0,122_WIND_1
-add,{branch}
+add,{branch},,,,,,0
 """
 
 
@@ -42,7 +43,7 @@ def study(scratch: Path) -> None:
         "RTS-GMLC without coal", ["Total", "Before", "After"], f"{text} {first:.0f}, {second:.0f} and {third:.0f} s."
     )
     for total in found["totals"]:
-        row(total["quantity"], *(f"{total[side]:.7g}" for side in ("before", "after")))
+        row(total["quantity"], *("" if total[side] is None else f"{total[side]:.7g}" for side in ("before", "after")))
 
 
 def case118(_: Path) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import warnings
 
 import pandapower as pp
 import pandas as pd
@@ -114,5 +115,8 @@ def test_what_each_release_stored_can_be_compared(tmp_path):
     files = [x for stem in ("result", "front", "schedule") for x in (ROOT / "tests/promises").rglob(f"{stem}.json")]
     assert len(files) > 3
     for path in files:
-        (found := cg.compare(path, path)).save(tmp_path)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", FutureWarning)
+            (found := cg.compare(path, path)).save(tmp_path)
+        assert found.assumptions == list(dict.fromkeys(cg.load_result(path).notes))
         assert found.are_related and not found.totals["change"].any()

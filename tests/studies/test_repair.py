@@ -215,6 +215,16 @@ def test_a_schedule_on_the_network_keeps_its_reserve_and_charge(by, tmp_path):
     assert "charge storage:0" in {move["limit"] for move in day.repair["moves"]}
 
 
+def test_nothing_is_proved_on_an_availability_that_was_taken_from_the_schedule():
+    net = congested(25)
+    pp.create_sgen(net, 3, 0, name="wind", type="wind", in_service=False, controllable=True, min_p_mw=0, max_p_mw=90)
+    net.sgen["co2_rate"], net.gen["max_p_mw"] = 0.0, [120, 1]
+    plan = pd.DataFrame({"hour": [1], "coal": 60, "gas": 48, "oil": 1, "wind": 1})
+    day = {"losses": "dc", "repair": True}
+    stated = cg.validate(net, plan, profile=[{"hour": 1, "demand_mw": 140, "wind": 1}], **day)
+    assert (stated.status, cg.validate(net, plan, profile=[140], **day).status) == ("infeasible", "not_found")
+
+
 def test_the_terminal_shows_plain_sums(tmp_path):
     case = write(tmp_path, "u.csv", units(cost_up=UP, cost_down=DOWN).to_csv(index=False))
     given = write(tmp_path, "d.csv", "name,p_mw\nA,130\nB,40\nC,30\n")

@@ -48,11 +48,22 @@ class BranchEditor:
                 raise change.error("it matches nothing in service; set in_service to true to bring that branch in")
         if values:
             self._edit(change, branch, values)
+        if change.action == ADD and "b_pu" not in values:
+            self._note_charging(change, branch)
         if change.action == REMOVE or in_service is not None:
             self._switch(change, branch, bool(in_service))
         self._ledger.enter(change, branch, [] if self._runs(branch) else [branch])
         own = f"{branch[0]}:{branch[1]}"
         return f"{circuit_name(*self._circuits[branch])} ({own})" if branch in self._circuits else own
+
+    def _note_charging(self, change: Change, twin: Branch) -> None:
+        """A cable's reactors are shunts at its buses, which a twin does not copy."""
+        fields = branch_row(self._net, *twin).read()
+        if (mvar := fields.get("b_pu", 0.0) * self._net.sn_mva) > fields.get("rating_mva", np.inf) / 2:
+            self._notes.append(
+                f"{change.where}: the twin of {change.element} adds {mvar:.4g} Mvar of charging and no reactor, "
+                "which may break the limits near it; give b_pu 0 for a compensated circuit"
+            )
 
     def _runs(self, branch: Branch) -> bool:
         return bool(self._net[branch[0]].at[branch[1], "in_service"])

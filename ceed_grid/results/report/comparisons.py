@@ -17,12 +17,12 @@ _NONE = 5e-4  # a change that would show as zero
 _COUNTED = ("demand_mw", "demand_mwh")  # the first total that is no pollutant
 
 
-def _said(totals: pd.DataFrame, quantity: str) -> tuple[str, str]:
-    """The change, and the two figures."""
+def _said(totals: pd.DataFrame, quantity: str) -> tuple[str, str, str]:
+    """The change, its share in brackets, and the two figures."""
     row = totals.set_index("quantity").loc[quantity]
     share = f" ({row['change_percent']:+z.3g} %)" if pd.notna(row["change_percent"]) else ""
     change = f"{'+' * bool(row['change'] > 0)}{rounded(row['change'])} {row['unit']}".strip()
-    return change + share, f"From {rounded(row['before'])} to {rounded(row['after'])}"
+    return change, share, f"From {rounded(row['before'])} to {rounded(row['after'])}"
 
 
 def _pollutants(comparison: Comparison) -> list[str]:
@@ -33,7 +33,7 @@ def _pollutants(comparison: Comparison) -> list[str]:
 def verdict(comparison: Comparison) -> Answer:
     totals = comparison.totals
     names = [name for name in (COST, *_pollutants(comparison)[:1]) if name in set(totals["quantity"])]
-    short = ", and ".join(f"{name} changes by {_said(totals, name)[0]}" for name in names)
+    short = ", and ".join(f"{name} changes by {''.join(_said(totals, name)[:2])}" for name in names)
     short = f"{short[:1].upper()}{short[1:]}." if comparison.are_related else "The two cases share no units."
     detail = " ".join(
         f"{when}: {side['name']}, {side['status']}{' and verified' * side['verified']}"
@@ -53,8 +53,9 @@ def answers(comparison: Comparison) -> list[Answer]:
     )
     questions = {COST: "Cost", **{name: name for name in _pollutants(comparison)[:1]}, "curtailed_mwh": "Curtailment"}
     questions[congestion] = congestion.replace("_", " ").capitalize()
-    found = [Answer(question, *_said(totals, name)) for name, question in questions.items() if name in there]
-    return [*found, on_notes(comparison.notes, comparison.unchecked, "")]
+    said = {question: _said(totals, name) for name, question in questions.items() if name in there}
+    found = [Answer(question, change, figures + share) for question, (change, share, figures) in said.items()]
+    return [*found, on_notes(comparison.notes + comparison.assumptions, comparison.unchecked, "")]
 
 
 def _titles(comparison: Comparison) -> dict[str, str]:
@@ -79,7 +80,8 @@ def _that_changed(table: pd.DataFrame) -> pd.DataFrame:
 
 def sections(comparison: Comparison, *, is_brief: bool = False) -> list[Section]:
     """`is_brief` keeps the main figure of each table, and only the rows in which it changed."""
-    found = [Section("Totals", comparison.totals, 25), Section("Changes to the case", comparison.changes, _ROWS)]
+    changes = comparison.changes.drop(columns=["fields"] * is_brief, errors="ignore")
+    found = [Section("Totals", comparison.totals, 25), Section("Changes to the case", changes, _ROWS)]
     for name, title in _titles(comparison).items():
         if len(table := getattr(comparison, name)) and is_brief:
             shown = [table.columns[0], "before", "after", "change", "status_before", "status_after", "only_in"]

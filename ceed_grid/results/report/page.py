@@ -63,7 +63,7 @@ def page(outcome: Outcome) -> str:
             case=f"{outcome.before['name']} against {outcome.after['name']}",
             verdict=comparisons.verdict(outcome),
             answers=comparisons.answers(outcome),
-            notes=outcome.notes,
+            notes=outcome.notes + outcome.assumptions,
             unchecked=outcome.unchecked,
             provenance=facts.provenance(outcome),
         )

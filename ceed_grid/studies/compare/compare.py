@@ -52,6 +52,7 @@ def compare(before: Any, after: Any) -> Comparison:
         **differences.tables(old, new, are_related=are_related),
         changes=pd.DataFrame([{"in": side} | row for side, x in sides for row in x.changes.to_dict("records")]),
         notes=notes,
+        assumptions=list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes)),
         unchecked=list(dict.fromkeys(item for outcome in outcomes for item in outcome.unchecked)),
         inputs={side: as_input(x) for side, x in given.items()} | {"versions": versions()},
     )

@@ -24,7 +24,10 @@ def periods(point: Point) -> list[Result]:
 def stacked(point: Point, table: str) -> pd.DataFrame:
     """That table of every period, with the period's hours."""
     parts = [part.assign(hours=period.hours) for period in periods(point) if len(part := getattr(period, table))]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    if not parts:
+        return pd.DataFrame()
+    filled = [part.dropna(axis="columns", how="all") for part in parts]  # a blank column read from JSON has no type
+    return pd.concat(filled, ignore_index=True).reindex(columns=parts[0].columns)
 
 
 def _summed(rows: pd.DataFrame, key: str, columns: list[str]) -> pd.DataFrame:
@@ -61,9 +64,9 @@ def figures(point: Point, inputs: Mapping[str, Any]) -> Figures:
     if point.commitment:
         found["starts"] = point.commitment["starts"], ""
     if len(branches := stacked(point, "branches")):
-        limited = pd.concat([branches, stacked(point, "interfaces")])
-        rent = limited.get("congestion_rent", pd.Series(np.nan, limited.index)).astype(float) * limited["hours"]
-        found["congestion_rent"] = rent.sum(min_count=1), money
+        priced = [rows for rows in (branches, stacked(point, "interfaces")) if "congestion_rent" in rows]
+        rents = pd.Series([x for rows in priced for x in rows["congestion_rent"] * rows["hours"]], dtype=float)
+        found["congestion_rent"] = rents.sum(min_count=1), money
         found["congested_limits" if hourly else "congested_hours"] = (
             _at_limit(point)["hours"].sum(),
             "" if hourly else "h",

@@ -61,10 +61,7 @@ def sweep(
         raise InputError("give either scheduler or executor")
     if options.get("marginal_emissions"):
         raise InputError("a sweep has no table of buses; use marginal_emissions with solve or schedule")
-    if scenarios is None:
-        loaded, keywords, profile = take_inputs(case, options, profile)
-    else:
-        loaded, keywords, scenarios = take_inputs(case, options, scenarios)
+    loaded, keywords, (scenarios, profile) = take_inputs(case, options, scenarios, profile)
     notes: list[str] = []
     periods, named = take_profile(loaded, profile, day, date_order, own=False)
     names = loaded.edits.scenarios or (scenarios_of(loaded.edits.made) if scenarios is None and not vary else [])

@@ -37,6 +37,7 @@ class Given:
     points: Setpoints  # with the net's own value wherever one may be left out
     is_unstated: Array  # (periods, units): the dispatch says nothing of this output
     stored: Any  # a result of ours as plain data, if it is one
+    assumes_availability: bool  # some unit may have had more, so nothing can be proved impossible
 
 
 def read_given(case: Case, tables: dict[str, Any], times: dict[str, Any], options: dict[str, Any]) -> Given:
@@ -46,6 +47,7 @@ def read_given(case: Case, tables: dict[str, Any], times: dict[str, Any], option
     parts = stored_periods(stored)
     periods, named = take_profile(case, **times, own=parts is not None or _has_periods(dispatch, case, options))
     _check_tables(case, tables, periods, is_stored=parts is not None)
+    plan = None
     if periods is not None and parts is None:
         plan = read_plan(case, periods, tables, times["date_order"], is_one_day=times["day"] is not None)
         parts, periods, notes, unchecked = plan.dispatches, plan.profile, notes + plan.notes, plan.unchecked
@@ -86,7 +88,7 @@ def read_given(case: Case, tables: dict[str, Any], times: dict[str, Any], option
     study.inputs.update({"dispatch": None} | {name: as_input(x) for name, x in tables.items() if x is not None} | named)
     columns = zip(*(vars(row).values() for row in rows), strict=True)
     points = Setpoints(*(None if column[0] is None else np.vstack(column) for column in columns))  # type: ignore[arg-type]
-    return Given(study, asked, points, np.isnan(p_mw), stored)
+    return Given(study, asked, points, np.isnan(p_mw), stored, plan is not None and plan.assumes_availability)
 
 
 def _has_periods(dispatch: Any, case: Case, options: Mapping[str, Any]) -> bool:

@@ -21,6 +21,7 @@ class Plan:
     profile: Profile
     notes: list[str] = field(default_factory=list)
     unchecked: list[str] = field(default_factory=list)
+    assumes_availability: bool = False
 
 
 def read_plan(
@@ -111,6 +112,7 @@ def _settle_dormant(plan: Plan, case: Case, where: str) -> None:
     for dispatch in plan.dispatches:
         dispatch[:] = [row for row in dispatch if row["name"] not in asleep or row["name"] in woken]
     if woken:
+        plan.assumes_availability = True
         available_mw = {profile.units.index(name): outputs_mw[name] for name in woken}
         plan.profile = replace(profile, available_mw={**profile.available_mw, **available_mw})
         plan.notes.append(

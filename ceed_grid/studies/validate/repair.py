@@ -64,6 +64,7 @@ def repaired(given: Given, checked: Result | Schedule, by: str, run: Run, *, may
     with run.interruptible():
         search = begin_search(replace(study, problem=nearest), run)
         solution = search.solve()
+        solution = replace(solution, claim=None) if given.assumes_availability else solution
         rounds = solution.commitment and {"rounds": solution.commitment["rounds"]}  # its other figures are of the moves
         result = judge(study, replace(solution.unpriced(), commitment=rounds), search.context(priced=False), question)
     if result.status == "not_found" and not may_commit and study.problem.horizon.commits is not None:

@@ -83,8 +83,8 @@ def validate(
     if options.get("marginal_emissions"):
         raise InputError("marginal emissions belong to an optimum, and a given dispatch is none; use solve")
     repair, by = repair or repair_by is not None, Choice(MEASURES).check("--repair-by", repair_by or BY_MW)
-    loaded, rest, dispatch = take_inputs(case, options, dispatch)
-    tables = {"dispatch": dispatch, "commitment": commitment, "flows": flows}
+    loaded, rest, (profile, *files) = take_inputs(case, options, profile, dispatch, commitment, flows)
+    tables = dict(zip(("dispatch", "commitment", "flows"), files, strict=True))
     given = read_given(loaded, tables, {"profile": profile, "day": day, "date_order": date_order}, rest)
     study, points = given.study, given.points
     switches = {"enforce_q_lims": study.problem.physics.after.enforce_q_lims, "repair": repair}

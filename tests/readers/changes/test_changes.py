@@ -114,6 +114,15 @@ def test_circuits_keep_their_names_and_interfaces_follow():
     assert result.units.at[0, "p_mw"] == pytest.approx(70, abs=0.5)  # the twin is no way round the limit
 
 
+def test_the_twin_of_a_cable_warns_of_its_charging():
+    net = ring()
+    net.line.at[0, "c_nf_per_km"] = 1500
+    mvar = 110**2 * 100 * np.pi * 1500e-9 * 20
+    assert any(f"adds {mvar:.4g} Mvar of charging" in x for x in cg.load_case(net, changes=rows(("add", "0-1"))).notes)
+    for row in (("add", "0-1", {"b_pu": 0}), ("add", "1-2")):
+        assert not any("charging" in note for note in cg.load_case(net, changes=rows(row)).notes)
+
+
 def test_one_of_two_parallel_circuits_goes():
     net = ring()
     net.line.at[3, "parallel"] = 2
