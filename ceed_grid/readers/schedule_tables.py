@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Profile
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.readers.tables.cells import slug
 from ceed_grid.readers.tables.table import OTHER, Row, read_table
 from ceed_grid.readers.time import columns as time_columns
 from ceed_grid.readers.time import stamps
-from ceed_grid.readers.time.axis import Axis, as_date, time_axis
+from ceed_grid.readers.time.axis import as_date, time_axis
 
 Dispatch = list[dict[str, Any]]  # one period's rows
 _PERIOD = ("period", "hour", "timestamp", "time", "t", "datetime", "date_time")
@@ -78,43 +79,37 @@ def matched(
 
     Where both have dates, either may be a part of the other.
     """
-    labels, count = list(written.periods), len(profile.labels)
+    whole = slice(0, len(profile.labels))
     if written.periods.keys() == set(profile.labels):
-        return [written.periods[label] for label in profile.labels], slice(0, count)
-    if len(labels) == count:
-        order, begins_s = _in_order_of_time(labels, date_order, written.where, notes)
-        if (
-            begins_s is not None
-            and profile.begins_s is not None
-            and abs(begins_s[0] - profile.begins_s[0]) > 3600 * profile.hours[0]
-        ):
-            notes.append(
-                f"{written.where} begins at {as_date(begins_s[0])} and the profile at {profile.start}; "
-                "their periods were paired in order"
-            )
-        return [written.periods[label] for label in order], slice(0, count)
-    order, begins_s = _in_order_of_time(labels, date_order, written.where, [])
-    differs = f"{written.where} has {len(labels)} periods, and the profile {count}"
+        return [written.periods[label] for label in profile.labels], whole
+    order, begins_s = _in_order_of_time(list(written.periods), date_order, written.where, notes)
+    dispatches = [written.periods[label] for label in order]
+    differs = f"{written.where} has {len(order)} periods, and the profile {whole.stop}"
     if begins_s is None or profile.begins_s is None:
-        raise InputError(differs)
-    first = max(begins_s[0], profile.begins_s[0])
-    mine, theirs, shared = (
-        int(np.searchsorted(begins_s, first)),
-        int(np.searchsorted(profile.begins_s, first)),
-        min(len(labels), count),
-    )
-    periods = slice(theirs, theirs + shared)
-    if len(begins_s[mine:]) < shared or not np.array_equal(begins_s[mine : mine + shared], profile.begins_s[periods]):
-        raise InputError(
-            f"{differs}, and the times of neither are a part of the other's: it begins at {as_date(begins_s[0])}, "
-            f"and the profile at {profile.start}"
-        )
-    return [written.periods[label] for label in order[mine : mine + shared]], periods
+        if len(order) != whole.stop:
+            raise InputError(differs)
+        return dispatches, whole
+    begins = f"begins at {as_date(begins_s[0])}, and the profile at {profile.start}"
+    if len(order) == whole.stop:
+        if abs(begins_s[0] - profile.begins_s[0]) > 3600 * profile.hours[0]:  # one may count by the periods' ends
+            notes.append(f"{written.where} {begins}; their periods were paired in order")
+        return dispatches, whole
+    if (shared := _shorter_within_longer(begins_s, profile.begins_s)) is None:
+        raise InputError(f"{differs}, and the times of neither are a part of the other's: it {begins}")
+    return dispatches[shared[0]], shared[1]
+
+
+def _shorter_within_longer(first_s: Array, second_s: Array) -> list[slice] | None:
+    """Where in each the shared times lie, if they are the whole of the shorter one."""
+    count, from_s = min(len(first_s), len(second_s)), max(first_s[0], second_s[0])
+    spans = [slice(at := int(np.searchsorted(times_s, from_s)), at + count) for times_s in (first_s, second_s)]
+    is_whole = len(first_s[spans[0]]) == count and np.array_equal(first_s[spans[0]], second_s[spans[1]])
+    return spans if is_whole else None
 
 
 def _in_order_of_time(
     written: list[str], date_order: str | None, where: str, notes: list[str]
-) -> tuple[list[str], Any]:
+) -> tuple[list[str], Array | None]:
     """Periods that are not written as the profile writes them are read as a profile's times are.
 
     It also gives their beginnings, if they have dates.
@@ -124,7 +119,7 @@ def _in_order_of_time(
     rows = {"timestamp": written, "position": range(len(written))}
     table = read_table(rows, where, lambda header: time_columns.recognise(header) or header, [], _MOST_ROWS)
     try:
-        axis: Axis = time_axis(table, {"position"}, None, date_order)
+        axis = time_axis(table, {"position"}, None, date_order)
     except InputError:
         if any(map(stamps.parse, written)):
             raise
