@@ -84,6 +84,7 @@ class Workbench:
         case.edits.require_one_scenario()
         self.case = case
         self._networks = Recent[Network](_KEPT_NETWORKS)
+        self._in_use: dict[object, Network] = {}  # by the last study, whose periods may need more than are kept
         # One object each, so that a sweep keeps its model.
         self._fleets: dict[tuple[Members, frozenset[str]], Fleet] = {}
         self._relieved: dict[frozenset[str], Members] = {}
@@ -212,13 +213,12 @@ class Workbench:
         if self.case.net is None:
             return ()
         patterns, pattern_of = np.unique(is_on, axis=0, return_inverse=True)
-        compiled = [
-            self._networks.get(
-                (on.tobytes(), Network.settings(options)),
-                partial(Network.compile, self.case, self._members(options), on, options),
-            )
-            for on in patterns
-        ]
+        in_use, self._in_use = self._in_use, {}
+        for on in patterns:
+            build = partial(Network.compile, self.case, self._members(options), on, options)
+            key = on.tobytes(), Network.settings(options)
+            self._in_use[key] = in_use.get(key) or self._networks.get(key, build)
+        compiled = list(self._in_use.values())
         return tuple(compiled[k] for k in pattern_of.ravel())
 
     def _loss_model(self, options: Options, notes: list[str]) -> str:

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import ceed_grid as cg
 from ceed_grid.cli.main import app
+from ceed_grid.grid.network import Network
 
 
 def three_units():
@@ -115,6 +116,15 @@ def test_wide_tables_are_matched_to_a_longer_profile_by_their_times(tmp_path):
         cg.validate(with_wind_and_dc(), generation, profile=LOAD[6:])
     with pytest.raises(cg.InputError, match=r"gas: 0\.5 is no commitment"):
         cg.validate(with_wind_and_dc(), generation, profile=LOAD, commitment=plexos(tmp_path, "x", 8, gas=0.5))
+
+
+def test_each_set_of_running_units_is_compiled_once(monkeypatch):
+    compiled, compile_net = [], Network.compile
+    monkeypatch.setattr("ceed_grid.prepare.workbench._KEPT_NETWORKS", 1)
+    monkeypatch.setattr(Network, "compile", lambda *given: compiled.append(tuple(given[2])) or compile_net(*given))
+    plan = pd.DataFrame({"hour": [1, 2, 3], "coal": 70, "gas": [20, 0, 20], "oil": [20, 20, 0]})
+    cg.validate(three_units(), plan, profile=[110, 90, 90], units=[{"name": x, "p_min_mw": 5} for x in ("gas", "oil")])
+    assert len(compiled) == len(set(compiled)) == 3
 
 
 def test_output_of_a_generator_that_the_case_has_out_of_service_is_unchecked():
