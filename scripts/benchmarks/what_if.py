@@ -79,7 +79,8 @@ def validated(scratch: Path, hours: int, *flags: object) -> tuple[float, float, 
 
 def check(scratch: Path) -> None:
     header(
-        "PLEXOS's 336 hours in AC", ["Flags", "Hours that fail", "Broken limits", "Seconds", "Of runpp's", "Peak MB"]
+        "PLEXOS's 336 hours in AC",
+        ["Flags", "Hours that fail", "Broken limits", "Seconds", "Ratio to runpp", "Peak MB"],
     )
     net = cg.load_case(CASE[0]).net
     alone_s = 336 * timed(partial(pp.runpp, net, numba=False, lightsim2grid=False), 5)[0]
