@@ -27,6 +27,7 @@ _COLUMNS = {
 }
 _KNOWN = aliases(_COLUMNS)
 _TIME_HEADERS = ("hour", "period", "timestamp", "time", "date", "h", "t")  # even where a unit has such a name
+STATUS = re.compile(r"in_?service_(.+)|(.+)_in_?service")
 _PLACE = re.compile(r"(?:load_|demand_)?(bus|area)_?(.+?)(?:_load|_demand)?(?:_mw)?")
 _AVAILABLE = re.compile(r"(?:available|avail|p_max)_(?:mw_)?(.+?)(?:_mw)?|(.+?)_(?:available|avail|p_max)(?:_mw)?")
 
@@ -40,6 +41,10 @@ def read_profile(
     names = (*fleet.names, *(name for name in others if slug(name) not in own))
     units = {slug(name): unit for unit, name in enumerate(names)}
     table = _table(given, units, notes)
+    if status := next((header for header in table.others if STATUS.fullmatch(slug(header))), None):
+        raise InputError(
+            f"{table.where}: a profile has no column '{status}'; a unit is off where its available_UNIT is 0"
+        )
     is_listed = isinstance(given, pd.Series | list | tuple | np.ndarray)
     figures = {name for name in table.columns if name.isdigit() or name.startswith(("demand", "bus", "area", "avail"))}
     axis = time_axis(table, figures, day, date_order)

@@ -12,7 +12,7 @@ from ceed_grid.model.changes import SET, Change
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.options import METHODS, OPTIONS, SOFT_KINDS, CaseOptions, declared, flag
 from ceed_grid.model.values import Amounts, Count, Number, Switch, number
-from ceed_grid.readers.profile import profile_column
+from ceed_grid.readers.profile import STATUS, profile_column
 from ceed_grid.readers.tables.cells import BRACKETS, aliases, as_text, slug, starts_with_number
 from ceed_grid.readers.tables.strangers import REMARKS, looks_like_a_limit, report_unknown
 from ceed_grid.readers.tables.table import OTHER, Table
@@ -32,7 +32,6 @@ _KNOWN |= aliases({"demand": "demand_mw load load_mw", "outages": "outage", "cor
 _KNOWN |= aliases({f"soft_{kind}": "" for kind in SOFT_KINDS})
 _AS_OPTION = {"demand_mw": "demand", "reserve_mw": "reserve"}
 _OF_THE_CASE = re.compile(r"(bus|area|available|minimum|in_service)_(.+)", re.DOTALL)
-_STATUS = re.compile(r"in_?service_(.+)|(.+)_in_?service")
 _LABELS = (*REMARKS, "name", "label", "id", "title", "tag", "case", "run", "index", "no", "week", "season")
 _SETTINGS = (*METHODS, "ac", "dc", "n_1", "cost", "combined", "true", "false", "yes", "no", "on", "off", "in", "out")
 
@@ -46,7 +45,7 @@ class Headers:
     def recognise(self, header: str) -> str | None:
         if known := _KNOWN.get(header.replace("_", "")):
             return known
-        if status := _STATUS.fullmatch(header):
+        if status := STATUS.fullmatch(header):
             kind, key = "in_service", status[1] or status[2]
         else:
             kind, _, key = (profile_column(self._units, header) or "").partition(" ")

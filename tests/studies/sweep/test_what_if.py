@@ -96,6 +96,11 @@ def test_a_column_that_is_not_understood_is_an_error(column, cause):
         cg.sweep(zoned(), [{"demand": 100} | column])
 
 
+def test_a_profile_does_not_drop_a_status_either():
+    with pytest.raises(cg.InputError, match="no column 'in_service_gas'; a unit is off where"):
+        cg.schedule(zoned(), [{"hour": 1, "demand_mw": 100, "in_service_gas": 0}])
+
+
 def test_a_plain_label_is_left_out_with_a_note():
     with pytest.warns(cg.CeedWarning, match="left out the unknown columns 'weather', 'Year', 'description'"):
         table = cg.sweep(zoned(), [{"demand": 100, "weather": "cold", "Year": 2030, "description": "2 off"}], jobs=1)
