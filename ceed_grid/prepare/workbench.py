@@ -1,6 +1,6 @@
 """From a case and options to a problem, reusing whatever was compiled before."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -49,7 +49,8 @@ _ON_NETWORK: dict[str, type[OnNetwork]] = {"dc": Dc, "ac": Ac}
 
 def take_inputs(case: Any, options: Mapping[str, Any], *tables: Any) -> tuple[Case, dict[str, Any], list[Any]]:
     """The case, loaded if need be; the options that do not belong to `load_case`; and the study's own tables."""
-    given = dict(options)
+    # A study may read its options more than once, and an iterator would be empty the second time.
+    given: dict[str, Any] = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
     case, *files = with_sheet(given.pop("sheet", None), [case, *tables, *map(given.get, FILE_OPTIONS)])
     given |= dict(zip(FILE_OPTIONS, files[len(tables) :], strict=True))
     loading = {name: given[name] for name in declared(CaseOptions) if given.get(name) is not None}

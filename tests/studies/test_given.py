@@ -34,6 +34,20 @@ def test_a_case_is_checked_as_it_is_saved(tmp_path):
     assert json.loads(done.stdout)["units"][1]["p_mw"] == 60
 
 
+@pytest.mark.parametrize(
+    "study",
+    [
+        lambda **options: cg.validate(ring(), [70, 40], **options).violations.to_dict(),
+        lambda **options: cg.sweep(ring(), vary={"seed": [1]}, jobs=1, **options)[["status", "cost"]].to_dict(),
+    ],
+    ids=["validate", "sweep"],
+)
+def test_an_option_may_be_an_iterator(study):
+    listed = {"outages": ["0-1"], "monitor": ["branch"], "emergency_rating": 0.25}
+    once = {name: iter(x) if isinstance(x, list) else x for name, x in listed.items()}
+    assert study(**once) == study(**listed) != study()
+
+
 def test_a_saved_second_slack_holds_its_angle():
     net = ring()
     pp.create_poly_cost(net, pp.create_ext_grid(net, 3, va_degree=-0.5, max_p_mw=200, min_p_mw=-200), "ext_grid", 9)
