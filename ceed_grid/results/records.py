@@ -283,6 +283,11 @@ class Comparison(Outcome):
         return f"<Comparison: {changes}>"
 
 
+def periods_of(outcome: Result | Schedule) -> Sequence[Result]:
+    """A single dispatch is its own one period."""
+    return outcome.periods if isinstance(outcome, Schedule) else [outcome]
+
+
 def summary_row(outcome: Result | Schedule) -> dict[str, Any]:
     """The figures that stand for a result in a table of many."""
     row = {"status": outcome.status, "verified": outcome.verified, "cost": outcome.cost, **outcome.emissions}

@@ -9,7 +9,7 @@ import pandas as pd
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
 from ceed_grid.readers.units.rows import parse_zones
-from ceed_grid.results.records import Front, Outcome, Result, Schedule
+from ceed_grid.results.records import Front, Outcome, Result, Schedule, periods_of
 from ceed_grid.results.report import day_charts, facts, tables
 from ceed_grid.results.report.network_map import network_map
 from ceed_grid.results.report.traces import (
@@ -86,8 +86,7 @@ def _front(front: Front) -> Iterator[Chart]:
 
 def _by_unit(point: Result | Schedule, columns: list[str]) -> np.ndarray:
     """Shaped (columns, units). A schedule's are summed over its hours."""
-    periods = [point] if isinstance(point, Result) else point.periods
-    return np.sum([period.hours * period.units[columns].to_numpy(float).T for period in periods], axis=0)
+    return np.sum([period.hours * period.units[columns].to_numpy(float).T for period in periods_of(point)], axis=0)
 
 
 def _chosen_point(front: Front) -> Chart:

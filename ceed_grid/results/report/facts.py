@@ -9,7 +9,7 @@ from typing import Any
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.options import OPTIONS, flag
-from ceed_grid.results.records import RELAXED, Comparison, Front, Outcome, Result, Schedule
+from ceed_grid.results.records import RELAXED, Comparison, Front, Outcome, Result, Schedule, periods_of
 
 Facts = list[tuple[str, str]]
 _MEANINGS = {
@@ -142,7 +142,7 @@ def _verified(outcome: Result | Schedule) -> str:
         return "yes: the replay in pandapower.runpp holds every limit" + (
             " but those unchecked" * bool(outcome.unchecked)
         )
-    first = outcome if isinstance(outcome, Result) else outcome.periods[0]
+    first = periods_of(outcome)[0]
     if outcome.status == RELAXED and first.units["bus"].notna().any():
         return "no: a priced limit gave way"
     return "no: the case has no network to replay on" if first.units["bus"].isna().all() else "no"

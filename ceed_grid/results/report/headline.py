@@ -9,7 +9,7 @@ import pandas as pd
 
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
-from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule
+from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule, periods_of
 from ceed_grid.results.report.facts import measure, rounded
 from ceed_grid.results.report.tables import chosen, gave_way, hard_violations, is_hourly
 
@@ -189,7 +189,7 @@ def _emissions(outcome: Outcome) -> Answer:
 
 def caveats(outcome: Outcome) -> Answer:
     picked = chosen(outcome)
-    units = (picked if isinstance(picked, Result) else picked.periods[0]).units
+    units = periods_of(picked)[0].units
     rated = int(units["assumed_rates"].notna().sum()) if "assumed_rates" in units else 0
     return on_notes(outcome.notes, outcome.unchecked, f"Emission rates of {_plural(rated, 'unit')}" * bool(rated))
 

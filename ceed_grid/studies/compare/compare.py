@@ -94,7 +94,7 @@ def _figures(outcome: records.Outcome) -> Figures:
 
 def _are_related(outcomes: list[records.Outcome]) -> bool:
     """Names such as G1 and 1-2 recur in every case, so a name alone shows nothing."""
-    firsts = [differences.periods(chosen(outcome))[0] for outcome in outcomes]
+    firsts = [records.periods_of(chosen(outcome))[0] for outcome in outcomes]
     shared = firsts[0].units.merge(firsts[1].units, on="name")
     if all(len(first.branches) for first in firsts):
         old, new = (set(first.branches["name"]) for first in firsts)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import ON_FLOWS
-from ceed_grid.results.records import Result, Schedule
+from ceed_grid.results.records import Result, Schedule, periods_of
 from ceed_grid.results.report.facts import measure
 
 Point = Result | Schedule
@@ -17,13 +17,9 @@ Figures = dict[str, tuple[float | None, str]]  # by quantity: a total and its un
 _WORST_LAST = ["secure", "relaxed", "islanded", "violated", "diverged"]
 
 
-def periods(point: Point) -> list[Result]:
-    return list(point.periods) if isinstance(point, Schedule) else [point]
-
-
 def stacked(point: Point, table: str) -> pd.DataFrame:
     """That table of every period, with the period's hours."""
-    parts = [part.assign(hours=period.hours) for period in periods(point) if len(part := getattr(period, table))]
+    parts = [part.assign(hours=period.hours) for period in periods_of(point) if len(part := getattr(period, table))]
     if not parts:
         return pd.DataFrame()
     filled = [part.dropna(axis="columns", how="all") for part in parts]  # a blank column read from JSON has no type
@@ -44,7 +40,7 @@ def _mean(rows: pd.DataFrame, key: str, columns: list[str]) -> pd.DataFrame:
 def _at_limit(point: Point) -> pd.DataFrame:
     """The limits on flows that are met or passed, once in each period, with its hours."""
     rows = []
-    for period in periods(point):
+    for period in periods_of(point):
         limits = (*period.binding.itertuples(), *period.violations.itertuples())
         rows += sorted({(x.kind, x.element, period.hours) for x in limits if x.kind in ON_FLOWS})
     return pd.DataFrame(rows, columns=["kind", "element", "hours"])

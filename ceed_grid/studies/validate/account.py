@@ -12,6 +12,7 @@ from ceed_grid.prepare.study import Study
 from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.state import State, events
 from ceed_grid.results.outcomes import Result, Schedule
+from ceed_grid.results.records import periods_of
 from ceed_grid.runtime.plain import plain
 
 LEAST_MOVE_MW = 1e-3  # a smaller one counts in the totals, but has no row
@@ -23,14 +24,6 @@ class Dispatched:
     outcome: Result | Schedule
     p_mw: Array  # (periods, members)
     horizon: Horizon  # with the units that run
-
-    @property
-    def periods(self) -> list[Result]:
-        return periods_of(self.outcome)
-
-
-def periods_of(outcome: Result | Schedule) -> list[Result]:
-    return outcome.periods if isinstance(outcome, Schedule) else [outcome]
 
 
 def outputs_mw(outcome: Result | Schedule, fleet: Fleet, decided_mw: Array) -> Array:
@@ -44,7 +37,7 @@ def for_losses_mw(fleet: Fleet, before: Dispatched, after: Dispatched) -> Array:
     """The net rise of a period, as far as its losses explain it, shared among the units that rise by their MW."""
     moved_mw = np.where(fleet.is_linked, 0.0, after.p_mw - before.p_mw)
     up_mw = np.maximum(moved_mw, 0.0) * ~fleet.is_relief
-    loss_mw = np.array([max(period.loss_mw or 0.0, 0.0) for period in after.periods])
+    loss_mw = np.array([max(period.loss_mw or 0.0, 0.0) for period in periods_of(after.outcome)])
     share = np.clip(moved_mw.sum(axis=1), 0.0, loss_mw) / np.maximum(up_mw.sum(axis=1), 1e-12)
     return up_mw * np.minimum(share, 1.0)[:, None]
 

@@ -70,9 +70,10 @@ def read_given(case: Case, tables: dict[str, Any], times: dict[str, Any], option
         with silenced(CeedWarning):
             bench = Workbench(replace(load_case(case, units=angles), notes=case.notes, inputs=case.inputs))
     is_on = _running(study, p_mw, np.array(stated_on), stored_commitment(stored))
-    compiled_for = None if options.get("commit") else is_on  # a repair with --commit may choose any units
-    options = options | {"commit": is_on is not None}
-    study = asked = bench.study(options, periods, is_given=True, compiled_for=compiled_for)
+    if periods is not None or angles is not None or is_on is not None:  # or else the first study is the final one
+        compiled_for = None if options.get("commit") else is_on  # a repair with --commit may choose any units
+        study = bench.study(options | {"commit": is_on is not None}, periods, is_given=True, compiled_for=compiled_for)
+    asked = study
     if is_on is not None:
         study = study.running(is_on)
         notes[:0] = [note for network in study.networks for note in network.notes]

@@ -38,9 +38,10 @@ def _shared_in(study: Study, period: int, point: Setpoints, is_unstated: Array) 
         areas, grid = network.outages.areas, network.grid
         area = areas[grid.unit_bus]
         load_mw = np.bincount(areas, grid.consumption_mva(horizon.load_scale[period]).real)
-        for mine in (is_unstated & grid.is_slack & (area == k) for k in set(area)):
-            if mine.any():
-                given_mw[mine] += (load_mw[area[mine][0]] - given_mw[area == area[mine][0]].sum()) / mine.sum()
+        is_free = is_unstated & grid.is_slack
+        for k in set(area[is_free]):
+            mine = is_free & (area == k)
+            given_mw[mine] += (load_mw[k] - given_mw[area == k].sum()) / mine.sum()
     weight = fleet.participation * (horizon.is_on[period] & fleet.is_unit)
     room_mw = np.maximum([given_mw - horizon.p_min_mw[period], horizon.p_max_mw[period] - given_mw], 0.0)
     p_mw = given_mw
@@ -73,8 +74,9 @@ def _filled(total_mw: float, weight: Array, room_mw: Array) -> Array:
     """In proportion to the weights, but no further than each one's room."""
     if not (takes := (weight > 0) & (room_mw > 0)).any():
         return np.zeros(len(weight))
-    levels = np.append(0.0, np.sort(room_mw[takes] / weight[takes]))
-    order = np.argsort(room_mw[takes] / weight[takes])
+    full_at = room_mw[takes] / weight[takes]
+    order = np.argsort(full_at)
+    levels = np.append(0.0, full_at[order])
     still_rising = np.cumsum(weight[takes][order][::-1])[::-1]
     totals_mw = np.append(0.0, np.cumsum(np.diff(levels) * still_rising))
     return np.minimum(np.interp(total_mw, totals_mw, levels) * weight, room_mw) * takes

@@ -17,9 +17,9 @@ from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.solution import Solution
 from ceed_grid.readers.schedules import stored_redispatch
 from ceed_grid.results.outcomes import Result, Schedule
+from ceed_grid.results.records import periods_of
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.search import derived_formulas
-from ceed_grid.studies.validate.account import periods_of
 from ceed_grid.studies.validate.given import Given, read_given
 from ceed_grid.studies.validate.repair import BY_MW, MEASURES, notes_on_repair, repaired
 from ceed_grid.studies.validate.sharing import shared
