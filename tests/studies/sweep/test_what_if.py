@@ -101,6 +101,12 @@ def test_a_profile_does_not_drop_a_status_either():
         cg.schedule(zoned(), [{"hour": 1, "demand_mw": 100, "in_service_gas": 0}])
 
 
+def test_what_to_ignore_may_be_an_iterator():
+    alike = pd.DataFrame({"name": ["A", "B"], "p_min_mw": 0, "p_max_mw": 100, "zones": ["40-60", None]})
+    table = cg.sweep(alike.assign(cost_c0=0, cost_c1=1, cost_c2=0.01), [{"demand": 100}], ignore=iter(["zones"]))
+    assert table.at[0, "cost"] == pytest.approx(150)  # 50 MW each; the zone would make it 152
+
+
 def test_a_plain_label_is_left_out_with_a_note():
     with pytest.warns(cg.CeedWarning, match="left out the unknown columns 'weather', 'Year', 'description'"):
         table = cg.sweep(zoned(), [{"demand": 100, "weather": "cold", "Year": 2030, "description": "2 off"}], jobs=1)
