@@ -200,6 +200,18 @@ def test_with_commit_it_may_start_and_stop_units(start_cost, monkeypatch):
     assert cg.validate(table, plan, profile=DAY, repair=True, commit=True).ok
 
 
+@pytest.mark.parametrize("demands_mw", [[150], [150, 100, 150]])
+@pytest.mark.parametrize(("start_costs", "cheaper"), [([700, 900], "B"), ([900, 700], "C")])
+def test_among_equal_moves_it_takes_the_cheapest_starts(start_costs, cheaper, demands_mw):
+    """One twin must run at its minimum whenever A cannot serve the load alone."""
+    twins = {"p_min_mw": [10, 40, 40], "p_max_mw": [120, 80, 80], "initial_h": [9, -9, -9]}
+    table = units(**twins, cost_start=[0, *start_costs])
+    plan = pd.DataFrame({"period": range(1, len(demands_mw) + 1), "A": np.minimum(demands_mw, 120), "B": 0, "C": 0})
+    day = cg.validate(table, plan, profile=demands_mw, repair=True, commit=True)
+    assert day.ok and {move["unit"] for move in day.repair["moves"] if move["switched"]} == {cheaper}
+    assert day.repair["up_mwh"] == pytest.approx(40 * demands_mw.count(150), abs=1e-2)
+
+
 @pytest.mark.parametrize("by", ["mw", "cost"])
 def test_a_schedule_on_the_network_keeps_its_reserve_and_charge(by, tmp_path):
     net = congested()

@@ -6,6 +6,7 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
+from ceed_grid.model.cycling import Cycling
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST, CYCLING
 from ceed_grid.model.methods import METHODS
@@ -26,7 +27,7 @@ from ceed_grid.verify.verdict import judge
 
 BY_MW, BY_COST = MEASURES = "mw", "cost"
 _MOVES = "moves of a repair"  # no pollutant can have this name
-_TIE = 1e-4  # of a typical price: among moves that cost the same, it prefers the least
+_TIE = 1e-4  # of a typical price: it only chooses among repairs that are equally good
 
 
 def notes_on_repair(study: Study, by: str) -> list[str]:
@@ -92,9 +93,18 @@ def _aimed(study: Study, by: str, origin_mw: Array) -> Problem:
         weights[COST] = ~has_bids * 1.0
         if problem.horizon.is_open:
             weights[CYCLING], curves[CYCLING] = has_bids * 1.0, curves[_MOVES]
+    elif problem.horizon.is_open:  # twin units tie in MW, and would take turns at the cost of a start each time
+        slope = replace(problem, objective=Objective({COST: none}, moves=moves)).typical_price
+        weights[CYCLING] = np.full(len(fleet), _TIE * slope / _usual_switching_cost(fleet.cycling))
+        curves[CYCLING] = curves[_MOVES]
     if problem.periods == 1:
         curves[_MOVES] = moves.as_curves(problem.horizon.committing & problem.horizon.is_open)
     cycling = replace(fleet.cycling, starts={**fleet.cycling.starts, CYCLING: fleet.cycling.starts[COST]})
     aimed = replace(problem, fleet=replace(fleet, curves={**fleet.curves, **curves}, cycling=cycling))
     objective = Objective(weights, moves=None if problem.periods == 1 else moves, tie_break=2 * tie)
     return replace(aimed, objective=with_penalties(aimed, objective, study.options, is_money=by == BY_COST))
+
+
+def _usual_switching_cost(cycling: Cycling) -> float:
+    costs = np.abs([*cycling.stop_cost, *(cost for tiers in cycling.starts[COST] for _, cost in tiers)])
+    return float(np.median(costs[costs > 0])) if costs.any() else 1.0
