@@ -55,5 +55,11 @@ def spelling(name: str) -> str:
     return f"{text}#1" if re.fullmatch(r"\d+-\d+", text) else text
 
 
+def signed_spelling(name: str) -> tuple[str, bool]:
+    """Of a branch in an interface: its `spelling`, and whether a minus before it reverses the flow."""
+    text = spelling(name)
+    return spelling(text.removeprefix("-")), text.startswith("-")
+
+
 def circuit_name(first: int, second: int, number: int) -> str:
     return f"{first}-{second}" + f"#{number}" * (number > 1)

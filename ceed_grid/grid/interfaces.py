@@ -1,6 +1,5 @@
 """Interfaces as sums over the ends of a grid's branches and DC lines."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy import sparse
 
 from ceed_grid.grid.areas import bus_areas
 from ceed_grid.grid.arrays import Interfaces
+from ceed_grid.grid.circuits import signed_spelling
 from ceed_grid.grid.internals import Internals
 from ceed_grid.grid.members import Members
 from ceed_grid.model.case import FILE_ROW
@@ -65,11 +65,10 @@ class _Ends:
     def named(self, names: Sequence[str]) -> list[int]:
         found: dict[int, int] = {}
         for name in names:
-            text = re.sub("[–−]", "-", "".join(name.lower().split()))
-            place = self._names.get(bare := text.removeprefix("-")) or self._names.get(f"{bare}#1")
-            if place is None:
+            bare, is_reversed = signed_spelling(name)
+            if (place := self._names.get(bare)) is None:
                 raise unknown("branch", name, (known.removesuffix("#1") for known in self._names))
-            row, end = place[0], place[1] ^ (bare != text)
+            row, end = place[0], place[1] ^ is_reversed
             if row in found:
                 raise InputError(f"{name} is a branch that it has already")
             if self._labels[row, end] < 0:

@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceed_grid.grid.circuits import CIRCUIT, ENDS, Branch, branches_by_name, circuit_name, circuits, spelling
+from ceed_grid.grid.circuits import (
+    CIRCUIT,
+    ENDS,
+    Branch,
+    branches_by_name,
+    circuit_name,
+    circuits,
+    signed_spelling,
+    spelling,
+)
 from ceed_grid.grid.tables import column
 from ceed_grid.model.case import FILE_ROW
 from ceed_grid.model.changes import ADD, REMOVE, SCALE, SET, Change
@@ -164,7 +173,7 @@ class BranchEditor:
 
     def kept_up(self, interface: Interface) -> Interface | None:
         """Without its removed branches. Where it has every circuit between two buses, it gains the new ones."""
-        listed = {name: self._names.get(spelling(spelling(name).removeprefix("-"))) for name in interface.branches}
+        listed = {name: self._names.get(signed_spelling(name)[0]) for name in interface.branches}
         names = [name for name, branch in listed.items() if branch not in self._circuits or self._runs(branch)]
         measured_at = {
             frozenset(self._circuits[branch][:2]): self._measured_at(name, branch)
@@ -182,8 +191,7 @@ class BranchEditor:
         return replace(interface, branches=tuple(names)) if names else None
 
     def _measured_at(self, name: str, branch: Branch) -> int:
-        text, ends = spelling(name), self._circuits[branch][:2]
-        is_reversed = text.startswith("-")
-        if "-" in (bare := text.removeprefix("-")):
+        (bare, is_reversed), ends = signed_spelling(name), self._circuits[branch][:2]
+        if "-" in bare:
             is_reversed ^= int(bare.partition("-")[0]) != ends[0]
         return ends[is_reversed]
