@@ -9,7 +9,7 @@ from ceed_grid.grid.catalogue import typed_buses
 from ceed_grid.grid.net_interfaces import INTERFACES_KEY, keep_on_net, kept_on_net
 from ceed_grid.grid.tables import in_service, index_note
 from ceed_grid.model.adjustments import Adjustment, Freed
-from ceed_grid.model.changes import Change, Edits
+from ceed_grid.model.changes import REMOVE, Change, Edits
 from ceed_grid.model.errors import listing
 from ceed_grid.model.interfaces import Interface
 from ceed_grid.readers.changes.branches import BranchEditor
@@ -65,7 +65,7 @@ class Editor:
             self.edits = replace(self.edits, load_before_mw=loads_mw(self._net))
         rows = change_load(self._net, change, kind, name, self._ledger)
         buses = self._net.load.loc[rows, "bus"].tolist()
-        self._placed += [(change, buses)] if kind == "bus" and change.action != "remove" else []
+        self._placed += [(change, buses)] if kind == "bus" and change.action != REMOVE else []
         return [f"load:{row} at bus {bus}" for row, bus in zip(rows, buses, strict=True)]
 
     def _check_supply(self, was_dark: set[int]) -> None:

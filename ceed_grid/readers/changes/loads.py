@@ -7,7 +7,7 @@ import numpy as np
 from ceed_grid.grid.areas import bus_areas
 from ceed_grid.grid.tables import column, in_service
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.changes import ADD, REMOVE, SCALE, Change
+from ceed_grid.model.changes import ADD, REMOVE, SCALE, SET, Change
 from ceed_grid.model.errors import unknown
 from ceed_grid.readers.changes.ledger import Ledger
 from ceed_grid.readers.tables.cells import slug
@@ -29,7 +29,7 @@ def change_load(net: Any, change: Change, kind: str, name: str, ledger: Ledger) 
     buses = _buses(net, change, kind, name)
     there = net.load["bus"].isin(buses).to_numpy()
     is_known = in_service(net, "load") | [ledger.is_removed(("load", row)) for row in net.load.index]
-    if kind == "bus" and (change.action == ADD or (change.action == "set" and not (there & is_known).any())):
+    if kind == "bus" and (change.action == ADD or (change.action == SET and not (there & is_known).any())):
         import pandapower as pp
 
         rows = [int(pp.create_load(net, buses[0], *(change.values.get(field, 0.0) for field in _FIELDS)))]

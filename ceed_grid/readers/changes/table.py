@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ceed_grid.model.changes import ACTIONS, REMOVE, SCALE, Change, scenarios_of
+from ceed_grid.model.changes import ACTIONS, REMOVE, SCALE, SET, Change, scenarios_of
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.readers.source import MAX_CHANGES
 from ceed_grid.readers.tables.cells import aliases, slug
@@ -113,6 +113,6 @@ def _change(row: Row, values: dict[str, Any]) -> Change:
     change = Change(row.where, int(row.where.rpartition(" ")[2]), scenario, _action(row), element or "", values)
     if change.action == REMOVE and values:
         raise change.error(f"remove takes no fields, and this row gives {next(iter(values))}")
-    if change.action in ("set", SCALE) and not values:
+    if change.action in (SET, SCALE) and not values:
         raise change.error("it names no field to change")
     return change
