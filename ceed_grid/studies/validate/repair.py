@@ -82,7 +82,7 @@ def _aimed(study: Study, by: str, origin_mw: Array) -> Problem:
     problem, fleet = study.problem, study.problem.fleet
     counts, none = ~fleet.is_relief * 1.0, np.zeros(len(fleet))
     moves, weights = Moves(origin_mw, none, none, counts), {_MOVES: np.ones(len(fleet))}
-    curves, tie = {_MOVES: Curves.quadratic(none, none, none)}, 0.0
+    tie = 0.0
     if by == BY_COST:
         has_bids = np.isfinite(fleet.cost_up)
         up, down = np.nan_to_num(fleet.cost_up), np.nan_to_num(fleet.cost_down)
@@ -92,11 +92,11 @@ def _aimed(study: Study, by: str, origin_mw: Array) -> Problem:
         moves = Moves(origin_mw, up + tie * is_flat * counts, down + tie * is_flat * counts, none)
         weights[COST] = ~has_bids * 1.0
         if problem.horizon.is_open:
-            weights[CYCLING], curves[CYCLING] = has_bids * 1.0, curves[_MOVES]
+            weights[CYCLING] = has_bids * 1.0
     elif problem.horizon.is_open:  # twin units tie in MW, and would take turns at the cost of a start each time
         slope = replace(problem, objective=Objective({COST: none}, moves=moves)).typical_price
         weights[CYCLING] = np.full(len(fleet), _TIE * slope / _usual_switching_cost(fleet.cycling))
-        curves[CYCLING] = curves[_MOVES]
+    curves = {name: Curves.quadratic(none, none, none) for name in weights if name != COST}
     if problem.periods == 1:
         curves[_MOVES] = moves.as_curves(problem.horizon.committing & problem.horizon.is_open)
     cycling = replace(fleet.cycling, starts={**fleet.cycling.starts, CYCLING: fleet.cycling.starts[COST]})
