@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,14 @@ from ceed_grid.model.losses import LossFormula
 # Key under which a net carries its own --flow-limit default; the MATPOWER reader sets it.
 FLOW_LIMIT_KEY = "ceed_flow_limit"
 FILE_ROW = "matpower_row"  # the column in which the MATPOWER reader keeps each generator's and branch's row
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The network file as it was when the case was loaded, which a solved case is written into."""
+
+    path: Path
+    data: bytes = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +58,7 @@ class Case:
     uncorrected: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     interfaces: tuple[Interface, ...] = ()
     edits: Edits = field(default_factory=Edits)  # what --changes has done to it
+    origin: Origin | None = None
 
     @property
     def units(self) -> pd.DataFrame:

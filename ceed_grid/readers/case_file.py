@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ceed_grid.model.adjustments import OWN_SHUNTS, OWN_TAPS
+from ceed_grid.model.case import Origin
 from ceed_grid.model.changes import Edits
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.losses import LossFormula
@@ -52,6 +53,7 @@ class CaseFile:
     rates_by_fuel: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     dormant: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     edits: Edits = field(default_factory=Edits)
+    origin: Origin | None = None
 
     @property
     def fixed_loss_mw(self) -> float | None:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ceed_grid.grid.tables import index_note
-from ceed_grid.model.case import Case
+from ceed_grid.model.case import Case, Origin
 from ceed_grid.model.errors import CeedWarning, InputError, listing, unknown, warn
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.options import CASE_FILE_OPTIONS
@@ -137,6 +137,7 @@ def load_case(
         uncorrected={row.values["name"]: row.uncorrected for row in rows if row.uncorrected},
         dormant=dormant,
         edits=editor.edits,
+        origin=_origin(spec),
         notes=tuple(dict.fromkeys(notes)),
     )
     warn(loaded.notes)
@@ -221,6 +222,7 @@ def as_case_file(case: Case) -> CaseFile:
         rates_by_fuel=case.rates_by_fuel,
         dormant=case.dormant,
         edits=case.edits,
+        origin=case.origin,
     )
 
 
@@ -230,6 +232,12 @@ def _network(spec: CaseFile, notes: list[str]) -> Any:
     if isinstance(spec.network, Path):
         return formats.read_network(spec.network, notes)
     return copy.deepcopy(spec.network)
+
+
+def _origin(spec: CaseFile) -> Origin | None:
+    if isinstance(spec.network, Path):
+        return Origin(spec.network.resolve(), source.read_bytes(spec.network))
+    return spec.origin
 
 
 def _unit_tables(
