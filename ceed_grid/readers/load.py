@@ -21,6 +21,7 @@ from ceed_grid.readers.changes.table import chosen, read_changes
 from ceed_grid.readers.controls import read_controls
 from ceed_grid.readers.interfaces import read_interfaces
 from ceed_grid.readers.networks import formats, pandapower_fields
+from ceed_grid.readers.networks.psse.unchecked import as_freed
 from ceed_grid.readers.networks.stand_ins import remove_stand_ins
 from ceed_grid.readers.networks.unit_data import take_carried
 from ceed_grid.readers.pglib_uc import is_pglib_uc, read_pglib_uc
@@ -98,7 +99,7 @@ def load_case(
     replaced = _replaced(unit_tables[-1], len(listed)) if units is not None else set()
     formula = _formula(spec, listed, _unit_names(generators), editor, notes, left_out)
     if net is not None:
-        unchecked += pandapower_fields.unchecked(net)
+        unchecked += as_freed(pandapower_fields.unchecked(net), freed)
         notes += pandapower_fields.remarks(net)
     if factors:
         factors = in_measures(factors, measures)

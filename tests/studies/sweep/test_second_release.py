@@ -5,6 +5,7 @@ import re
 
 import pandas as pd
 import pytest
+from raw_files import circuit, machine, study_raw
 from samples import MATPOWER, ring, units, write
 
 import ceed_grid as cg
@@ -110,3 +111,28 @@ def test_a_case_with_mpc_if_is_still_known(tmp_path, number):
     assert Identity(case, "", "").differences(header) == []
     limited = cg.load_case(case, interfaces=[{"name": "a", "branches": "1-5", "max_mw": 5}])
     assert Identity(limited, "", "").differences(header) == ["case"]
+
+
+# A pump, and a placeholder for a rating: release 3716a3d read both otherwise.
+READ_OTHERWISE = {
+    "generator": [machine(1), machine(2, low_mw=-20, high_mw=0, q_mvar=(0, 80))],
+    "branch": [circuit(1, 2), circuit(2, 4), circuit(4, 7), "1,3,'1',0.01,0.1,0,200,250,1"],
+}
+
+
+@pytest.mark.parametrize(
+    ("records", "controls", "stored"),
+    [
+        ({}, None, "567077d396bc0a0a133ec95b9df21102cf2f69dffcf693486072d848f710b707"),
+        ({}, "taps,shunts", "220056867b2d6e168dacc407158da7b88540313861d6113269e6ea950a5dfd6e"),
+        (READ_OTHERWISE, None, "3941f275871d28480b3cca46591a6f23d9e95416b5f7e05d13d08e3e1fed796c"),
+    ],
+)
+def test_a_raw_file_is_still_known(tmp_path, records, controls, stored):
+    header = {"format": 1, "case": stored, "options": "", "scenarios": "", "columns": columns.terms()}
+    case = cg.load_case(write(tmp_path, "study.raw", study_raw(**records)), controls=controls)
+    assert Identity(case, "", "").differences(header) == []
+    edited = cg.load_case(
+        write(tmp_path, "study.raw", study_raw(**records).replace("60,20", "61,20")), controls=controls
+    )
+    assert Identity(edited, "", "").differences(header) == ["case"]

@@ -56,7 +56,7 @@ def read_matpower(path: Path, notes: list[str]) -> Any:
     return net
 
 
-def build_net(fields: Mapping[str, Any], where: str, notes: list[str]) -> Any:
+def build_net(fields: Mapping[str, Any], where: str, notes: list[str], *, has_dispatchable_loads: bool = True) -> Any:
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:
             raise InputError(f"{where}: not a MATPOWER case, since mpc.{name} is missing")
@@ -70,7 +70,7 @@ def build_net(fields: Mapping[str, Any], where: str, notes: list[str]) -> Any:
     bus["name"] = _names(fields, "bus_name", len(bus), where) or [str(label) for label in bus.index]
     gen["name"] = _names(fields, "gen_name", len(gen), where) or None
     gen["fuel"] = generator_fuels(fields, len(gen), notes)
-    gen["is_load"] = dispatchable_loads(gen, notes)
+    gen["is_load"] = dispatchable_loads(gen, notes) if has_dispatchable_loads else False
     gen["is_slack"] = gen.index.isin(choose_slacks(tables, where, notes, unchecked))
     gen["element"] = elements_of(gen)
     vm_pu = bus_setpoints(gen, notes)

@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ceed_grid.model.errors import InputError, listing
-from ceed_grid.readers.networks.psse.grid import ISOLATED, SWING_BUS, Branch, Grid, tap, voltage_pu
-from ceed_grid.readers.networks.psse.text import RawFile, Record
+from ceed_grid.readers.networks.psse.devices import check_energy, terminals, unknown_flows
+from ceed_grid.readers.networks.psse.grid import ISOLATED, SWING_BUS, Grid, tap, voltage_pu
+from ceed_grid.readers.networks.psse.text import RawFile
 
 MISMATCH_MVA = 0.5  # five times PSS/E's own tolerance
 ROUNDING_PU = 1e-5  # voltages are stored to five decimals
@@ -13,7 +15,7 @@ ROUNDING_PU = 1e-5  # voltages are stored to five decimals
 
 @dataclass(frozen=True)
 class Balance:
-    is_solved: bool
+    is_solved: bool  # so the stored voltages are the set-points
     device_mva: dict[int, complex]  # what DC lines, FACTS devices and induction machines take at each bus
 
 
@@ -23,7 +25,7 @@ def check_supply(raw: RawFile, grid: Grid, notes: list[str]) -> None:
     swings = {number for number in running if grid.buses[number].kind == SWING_BUS}
     if not swings:
         raise InputError(f"{raw.where}: no swing bus (type 3) has a generator in service")
-    islands = _groups(grid, [branch for branch in grid.branches if branch.is_on])
+    islands = _groups(grid, [(branch.from_bus, branch.to_bus) for branch in grid.branches if branch.is_on])
     dark = sorted(number for island in islands if not island & swings for number in island)
     if needy := [number for number in dark if number in running or grid.buses[number].load_mva]:
         raise InputError(
@@ -39,19 +41,21 @@ def check_supply(raw: RawFile, grid: Grid, notes: list[str]) -> None:
 
 
 def check_balance(raw: RawFile, grid: Grid, notes: list[str]) -> Balance:
-    devices = devices_by_kind(raw)
-    terminals = {bus for records in devices.values() for record in records for bus in _terminals(record, grid)}
-    surplus_mva, tolerance_mva = _surplus(grid)
+    """A mismatch refuses the file only where something that is not read could lie behind it."""
+    joined = [buses for _, buses in terminals(raw, grid)]
+    at_devices = {bus for buses in joined for bus in buses}
+    surplus_mva, rounding_mva = bus_surplus(grid)
     running = {machine.bus for machine in grid.machines if machine.is_on}
-    ties = [branch for branch in grid.branches if branch.is_on and branch.is_tie]
+    ties = [(branch.from_bus, branch.to_bus) for branch in grid.branches if branch.is_on and branch.is_tie]
     device_mva: dict[int, complex] = {}
+    tolerance_mva: dict[int, float] = {}
     unbalanced_mva: dict[int, float] = {}
     disturbed: set[int] = set()
     for group in _groups(grid, ties):
         surplus = sum(surplus_mva[number] for number in group)
-        tolerance = MISMATCH_MVA + sum(tolerance_mva[number] for number in group)
-        if group & terminals:
-            device_mva[min(group & terminals)] = surplus
+        tolerance = MISMATCH_MVA + sum(rounding_mva[number] for number in group)
+        if group & at_devices:
+            device_mva[min(group & at_devices)], tolerance_mva[min(group & at_devices)] = surplus, tolerance
         elif abs(surplus) > tolerance:
             disturbed |= group
             # A power flow sets a generator's Q and the swing's P anew, so those may be stale in a solved file.
@@ -59,61 +63,47 @@ def check_balance(raw: RawFile, grid: Grid, notes: list[str]) -> Balance:
             left_mva = 0.0 if is_swing else abs(surplus.real if group & running else surplus)
             if left_mva > tolerance:
                 unbalanced_mva[min(group)] = left_mva
+    if at_devices and not grid.has_angles:
+        raise unknown_flows(raw, "the file holds no solved voltages")
     if not unbalanced_mva:
+        if at_devices:
+            links = [ends for buses in joined for ends in pairwise(buses)]
+            check_energy(raw, grid, _groups(grid, ties + links), device_mva, tolerance_mva)
         return Balance(True, device_mva)
 
     worst = max(unbalanced_mva, key=unbalanced_mva.__getitem__)
     gap = f"at bus {listing(sorted(unbalanced_mva))}, by up to {unbalanced_mva[worst]:.3g} MVA at bus {worst}"
-    if terminals:
-        raise InputError(
-            f"{raw.where}: each {' and '.join(devices)} is held at the flow that the stored voltages give it, but "
-            f"those do not balance {gap}; solve the case and save it again, or take those devices out of service"
-        )
-    if not any(bus.va_degree for bus in grid.buses.values() if not bus.is_star):
+    if at_devices:
+        raise unknown_flows(raw, f"those do not balance {gap}")
+    if not grid.has_angles:
         notes.append("holds no solved voltages, so the conversion could not be checked against them")
-    elif suspects := _suspects(raw, set(unbalanced_mva), disturbed):
+        return Balance(False, {})
+    if raw.sections["substation"]:
         raise InputError(
-            f"{raw.where}: the stored voltages balance everywhere but round transformer {listing(suspects)} ({gap}), "
-            "so it was misread, or changed after the case was solved; solve the case and save it again"
+            f"{raw.where}: the stored voltages do not balance {gap}, and an open breaker in the substation data, which "
+            "is not read, may be the cause; solve the case and save it again without its substations"
         )
+    if suspects := _suspects(raw, set(unbalanced_mva), disturbed):
+        rest = f"they balance everywhere but round transformer {listing(suspects)}, which was probably changed later"
     else:
-        notes.append(
-            f"the stored voltages are not a solution of the file's own data: they do not balance {gap}; "
-            "the data is used as it stands, and the conversion could not be checked against them"
-        )
-    return Balance(False, {})
+        rest = "the conversion could not be checked against them"
+    notes.append(
+        f"the stored voltages are not a solution of the file's own data: they do not balance {gap}; "
+        f"the data is used as it stands, and {rest}"
+    )
+    return Balance(bool(suspects), {})
 
 
-def devices_by_kind(raw: RawFile) -> dict[str, list[Record]]:
-    """The devices in service that have no model here, and are held at their stored flows."""
-    dc_lines = [
-        record
-        for section in ("two-terminal dc", "vsc dc line", "multi-terminal dc")
-        for record in raw.sections[section]
-        if record.whole("stat", int(section == "vsc dc line"))  # the others are blocked by default
-    ]
-    kinds = {"DC line": dc_lines, "FACTS device": raw.running("facts")}
-    kinds["induction machine"] = raw.running("induction machine")
-    return {kind: records for kind, records in kinds.items() if records}
-
-
-def _terminals(record: Record, grid: Grid) -> list[int]:
-    buses = record.buses + [record.whole(name) for name in record.fields if name.startswith("converter")]
-    if lost := [bus for bus in buses if bus not in grid.buses]:
-        raise InputError(f"{record.where}: bus {lost[0]} of this device is not in the bus data")
-    return buses
-
-
-def _groups(grid: Grid, branches: list[Branch]) -> list[set[int]]:
-    """The buses in service, grouped as these branches join them."""
+def _groups(grid: Grid, links: list[tuple[int, int]]) -> list[set[int]]:
+    """The buses in service, grouped as these pairs join them."""
     import networkx as nx
 
-    graph = nx.Graph((branch.from_bus, branch.to_bus) for branch in branches)
+    graph = nx.Graph(links)
     graph.add_nodes_from(number for number, bus in grid.buses.items() if bus.kind != ISOLATED)
     return list(nx.connected_components(graph))
 
 
-def _surplus(grid: Grid) -> tuple[dict[int, complex], dict[int, float]]:
+def bus_surplus(grid: Grid) -> tuple[dict[int, complex], dict[int, float]]:
     """The MVA left over at each bus under the stored voltages, and how much of it their rounding may explain."""
     surplus_mva = {
         number: -bus.load_mva - bus.shunt_mva.conjugate() * bus.vm_pu**2 for number, bus in grid.buses.items()
@@ -133,10 +123,7 @@ def _surplus(grid: Grid) -> tuple[dict[int, complex], dict[int, float]]:
 
 
 def _suspects(raw: RawFile, unbalanced: set[int], disturbed: set[int]) -> list[str]:
-    """The transformers that alone would explain every mismatch.
-
-    All other values were compared with the file, but a transformer's are converted between bases.
-    """
+    """The transformers that alone would explain every mismatch, as a tap does that moved after the case was solved."""
     suspects = [record for record in raw.running("transformer") if len(disturbed.intersection(record.buses)) > 1]
     explained = unbalanced <= {bus for record in suspects for bus in record.buses}
     return [record.label for record in suspects] if explained else []

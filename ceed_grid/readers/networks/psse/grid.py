@@ -11,6 +11,7 @@ import numpy as np
 from ceed_grid.model.errors import InputError
 from ceed_grid.readers.networks.psse.library import Element, Elements
 from ceed_grid.readers.networks.psse.text import RawFile, Record
+from ceed_grid.readers.networks.psse.windings import Corrections, ratio_pu
 
 LOAD_BUS, GENERATOR_BUS, SWING_BUS, ISOLATED = 1, 2, 3, 4
 ZERO_IMPEDANCE_PU = 1e-4  # PSS/E solves the ends of a line with no more reactance, and no resistance, as one bus
@@ -47,6 +48,8 @@ class Branch:
     b_pu: float = 0.0
     ratio: float = 1.0
     shift_degree: float = 0.0
+    winding: int = 0  # of a transformer: the one at the from end
+    magnetising_pu: complex = 0j  # which `Bus.shunt_mva` of the from end includes
 
     @property
     def is_tie(self) -> bool:
@@ -68,11 +71,17 @@ class Grid:
     def __init__(self, raw: RawFile, elements: Elements) -> None:
         self.base_mva = raw.base_mva
         self.buses = {bus["id"]: _bus(record) for record, bus in elements.buses}
+        self.base_kv = {number: bus.kv for number, bus in self.buses.items()}
         self.branches: list[Branch] = []
+        self._corrections = Corrections(raw)
         self.machines = [self._machine(record) for record, _ in elements.generators]
-        for record, load in elements.loads:
-            bus = self.buses[load["bus"]]
-            bus.load_mva += record.is_on * _load_mva(record, load, bus.vm_pu)
+        self.loads = [
+            (record, _load_mva(record, load, self.buses[load["bus"]].vm_pu))
+            for record, load in elements.loads
+            if record.is_on
+        ]
+        for record, mva in self.loads:
+            self.buses[record.buses[0]].load_mva += mva
         for record, shunt in elements.shunts:
             self.buses[shunt["bus"]].shunt_mva += record.is_on * complex(shunt["g"], shunt["b"])
         for record, line in elements.lines:
@@ -83,6 +92,11 @@ class Grid:
             self._add_two_winding(record, transformer)
         for star, (record, transformer) in enumerate(elements.three_windings, max(self.buses) + 1):
             self._add_three_winding(record, transformer, star)
+
+    @property
+    def has_angles(self) -> bool:
+        """False for a flat start."""
+        return any(bus.va_degree for bus in self.buses.values() if not bus.is_star)
 
     def fields(self, is_solved: bool) -> dict[str, Any]:
         """The MATPOWER case."""
@@ -137,35 +151,34 @@ class Grid:
 
     def _add_line(self, record: Record, z_pu: complex) -> None:
         from_bus, to_bus = record.buses
-        if not z_pu.real and abs(z_pu) <= ZERO_IMPEDANCE_PU:
+        ratio, shift_degree = record.number("windv1"), record.number("ang1")  # only in the oldest format
+        if not z_pu.real and abs(z_pu) <= ZERO_IMPEDANCE_PU and not ratio:
             z_pu = 0j
         ratings_mva = [record.number(f"rate{k}") for k in (1, 2, 3)]
         shunts_pu = (complex(record.number(f"g{end}"), record.number(f"b{end}")) for end in "ij")
-        self._add(Branch(record, from_bus, to_bus, z_pu, ratings_mva, record.is_on, record.number("b")), *shunts_pu)
+        branch = Branch(record, from_bus, to_bus, z_pu, ratings_mva, record.is_on, record.number("b"))
+        branch.ratio, branch.shift_degree, branch.winding = ratio or 1.0, shift_degree, int(bool(ratio))
+        self._add(branch, *shunts_pu)
 
     def _add_two_winding(self, record: Record, transformer: Element) -> None:
-        factor = _correction(
-            transformer["extras"].get("impedance_correction"), transformer["tap"], transformer["shift"]
-        )
+        factor = self._corrections.factor(record, 1, ratio_pu(record, 1, self.base_kv), transformer["shift"])
         z_pu = complex(transformer["r"], transformer["x"]) * factor
         branch = Branch(record, transformer["from"], transformer["to"], z_pu, _ratings_mva(transformer), record.is_on)
         branch.ratio, branch.shift_degree = transformer["tap"] or 1.0, transformer["shift"]
         # powerio puts the magnetising admittance behind the tap.
         charging = transformer.get("charging") or {"g_fr": 0.0, "b_fr": 0.0}
-        self._add(branch, complex(charging["g_fr"], charging["b_fr"]) / branch.ratio**2)
+        branch.winding, branch.magnetising_pu = 1, complex(charging["g_fr"], charging["b_fr"]) / branch.ratio**2
+        self._add(branch, branch.magnetising_pu)
 
     def _add_three_winding(self, record: Record, transformer: Element, star: int) -> None:
         windings = transformer["windings"]
-        tables = transformer["extras"].get("impedance_correction") or [None] * 3
         # ZCOD 1 corrects the impedances between pairs of buses, by the ratio and angle between their windings.
         corrects_pairs = record.whole("zcod") == 1
         settings = [(winding["tap"], winding["shift"]) for winding in windings]
-        if not all(ratio > 0 for ratio, _ in settings):
-            raise InputError(f"{record.where}: a winding's ratio must be positive")
         if corrects_pairs:
             pairs = [(settings[near], settings[far]) for near, far in ((0, 1), (1, 2), (0, 2))]
             settings = [(near[0] / far[0], near[1] - far[1]) for near, far in pairs]
-        factors = np.array([_correction(table, *setting) for table, setting in zip(tables, settings, strict=True)])
+        factors = np.array([self._corrections.factor(record, k, *setting) for k, setting in enumerate(settings, 1)])
         z12, z23, z31 = np.array([complex(z["r"], z["x"]) for z in transformer["z"]]) * factors**corrects_pairs
         legs_pu = np.array([z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12]) / 2 * factors ** (not corrects_pairs)
 
@@ -177,7 +190,7 @@ class Grid:
         for k, (winding, z_pu) in enumerate(zip(windings, legs_pu, strict=True), 1):
             is_on = record.is_on and _WINDING_OUT.get(record.whole("stat", 1)) != k
             branch = Branch(record, winding["bus"], star, complex(z_pu), _ratings_mva(winding), is_on)
-            branch.ratio, branch.shift_degree = winding["tap"], winding["shift"]
+            branch.ratio, branch.shift_degree, branch.winding = winding["tap"], winding["shift"], k
             self._add(branch, complex(transformer["mag_g"], transformer["mag_b"]) if k == 1 else 0j)
         if legs := [leg for leg in self.branches[-3:] if leg.is_on]:
             self._settle_star(self.buses[star], legs)
@@ -233,16 +246,6 @@ def _limits(record: Record, lower: str, upper: str) -> tuple[float, float]:
 
 def _ratings_mva(element: Element) -> list[float]:
     return [element[f"rate_{letter}"] for letter in "abc"]
-
-
-def _correction(table: Element | None, ratio: float, shift_degree: float) -> complex:
-    """The factor that an impedance correction table gives at the saved ratio or angle."""
-    if not table:
-        return 1.0
-    points = sorted(table["points"], key=lambda point: point["value"])
-    factors = [complex(point["factor_re"], point["factor_im"]) for point in points]
-    saved = ratio if table["variable"] == "ratio" else shift_degree
-    return complex(np.interp(saved, [point["value"] for point in points], factors))
 
 
 def _bus_row(number: int, bus: Bus) -> list[float]:

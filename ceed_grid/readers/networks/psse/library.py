@@ -8,17 +8,21 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ceed_grid.model.errors import InputError
+from ceed_grid.readers.networks.psse.layouts import TEXTS, layout_of
 from ceed_grid.readers.networks.psse.text import RawFile, Record
+from ceed_grid.readers.networks.psse.windings import ratio_pu
 
 Element = dict[str, Any]
 Pairs = list[tuple[Record, Element]]
 _SECTIONS = (
     *("bus", "load", "fixed shunt", "generator", "branch", "system switching device", "transformer"),
-    *("impedance correction", "switched shunt"),
+    "switched shunt",
 )
+_LEAST_REVISION = 33  # an older file reaches powerio as this one
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ def read_elements(raw: RawFile) -> Elements:
     model, sections = _parse(raw), raw.sections
     two, three = ([record for record in sections["transformer"] if len(record.buses) == n] for n in (2, 3))
     shunts = sections["fixed shunt"] + sections["switched shunt"]
+    base_kv = {record.whole("i"): record.number("baskv") for record in sections["bus"]}
     line_count = len(sections["branch"])
     # A transformer with one winding out comes wrapped.
     stars = [element.get("value", element) for element in model["transformers_3w"]]
@@ -48,8 +53,8 @@ def read_elements(raw: RawFile) -> Elements:
         shunts=_paired(raw, "shunts", shunts, model["shunts"], _shunt),
         generators=_paired(raw, "generators", sections["generator"], model["generators"], _generator),
         lines=_paired(raw, "branches", sections["branch"], model["branches"][:line_count], _line),
-        two_windings=_paired(raw, "transformers", two, model["branches"][line_count:], _two_winding),
-        three_windings=_paired(raw, "three-winding transformers", three, stars, _three_winding),
+        two_windings=_paired(raw, "transformers", two, model["branches"][line_count:], partial(_two_winding, base_kv)),
+        three_windings=_paired(raw, "three-winding transformers", three, stars, partial(_three_winding, base_kv)),
     )
 
 
@@ -67,7 +72,7 @@ def _check_buses(raw: RawFile) -> None:
         raise InputError(f"{raw.where}: has no buses")
     for section, records in raw.sections.items():
         ends = "ij" if section in ("branch", "system switching device", "transformer") else "i"
-        for record in records if section in _SECTIONS and section != "impedance correction" else ():
+        for record in records if section in _SECTIONS else ():
             for bus in [*(abs(record.whole(end)) for end in ends), *record.buses]:
                 if bus not in known:
                     raise InputError(f"{record.where}: bus {bus} of this {section} is not in the bus data")
@@ -88,29 +93,31 @@ def _parse(raw: RawFile) -> Element:
 
 def _plain_text(raw: RawFile) -> str:
     """powerio finds a section by the comment before it, which is optional, so it gets the file in a regular form."""
-    lines = [f"0, {raw.base_mva}, {raw.revision}, 0, 0, 60", "title", "title"]
-    previous = "system-wide"
+    revision, previous = max(raw.revision, _LEAST_REVISION), "system-wide"
+    lines = [f"0, {raw.base_mva}, {revision}, 0, 0, 60", "title", "title"]
     for section in _SECTIONS:
         if section != "system switching device":  # these are read from the file, with all their ratings
             lines.append(f"0 / END OF {previous} DATA, BEGIN {section} DATA".upper())
-            for record in raw.sections[section]:
-                first, *rest = record.lines
-                if section == "branch":
-                    first = _plain_branch(record, raw.revision)
-                lines += [",".join(cells) for cells in (first, *rest)]
+            lines += [line for record in raw.sections[section] for line in _plain_lines(record, section, revision)]
             previous = section
     return "\n".join([*lines, f"0 / END OF {previous.upper()} DATA", "Q", ""])
 
 
-def _plain_branch(record: Record, revision: int) -> list[str]:
-    """powerio tells a branch's layout by its length, so the cells that the file leaves to their defaults are added."""
-    cells = [*map(str, record.buses), *record.lines[0][2:]]
-    if revision < 34:
-        return cells
-    if record.fields.get("name", "")[:1].isdigit():
-        raise InputError(f"{record.where}: a branch of revision {revision} has a quoted name after B, not a number")
-    defaults = ["", "", "'1'", "0", "0", "0", "''", *["0"] * 16, "1", "1", "0", "1", "1"]
-    return cells + defaults[len(cells) :]
+def _plain_lines(record: Record, section: str, revision: int) -> list[str]:
+    """Without names, which powerio may misquote, and without correction tables, which it takes for angles."""
+    layout = layout_of(section, revision)[: len(record.lines)]
+    cells = {name: cell for name, cell in record.fields.items() if name not in TEXTS and not name.startswith("tab")}
+    cells |= {"id": "'1'", "name": "'x'", "rmidnt": "''"}
+    if section == "branch":  # powerio tells its layout by its length
+        if record.fields.get("name", "")[:1].isdigit():
+            raise InputError(f"{record.where}: a branch of revision {revision} has a quoted name after B, not a number")
+        cells = (
+            dict.fromkeys(layout[0], "0") | {"stat": "1"} | cells | dict(zip("ij", map(str, record.buses), strict=True))
+        )
+    elif section in ("load", "fixed shunt", "switched shunt"):  # an old revision has no status for these
+        cells = {"stat": "1"} | cells
+    lines = [",".join(cells.get(name, "") for name in names).rstrip(",") or "," for names in layout]
+    return [lines[0] + ",1,0,1,1"] if section == "branch" else lines
 
 
 # Each check gives, by the field's name, the file's value and the library's.
@@ -126,7 +133,8 @@ def _paired(
     for record, element in pairs:
         for name, (written, read) in check(record, element).items():
             if not math.isclose(written, read, rel_tol=1e-9, abs_tol=1e-9):
-                raise InputError(f"{record.where}: {name.upper()} is {written:g}, but powerio read {read:g}")
+                what = name if name.startswith("the ") else name.upper()
+                raise InputError(f"{record.where}: {what} is {written:g}, but powerio read {read:g}")
     return pairs
 
 
@@ -170,14 +178,24 @@ def _line(record: Record, line: Element) -> Check:
     return _ends(record, [line["from"], line["to"]]) | copied | charging | _status(record, line)
 
 
-def _two_winding(record: Record, branch: Element) -> Check:
+def _two_winding(base_kv: dict[int, float], record: Record, branch: Element) -> Check:
+    first, second = _ratios_pu(record, base_kv)
     copied = _same(record, branch, ang1="shift", rate1_1="rate_a", rate2_1="rate_b", rate3_1="rate_c")
+    copied[f"the ratio of transformer {record.label}"] = first / second, branch["tap"] or 1.0
     return _ends(record, [branch["from"], branch["to"]]) | copied | _status(record, branch)
 
 
-def _three_winding(record: Record, transformer: Element) -> Check:
+def _three_winding(base_kv: dict[int, float], record: Record, transformer: Element) -> Check:
     check = _ends(record, [winding["bus"] for winding in transformer["windings"]])
     for k, winding in enumerate(transformer["windings"], 1):
         names = {f"ang{k}": "shift", f"rate1_{k}": "rate_a", f"rate2_{k}": "rate_b", f"rate3_{k}": "rate_c"}
         check |= _same(record, winding, **names)
+        check[f"the ratio of winding {k}"] = _ratios_pu(record, base_kv)[k - 1], winding["tap"]
     return check
+
+
+def _ratios_pu(record: Record, base_kv: dict[int, float]) -> list[float]:
+    ratios = [ratio_pu(record, winding, base_kv) for winding in range(1, len(record.buses) + 1)]
+    if min(ratios) <= 0:
+        raise InputError(f"{record.where}: a winding's ratio must be positive")
+    return ratios

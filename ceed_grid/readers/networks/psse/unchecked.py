@@ -2,10 +2,19 @@
 
 from collections.abc import Iterable
 
+from ceed_grid.model.adjustments import OWN_SHUNTS, OWN_TAPS, Freed
 from ceed_grid.model.errors import listing
-from ceed_grid.readers.networks.psse.balance import devices_by_kind
+from ceed_grid.readers.networks.psse.devices import devices_by_kind
 from ceed_grid.readers.networks.psse.grid import Grid
 from ceed_grid.readers.networks.psse.text import RawFile, Record
+
+_SHUNT, _TAP, _HELD = "the switched shunt at bus ", "the tap or phase control of transformer ", " is held as saved"
+
+
+def as_freed(sentences: list[str], freed: Freed) -> list[str]:
+    """What is left to say of the taps and shunts that --controls moves."""
+    starts = tuple(start for word, start in ((OWN_SHUNTS, _SHUNT), (OWN_TAPS, _TAP)) if word in freed)
+    return [x.replace(_HELD, " does not keep to its own band") if x.startswith(starts) else x for x in sentences]
 
 
 def unchecked_parts(raw: RawFile, grid: Grid) -> list[str]:
@@ -24,12 +33,11 @@ def unchecked_parts(raw: RawFile, grid: Grid) -> list[str]:
         "the voltage-dependent load at bus {} is held at what it takes at the stored voltage": _having(
             raw.running("load"), "ip iq yp yq"
         ),
-        "the switched shunt at bus {} is held as saved": (
-            record.label for record in raw.running("switched shunt") if record.whole("modsw", 1)
-        ),
-        "the tap or phase control of transformer {} is held as saved": (
-            record.label for record in transformers if any(record.whole(f"cod{k}") > 0 for k in (1, 2, 3))
-        ),
+        _SHUNT + "{}" + _HELD: (record.label for record in raw.running("switched shunt") if record.whole("modsw", 1)),
+        _TAP + "{}" + _HELD: [
+            *(record.label for record in transformers if any(record.whole(f"cod{k}") > 0 for k in (1, 2, 3))),
+            *(record.label for record in raw.sections["transformer adjustment"]),
+        ],
         "the end shunts or magnetising of branch {} sit on the buses, outside its loading and its outage": _having(
             lines + transformers, "gi bi gj bj mag1 mag2"
         ),

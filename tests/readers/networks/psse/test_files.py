@@ -1,15 +1,13 @@
 """PSS/E RAW files: what arrives in the net, what is listed as unchecked, and what is refused."""
 
-import cmath
 import io
-import math
 import re
 import zipfile
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
+from raw_files import assert_solved, injections_mva, machine, plain_raw, raw, read, voltage_error_pu
 from samples import benchmark, write
 
 import ceed_grid as cg
@@ -17,103 +15,6 @@ from ceed_grid.readers.networks import formats
 from ceed_grid.readers.networks.psse import library
 from ceed_grid.readers.networks.psse.text import split_raw
 from ceed_grid.studies.init import write_case
-
-VOLTAGES = {1: (1.03, 0.0), 2: (1.02, -1.0), 3: (0.99, -4.0), 4: (0.97, -7.0), 5: (0.98, -6.0)}
-KV = {1: 230, 2: 230, 3: 230, 4: 110, 5: 20}
-LINES = [(1, 2, 0.01, 0.08, 0.04, "120,130,150"), (1, 3, 0.02, 0.1, 0.02, "200,0,0"), (2, 3, 0.02, 0.12, 0, "9999,0,0")]
-STAR = [(3, 1.01, 0.002 + 0.1j), (4, 0.98, 0.003 + 0.2j), (5, 1.0, 0.004 + 0.3j)]  # bus, ratio, leg
-SECTIONS = [
-    *("bus", "load", "fixed shunt", "generator", "branch", "system switching device", "transformer", "area"),
-    *("two-terminal dc", "vsc dc line", "impedance correction", "multi-terminal dc", "multi-section line", "zone"),
-    *("inter-area transfer", "owner", "facts device", "switched shunt", "gne"),
-]
-
-
-def injections_mva():
-    """What each bus feeds the branches at VOLTAGES, from PSS/E's own circuits, so that the file is a solved one."""
-    v = {bus: cmath.rect(vm, math.radians(va)) for bus, (vm, va) in VOLTAGES.items()}
-    current = dict.fromkeys(v, 0j)
-    for i, j, r, x, b, _ in LINES:
-        for near, far in ((i, j), (j, i)):
-            current[near] += (v[near] - v[far]) / complex(r, x) + 0.5j * b * v[near]
-    # A ratio at each end of the impedance, whose table gives 1.1 at this tap, and magnetising at the first bus.
-    t1, t2, z = cmath.rect(1.05, math.radians(2)), 1.02, 1.1 * (0.002 + 0.05j) * 100 / 50
-    through = (v[3] / t1 - v[4] / t2) / z
-    current[3] += through / t1.conjugate() + (0.01 - 0.03j) * v[3]
-    current[4] -= through / t2
-    star = sum(v[bus] / ratio / leg for bus, ratio, leg in STAR) / sum(1 / leg for *_, leg in STAR)
-    for bus, ratio, leg in STAR:
-        current[bus] += (v[bus] / ratio - star) / leg / ratio
-    current[3] += (0.005 - 0.02j) * v[3]
-    return {bus: 100 * v[bus] * current[bus].conjugate() for bus in v}
-
-
-def raw(revision=33, comments=True, **more):
-    """A solved case of five buses. Keywords add records to a section."""
-
-    def since(first, text):
-        return text if revision >= first else ""
-
-    fed, nine_more, late = injections_mva(), since(34, ",0" * 9), since(35, "0,")
-    line_name = since(34, "'N',")
-    load = {bus: -fed[bus] for bus in (3, 4, 5)}
-    load[3] -= (10 + 4j) * 0.99 + (20 + 6j) * 0.99**2  # the voltage-dependent parts
-    load[4] += 15j * 0.97**2  # the fixed shunt
-    load[5] += 5j * 0.98**2  # the switched shunt
-    pairs = [STAR[k][2] + STAR[(k + 1) % 3][2] for k in range(3)]
-    records = {
-        "bus": [
-            f"{bus},'B/{bus}, x  ',{KV[bus]},{ {1: 3, 2: 2}.get(bus, 1) },1,1,1,{vm},{va}"
-            + since(33, ",1.06,0.94,1.08,0.92")
-            for bus, (vm, va) in VOLTAGES.items()
-        ],
-        "load": [
-            f"3,'1',1,1,1,{load[3].real},{load[3].imag},10,4,20,-6",
-            *(f"{bus},'1',1,1,1,{load[bus].real},{load[bus].imag}" for bus in (4, 5)),
-            "4,'2',0,1,1,500,100",
-        ],
-        "fixed shunt": ["4,'1',1,0,15"],
-        "generator": [
-            f"1,'1',{fed[1].real},{fed[1].imag},9999,-9999,1.03,0,{late}100,0,1,0,0,1,1,100,250,0",
-            f"2,'A',{fed[2].real},{fed[2].imag},80,-40,1.0,3,{late}100,0,1,0,0,1,1,100,150,10",
-            f"2,'B',30,0,80,-40,1.02,0,{late}100,0,1,0,0,1,0,100,9999,-9999",
-        ],
-        "branch": [f"{i},{j},'1',{r},{x},{b},{line_name}{mva}{nine_more}" for i, j, r, x, b, mva in LINES],
-        "transformer": [
-            "3,4,0,'1',2,2,1,0.01,-0.03,2,'T',1",
-            "0.002,0.05,50",
-            f"{1.05 * 230},0,2,90,100,110{nine_more},1,4,{late}260,200,1.05,0.95,33,1",
-            f"{1.02 * 110},0",
-            "3,4,5,'1',1,1,1,0.005,-0.02,2,'T3',1",
-            ",".join(f"{z.real},{z.imag},100" for z in pairs),
-            *(f"{ratio},0,0,{10 * bus + 40},0,0" for bus, ratio, _ in STAR),
-        ],
-        "impedance correction": ["1,1.0,1.0,0,1.1,1.2,0,0,0,0" if revision >= 34 else "1,1.0,1.0,1.1,1.2"],
-        "switched shunt": [f"5,{since(35, '1,')}1,0,1,1.05,0.95,0,{late}100,' ',5,{since(35, '1,')}2,5"],
-    }
-    lines = [f"0,100,{revision},0,0,60 / a comment", "A title", ""]
-    lines += ["@! solver settings", "GENERAL,THRSHZ=0.0001", "0"] * (revision >= 35)
-    order = [name for name in SECTIONS if revision >= 34 or name != "system switching device"]
-    for name, following in zip(order, [*order[1:], "no more"], strict=True):
-        lines += records.get(name, []) + more.get(re.sub("[ -]", "_", name), [])
-        lines.append(f"0 / END OF {name} DATA, BEGIN {following} DATA".upper() if comments else "0")
-    return "\n".join([*lines, "Q", ""])
-
-
-def read(folder, text, name="small.raw"):
-    notes = []
-    return formats.read_network(write(folder, name, text), notes), " | ".join(notes)
-
-
-def voltage_error_pu(net, stored):
-    pp.runpp(net, numba=False, lightsim2grid=False)
-    return (net.res_bus["vm_pu"] - pd.Series(stored)).abs().max()
-
-
-def assert_solved(net, notes):
-    assert "not a solution" not in notes
-    assert voltage_error_pu(net, {bus: vm for bus, (vm, _) in VOLTAGES.items()}) < 1e-6
-    assert net.res_bus["va_degree"][list(VOLTAGES)].tolist() == pytest.approx([0, -1, -4, -7, -6], abs=1e-4)
 
 
 @pytest.mark.sampled(every=4)
@@ -188,15 +89,88 @@ def test_a_file_edited_after_its_solution_loads_with_a_note(tmp_path):
     assert net.load["p_mw"].sum() == pytest.approx(12 - sum(injections_mva()[bus].real for bus in (3, 4, 5)))
 
 
+def test_a_tap_that_moved_after_the_solution_is_a_warning_that_names_the_worst_bus(tmp_path):
+    text = raw().replace(f"{1.05 * 230},0,2", f"{1.06 * 230},0,2").replace("-9999,1.03,", "-9999,1.01,")
+    with pytest.warns(cg.CeedWarning, match=r"by up to .* MVA at bus [34].*everywhere but round transformer 3-4"):
+        case = cg.load_case(write(tmp_path, "small.raw", text))
+    assert case.net.ext_grid["vm_pu"].tolist() == [1.03]  # the stored voltage, and not VS
+
+
+def test_a_whole_case_that_is_marked_as_changes(tmp_path):
+    net, notes = read(tmp_path, raw().replace("0,100,33", "1,100,33"))
+    assert "IC is not 0" in notes
+    assert_solved(net, notes)
+
+
+@pytest.mark.parametrize(
+    ("written", "name"),
+    [("'O''HARE'", "O'HARE"), ("'O'HARE, 2'", "O'HARE, 2"), ('"A ""B"""', 'A "B"'), ("'JOES'''", "JOES'"), ("''", "4")],
+)
+def test_quotes_inside_a_name(tmp_path, written, name):
+    text = raw().replace("'B/4, x  '", written).replace("'T3'", written).replace("0.01,0.08", "1.0D-2,8.d-2")
+    net, notes = read(tmp_path, text)
+    assert net.bus.at[4, "name"] == name
+    assert_solved(net, notes)
+
+
+@pytest.mark.parametrize(
+    ("revision", "code", "table", "factor"),
+    [
+        (35, 3, ["1,-30,2,0,-25,2,0,-20,2,0,-15,1.5,0,-10,1.3,0,-5,1.1,0", "0,1,0,4,2,0,0,0,0"], 1.5),
+        (35, 3, ["1,-30,2,0,-25,2,0,-20,2,0,-15,1.5,0,-10,1.3,0,10,2.3,0", "2,1,1,0,1.1,9,0"], 1.9),
+        (35, 0, ["1,0,1,0,4,2,0,0,0,0"], 1.5),
+        (33, 0, ["1,1.0,1.0,1.1,1.4"], 1.2),
+        (33, 1, ["1,0.4,1.0,2.0,2.6"], 1.65),
+    ],
+)
+def test_a_correction_table_goes_by_ratio_or_by_angle(tmp_path, revision, code, table, factor):
+    """The winding stands at a ratio of 1.05 and 2 degrees."""
+    text = re.sub(r"(?<=BEGIN IMPEDANCE CORRECTION DATA\n).*", "\n".join(table), raw(revision))
+    net, _ = read(tmp_path, re.sub(r",1,4,((0,)?260)", rf",{code},4,\1", text))
+    plain, _ = read(tmp_path, raw(revision))
+    assert net.trafo.at[0, "vk_percent"] / plain.trafo.at[0, "vk_percent"] == pytest.approx(factor / 1.1)
+
+
+def two_buses(tmp_path, second, ratings="80,0,0"):
+    buses = ["1,'A',230,3,1,1,1,1,0,1.01,0.99", "2,'B',230,2,1,1,1,1,0,1.05,0.98"]
+    records = {"load": ["2,'1',1,1,1,50,40"], "branch": [f"1,2,'1',0.01,0.2,0,{ratings}"]}
+    return cg.load_case(write(tmp_path, "two.raw", plain_raw(bus=buses, generator=[machine(1), second], **records)))
+
+
+def test_a_pump_takes_any_q_within_its_limits(tmp_path):
+    case = two_buses(tmp_path, machine(2, low_mw=-20, high_mw=0, q_mvar=(0, 80)))
+    pump = cg.solve(case, units=case.units.assign(cost_c1=[30.0, 10.0])).units.iloc[1]
+    assert pump["p_mw"] == pytest.approx(0, abs=1e-4)
+    assert pump["q_mvar"] > 30
+
+
+def test_crossed_mw_limits_hold_a_machine_at_its_output(tmp_path):
+    case = two_buses(tmp_path, machine(2, p_mw=-9, low_mw=0, high_mw=-9))
+    assert case.units.loc[1, ["p_min_mw", "p_max_mw"]].tolist() == [-9, -9]
+    assert any("G2_1 has PT below PB" in note for note in case.notes)
+    assert any("MW limits of generator G2_1" in item for item in case.unchecked)
+
+
+@pytest.mark.parametrize(
+    ("ratings", "percent", "is_unchecked"), [("80,100,1", 125, True), ("80,100,60", 75, False), ("0.8,0,1", 125, False)]
+)
+def test_an_emergency_rating_of_one_is_a_placeholder(tmp_path, ratings, percent, is_unchecked):
+    case = two_buses(tmp_path, machine(2), ratings)
+    assert case.net.line.at[0, "max_loading_percent_nminus1"] == pytest.approx(percent)
+    assert any("rating of 1 MVA on branch 1-2" in item for item in case.unchecked) == is_unchecked
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("", "not a PSS/E RAW file"),
         ("name,p_max_mw\nA,1\n", "not a PSS/E RAW file"),
-        (raw().replace("0,100,33", "0,100,31"), "revision 31; revisions 32 to 35 are read"),
+        (raw().replace("0,100,33", "0,100,28"), "revision 28; revisions 29 to 35 are read"),
         (raw().replace("0,100,33", "0,100,36"), "revision 36"),
-        (raw().replace("0,100,33,0,0,60", "0,100"), "30 or older"),
-        (raw().replace("0,100,33", "1,100,33"), "changes to another case"),
+        (raw().replace("0,100,33,0,0,60", "0,100"), "names no revision, and has the records of none that is read"),
+        (plain_raw("1,100,33", load=["3,'1',1,1,1,5,0"]), "IC is not 0.*only changes to another case"),
+        (raw().replace("33,1\n", "33,4\n"), "line 25: TAB1 names impedance correction table 4, which the file lacks"),
+        (raw().replace("1,1.0,1.0,1.1,1.2", "1,1.0,-1.0"), "needs points with positive factors"),
         (raw().partition("0 / END OF BRANCH")[0], "ends in the branch data"),
         (raw().partition("0.002,0.05,50")[0], "ends inside this transformer"),
         (raw().replace("0.01,0.08", "0.01,abc"), r"line 21: X is 'abc'"),
@@ -205,7 +179,13 @@ def test_a_file_edited_after_its_solution_loads_with_a_note(tmp_path):
         (raw(branch=["2,2,'1',0,0.1"]), "joins a bus to itself"),
         (raw(bus=["8,'far',20"], load=["8,'1',1,1,1,5,0"]), "bus 8 has load or generation, but no AC path"),
         (raw().replace("230,3,1", "230,2,1"), "no swing bus"),
-        (raw().replace("0.002,0.05,50", "0.002,0.05,100"), "everywhere but round transformer 3-4"),
+        (
+            raw(35, load=["5,'2',1,1,1,12,0"]).replace("\nQ", "\n0\n1,'S'\nQ"),
+            "at bus 5.*breaker in the substation data",
+        ),
+        (raw(**DC_LINE | {"load": ["4,'9',1,1,1,30,0"]}), "the devices at bus 3, 4 would make 30 MW"),
+        (raw(**DC_LINE | {"load": ["4,'9',1,1,1,-30,0"]}), "the devices at bus 3, 4 would lose 30 MW"),
+        (re.sub(r",-[1467]\.0,1\.06", ",0,1.06", raw(**DC_LINE)), "each DC line .* holds no solved voltages"),
         (raw(**DC_LINE | {"load": ["5,'2',1,1,1,12,0"]}), "each DC line is held .* do not balance at bus 5"),
         (raw(34).replace("'N',", ""), "has a quoted name after B"),
         (raw(gne=["'X','MODEL',1,3"]), "GNE device"),
@@ -224,7 +204,7 @@ def test_refusals(tmp_path, text, cause):
         (lambda model: model["transformers_3w"].pop(), "1 three-winding transformers, but powerio read 0"),
         (lambda model: model["generators"][1].update(pmax=15), "PT is 150, but powerio read 15"),
         (lambda model: model["branches"][0].update(to=3), "J is 2, but powerio read 3"),
-        (lambda model: model["branches"][3].update(tap=1.0), "round transformer 3-4"),
+        (lambda model: model["branches"][3].update(tap=1.0), "ratio of transformer 3-4 is 1.02941, but powerio read 1"),
     ],
 )
 def test_a_mangled_net_is_refused(tmp_path, monkeypatch, mangle, cause):
@@ -275,7 +255,13 @@ def test_a_workbook_named_zip_is_a_table(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["ACTIVSg200.RAW", "IEEE_14_bus_rev35.raw", "case73.raw", "sample_v35.raw"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("ACTIVSg200.RAW", "IEEE_14_bus_rev35.raw", "case73.raw", "sample_v35.raw", "118_PTIv33.raw"),
+        *("go_c2_scenario_01.raw", "ieee30/IEEE 30 bus.RAW"),
+    ],
+)
 def test_other_tools_files(name):
     path = benchmark(f"../peers/psse/{name}")
     stored = {bus.whole("i"): bus.number("vm") for bus in split_raw(path.read_text(), name).sections["bus"]}
@@ -283,7 +269,13 @@ def test_other_tools_files(name):
 
 
 @pytest.mark.slow
-def test_other_tools_files_that_were_edited_after_their_solution():
-    assert any("at bus 2, 10, 20, 25" in note for note in cg.load_case(benchmark("../peers/psse/ieee39.raw")).notes)
-    with pytest.raises(cg.InputError, match="transformer 4-5-6"):
-        cg.load_case(benchmark("../peers/psse/wscc9_3wxfr.raw"))
+@pytest.mark.parametrize(
+    ("name", "note"),
+    [
+        ("ieee39.raw", "at bus 2, 10, 20, 25"),
+        ("wscc9_3wxfr.raw", "41.4 MVA at bus 5.*round transformer 4-5-6"),
+        ("savnw/savnw.raw", "12.7 MVA at bus 152.*round transformer 152-153"),
+    ],
+)
+def test_other_tools_files_that_were_edited_after_their_solution(name, note):
+    assert re.search(note, " | ".join(cg.load_case(benchmark(f"../peers/psse/{name}")).notes))
