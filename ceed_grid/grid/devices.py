@@ -31,6 +31,8 @@ class Device:
     branch: int = -1
     bus: int = -1
     follows: str = ""  # the label of an earlier device whose setting it always shares
+    levels: tuple[float, ...] = ()  # ascending, where the steps are unequal; `step` is then the least
+    changer: tuple[object, ...] = ()  # what twins agree in, so that one setting gives them one ratio and one shift
 
     @property
     def label(self) -> str:
@@ -66,6 +68,7 @@ class Devices:
         # Devices that move together are one decision.
         self.decision = np.unique(self.leader, return_inverse=True)[1]
         self.decisions = len(set(self.leader.tolist()))
+        self._levels = {k: np.array(device.levels) for k, device in enumerate(each) if device.levels}
 
     def __len__(self) -> int:
         return len(self.each)
@@ -79,7 +82,19 @@ class Devices:
         """Within the range, and on the nearest step. A device that follows another takes that one's setting."""
         inside = np.clip(settings[..., self.leader], self.low, self.high)
         step = np.where(self.step > 0, self.step, 1.0)
-        return np.where(self.step > 0, np.round(self.low + np.round((inside - self.low) / step) * step, 12), inside)
+        nearest = np.where(self.step > 0, np.round(self.low + np.round((inside - self.low) / step) * step, 12), inside)
+        for k, levels in self._levels.items():
+            own = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, inside[..., k])]
+            nearest[..., k] = np.where(np.isnan(inside[..., k]), np.nan, own)
+        return nearest
+
+    def stepped(self, settings: Array, direction: Array) -> Array:
+        """From settings that lie on a step, one step up or down where `direction` is 1 or -1."""
+        moved = settings + direction * self.step
+        for k, levels in self._levels.items():
+            place = np.searchsorted(levels, settings[..., k]) + np.nan_to_num(direction[..., k]).astype(int)
+            moved[..., k] = np.where(np.isnan(settings[..., k]), np.nan, levels[np.clip(place, 0, len(levels) - 1)])
+        return self.snapped(moved)
 
     def effect(self, settings: Array, admittance: Array) -> tuple[Array, Array]:
         """The admittances (rows, `branches`, 4) from the compiled ones, and the added shunts (rows, `buses`)."""

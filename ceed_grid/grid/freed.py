@@ -1,6 +1,7 @@
 """The taps and shunts that a user has freed: those of a controls table, and the net's own taps and shunt steps."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,9 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import polynomial
 
+from ceed_grid.grid.circuits import circuit_name, circuits
 from ceed_grid.grid.devices import DEGREE, Device, Devices, straight
 from ceed_grid.grid.internals import Internals, read_internals
-from ceed_grid.grid.parallel_taps import tie_twins
+from ceed_grid.grid.parallel_taps import changer_of, tie_twins
+from ceed_grid.grid.psse_data import PsseData, branches_by_row, psse_data
 from ceed_grid.grid.start import phase_shifts
 from ceed_grid.grid.tables import column, in_service, run_power_flow
 from ceed_grid.model.adjustments import OWN_SHUNTS, OWN_TAPS, Adjustment, Freed
@@ -19,15 +22,22 @@ from ceed_grid.model.errors import InputError, listing
 
 _PLACES = np.cos(np.linspace(0, np.pi, DEGREE + 3))  # at which each tap is sampled
 _EXACT = 1e-8
+_ROUNDED_RATIO = 1e-5  # a RAW file holds five decimals
 
 
 def find_devices(net: Any, raw: Internals, freed: Freed, base_mva: float, notes: list[str]) -> Devices:
-    found, ports = [], dict[int, Array]()
+    found, ports, psse = [], dict[int, Array](), psse_data(net) if freed else None
     for item in freed:
         if isinstance(item, Adjustment):
             found.append(
                 _added_shunt(net, raw, item, base_mva) if item.kind == "shunt" else _on_branch(net, raw, item, ports)
             )
+        elif psse is not None:
+            own = list(
+                _psse_taps(net, raw, psse, notes) if item == OWN_TAPS else _psse_shunts(net, raw, psse, base_mva)
+            )
+            notes += [] if own else [f"--controls {item} frees nothing: the RAW file has none that can be adjusted"]
+            found += own
         else:
             own = list(_own_taps(net, raw, notes) if item == OWN_TAPS else _own_shunts(net, raw, base_mva, notes))
             needs = "tap_min, tap_max and a step" if item != OWN_SHUNTS else "a max_step"
@@ -125,6 +135,35 @@ def _ratio_writer(net: Any, item: Adjustment, own: float) -> Callable[[Any, floa
     )
 
 
+def _psse_taps(net: Any, raw: Internals, psse: PsseData, notes: list[str]) -> Iterator[Device]:
+    homes, named, tabular = branches_by_row(net), circuits(net), []
+    for tap in psse.taps:
+        if (home := homes.get(tap.row)) not in named:
+            continue
+        (table, index), name = home, circuit_name(*named[home])
+        if tap.has_table:
+            tabular.append(name)
+        elif raw.rows[table][net[table].index.get_loc(index)] >= 0:
+            device = _on_branch(net, raw, Adjustment(tap.kind, name, table, index, tap.low, tap.high, tap.step), {})
+            (nearest,) = Devices([device]).snapped(np.array([device.own]))
+            own = nearest if abs(nearest - device.own) < _ROUNDED_RATIO else device.own
+            yield replace(device, own=own, changer=(named[home][0], tap.low, tap.high, tap.step))
+    if tabular:
+        notes.append(f"transformer {listing(tabular)}: a tap with a table of impedances stays as saved")
+
+
+def _psse_shunts(net: Any, raw: Internals, psse: PsseData, base_mva: float) -> Iterator[Device]:
+    """`read_controls` has given each a row of its own."""
+    rows = dict(zip(net.shunt["name"], net.shunt.index, strict=True))
+    for shunt in psse.shunts:
+        if shunt.name in rows and (bus := int(raw.bus_of_label[shunt.bus])) >= 0:
+            levels, own = shunt.levels_mvar, -float(net.shunt.at[rows[shunt.name], "q_mvar"])
+            write = partial(_write_cell, "shunt", rows[shunt.name], "q_mvar", 0.0, -1.0)
+            change = straight(1, 1 / base_mva, own, levels[0], levels[-1])
+            device = Device("shunt", shunt.name, levels[0], levels[-1], 0.0, own, write, change, bus=bus)
+            yield device if shunt.is_continuous else replace(device, step=float(np.diff(levels).min()), levels=levels)
+
+
 def _own_taps(net: Any, raw: Internals, notes: list[str]) -> Iterator[Device]:
     """What each position does is taken from pandapower's own model, so it holds for every type of tap changer."""
     ranges = {}
@@ -159,7 +198,8 @@ def _own_taps(net: Any, raw: Internals, notes: list[str]) -> Iterator[Device]:
                         continue
                     write, now = partial(_write_cell, table, index, "tap_pos", 0.0, 1.0), own[k]
                     now = column(net[table], "tap_neutral", 0.0)[k] if np.isnan(now) else now
-                    yield Device("tap", f"{table}:{index}", low[k], high[k], 1.0, now, write, change, branch=row)
+                    tap = Device("tap", f"{table}:{index}", low[k], high[k], 1.0, now, write, change, branch=row)
+                    yield replace(tap, changer=changer_of(net, table, index))
         if idle:
             notes.append(
                 f"{table} {listing(idle)}: moving the tap changes nothing in runpp, so it stays as saved; check "

@@ -23,8 +23,8 @@ def tie_twins(net: Any, raw: Internals, devices: list[Device], notes: list[str])
     leader = list(range(len(devices)))
     banks = _banks(net, raw, devices)
     for bank in banks:
-        for first, second in combinations([k for k in bank if devices[k].kind == "tap"], 2):
-            if _ratio_data(net, devices[first]) == _ratio_data(net, devices[second]):
+        for first, second in combinations([k for k in bank if devices[k].changer], 2):
+            if devices[first].changer == devices[second].changer:
                 earlier, later = sorted((leader[first], leader[second]))
                 leader = [earlier if k == later else k for k in leader]
     for first in sorted({k for own, k in enumerate(leader) if k != own}):
@@ -32,7 +32,7 @@ def tie_twins(net: Any, raw: Internals, devices: list[Device], notes: list[str])
         notes.append(f"{listing(twins)} are twins in parallel, so their taps step together")
     for bank in banks:
         if len({leader[k] for k in bank}) > 1:
-            cause = "their tap changers differ" if devices[bank[0]].kind == "tap" else "the table frees each"
+            cause = "their tap changers differ" if devices[bank[0]].changer else "the table frees each"
             notes.append(
                 f"{listing(devices[k].label for k in bank)} are in parallel but move separately, since {cause}; "
                 "unequal settings drive a current round them"
@@ -66,7 +66,6 @@ def _home(tap: Device) -> tuple[str, int]:
     return table, int(index)
 
 
-def _ratio_data(net: Any, tap: Device) -> list[Any]:
-    table, index = _home(tap)
+def changer_of(net: Any, table: str, index: int) -> tuple[object, ...]:
     row = net[table].loc[index]
-    return [table, *(0.0 if pd.isna(row.get(name)) else row[name] for name in _RATIO_COLUMNS)]
+    return table, *(0.0 if pd.isna(row.get(name)) else row[name] for name in _RATIO_COLUMNS)

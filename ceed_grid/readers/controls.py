@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceed_grid.grid.circuits import CIRCUIT, branches_by_name, spelling
+from ceed_grid.grid.circuits import CIRCUIT, branches_by_name, circuits, spelling
+from ceed_grid.grid.psse_data import branches_by_row, psse_data
 from ceed_grid.grid.tables import column, index_note
 from ceed_grid.model.adjustments import OWN_SHUNTS, OWN_TAPS, Adjustment, Freed
 from ceed_grid.model.case import FILE_ROW
@@ -30,9 +31,9 @@ def read_controls(given: Any, net: Any, notes: list[str]) -> Freed:
         raise InputError("--controls needs a network")
     if isinstance(given, str | list | tuple) and not (isinstance(given, str) and source.is_file(given)):
         if all(isinstance(item, Adjustment) or item in (OWN_TAPS, OWN_SHUNTS) for item in given):
-            return tuple(given)
+            return _with_room(net, tuple(given), notes)
         if set(own := tuple(word.lower() for word in words(given))) <= {OWN_TAPS, OWN_SHUNTS}:
-            return own
+            return _with_room(net, own, notes)
         if isinstance(given, str) and not os.path.splitext(given)[1]:
             raise InputError(f"--controls takes taps, shunts or a table, and '{given}' is none of them")
     known = aliases(_COLUMNS)
@@ -47,7 +48,7 @@ def read_controls(given: Any, net: Any, notes: list[str]) -> Freed:
         where, index = _bus(row, net) if kind == "shunt" else _branch(row, branches)
         if where == "line":
             if index not in stand_ins:
-                stand_ins[index] = _as_impedance(net, index, row)
+                stand_ins[index] = _as_impedance(net, index, row.where)
             where, index = "impedance", stand_ins[index]
         if (kind, where, index) in found:
             raise InputError(f"{row.where}: the {kind} of {row.text('element')} is given twice")
@@ -56,6 +57,30 @@ def read_controls(given: Any, net: Any, notes: list[str]) -> Freed:
         notes.append(f"{table.where}: {len(stand_ins)} lines with a ratio or a shift are now impedances of the net")
     notes += table.closing_notes() + index_note(net, [at for _, where, at in found if where == "bus"], table.where)
     return tuple(found.values())
+
+
+def _with_room(net: Any, freed: Freed, notes: list[str]) -> Freed:
+    """Give the adjustable parts of a RAW file elements that can move. A transformer at a ratio of 1 may be a line."""
+    import pandapower as pp
+
+    if (psse := psse_data(net)) is None:
+        return freed
+    homes = branches_by_row(net)
+    adjustable = [homes.get(tap.row, ("", 0)) for tap in psse.taps if OWN_TAPS in freed and not tap.has_table]
+    if lines := [index for table, index in adjustable if table == "line" and net.line.at[index, "in_service"]]:
+        for (table, index), (_, _, number) in circuits(net).items():  # so that each circuit keeps its name
+            net[table].at[index, CIRCUIT] = number
+        for index in lines:
+            _as_impedance(net, index, f"--controls {OWN_TAPS}")
+        notes.append(f"--controls {OWN_TAPS}: {len(lines)} transformers that were lines of the net are now impedances")
+    taken = set(net.shunt["name"])
+    for shunt in psse.shunts if OWN_SHUNTS in freed else ():
+        if shunt.name not in taken and shunt.bus in net.bus.index:
+            summed = net.shunt.index[(net.shunt["bus"] == shunt.bus) & net.shunt["name"].isna()]
+            rest = summed[0] if len(summed) else pp.create_shunt(net, shunt.bus, 0.0)
+            net.shunt.at[rest, "q_mvar"] += shunt.saved_mvar
+            pp.create_shunt(net, shunt.bus, -shunt.saved_mvar, name=shunt.name)
+    return freed
 
 
 def controls_table(freed: Freed) -> pd.DataFrame:
@@ -91,12 +116,12 @@ def _branch(row: Row, names: dict[str, tuple[str, int]]) -> tuple[str, int]:
     return found
 
 
-def _as_impedance(net: Any, index: int, row: Row) -> int:
+def _as_impedance(net: Any, index: int, where: str) -> int:
     import pandapower as pp
 
     line = net.line.loc[index]
     if line["parallel"] != 1 or ((net.switch["et"] == "l") & (net.switch["element"] == index)).any():
-        raise InputError(f"{row.where}: a line with switches or parallel circuits cannot take a ratio or a shift")
+        raise InputError(f"{where}: a line with switches or parallel circuits cannot take a ratio or a shift")
     kv = net.bus.at[line["from_bus"], "vn_kv"]
     mva = np.sqrt(3) * kv * line["max_i_ka"] * line["df"]
     per_ohm = line["length_km"] * mva / kv**2

@@ -38,7 +38,7 @@ def on_steps(problem: Problem, relaxed: Solution, solve: Solver, run: Run, *, th
             if chosen.sum() > 1 and batch > 1:
                 batch = max(batch // 3, 1)
                 continue
-            nearest = devices.snapped(nearest + np.sign(settings - nearest) * devices.step * (off > 1e-4))
+            nearest = devices.stepped(nearest, np.sign(settings - nearest) * (off > 1e-4))
             trial = solve(problem.with_horizon(held_settings=np.where(chosen, nearest, held)), found)
         held, found = np.where(chosen, nearest, held), trial
     if thorough and found.feasible:
@@ -51,9 +51,9 @@ def _best_neighbour(problem: Problem, best: Solution, held: Array, relaxed: Arra
     devices = problem.physics.devices
     away = np.nan_to_num(np.abs(held - relaxed) / np.where(devices.step > 0, devices.step, 1.0))
     for flat in np.argsort(-away, axis=None, kind="stable")[: min(_RETRIES, (away > 0.01).sum())]:
-        at, moved = np.unravel_index(flat, held.shape), held.copy()
-        moved[at] += np.sign(relaxed[at] - held[at]) * devices.step[at[1]]
-        moved = devices.snapped(moved)
+        at, direction = np.unravel_index(flat, held.shape), np.zeros(held.shape)
+        direction[at] = np.sign(relaxed[at] - held[at])
+        moved = devices.stepped(held, direction)
         if run.should_stop():
             break
         trial = solve(problem.with_horizon(held_settings=moved), best)
