@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from samples import write
 
+import ceed_grid as cg
 from ceed_grid.readers.networks import formats
 
 VOLTAGES = {1: (1.03, 0.0), 2: (1.02, -1.0), 3: (0.99, -4.0), 4: (0.97, -7.0), 5: (0.98, -6.0)}
@@ -164,3 +165,27 @@ def study_raw(**changed):
         "switched_shunt": ["5,1,0,1,1.05,0.95,0,100,' ',5,1,5,2,10"],
     }
     return plain_raw(**records | changed)
+
+
+def study_case(folder, **changed):
+    """`study_raw` with costs: the machines on bus 2 are dearer than the swing."""
+    case = cg.load_case(write(folder, "study.raw", study_raw(**changed)))
+    return cg.load_case(case, units=case.units.assign(cost_c1=[10.0, 20.0, 30.0], cost_c2=0.02))
+
+
+def con(folder, *actions, name="study.con"):
+    """One contingency, C."""
+    return write(folder, name, "\n".join(["CONTINGENCY C", *actions, "END", "END", ""]))
+
+
+def rop(header="0", **changed):
+    """For `study_raw`: a polynomial with an exponential, a piecewise linear and a piecewise quadratic curve."""
+    records = {
+        "dispatch": ["1,1,1,1", "2,'B',1,2", "2,1,1,3"],
+        "tables": ["1,250,20,2,1,1,7", "2,500,0,1,2,1,1", "3,70,10,1,3,1,1"],
+        "linear": ["1,LINEAR 1,3", "0,0", "50,1000", "120,3100"],
+        "quadratic": ["1 'QUAD. 1' 100 3", "10 10", "30 12", "70 24"],
+        "polynomial": ["7,POLY 7,50,8,0.01,3,0.01"],
+    } | changed
+    order = "voltage - - - dispatch tables - - - linear quadratic polynomial reserve flow - -"
+    return "\n".join([header, *(line for name in order.split() for line in (*records.get(name, ()), "0")), "Q", ""])

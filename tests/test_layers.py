@@ -24,6 +24,7 @@ PACKAGES = [
     "readers.networks.psse",
     "readers.networks",
     "readers.changes",
+    "readers.psse",
     "readers",
     "problem.horizon",
     "problem.state",

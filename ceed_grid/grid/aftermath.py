@@ -2,18 +2,29 @@
 
 from collections import Counter
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ceed_grid.grid.arrays import Grid
-from ceed_grid.grid.outages import UNIT, Element, Outage
+from ceed_grid.grid.outages import UNIT, Element, Outage, added_mva
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, listing
+from ceed_grid.model.listed import LoadChange
 
 BUS = "bus"  # as an element, with the user's label
 TRIPPABLE = ("line", "trafo", "trafo3w", "impedance")
+_ROUNDING_MVA = 1e-9
+
+
+class Event(NamedTuple):
+    """What happens, as `Listed` describes it. Its buses are the user's labels."""
+
+    elements: tuple[Element, ...]
+    loads: tuple[LoadChange, ...] = ()
+    may_cut_idle: bool = False
 
 
 class Aftermath:
@@ -29,9 +40,10 @@ class Aftermath:
                 rows.setdefault(key, []).append(row)
         return rows
 
-    def of(self, name: str, trips: str, elements: tuple[Element, ...]) -> Outage:
+    def of(self, name: str, trips: str, event: Event) -> Outage:
         """An element that is named twice loses two of its parallel circuits."""
-        grid = self.grid
+        grid, elements, at = self.grid, event.elements, self.bus_of_label
+        loads = [x._replace(bus=at[x.bus], of_bus=at[x.of_bus]) for x in event.loads if at.keys() >= {x.bus, x.of_bus}]
         named = [self.bus_of_label[label] for table, label in elements if table == BUS]
         live = tuple(element for element in elements if element[0] == UNIT or element in self.rows)
         live += self._elements_at(named) if named else ()
@@ -44,16 +56,19 @@ class Aftermath:
         units = [index for table, index in live if table == UNIT]
         whole = [row for row, share in share_of.items() if share == 1]
         may_cut = len(whole) > 1 or any(frozenset((grid.from_bus[k], grid.to_bus[k])) in self._bridges for k in whole)
-        if not units and not named and not may_cut:
+        if not units and not named and not may_cut and not loads:
             return Outage(name, trips, live, tuple(share_of), tuple(share_of.values()))
         island = self._islands(whole) if may_cut else self.areas
         is_named = np.isin(np.arange(len(island)), named)
         is_tripped = self._with_partners(np.isin(np.arange(len(self.fleet)), units), is_named)
         slacks, is_dark = self._slacks_after(island, is_named, grid.is_on & ~is_tripped, name)
         is_dead = ~np.isin(island, island[grid.unit_bus[slacks]])
-        cuts_more = any(grid.bus_names[bus] != "internal" for bus in np.flatnonzero(is_dead & ~is_named))
+        is_missed = is_dead & ~is_named & (self._is_busy(loads) if event.may_cut_idle else True)
+        cuts_more = any(grid.bus_names[bus] != "internal" for bus in np.flatnonzero(is_missed))
         share_of |= dict.fromkeys(self._rows_at(np.flatnonzero(is_dead).tolist()), 1.0)
-        is_lost = self._with_partners(is_tripped, is_dead)
+        # A change starts from the whole load, so what was shed at its bus comes back.
+        is_restored = grid.is_on & self.fleet.relieves("unserved") & np.isin(grid.unit_bus, [x.bus for x in loads])
+        is_lost = self._with_partners(is_tripped | is_restored, is_dead)
         lost = np.flatnonzero(is_lost).tolist()
         lacks_slack = not slacks or bool(is_lost[slacks].any())
         return Outage(
@@ -68,7 +83,18 @@ class Aftermath:
             lost=tuple(lost),
             pickup=np.array([self._pickup(unit, is_lost) for unit in lost]) if lost else None,
             new_slacks=tuple(unit for unit in slacks if not grid.is_slack[unit]),
+            loads=tuple(change for change in loads if not is_dead[change.bus]),
         )
+
+    def _is_busy(self, loads: list[LoadChange]) -> Array:
+        """By bus: whether it has a generator, running or not, or any load once these changes are made."""
+        grid, whole = self.grid, np.ones(len(self.grid.load_mva))
+        load_mva = grid.consumption_mva(whole) - grid.fixed_mva + added_mva(loads, grid, whole)
+        is_busy = (
+            np.abs(load_mva) + np.abs(grid.fixed_mva) + np.abs(grid.ward_mw) > _ROUNDING_MVA
+        ) | grid.holds_voltage
+        is_busy[grid.unit_bus[~self.fleet.is_relief]] = True
+        return is_busy
 
     @cached_property
     def bus_of_label(self) -> dict[int, int]:

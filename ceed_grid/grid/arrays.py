@@ -200,6 +200,7 @@ class Grid:
     limits: NetworkLimits
     emergency: NetworkLimits
     outside_kernel: frozenset[str]  # the kinds of limit that the kernel leaves out of its `violation`
+    deviation_pu: Array | None  # (buses, 2): the least and greatest change of voltage that an outage may make
     assumed_voltage: Array  # (buses, 2): where the file has no limit
     devices: Devices
 

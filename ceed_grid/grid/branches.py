@@ -13,6 +13,7 @@ from ceed_grid.grid.tables import column
 from ceed_grid.model.arrays import Array
 
 ROOT3 = np.sqrt(3.0)
+PLACEHOLDER_MVA = 9000.0
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ceed_grid.grid.aftermath import BUS, TRIPPABLE, Aftermath
+from ceed_grid.grid.aftermath import BUS, TRIPPABLE, Aftermath, Event
 from ceed_grid.grid.arrays import Grid
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.outages import UNIT, Element, Outage, OutageList
@@ -59,7 +59,7 @@ class OutageCatalogue:
         self.grid, self.fleet, self._file_rows = grid, grid.fleet, file_rows
         self._sources = sources
         self._aftermath = Aftermath(grid, allow_islanding=allow_islanding)
-        self._built: dict[tuple[str, tuple[Element, ...]], Outage] = {}
+        self._built: dict[tuple[str, Event], Outage] = {}
 
     @property
     def areas(self) -> Array:
@@ -71,11 +71,11 @@ class OutageCatalogue:
         excused: dict[Outage, None] = {}
         for name in names:
             if name.lower() == N_MINUS_1:
-                for outage in (self._outage("", (element,)) for element in self._rows):
+                for outage in (self._outage("", Event((element,))) for element in self._rows):
                     (excused if outage.islands else required)[outage] = None
             elif _EVERY_UNIT.fullmatch(name):
                 for unit in np.flatnonzero(self.fleet.is_unit & self.fleet.in_service).tolist():
-                    outage = self._outage("", ((UNIT, unit),))
+                    outage = self._outage("", Event(((UNIT, unit),)))
                     (excused if outage.islands and self._is_only_source(unit) else required)[outage] = None
             else:
                 required[self._outage(*self._parse(name))] = None
@@ -90,7 +90,7 @@ class OutageCatalogue:
         area = self.areas[self.grid.unit_bus]
         return not np.delete(self._sources & (area == area[unit]), unit).any()
 
-    def _parse(self, name: str) -> tuple[str, tuple[Element, ...]]:
+    def _parse(self, name: str) -> tuple[str, Event]:
         label, parts = "", [(name, "")]
         if isinstance(name, Listed):
             label, parts = name.label, list(name.parts)
@@ -102,7 +102,8 @@ class OutageCatalogue:
             for text, where in parts
             for piece in ([text] if text in self._names else text.split("+"))
         ]
-        return label.strip(), tuple(sorted(elements))
+        more = (name.loads, name.may_cut_idle) if isinstance(name, Listed) else ()
+        return label.strip(), Event(tuple(sorted(elements)), *more)
 
     @property
     def _rows(self) -> dict[Element, list[int]]:
@@ -155,8 +156,8 @@ class OutageCatalogue:
         rows = self._rows[element]
         return self.grid.branch_names[rows[0]] if len(rows) == 1 else f"{element[0]}:{element[1]}"
 
-    def _outage(self, label: str, elements: tuple[Element, ...]) -> Outage:
-        if (label, elements) not in self._built:
-            trips = "+".join(map(self._name, elements))
-            self._built[label, elements] = self._aftermath.of(label or trips, trips, elements)
-        return self._built[label, elements]
+    def _outage(self, label: str, event: Event) -> Outage:
+        if (label, event) not in self._built:
+            trips = "+".join([*map(self._name, event.elements), *map(str, event.loads)]) or "nothing in service"
+            self._built[label, event] = self._aftermath.of(label or trips, trips, event)
+        return self._built[label, event]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ceed_grid.grid.areas import bus_areas
 from ceed_grid.grid.arrays import Grid, NetworkLimits
-from ceed_grid.grid.branches import BranchGroup, branch_groups, describe_branches, rated_switches
+from ceed_grid.grid.branches import PLACEHOLDER_MVA, BranchGroup, branch_groups, describe_branches, rated_switches
 from ceed_grid.grid.freed import find_devices
 from ceed_grid.grid.interfaces import compile_interfaces
 from ceed_grid.grid.internals import Internals
@@ -17,12 +17,12 @@ from ceed_grid.grid.seats import Seating, seat_units
 from ceed_grid.grid.start import model_with_start, phase_shifts
 from ceed_grid.grid.tables import bus_titles, column, in_service
 from ceed_grid.grid.voltages import voltage_limits, with_emergency_band
+from ceed_grid.grid.watched import deviation_limits, watched_ratings, watched_voltages
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import FLOW_LIMIT_KEY, Case
 from ceed_grid.model.errors import InputError, listing
-from ceed_grid.model.options import Options, penalty_prices, unmonitored
+from ceed_grid.model.options import Options, interfaces_of, penalty_prices, unmonitored, watchlist
 
-PLACEHOLDER_MVA = 9000.0
 _BESIDE_LOADS = ("sgen", "storage", "ward", "xward", "motor", "gen", "ext_grid")
 _NOT_MODELLED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")
 
@@ -35,6 +35,7 @@ class Compiled:
     unmodelled: list[str]  # what a fixed admittance matrix cannot stand for
     notes: list[str]
     unchecked: list[str]
+    unwatched: list[str]  # the limits after an outage that a .mon file leaves out
 
 
 def compile_net(net: Any, case: Case, members: Members, is_on: Array, options: Options) -> Compiled:
@@ -74,8 +75,14 @@ def compile_net(net: Any, case: Case, members: Members, is_on: Array, options: O
     _check_branches(branches, raw, notes)
     limit, factor = branches["max_percent"].to_numpy(), options["emergency_rating"]
     emergency = branches["emergency_percent"].to_numpy() if factor is None else limit * factor
+    bus_names, unwatched = [names.get(bus, "internal") for bus in range(buses)], list[str]()
+    if watched := watchlist(options):
+        emergency = watched_ratings(watched, branches, emergency, unwatched)
+        keeps_band = bool(options["emergency_voltage"])
+        voltage = watched_voltages(watched, voltage, raw.bus_of_label, bus_names, unwatched, keeps_band=keeps_band)
     reactance, shift = _linear_terms(raw, (branches["element"] == "impedance").to_numpy())
-    interface_mw = np.reshape([interface.limits_mw for interface in case.interfaces], (-1, 2, 2))
+    interfaces = interfaces_of(case.interfaces, options)
+    interface_mw = np.reshape([interface.limits_mw for interface in interfaces], (-1, 2, 2))
     is_soft = penalty_prices(options).keys() & {"branch", "switch", "voltage"}
     grid = Grid(
         base_mva=base_mva,
@@ -83,7 +90,7 @@ def compile_net(net: Any, case: Case, members: Members, is_on: Array, options: O
         bus_of_label=raw.bus_of_label[labels],
         bus_titles=bus_titles(net).loc[labels].to_numpy(),
         bus_areas=bus_areas(net).loc[labels].to_numpy(),
-        bus_names=[names.get(bus, "internal") for bus in range(buses)],
+        bus_names=bus_names,
         shunt=raw.shunt_mva / base_mva,
         ward_mw=_ward_conductance(net, raw),
         start=raw.voltage,
@@ -106,7 +113,7 @@ def compile_net(net: Any, case: Case, members: Members, is_on: Array, options: O
         by_current=branches["by_current"].to_numpy(),
         angle_degree=branches[["min_angle_degree", "max_angle_degree"]].to_numpy(),
         switches=rated_switches(net, branches, base_mva),
-        interfaces=compile_interfaces(case.interfaces, net, raw, branches, members),
+        interfaces=compile_interfaces(interfaces, net, raw, branches, members),
         fleet=members.fleet,
         is_on=is_on,
         unit_bus=unit_bus,
@@ -121,11 +128,12 @@ def compile_net(net: Any, case: Case, members: Members, is_on: Array, options: O
         emergency=NetworkLimits(
             voltage.emergency_pu[:, 0], voltage.emergency_pu[:, 1], emergency, interface_mw[:, 1], unmonitored(options)
         ),
-        outside_kernel=frozenset(is_soft | ({"interface"} if case.interfaces else set())),
+        outside_kernel=frozenset(is_soft | ({"interface"} if interfaces else set())),
+        deviation_pu=deviation_limits(watched, raw.bus_of_label, buses),
         assumed_voltage=voltage.is_assumed,
         devices=find_devices(net, raw, case.controls, base_mva, notes),
     )
-    return Compiled(grid, seating, groups, _unmodelled(net), notes, _misread_by_runpp(net, raw))
+    return Compiled(grid, seating, groups, _unmodelled(net), notes, _misread_by_runpp(net, raw), unwatched)
 
 
 def _linear_terms(raw: Internals, is_impedance: Array) -> tuple[Array, Array]:

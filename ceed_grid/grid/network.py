@@ -13,12 +13,13 @@ from ceed_grid.grid.compile import compile_net
 from ceed_grid.grid.linear import LinearGrid
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.outages import Outage
+from ceed_grid.grid.psse_data import branches_by_row, psse_data
 from ceed_grid.grid.replay import Replay
 from ceed_grid.grid.tables import working_copy
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case
 from ceed_grid.model.errors import InputError, listing
-from ceed_grid.model.options import Options, penalty_prices, unmonitored
+from ceed_grid.model.options import Options, penalty_prices, unmonitored, watchlist
 
 if TYPE_CHECKING:
     from ceed_grid.grid.flow.batch import BatchEngine
@@ -57,12 +58,14 @@ class Network:
     jobs: int | None
     notes: list[str]
     unchecked: list[str]
+    unwatched: list[str]  # unchecked too, in a study with outages
 
     @staticmethod
     def settings(options: Options) -> tuple[object, ...]:
         """The options that a compiled network depends on."""
         names = ("flow_limit", "emergency_rating", "emergency_voltage", "fixed_voltages", "engine", "jobs")
-        return *map(options.get, (*names, "allow_islanding")), unmonitored(options), frozenset(penalty_prices(options))
+        chosen = map(options.get, (*names, "allow_islanding"))
+        return *chosen, unmonitored(options), watchlist(options), frozenset(penalty_prices(options))
 
     @classmethod
     def compile(cls, case: Case, members: Members, is_on: Array, options: Options) -> "Network":
@@ -85,12 +88,20 @@ class Network:
             jobs=options["jobs"],
             notes=compiled.notes,
             unchecked=compiled.unchecked,
+            unwatched=compiled.unwatched,
         )
 
     @property
     def is_modelled(self) -> bool:
         """Whether `grid` holds the whole physics."""
         return not self.unmodelled
+
+    @cached_property
+    def circuit_ids(self) -> dict[tuple[str, int], str]:
+        """By table and index: the identifiers of a RAW file. A section keeps its own, not that of its whole line."""
+        psse, homes = psse_data(self.replay.net), branches_by_row(self.replay.net)
+        circuits = reversed(psse.circuits) if psse else ()
+        return {homes[row]: circuit.id for circuit in circuits for row in circuit.rows if row in homes}
 
     @property
     def engine(self) -> Engine:

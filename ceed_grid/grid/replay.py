@@ -74,7 +74,7 @@ class Replay:
         flows = Flows.blank(self.grid, points.p_mw, detail=True)
         for k, outage in enumerate(outages):
             grid = outage.apply(self.grid)
-            with self._tripped(outage):
+            with self._tripped(outage), self._loaded(outage.added_mva(self.grid, load_scale)):
                 for row in range(k, len(points), len(outages)):
                     flows.put([row], self._run(grid, points[[row]], load_scale, near, enforce_q_lims))
         return flows
@@ -212,6 +212,21 @@ class Replay:
             for end in (0, 1):
                 values[group.rows, end] = group.result(self.net, pattern, end)
         return values
+
+    @contextmanager
+    def _loaded(self, added_mva: Array) -> Iterator[None]:
+        """With a ward for each bus's added load, since the rows of `load` follow the study's own factors."""
+        import pandapower as pp
+
+        before = self.net.ward, self.net.res_ward
+        if added_mva.any():
+            self.net.ward = self.net.ward.copy()
+        for bus in np.flatnonzero(added_mva).tolist():
+            pp.create_ward(self.net, int(self.grid.bus_names[bus]), added_mva[bus].real, added_mva[bus].imag, 0.0, 0.0)
+        try:
+            yield
+        finally:
+            self.net.ward, self.net.res_ward = before
 
     @contextmanager
     def _tripped(self, outage: Outage) -> Iterator[None]:

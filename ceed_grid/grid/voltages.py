@@ -44,14 +44,14 @@ def voltage_limits(
 
     of_units = strictest(column(units, "vm_min_pu", -np.inf), column(units, "vm_max_pu", np.inf), unit_bus)
     low, high = column(table, "min_vm_pu", -np.inf), column(table, "max_vm_pu", np.inf)
-    normal = _narrower(strictest(low, high, bus), of_units)
+    normal = narrower(strictest(low, high, bus), of_units)
     is_assumed = np.isinf(normal) & np.isin(np.arange(len(held_pu)), bus)[:, None]
     # What we assume must not rule out a held set-point, nor cross the limit on the other side.
     least = np.fmin(np.fmin(ASSUMED_PU[0], held_pu), normal[:, 1])
     most = np.fmax(np.fmax(ASSUMED_PU[1], held_pu), normal[:, 0])
     normal = np.where(is_assumed, np.column_stack([least, most]), normal)
     after = strictest(column(table, "min_vm_nminus1_pu", low), column(table, "max_vm_nminus1_pu", high), bus)
-    emergency = _narrower(np.where(np.isinf(after), normal, after), of_units)
+    emergency = narrower(np.where(np.isinf(after), normal, after), of_units)
     for span in (normal, emergency):
         if (crossed := (span[:, 0] > span[:, 1])[bus]).any():
             raise InputError(
@@ -63,5 +63,5 @@ def voltage_limits(
     return VoltageLimits(normal, emergency, is_assumed, notes if missing else [])
 
 
-def _narrower(first: Array, second: Array) -> Array:
+def narrower(first: Array, second: Array) -> Array:
     return np.column_stack([np.maximum(first[:, 0], second[:, 0]), np.minimum(first[:, 1], second[:, 1])])

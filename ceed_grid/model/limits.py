@@ -21,6 +21,7 @@ SEARCH_MARGIN = 0.5
 # A limit binds when the value lies within this many tolerances of it.
 BINDING_TOLERANCES = 5
 
+DEVIATION = "voltage_deviation"  # the kind of limit on how far an outage moves a voltage
 PRICED_MEASURES = {"branch": "MVA", "switch": "MVA", "voltage": "pu"}  # of soft limits; the rest are in MW
 ON_FLOWS = ("branch", "switch", "angle", "interface")  # the kinds of limit that earn a congestion rent
 

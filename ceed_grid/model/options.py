@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypedDict, cast
 
 from ceed_grid.model import methods
 from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.model.interfaces import Interface
 from ceed_grid.model.values import (
     AmountOrShare,
     Amounts,
@@ -25,6 +26,7 @@ from ceed_grid.model.values import (
     RuleOrNumber,
     Switch,
 )
+from ceed_grid.model.watchlist import Watchlist
 
 METHODS = tuple(methods.METHODS)
 FEATURES = ("valve-points", "zones", "ramps")
@@ -48,7 +50,12 @@ class Option:
 class CaseOptions(TypedDict, total=False):
     """How to load the case. These go to `load_case`."""
 
-    units: Annotated[Source | None, Option(Kind(), "FILE", "Units table laid over the case's.", names_file=True)]
+    units: Annotated[
+        Source | None,
+        Option(
+            Items(), "FILE", "Units table, or PSS/E .rop or .inl, laid over the case's. Repeatable.", names_file=True
+        ),
+    ]
     coefficient_order: Annotated[
         str | None, Option(Kind(), "ORDER", "Of columns a,b,c: ascending (a is the constant) or descending.")
     ]
@@ -161,7 +168,16 @@ class SecurityOptions(TypedDict, total=False):
     outages: Annotated[
         Source | None,
         Option(
-            Items(), "n-1|LIST|FILE", "Outages to survive, such as 1-2,1-2#2,line:3,unit:G2,1-2+1-3.", names_file=True
+            Items(),
+            "n-1|LIST|FILE",
+            "Outages to survive, such as 1-2,1-2#2,line:3,unit:G2,1-2+1-3, or a table or PSS/E .con file.",
+            names_file=True,
+        ),
+    ]
+    subsystems: Annotated[
+        Source | None,
+        Option(
+            Items(), "FILE.sub", "The subsystems that a .con or .mon file names.", in_scenarios=False, names_file=True
         ),
     ]
     enforce_q_lims: Annotated[
@@ -175,8 +191,13 @@ class SecurityOptions(TypedDict, total=False):
         str | tuple[float, float] | None, Option(Band(0, 2), "LOW:HIGH", "The voltage band after an outage, in pu.")
     ]
     monitor: Annotated[
-        Iterable[str] | None,
-        Option(Choices(MONITORED, "kind"), "LIST", f"What to check after an outage, of {','.join(MONITORED)}."),
+        Source | None,
+        Option(
+            Choices(MONITORED, "kind", ".mon"),
+            "LIST|FILE.mon",
+            f"What to check after an outage: of {','.join(MONITORED)}, or what a PSS/E .mon file lists.",
+            names_file=True,
+        ),
     ]
     corrective: Annotated[float | None, Option(Number(), "MW", "Redispatch allowed for each unit after an outage.")]
     verify: Annotated[
@@ -262,8 +283,23 @@ def penalty_prices(options: Options) -> dict[str, float]:
 
 def unmonitored(options: Options) -> frozenset[str]:
     """The kinds of limit that do not apply after an outage. Corrective moves always keep to the units' ranges."""
-    kinds = set(MONITORED) - set(options["monitor"] or MONITORED) - ({"unit_p"} if options["corrective"] else set())
+    kinds = set(MONITORED) - set(_monitored(options) or MONITORED) - ({"unit_p"} if options["corrective"] else set())
     return frozenset(kinds | ({"switch"} if "branch" in kinds else set()))
+
+
+def watchlist(options: Options) -> Watchlist | None:
+    """Once the .mon files of --monitor are bound to a case."""
+    return next((item for item in _monitored(options) if isinstance(item, Watchlist)), None)
+
+
+def interfaces_of(own: Iterable[Interface], options: Options) -> list[Interface]:
+    """A case's own, and those of a .mon file, which replace any of their name."""
+    watched = watchlist(options)
+    return list({one.name: one for one in (*own, *(watched.interfaces if watched else ()))}.values())
+
+
+def _monitored(options: Options) -> tuple[Any, ...]:
+    return cast(tuple[Any, ...], options["monitor"] or ())
 
 
 def stored(options: Options) -> dict[str, Any]:

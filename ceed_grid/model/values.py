@@ -2,12 +2,17 @@
 
 import math
 import numbers
+import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ceed_grid.model.errors import InputError, unknown
+from ceed_grid.model.listed import Listed
+from ceed_grid.model.watchlist import StudyFile
 
+_COMMAS_IN_A_PATH = 4
 _TRUTH = dict.fromkeys(("true", "yes", "y", "on", "1"), True) | dict.fromkeys(("false", "no", "n", "off", "0"), False)
 
 
@@ -38,6 +43,22 @@ def words(value: str | Iterable[str]) -> tuple[str, ...]:
         raise InputError(f"expected a list of names, not {value!r}")
     parts = value.replace(";", ",").split(",") if isinstance(value, str) else value
     return tuple(name for part in parts if (name := str(part).strip()))
+
+
+def names_and_files(value: Any) -> tuple[str, ...]:
+    """As `words`, but a file's path may hold commas, and what has been read stays as it is."""
+    if isinstance(value, os.PathLike):
+        return (os.fspath(value),)
+    if not isinstance(value, str):
+        items = value if isinstance(value, Iterable) else words(value)
+        return tuple(name for x in items for name in ([x] if isinstance(x, Listed | StudyFile) else words([x])))
+    names, pieces = list[str](), re.split("(?<=[,;])", value)
+    while pieces:
+        joined = ("".join(pieces[:count]).strip(",; ") for count in range(1, _COMMAS_IN_A_PATH + 2))
+        count = next((count for count, path in enumerate(joined, 1) if os.path.isfile(path)), 1)
+        names.append("".join(pieces[:count]).strip().rstrip(",;").strip())
+        del pieces[:count]
+    return tuple(filter(None, names))
 
 
 class Kind:
@@ -97,14 +118,19 @@ class Choice(Kind):
 class Choices(Items):
     choices: tuple[str, ...]
     noun: str = "feature"
+    suffix: str = ""  # of the files that may stand among the choices
 
     def check(self, what: str, value: Any) -> tuple[str, ...]:
         spelt = {choice.replace("_", "-"): choice for choice in self.choices}
-        chosen = [word.lower().replace("_", "-") for word in words(value)]
-        for word in chosen:
-            if word not in spelt:
-                raise unknown(f"{self.noun} to {what}", word, self.choices)
-        return tuple(spelt[word] for word in chosen)
+        chosen = []
+        for word in names_and_files(value):
+            if self.suffix and word.lower().endswith(self.suffix):
+                chosen.append(word)
+            elif (choice := word.lower().replace("_", "-")) in spelt:
+                chosen.append(spelt[choice])
+            else:
+                raise unknown(f"{self.noun} to {what}", choice, self.choices)
+        return tuple(chosen)
 
 
 @dataclass(frozen=True)

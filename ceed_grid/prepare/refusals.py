@@ -19,6 +19,7 @@ _NEED_A_NETWORK: tuple[str, ...] = (
     "enforce_q_lims",
     "emergency_voltage",
     "monitor",
+    "subsystems",
 )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,7 +17,16 @@ from ceed_grid.model.errors import listing, warn
 from ceed_grid.model.fleet import RELIEF, Fleet
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import build_objective
-from ceed_grid.model.options import FILE_OPTIONS, CaseOptions, Options, declared, flag, parse, penalty_prices, stored
+from ceed_grid.model.options import (
+    FILE_OPTIONS,
+    CaseOptions,
+    Options,
+    declared,
+    flag,
+    parse,
+    penalty_prices,
+    stored,
+)
 from ceed_grid.prepare import ranges
 from ceed_grid.prepare.capacity import check_capacity
 from ceed_grid.prepare.loads import load_scales, note_on_changed_loads
@@ -37,13 +46,14 @@ from ceed_grid.problem.rule import Inputs
 from ceed_grid.problem.rules import rules_of
 from ceed_grid.problem.rules.reserve import required_reserve
 from ceed_grid.readers.load import load_case
-from ceed_grid.readers.outages import read_outages
+from ceed_grid.readers.outages import read_security_files
+from ceed_grid.readers.psse.study import STUDY_OPTIONS, Bound, bind, study_files
 from ceed_grid.readers.tables.workbook import with_sheet
 from ceed_grid.readers.units.members import gather_members
 from ceed_grid.readers.units.relief import with_relief
 from ceed_grid.runtime.recent import Recent
 
-_KEPT_NETWORKS = 50
+_KEPT_NETWORKS, _KEPT_BINDINGS = 50, 4
 _ON_NETWORK: dict[str, type[OnNetwork]] = {"dc": Dc, "ac": Ac}
 
 
@@ -85,6 +95,7 @@ class Workbench:
         case.edits.require_one_scenario()
         self.case = case
         self._networks = Recent[Network](_KEPT_NETWORKS)
+        self._bindings = Recent[Bound](_KEPT_BINDINGS)
         self._in_use: dict[object, Network] = {}  # by the last study, whose periods may need more than are kept
         # One object each, so that a sweep keeps its model.
         self._fleets: dict[tuple[Members, frozenset[str]], Fleet] = {}
@@ -131,10 +142,13 @@ class Workbench:
         """
         case, periods = self.case, profile or single
         notes = [*case.notes, *self._own_members.notes, *periods.notes]
-        options = parse({**given, "outages": read_outages(given.get("outages"), notes) or None})
+        options = parse({**given, **read_security_files(given, notes)})
         losses, members, ignored = self._loss_model(options, notes), self._members(options), options["ignore"]
         fleet = self._fleets.setdefault((members, frozenset(ignored)), members.fleet.ignoring(ignored))
         check_options(case, fleet, options, losses, is_schedule=profile is not None)
+        as_given, bound = stored(options), self._bound(options)
+        options = cast(Options, options | bound.options)
+        notes += bound.notes
 
         if options["demand"] is not None:
             periods = replace(periods, demand_mw=np.array([options["demand"]]))
@@ -143,6 +157,7 @@ class Workbench:
         whole, demand_mw = self._horizon(fleet, options, periods, networks)
         notes += note_on_changed_loads(case, whole.load_scale, demand_mw)
         held, unchecked = simplifications(case, members, options, profile, losses, is_given)
+        unchecked += bound.unchecked
         horizon = whole if is_given else ranges.holding(members, whole, held | hold_controls)
         inputs = Inputs(case, members, fleet, options, profile, periods, horizon, demand_mw, is_given, notes, unchecked)
         problem = Problem(
@@ -165,13 +180,18 @@ class Workbench:
             profile=profile,
             notes=notes,
             unchecked=unchecked,
-            inputs={**case.inputs, "options": stored(options), "losses": losses, "pollutants": dict(case.pollutants)},
+            inputs={**case.inputs, "options": as_given, "losses": losses, "pollutants": dict(case.pollutants)},
         )
         _add_network_remarks(study, periods)
         if is_given:
             return study
         doubt = check_capacity(replace(problem, horizon=whole), demand_mw, periods.labels, case.unchecked)
         return replace(study, doubt=doubt)
+
+    def _bound(self, options: Options) -> Bound:
+        values = tuple(map(options.get, STUDY_OPTIONS))
+        texts = tuple(file.text for file in study_files(values))
+        return self._bindings.get((values, texts), partial(bind, self.case, options)) if texts else Bound({}, [], [])
 
     def _horizon(
         self, fleet: Fleet, options: Options, periods: Profile, networks: tuple[Network, ...]
@@ -230,7 +250,7 @@ class Workbench:
         if not options["outages"] and (options["corrective"] or options["emergency_rating"]):
             notes.append("--corrective and --emergency-rating have no effect without --outages")
         for name in () if options["outages"] else ("allow_islanding", "emergency_voltage", "monitor"):
-            if options.get(name):
+            if options.get(name) and not study_files([options.get(name)]):
                 notes.append(f"{flag(name)} has no effect without --outages")
         return losses
 
@@ -239,11 +259,12 @@ def _add_network_remarks(study: Study, periods: Profile) -> None:
     if not study.networks:
         return
     net, notes = study.case.net, study.notes
-    if idle := [outage.name for outage in study.outages[0].required if not outage.elements]:
+    if idle := [outage.name for outage in study.outages[0].required if outage.is_idle]:
         notes.append(f"{len(idle)} outages trip only what is already out of service: {listing(idle)}")
     notes += dict.fromkeys(note for network in study.networks for note in network.notes)
     study.unchecked.extend(dict.fromkeys(item for network in study.networks for item in network.unchecked))
-    study.unchecked.extend(unmonitored_limits(study.networks[0].grid) if study.has_outages else ())
+    if study.has_outages:
+        study.unchecked.extend(unmonitored_limits(study.networks[0].grid) + study.networks[0].unwatched)
     notes += index_note(net, typed_buses(study.outage_names), "--outages")
     named = [branch.removeprefix("-") for interface in study.case.interfaces for branch in interface.branches]
     notes += index_note(net, typed_buses(named), "--interfaces")

@@ -10,7 +10,7 @@ from ceed_grid.grid.network import Engine, after_outages
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.limits import Check
+from ceed_grid.model.limits import DEVIATION, Check
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.state import power_check
 
@@ -103,12 +103,15 @@ def outage_flows(
     detail: bool = False,
     near: Array | None = None,
     allowed: Allowed = HARD,
+    intact: Flows | None = None,
 ) -> tuple[Flows, Array, list[Check]]:
-    """Flows of each candidate under each outage in turn, their violation, and the checks on the units.
+    """Flows of each candidate under each outage in turn, their violation, and the checks on what the outage moved.
 
-    `near` are the intact voltages, if there is one candidate.
+    `near` are voltages to start from, if there is one candidate. `intact` spares a power flow, where it is known.
     """
     after, scale = after_outages(solved, outages, shifts_mw), problem.horizon.load_scale[period]
+    grid = problem.ac.networks[period].grid
+    detail |= grid.deviation_pu is not None
     flows = engine.solve_outages(
         after, scale, outages, detail=detail, near=near, enforce_q_lims=problem.physics.after.enforce_q_lims
     )
@@ -119,7 +122,7 @@ def outage_flows(
             moved[:, k, outage.lost] = False
     p_mw = np.where(moved.reshape(flows.p_mw.shape), flows.p_mw, np.nan)
     low_mw, high_mw = problem.horizon.p_min_mw[period], problem.horizon.p_max_mw[period]
-    unmonitored = problem.ac.networks[period].grid.emergency.unmonitored
+    unmonitored = grid.emergency.unmonitored
     if "unit_p" in unmonitored:
         low_mw, high_mw = np.full((2, len(low_mw)), [[-np.inf], [np.inf]])
     checks = [power_check(problem.fleet, problem.base_mw, "unit_p", p_mw, low_mw, high_mw)]
@@ -128,6 +131,12 @@ def outage_flows(
     violation = network_violation(problem, period, engine, flows, outages, allowed) + of_moved.total()
     if problem.fleet.reactive.is_curved[units].any() and "unit_q" not in unmonitored:
         checks.append(fixed_q_check(problem, period, p_mw, after.q_mvar))
+        violation += checks[-1].total()
+    if grid.deviation_pu is not None:
+        intact = engine.solve(solved, scale, detail=True, near=near) if intact is None else intact
+        moved_pu = np.abs(flows.voltage) - np.repeat(np.abs(intact.voltage), len(outages), axis=0)
+        low_pu, high_pu = grid.deviation_pu.T
+        checks.append(Check(DEVIATION, grid.bus_names, moved_pu, low_pu, high_pu, limits.VOLTAGE_TOLERANCE_PU, 1.0))
         violation += checks[-1].total()
     return flows, violation, checks
 

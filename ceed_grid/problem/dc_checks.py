@@ -32,7 +32,10 @@ class DcFlows:
         problem, horizon, before_mw = self._problem, self._problem.horizon, self.intact.p_mw
         p_mw = outage.outputs(before_mw) + (0.0 if shifts_mw is None else shifts_mw)
         p_mw[:, outage.lost] = 0.0
-        flows = self._linear.after(outage).solve(p_mw, self._load_mw)
+        load_mw = self._load_mw
+        if outage.loads:
+            load_mw = load_mw + [outage.added_mva(self._linear.grid, x).real for x in horizon.load_scale[self._periods]]
+        flows = self._linear.after(outage).solve(p_mw, load_mw)
         moved_mw = np.where(np.abs(flows.p_mw - before_mw) > 1e-7, flows.p_mw, np.nan)
         moved_mw[:, outage.lost] = np.nan
         if "unit_p" in flows.carried.grid.limits.unmonitored:

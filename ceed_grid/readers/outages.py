@@ -2,11 +2,13 @@
 
 import os
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.listed import Listed
-from ceed_grid.model.values import words
+from ceed_grid.model.values import names_and_files, words
+from ceed_grid.model.watchlist import StudyFile
 from ceed_grid.readers import source
 from ceed_grid.readers.networks.matpower.changes import read_change_table
 from ceed_grid.readers.tables.cells import aliases, is_error_value, slug
@@ -15,16 +17,41 @@ from ceed_grid.readers.tables.workbook import is_workbook, split_sheet
 
 _KNOWN = aliases({"outage": "outages contingency contingencies", "name": "", "from_bus": "from", "to_bus": "to"})
 _KNOWN |= aliases({"element": "et", "element_index": "index", "circuit": "ckt"})
+_CON = ".con"
 _MONTH = r"[^\W\d]{3,9}\.?"
 _DATE = re.compile(
     rf"\d\d?[-./ ]+{_MONTH}([-./ ]\d+)?|{_MONTH}[-./ ]\d+|\d{{1,4}}[-./]\d\d?[-./]\d{{1,4}}( 0?0:00(:00)?)?|4\d{{4}}"
 )
 
 
+def read_security_files(options: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
+    """The options that may name a list of outages or a file of a PSS/E study, with those files read."""
+    read: dict[str, Any] = {"outages": read_outages(options.get("outages"), notes) or None}
+    for name, suffix in (("monitor", ".mon"), ("subsystems", "")):
+        if options.get(name) is not None:
+            read[name] = tuple(_study_file(word, suffix, notes) for word in names_and_files(options[name]))
+    return read
+
+
+def _study_file(word: str, suffix: str, notes: list[str]) -> str:
+    """Any other word stays as it is."""
+    if isinstance(word, Listed | StudyFile) or not word.lower().endswith(suffix):
+        return word
+    return StudyFile(word, source.read_text(word, notes))
+
+
 def read_outages(given: Any, notes: list[str]) -> tuple[str, ...]:
-    """Outage names from a list, a text with commas, a table with an `outage` column, or a file of one a line."""
+    """Outage names from a list, a text with commas, a table with an `outage` column, or a file of one a line.
+
+    A .con file stays one item, until there is a case to bind it to.
+    """
     if given is None or (isinstance(given, str) and given.strip().lower() in ("", "none")):
         return ()
+    if isinstance(given, list | tuple | str | os.PathLike) and _CON in str(given).lower():
+        names = names_and_files(given)
+        if any(name.lower().endswith(_CON) for name in names):
+            lists = ([_study_file(x, _CON, notes)] if _is_read_later(x) else read_outages(x, notes) for x in names)
+            return tuple(name for found in lists for name in found)
     path = split_sheet(given)[0] if isinstance(given, str | os.PathLike) else ""
     is_path = (
         isinstance(given, os.PathLike) or source.is_file(path) or path.lower().endswith((".csv", ".txt", ".xlsx", ".m"))
@@ -50,6 +77,10 @@ def read_outages(given: Any, notes: list[str]) -> tuple[str, ...]:
         rows[0] if len(rows) == 1 else Listed([row.parts[0] for row in rows], str(label))
         for label, rows in groups.items()
     )
+
+
+def _is_read_later(name: str) -> bool:
+    return isinstance(name, Listed) or name.lower().endswith(_CON)
 
 
 def looks_like_a_date(name: str) -> bool:

@@ -168,7 +168,7 @@ def _replay(study: Study, solution: Solution, period: int, context: Context) -> 
             found.fields["interfaces"] = tables.interfaces(grid, flows)
     if study.has_outages and (flows.converged[0] or study.problem.is_ac):
         found.add_findings(
-            screen(replace(study, problem=problem), solution, period, replace(point, p_mw=flows.p_mw), context)
+            screen(replace(study, problem=problem), solution, period, flows, replace(point, p_mw=flows.p_mw), context)
         )
         found.fields["outages"] = outage_table(found.findings)
     return _Replayed(found, solved, flows)

@@ -37,7 +37,7 @@ class Finding:
 
     @classmethod
     def of(cls, outage: Outage, grid: Grid, load_scale: Array, p_mw: Array, *, replayed: bool = False) -> "Finding":
-        lost_mw = outage.lost_mw(grid, load_scale, p_mw) if outage.dead else 0.0
+        lost_mw = outage.lost_mw(grid, load_scale, p_mw)
         return cls(
             {"outage": outage.name, "trips": outage.trips, "lost_mw": lost_mw, "replayed": replayed}, outage.cuts_off
         )
@@ -62,10 +62,12 @@ class Finding:
         return -max((limit.severity for limit in self.broken), default=0.0), -self.row.get("max_loading_percent", 0.0)
 
 
-def screen(study: Study, solution: Solution, period: int, solved: Setpoints, context: Context) -> list[Finding]:
-    """One finding for each outage, worst first. `solved` holds the slack's true output."""
+def screen(
+    study: Study, solution: Solution, period: int, intact: Flows, solved: Setpoints, context: Context
+) -> list[Finding]:
+    """One finding for each outage, worst first. `solved` holds the slack's output in the `intact` flow."""
     network, listed = study.networks[period], study.outages[period]
-    examiner, findings = _Examiner(study, solution, period, solved, context), dict[Outage, Finding]()
+    examiner, findings = _Examiner(study, solution, period, intact, solved, context), dict[Outage, Finding]()
     again = listed.solvable
     if network.is_modelled:
         for some in chunks(len(listed.solvable)):
@@ -106,7 +108,10 @@ def outage_table(findings: list[Finding]) -> pd.DataFrame:
 
 
 class _Examiner:
-    def __init__(self, study: Study, solution: Solution, period: int, solved: Setpoints, context: Context) -> None:
+    def __init__(
+        self, study: Study, solution: Solution, period: int, intact: Flows, solved: Setpoints, context: Context
+    ) -> None:
+        self.intact = intact
         self.problem, self.solution, self.period, self.solved = study.problem, solution, period, solved
         self.network, self.load_scale = study.networks[period], study.problem.horizon.load_scale[period]
         self.priced = {name: limits for (when, name), limits in context.priced.items() if when == period}
@@ -120,7 +125,15 @@ class _Examiner:
     def examine(self, engine: Engine, outages: list[Outage]) -> dict[Outage, Finding]:
         grid, shifts_mw = self.network.grid, self.solution.shifts(self.period, outages)
         flows, violation, outputs = outage_flows(
-            self.problem, engine, self.period, self.solved, outages, shifts_mw, detail=True, near=self.near
+            self.problem,
+            engine,
+            self.period,
+            self.solved,
+            outages,
+            shifts_mw,
+            detail=True,
+            near=self.near,
+            intact=self.intact,
         )
         vm_pu, found = np.abs(flows.voltage[:, grid.bus_of_label]), {}
         for k, outage in enumerate(outages):

@@ -95,6 +95,9 @@ def branches(network: Network, flows: Flows) -> pd.DataFrame:
     )
     columns["rating_mva"] = np.where(rated, grid.rating_mva, np.nan)
     columns |= dict.fromkeys(("price", "congestion_rent"), np.full(len(grid.from_bus), np.nan))
+    if network.circuit_ids:
+        homes = zip(columns["element"], columns["element_index"], strict=True)
+        columns["circuit_id"] = np.array([network.circuit_ids.get(home) for home in homes], dtype=object)
     visible = columns["element"] != ""
     return pd.DataFrame({name: values[visible] for name, values in columns.items()})
 

@@ -107,9 +107,15 @@ class BatchEngine:
             start = np.array(near, dtype=complex).view(float)
         if not enforce_q_lims and (start is not self._start or settings is not None):
             factors = kernel.base_factors(self._pattern, model, start)
+        added_mva = np.zeros(len(changes.bus), dtype=complex)
+        for k, outage in enumerate(outages if len(changes.bus) else ()):
+            if outage.loads:
+                mine = slice(*changes.bus_start[k : k + 2])
+                added_mva[mine] = outage.added_mva(grid, load_scale)[changes.bus[mine]]
         job = Job(
             start,
             (grid.consumption_mva(load_scale) / grid.base_mva).view(float),
+            (added_mva / grid.base_mva).view(float).reshape(-1, 2),
             flows.p_mw,
             np.require(points.vm_pu, float, ["C", "W"]),
             np.require(points.q_mvar, float, ["C", "W"]),

@@ -149,6 +149,14 @@ def _apply_outages(
 
 
 @compiled
+def _add_loads(changes: Changes, job: Job, rows: Array, wanted: Array) -> None:
+    for lane, outage in enumerate(job.outage[rows]):
+        for entry in range(changes.bus_start[outage], changes.bus_start[outage + 1]):
+            for k in range(2):
+                wanted[2 * changes.bus[entry] + k, lane] -= job.added[entry, k]
+
+
+@compiled
 def _apply_settings(pattern: Pattern, model: Model, job: Job, rows: Array, kept: Array, y: Array, taps: Array) -> None:
     for lane, row in enumerate(rows):
         for k in range(job.tap_y.shape[1]):
@@ -233,6 +241,7 @@ def newton_pass(pattern: Pattern, model: Model, changes: Changes, job: Job, todo
         _next_rows(todo, first, rows)
         _prepare(model, job, rows, v, wanted)
         _apply_outages(pattern, model, changes, job.outage[rows], y, free, kept)
+        _add_loads(changes, job, rows, wanted)
         _apply_settings(pattern, model, job, rows, kept, y, taps)
         _set_q_limits(model, changes, job, rows, q_limits)
         for bus in model.sources:

@@ -62,6 +62,7 @@ class Job(NamedTuple):
 
     start: Array  # voltages, with real and imaginary parts interleaved
     consumption: Array  # P and Q by bus, interleaved
+    added: Array  # (entries, 2): the P and Q that the outages add at `Changes.bus`
     p_mw: Array
     vm_pu: Array
     q_mvar: Array
@@ -161,11 +162,12 @@ class ChangeBuilder:
         )
 
     def _buses(self, outage: Outage) -> tuple[Array, Array, Array]:
-        if not outage.dead and not outage.lost:
+        if not outage.dead and not outage.lost and not outage.loads:
             return self._unchanged
         if outage not in self._known:
             after = outage.apply(self._grid)
-            bus = np.unique([*outage.dead, *after.unit_bus[[*outage.lost, *outage.new_slacks]]]).astype(int)
+            at_units, at_loads = after.unit_bus[[*outage.lost, *outage.new_slacks]], (x.bus for x in outage.loads)
+            bus = np.unique([*outage.dead, *at_units, *at_loads]).astype(int)
             state = [~after.is_reference[bus], ~after.holds_voltage[bus], *(after.bus_q_mvar[bus].T / after.base_mva)]
             state.append(np.isin(bus, outage.dead))
             self._known[outage] = bus, np.column_stack(state), np.flatnonzero(after.is_slack)

@@ -89,9 +89,9 @@ class Dc(OnNetwork):
             program.put(rows[..., None], change, np.where(np.abs(by_change) > _ROUNDING, by_change, 0.0))
 
         # The angles after the outage, if every intact angle were zero and no output changed.
-        injected_mw = _sent_at_no_angle_mw(intact)
+        injected_mw = _sent_at_no_angle_mw(intact) - outage.added_mva(grid, x.horizon.load_scale[period]).real
         level = after.angles(injected_mw[None])
-        if outage.lost or outage.dead or self.after.corrective_mw or _shares_the_balance(self, period):
+        if outage.lost or outage.dead or outage.loads or self.after.corrective_mw or _shares_the_balance(self, period):
             change = output_changes(
                 program, x, contingency, grid, self.after.corrective_mw, self.shift_price, watch.price
             )
@@ -117,6 +117,7 @@ class Dc(OnNetwork):
             lost = list(outage.lost)
             return bool(
                 outage.dead
+                or outage.loads
                 or self.after.corrective_mw
                 or not fleet.is_unit[lost].all()
                 or (lost and has_no_share.any())

@@ -5,6 +5,7 @@ from typing import Self
 
 from ceed_grid.grid.arrays import Carried, FlowLimit, Grid, InterfaceLimits
 from ceed_grid.model.limits import INTERFACE_TOLERANCE_MW, Check
+from ceed_grid.model.options import interfaces_of
 from ceed_grid.problem.rule import Inputs, Rule
 
 
@@ -17,7 +18,7 @@ class InterfaceFlows(Rule):
 
     @classmethod
     def of(cls, inputs: Inputs) -> Self | None:
-        return cls() if inputs.case.interfaces else None
+        return cls() if interfaces_of(inputs.case.interfaces, inputs.options) else None
 
     def flow_limits(self, grid: Grid) -> list[FlowLimit]:
         return [InterfaceLimits("interface", *grid.limits.interface_mw.T)]

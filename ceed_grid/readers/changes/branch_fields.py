@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ceed_grid.grid.branches import ROOT3
-from ceed_grid.grid.compile import PLACEHOLDER_MVA
+from ceed_grid.grid.branches import PLACEHOLDER_MVA, ROOT3
 from ceed_grid.grid.start import phase_shifts
 from ceed_grid.grid.tables import column
 from ceed_grid.model.case import FILE_ROW

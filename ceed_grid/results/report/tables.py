@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceed_grid.model.limits import ON_FLOWS, PRICED_MEASURES
+from ceed_grid.model.limits import DEVIATION, ON_FLOWS, PRICED_MEASURES
 from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report import failures
 from ceed_grid.results.report.facts import Facts, totals
@@ -19,6 +19,7 @@ _LIMIT_UNITS = {
     "branch": "%",
     "switch": "%",
     "voltage": "pu",
+    DEVIATION: "pu",
     "unit_q": "Mvar",
     "angle": "degree",
     "cap": "",
@@ -232,7 +233,9 @@ def _named(table: pd.DataFrame, names: Mapping[str, str], *columns: str) -> pd.D
 def _with_units(limits: pd.DataFrame, result: Result) -> pd.DataFrame:
     limits = limits.copy()
     if names := _bus_names(result):
-        limits.insert(2, "bus_name", limits["element"].map(names).where(limits["kind"].isin(["voltage", "unserved"])))
+        limits.insert(
+            2, "bus_name", limits["element"].map(names).where(limits["kind"].isin(["voltage", DEVIATION, "unserved"]))
+        )
     units = [_LIMIT_UNITS.get(kind, "MW") for kind in limits["kind"]]
     priced_in = [PRICED_MEASURES.get(kind, unit) for kind, unit in zip(limits["kind"], units, strict=True)]
     for after, name, values in (("excess", "unit", units), ("amount", "in", priced_in), ("price", "per", priced_in)):

@@ -84,7 +84,9 @@ class LinearNetwork:
     def _states(self) -> dict[int, tuple[LinearGrid, list[LinearLimits]]]:
         """The network and its limits: after each outage of one branch, and under -1 intact."""
         found = {
-            k: self._linear.after(o) for k, o in enumerate(self.outages) if len(o.rows) == 1 and not o.dead + o.lost
+            k: self._linear.after(o)
+            for k, o in enumerate(self.outages)
+            if len(o.rows) == 1 and not (o.dead or o.lost or o.loads)
         }
         return {k: (linear, self._limits(linear)) for k, linear in (found | {-1: self._linear}).items()}
 

@@ -72,9 +72,10 @@ class Support:
                 grid, vm_pu = network.grid, np.abs(flows.voltage[k])
                 if flows.converged[k]:
                     beyond_pu = np.maximum(grid.emergency.vm_min_pu - vm_pu, vm_pu - grid.emergency.vm_max_pu)
-                    bus = np.nanargmax(beyond_pu) if np.nanmax(beyond_pu) > 1e-4 else np.nanargmin(vm_pu)
+                    bus = int(np.nanargmax(beyond_pu) if np.nanmax(beyond_pu) > 1e-4 else np.nanargmin(vm_pu))
                 else:
-                    bus = [*grid.to_bus[list(outages[k].rows)], *grid.unit_bus[list(outages[k].lost)]][0]
+                    rows, lost, loads = list(outages[k].rows), list(outages[k].lost), outages[k].loads
+                    bus = [*grid.to_bus[rows], *grid.unit_bus[lost], *(change.bus for change in loads), 0][0]
                 wanted.add((period, self._network.nearest(int(bus), idle)))
         for period in found.costlier:
             if len(idle := np.flatnonzero(self._can_start[period] & ~problem.horizon.is_on[period])):

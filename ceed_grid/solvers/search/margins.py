@@ -8,7 +8,7 @@ import numpy as np
 from ceed_grid.grid.arrays import Flows, Setpoints
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.limits import Check
+from ceed_grid.model.limits import DEVIATION, Check
 from ceed_grid.problem.ac_checks import network_checks, outage_flows
 from ceed_grid.problem.dc_checks import DcFlows
 from ceed_grid.problem.problem import Problem
@@ -51,10 +51,11 @@ def outage_margins(
     """The same after one outage. `solved` holds the slack's true output."""
     network = problem.ac.network
     grid = outage.apply(network.grid)
-    flows = outage_flows(problem, network.engine, 0, solved, [outage], shifts_mw, detail=True)[0]
+    flows, _, of_moves = outage_flows(problem, network.engine, 0, solved, [outage], shifts_mw, detail=True)
     pickup = 0.0 if outage.pickup is None else outage.pickup.sum(axis=0)
     can_move = (grid.is_slack | (pickup > 0) | (shifts_mw is not None)) & (pickup >= 0)
     checks = network_checks(problem, grid, flows, setpoints=problem.physics.after.enforce_q_lims)
+    checks += [check for check in of_moves if check.kind == DEVIATION]
     moved_mw, own_mw = np.where(can_move, flows.p_mw, np.nan), (problem.horizon.p_min_mw, problem.horizon.p_max_mw)
     outputs = power_check(problem.fleet, problem.base_mw, "unit_p", moved_mw, *own_mw)
     return flows, _both_sides([*checks, outputs], leaving_out)

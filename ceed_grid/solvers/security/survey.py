@@ -10,7 +10,7 @@ import numpy as np
 from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.limits import Check
+from ceed_grid.model.limits import DEVIATION, Check
 from ceed_grid.problem.ac_checks import Allowed, chunks, network_checks, outage_flows, with_q_limits
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
@@ -71,6 +71,7 @@ class Survey:
             detail=True,
             near=self.intact[period].voltage[0],
             allowed=self.solution.allowed(period),
+            intact=self.intact[period],
         )
 
     def worst_limits(self, kept: Collection[Contingency]) -> list[Limit]:
@@ -121,7 +122,7 @@ def _examine(
     stand_ins: Sequence[StandIn] = (),
 ) -> list[Outage]:
     """Gives the outages whose flows diverge."""
-    flows, violation, unit_checks = found.after(problem, period, outages, stand_ins)
+    flows, violation, of_moves = found.after(problem, period, outages, stand_ins)
     grid, contingencies = (
         problem.ac.networks[period].grid.at(found.settings(period)),
         [Contingency(period, outage) for outage in outages],
@@ -139,7 +140,7 @@ def _examine(
     for after, rows in (group for group in groups if group[1]):
         checks = [
             replace(check, values=check.values[rows], low=_rows(check.low, rows), high=_rows(check.high, rows))
-            for check in unit_checks
+            for check in of_moves
         ]
         for kind, side, elements, excess in _excesses(problem, after, flows[rows], checks, switches, allowed):
             for at, k in enumerate(rows) if kind == "angle" else ():
@@ -162,12 +163,11 @@ def _rows(limit: Array | float, rows: list[int]) -> Array | float:
 
 
 def _excesses(
-    problem: Problem, grid: Grid, flows: Flows, unit_checks: list[Check], switches: bool, allowed: Allowed
+    problem: Problem, grid: Grid, flows: Flows, of_moves: list[Check], switches: bool, allowed: Allowed
 ) -> Iterator[tuple[str, int, Array, Array]]:
     """Kinds of limit, each with its side, its elements and their excesses by row; NaN where one does not apply."""
-    kinds = [(check.kind, check.widened(allowed)) for check in network_checks(problem, grid, flows)] + list(
-        zip(("unit_p", "fixed_q"), unit_checks, strict=False)
-    )
+    kinds = [(check.kind, check.widened(allowed)) for check in network_checks(problem, grid, flows)]
+    kinds += [("fixed_q" if check.kind == "unit_q" else check.kind, check) for check in of_moves]
     for kind, check in kinds:
         elements = np.flatnonzero(grid.holds_voltage) if kind == "unit_q" else np.arange(check.values.shape[1])
         for side, limit in ((1, check.high), (-1, check.low)):
@@ -177,6 +177,8 @@ def _excesses(
                     excess = np.where(
                         flows.holds_voltage & (excess < check.tolerance / 10), np.nan, excess * VOLTAGE_WEIGHT
                     )
+                elif kind == DEVIATION:
+                    excess = np.where(flows.holds_voltage & (excess < 0), np.nan, excess * VOLTAGE_WEIGHT)
                 elif kind == "unit_q":
                     applies = flows.holds_voltage[:, elements] & (grid.is_reference[elements] | (not switches))
                     excess = np.where(applies & np.isin(elements, grid.unit_bus[grid.controls_voltage]), excess, np.nan)

@@ -9,6 +9,7 @@ import numpy as np
 from ceed_grid.grid.arrays import Flows, Grid
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.limits import DEVIATION
 from ceed_grid.problem.ac_checks import chunks
 from ceed_grid.problem.physics.security_rows import RowLimit
 from ceed_grid.problem.problem import Problem
@@ -18,6 +19,7 @@ from ceed_grid.solvers.security.survey import VOLTAGE_WEIGHT, Limit, StandIn, Su
 Local = tuple[str, int]  # an intact variable: "angle" or "drop" along a branch, "vm" or "q" at a bus, or a slack's "p"
 _SWITCHED = 10  # of the buses that met a Q limit, those whose intact Q helps most to describe a row
 _AT_ONCE = 128  # outages
+_OF_VOLTAGE = ("voltage", DEVIATION)
 
 
 @dataclass
@@ -83,7 +85,22 @@ def _of_flows(
             most = switched[np.argsort(-np.abs(exact.by_bus_q[own_rows.start, switched]))[:_SWITCHED]]
             tangent.nearby += [("q", bus) for bus in most.tolist()]
             tangent.nearby += [local for branch in outage.rows[:3] for local in _around(grid, branch)]
+    _less_intact_voltages(
+        problem, found, period, [tangent for tangent, _, _ in made if tangent.limit.kind == DEVIATION]
+    )
     return [tangent for tangent, _, _ in made]
+
+
+def _less_intact_voltages(problem: Problem, found: Survey, period: int, deviations: list[Tangent]) -> None:
+    if not deviations:
+        return
+    intact, places = found.intact[period], [(tangent.limit.element, tangent.limit.side) for tangent in deviations]
+    quantities = [
+        Quantity(0, [(bus, 0.0, VOLTAGE_WEIGHT * side * abs(intact.voltage[0, bus]))]) for bus, side in places
+    ]
+    before = slopes(problem.ac.networks[period], intact, (), quantities, found.settings(period))
+    for tangent, by_unit, by_bus_p in zip(deviations, before.by_unit, before.by_bus_p, strict=True):
+        tangent.along, tangent.by_bus_p = tangent.along - by_unit, tangent.by_bus_p - by_bus_p
 
 
 def _around(grid: Grid, branch: int) -> list[Local]:
@@ -103,12 +120,18 @@ class _State:
             stand_in.enforce_q_lims,
         )
         self.after = self.outage.apply(self.grid) if self.outage.lost else self.grid
+        self.intact = found.intact[period].voltage[0]
         self.q_mvar, self.allowed = found.solution.points.q_mvar[period], found.solution.allowed(period)
 
     def describe(self, tangent: Tangent) -> list[Quantity] | None:
         """Fill in its excess and direct slopes. Gives the quantities that it needs; None if it does not apply."""
         kinds = {"branch": self._flow, "switch": self._flow, "voltage": self._voltage, "angle": self._angle}
-        kinds |= {"unit_q": self._source_q, "unit_p": self._output, "fixed_q": self._fixed_q}
+        kinds |= {
+            "unit_q": self._source_q,
+            "unit_p": self._output,
+            "fixed_q": self._fixed_q,
+            DEVIATION: self._deviation,
+        }
         _, kind, element, side = tangent.limit
         quantities = (kinds | {"interface": self._interface})[kind](tangent, element, side)
         if not np.isfinite(tangent.excess):
@@ -125,9 +148,12 @@ class _State:
         if kind == "unit_q":
             name = self.after.source_names[self.after.holds_voltage[:element].sum()]
         else:
-            names = {"voltage": grid.bus_names, "angle": grid.branch_names, "interface": grid.interfaces.names}
+            names = dict.fromkeys(_OF_VOLTAGE, grid.bus_names) | {
+                "angle": grid.branch_names,
+                "interface": grid.interfaces.names,
+            }
             name = names.get(kind, grid.fleet.names)[element]
-        slope = {"voltage": VOLTAGE_WEIGHT, "angle": np.radians(1.0)}.get(kind, 1 / grid.base_mva)
+        slope = VOLTAGE_WEIGHT if kind in _OF_VOLTAGE else np.radians(1.0) if kind == "angle" else 1 / grid.base_mva
         return RowLimit("unit_q" if kind == "fixed_q" else kind, element, name, side > 0, slope)
 
     def _interface(self, tangent: Tangent, interface: int, side: int) -> list[Quantity]:
@@ -166,6 +192,13 @@ class _State:
         tangent.excess = VOLTAGE_WEIGHT * side * (vm_pu - (limits.vm_max_pu if side > 0 else limits.vm_min_pu)[bus])
         tangent.nearby = [("vm", bus)]
         return [Quantity(self.row, [(bus, 0.0, VOLTAGE_WEIGHT * side * vm_pu)])]
+
+    def _deviation(self, tangent: Tangent, bus: int, side: int) -> list[Quantity]:
+        """Only the voltage after the outage. `_less_intact_voltages` takes the intact one's slopes off."""
+        assert self.grid.deviation_pu is not None
+        quantities, moved_pu = self._voltage(tangent, bus, side), abs(self.voltage[bus]) - abs(self.intact[bus])
+        tangent.excess = VOLTAGE_WEIGHT * side * (moved_pu - self.grid.deviation_pu[bus, int(side > 0)])
+        return quantities
 
     def _angle(self, tangent: Tangent, branch: int, side: int) -> list[Quantity]:
         near, far = self.grid.from_bus[branch], self.grid.to_bus[branch]

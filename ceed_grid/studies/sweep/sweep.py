@@ -17,7 +17,8 @@ from ceed_grid.model.objective import check_quantity
 from ceed_grid.model.options import Options, parse, stored
 from ceed_grid.prepare.periods import take_profile
 from ceed_grid.prepare.workbench import take_inputs
-from ceed_grid.readers.outages import read_outages
+from ceed_grid.readers.outages import read_security_files
+from ceed_grid.readers.psse.study import STUDY_OPTIONS, study_files
 from ceed_grid.readers.scenario_columns import CHANGES, LABEL, Scenario, figures_mw, of_the_case, switches
 from ceed_grid.readers.scenarios import as_options, read_scenarios
 from ceed_grid.readers.tables.cells import slug
@@ -77,11 +78,15 @@ def sweep(
     if options.get("operators") and out is not None:
         raise InputError("a saved sweep cannot tell whether custom operators have changed; leave out `out`")
     shared = {name: value for name, value in keywords.items() if value is not None}
-    shared["outages"] = read_outages(keywords.get("outages"), notes)
-    lists = {text: _outages(text, notes) for text in {row["outages"] for row in rows if "outages" in row}}
+    shared |= read_security_files(keywords, notes)
+    shared["outages"] = shared["outages"] or ()
+    cells = {(name, row[name]) for row in rows for name in STUDY_OPTIONS if name in row}
+    lists = {(name, text): _read(name, text, notes) for name, text in cells}
     warn(notes)
     chosen = stored(parse(shared | {"objective": "combined"})) | {"objective": shared.get("objective", "cost")}
-    identity = Identity(loaded, digest(chosen), digest([rows, lists]), *_more_digests(loaded, periods, rows))
+    identity = Identity(
+        loaded, digest(chosen), _scenarios_digest(rows, shared, lists), *_more_digests(loaded, periods, rows)
+    )
     folder = None if out is None else make_folder(check_sweep_folder(out))
     journal = Journal.open(folder, identity)
     if journal.earlier:
@@ -172,20 +177,27 @@ def _more_digests(case: Case, profile: Profile | None, rows: list[Scenario]) -> 
     return digest([periods, case.dormant]) if is_by_period else None, digest([edits, case.dormant]) if edits else None
 
 
-def _outages(text: Any, notes: list[str]) -> tuple[str, ...] | InputError:
+def _scenarios_digest(rows: list[Scenario], shared: Mapping[str, Any], lists: Mapping[Any, Any]) -> str:
+    """With the outages that the rows name, and the text of any PSS/E study file."""
+    outages = {text: found for (name, text), found in lists.items() if name == "outages"}
+    texts = {str(file): file.text for file in study_files([*shared.values(), *lists.values()])}
+    return digest([rows, outages, texts] if texts else [rows, outages])
+
+
+def _read(name: str, text: Any, notes: list[str]) -> tuple[str, ...] | InputError:
     """Files are read here, since workers may not see them."""
     try:
-        return read_outages(text, notes)
+        return read_security_files({name: text}, notes)[name] or ()
     except InputError as error:
         return error
 
 
 def _options(row: Scenario, shared: Mapping[str, Any], lists: Mapping[Any, Any]) -> dict[str, Any]:
     given = as_options(row, shared)
-    if "outages" in row:
-        if isinstance(found := lists[row["outages"]], InputError):
+    for name in row.keys() & STUDY_OPTIONS:
+        if isinstance(found := lists[name, row[name]], InputError):
             raise found
-        given["outages"] = found
+        given[name] = found
     if "objective" in row and str(row["objective"]).lower() != "combined":
         given = {k: v for k, v in given.items() if k in row or k not in ("weight", "w1", "w2", "penalty_factor")}
     return given

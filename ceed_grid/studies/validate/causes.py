@@ -13,7 +13,7 @@ import numpy as np
 
 from ceed_grid.grid.outages import Outage
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.limits import ON_FLOWS, Check
+from ceed_grid.model.limits import DEVIATION, ON_FLOWS, Check
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.ac_checks import network_checks, outage_flows
 from ceed_grid.problem.dc_checks import DcFlows
@@ -24,7 +24,7 @@ from ceed_grid.problem.solution import Solution
 from ceed_grid.studies.validate.account import LEAST_MOVE_MW, Cause, Dispatched, for_losses_mw
 
 LOSSES, BALANCE, SAVING = "losses", "balance", "lower cost"
-_OF_THE_NETWORK = (*ON_FLOWS, "voltage", "unit_q")
+_OF_THE_NETWORK = (*ON_FLOWS, "voltage", DEVIATION, "unit_q")
 _OF_A_UNIT = ("unit_p", "zone", "ramp", "min_up", "min_down", "must_run", "charge", "energy")
 _STEP_PU = 1e-3
 _NOTABLE = 0.01  # of the price of the unit's own move
@@ -128,5 +128,7 @@ def _checks(problem: Problem, solution: Solution, period: int, p_mw: Array, outa
         return network_checks(problem, network.grid, flows)
     shifts_mw = np.tile(solution.shift(period, outage), (len(p_mw), 1, 1))
     solved = replace(points, p_mw=flows.p_mw)
-    after, *_ = outage_flows(problem, network.engine, period, solved, [outage], shifts_mw, detail=True)
-    return network_checks(problem, outage.apply(network.grid), after)
+    after, _, of_moves = outage_flows(
+        problem, network.engine, period, solved, [outage], shifts_mw, detail=True, intact=flows
+    )
+    return network_checks(problem, outage.apply(network.grid), after) + [x for x in of_moves if x.kind == DEVIATION]
