@@ -160,7 +160,7 @@ def init(
     from ceed_grid.studies.init import BLANK_POLLUTANT, write_case
 
     with terminal.Notes().from_warnings():
-        loaded = cg.load_case(case, **options)
+        loaded = cg.load_case(case, **as_keywords(options))
     paths = write_case(loaded, Path(folder))
     terminal.print_text("Wrote " + ", ".join(map(str, paths)))
     if any("no unit has a cost" in note for note in loaded.notes):

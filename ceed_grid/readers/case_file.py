@@ -108,7 +108,8 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
     for key, value in data.items():
         if key not in kinds:
             raise unknown("key", key, kinds, where)
-        if not isinstance(value, kinds[key]):
+        is_list = key == "units" and isinstance(value, list) and value and all(isinstance(x, str) for x in value)
+        if not isinstance(value, kinds[key]) and not is_list:
             wanted = "text in quotes" if kinds[key] is str else "a table"
             raise InputError(f"{where}: {key} must be {wanted}")
     if number(f"{where}: format", data.pop("format", FORMAT)) != FORMAT:
@@ -127,12 +128,18 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
     for key, least in {"demand_mw": 0.0, "per_unit": 1e-9}.items():
         if key in data:
             data[key] = number(f"{where}: {key}", data[key], least)
-    for key in data.keys() & PATHS:
+    if isinstance(data.get("units"), list):
+        data["units"] = [_beside(path, name) for name in data["units"]]
+    for key in (key for key in PATHS if isinstance(data.get(key), str)):
         is_own = key == "controls" and set(words(data[key])) <= {OWN_TAPS, OWN_SHUNTS}
         is_own |= key == "emission_factors" and data[key].lower() == DEFAULT
         if not data[key].startswith("pandapower:") and not is_own:
-            data[key] = path.parent / data[key].strip().replace("\\", "/")
+            data[key] = _beside(path, data[key])
     return CaseFile(where, data.pop("name", path.resolve().parent.name), **data)
+
+
+def _beside(case_file: Path, name: str) -> Path:
+    return case_file.parent / name.strip().replace("\\", "/")
 
 
 def _lowered(table: dict[str, Any], where: str) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import copy
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +26,11 @@ from ceed_grid.readers.networks.psse.unchecked import as_freed
 from ceed_grid.readers.networks.stand_ins import remove_stand_ins
 from ceed_grid.readers.networks.unit_data import take_carried
 from ceed_grid.readers.pglib_uc import is_pglib_uc, read_pglib_uc
+from ceed_grid.readers.psse.machine_data import hints, is_machine_file, read_machine_file
 from ceed_grid.readers.storage import read_storage
-from ceed_grid.readers.tables.workbook import with_sheet
+from ceed_grid.readers.tables.workbook import several_tables, with_sheet
 from ceed_grid.readers.units import columns
-from ceed_grid.readers.units.assumptions import assume_costs, assume_limits, leave_out_fixed_costs
+from ceed_grid.readers.units.assumptions import assume_costs, assume_limits, has_own_cost, leave_out_fixed_costs
 from ceed_grid.readers.units.factors import ASSUMED_NOTE, assume_rates, in_measures, read_factors
 from ceed_grid.readers.units.fleet import build_fleet, cell_of, units_table
 from ceed_grid.readers.units.from_net import Generator, net_generators
@@ -56,7 +58,8 @@ def load_case(
     """Load a case.
 
     `case` is a bundled name, a case.toml or its folder, a network file, "pandapower:NAME", a pandapowerNet, a units
-    table (with `demand` in MW) or a loaded case. `units` is a table laid over the case's own. `coefficient_order` and
+    table (with `demand` in MW) or a loaded case. `units` is a table, a PSS/E .rop or .inl, or a list of such files,
+    laid over the case's own. `coefficient_order` and
     `per_unit` say how to read `units`, or else the case's own table. `controls` frees taps and shunts, and `storage`
     adds storage units. `interfaces` adds limits on sums of flows to the case's own. `emission_factors` is "default" or
     a table of rates by fuel, for the units that have no curve. `changes` is a table of edits, of which `scenario`
@@ -87,8 +90,8 @@ def load_case(
     stored = read_storage(tables["storage"], tables["units"], net, spec.stored, notes, left_out)
     limited = read_interfaces([spec.interfaces, given["interfaces"]], net, spec.where, notes, left_out)
     measures, assumed_rates = dict(spec.pollutants), {}
-    unit_tables = _unit_tables(spec, units, reading, measures, notes, left_out)
-    generators = _overlaid(spec, net, unit_tables, notes)
+    own_tables, laid_tables = _unit_tables(spec, units, reading, measures, notes, left_out)
+    generators, unit_rows = _overlaid(spec, net, [*own_tables, *laid_tables], notes, left_out)
     listed = _unit_names(generators)
     factors = read_factors(tables["emission_factors"], notes)
     read = [change for table in (spec.changes, given["changes"]) for change in read_changes(table, measures, notes)]
@@ -96,11 +99,14 @@ def load_case(
     editor = Editor(net, generators, replace(spec.edits, waiting=waiting), notes)
     editor.make(now, factors.masses if factors else ())
     rows, dormant = _rows(spec, net, generators, notes, unchecked), _dormant(generators)
-    replaced = _replaced(unit_tables[-1], len(listed)) if units is not None else set()
+    replaced = {name for table in unit_rows[len(own_tables) :] for name in _replaced(table, len(listed))}
     formula = _formula(spec, listed, _unit_names(generators), editor, notes, left_out)
     if net is not None:
         unchecked += as_freed(pandapower_fields.unchecked(net), freed)
         notes += pandapower_fields.remarks(net)
+    if isinstance(spec.network, Path) and spec.network.suffix.lower() == ".raw":
+        has_costs = any(has_own_cost(row.values) for row in rows)
+        notes[:0] = hints(spec.network, [*own_tables, *laid_tables], has_costs=has_costs)
     if factors:
         factors = in_measures(factors, measures)
         assumed_rates = assume_rates(rows, factors, measures, notes)
@@ -197,7 +203,8 @@ def case_files(case: Any) -> list[Path]:
         spec = _describe(case, [])
     except InputError:
         return []
-    return [path for path in (Path(spec.where), *(getattr(spec, key) for key in PATHS)) if isinstance(path, Path)]
+    named = (path for key in PATHS for path in several_tables(getattr(spec, key)))
+    return [path for path in (Path(spec.where), *named) if isinstance(path, Path)]
 
 
 def as_case_file(case: Case) -> CaseFile:
@@ -243,28 +250,34 @@ def _origin(spec: CaseFile) -> Origin | None:
 
 def _unit_tables(
     spec: CaseFile, units: Any, reading: dict[str, Any], measures: dict[str, str], notes: list[str], left_out: list[str]
-) -> list[list[UnitRow]]:
-    """The case's own table and the one that is laid over it, as far as there are any."""
+) -> list[list[Any]]:
+    """The case's own tables, and those that are laid over them. A .rop or .inl stays a path: it needs the machines."""
     own_reading = {"coefficient_order": spec.coefficient_order, "per_unit": spec.per_unit}
+    read = partial(read_unit_rows, notes=notes, unchecked=left_out, pollutants=list(spec.pollutants), measures=measures)
     return [
-        read_unit_rows(table, notes, left_out, pollutants=list(spec.pollutants), measures=measures, **how)
-        for table, how in ((spec.units, own_reading), (units, reading))
-        if table is not None
+        [table if is_machine_file(table) else read(table, **how) for table in several_tables(tables)]
+        for tables, how in ((spec.units, own_reading), (units, reading))
     ]
 
 
-def _overlaid(spec: CaseFile, net: Any, tables: list[list[UnitRow]], notes: list[str]) -> list[Generator]:
-    """Every generator, running or not, with what the tables say of it."""
+def _overlaid(
+    spec: CaseFile, net: Any, tables: list[Any], notes: list[str], left_out: list[str]
+) -> tuple[list[Generator], list[list[UnitRow]]]:
+    """Every generator, running or not, with what the tables say of it; and each table's rows."""
     for row in tables[0] if spec.uncorrected else ():
         row.uncorrected = dict(spec.uncorrected.get(row.values["name"], {}))
-    generators = standalone(tables[0]) if net is None else _generators(spec, net, notes)
+    if net is None and (files := [table for table in tables if is_machine_file(table)]):
+        raise InputError(f"{files[0]}: names machines by their bus, so it needs a network")
+    generators, read = standalone(tables[0]) if net is None else _generators(spec, net, notes), []
     recall_dormant(generators, spec.dormant)
     for position, table in enumerate(tables):
+        is_file = is_machine_file(table)
+        read.append(read_machine_file(table, net, generators, notes, left_out) if is_file else table)
         if position or net is not None:
-            generators = overlay(generators, table, notes, spec.rates_by_fuel, reorder=position == 0)
+            generators = overlay(generators, read[-1], notes, spec.rates_by_fuel, reorder=not position and not is_file)
     if net is not None:
-        notes += index_note(net, [bus for table in tables for bus in typed_buses(table)], "the units table")
-    return generators
+        notes += index_note(net, [bus for rows in read for bus in typed_buses(rows)], "the units table")
+    return generators, read
 
 
 def _unit_names(generators: list[Generator]) -> list[str]:

@@ -28,6 +28,8 @@ def as_input(value: object) -> object:
     """How a result records an argument: a path or a number as it is, and anything else by its type."""
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
+    if isinstance(value, list | tuple) and value and all(isinstance(item, str | os.PathLike) for item in value):
+        return ",".join(map(os.fspath, value))
     return value if isinstance(value, int | float) else f"<{type(value).__name__}>"
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from xml.parsers import expat
 
 from ceed_grid.model.errors import InputError, listing, unknown
+from ceed_grid.model.values import names_and_files
 from ceed_grid.readers import source
 
 _CHUNK_BYTES = 2**22
@@ -40,6 +41,15 @@ def split_sheet(given: source.PathLike) -> tuple[str, str | None]:
     """The file and the sheet of `book.xlsx#Units`."""
     named = None if source.is_file(given) else _NAMED_SHEET.fullmatch(os.fspath(given))
     return (named[1], named[2]) if named else (os.fspath(given), None)
+
+
+def several_tables(given: Any) -> list[Any]:
+    """The tables of an option that takes several files, as a list of paths or as one text with commas."""
+    if isinstance(given, str) and not source.is_file(split_sheet(given)[0]):
+        return list(names_and_files(given)) or [given]
+    if isinstance(given, list | tuple) and given and all(isinstance(item, str | os.PathLike) for item in given):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def with_sheet(sheet: object, tables: Sequence[Any]) -> list[Any]:

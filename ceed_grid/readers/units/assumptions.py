@@ -49,6 +49,12 @@ def _apply_capability(generator: Generator) -> None:
             del values[name]
 
 
+def has_own_cost(values: dict[str, Any]) -> bool:
+    """False too for the stand-in of 1 per MWh, which `init` writes out and a loaded case passes on."""
+    costs = {name: value for name, value in values.items() if columns.quantity_of(name) == "cost"}
+    return bool(costs) and costs != _FREE | {"cost_c1": 1.0}
+
+
 def assume_costs(generators: list[Generator], net: Any, notes: list[str]) -> None:
     rows = [generator.row.values for generator in generators]
     unpriced = [values for values in rows if "cost" not in map(columns.quantity_of, values)]

@@ -38,6 +38,7 @@ class Generator:
     listed_cost: dict[str, Any] = field(default_factory=dict)  # from the net's cost tables
     capability: dict[str, Any] = field(default_factory=dict)  # from the net's table of curves
     is_free: bool = True  # the net lets a dispatch move it
+    is_slack: bool = False
     held_q: set[str] = field(default_factory=set)  # the Q limits that are only an sgen's set-point
 
 
@@ -93,7 +94,7 @@ def net_generators(net: Any, where: str, notes: list[str]) -> list[Generator]:
                 fixed.append(f"{element} {index}")
             is_supplied = values["bus"] not in dark
             generator = Generator(row, is_unit, bool(running[k]) and is_supplied, True, is_supplied, own_mw[k], listed)
-            generator.is_free = bool(free[k])
+            generator.is_free, generator.is_slack = bool(free[k]), element == "ext_grid" or cells.get("slack") is True
             generator.held_q = {name for name, held in is_held.items() if held[k] and name not in stored}
             if has_curve[k]:
                 with suppress(*() if running[k] and is_unit else (InputError,)):  # a flaw matters only in a unit

@@ -21,9 +21,6 @@ from ceed_grid.readers.networks.psse.unchecked import unchecked_parts
 
 def read_psse(path: Path, notes: list[str]) -> Any:
     raw, found, unchecked = split_raw(source.read_text(path, notes), str(path)), list[str](), list[str]()
-    found.append(
-        f"a RAW file has no costs; run `ceed-grid init {path} DIR` and fill in the cost columns of DIR/units.csv"
-    )
     grid = supplied_grid(raw, found)
     mend_limits(grid, found, unchecked)
     place_magnetising(raw, grid, found)
