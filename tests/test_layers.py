@@ -35,6 +35,7 @@ PACKAGES = [
     "problem.physics",
     "problem",
     "prepare",
+    "writers",
     "results.records",
     "results.report",
     "results",

@@ -18,6 +18,9 @@ from ceed_grid.model.losses import LossFormula
 
 # Key under which a net carries its own --flow-limit default; the MATPOWER reader sets it.
 FLOW_LIMIT_KEY = "ceed_flow_limit"
+# Columns for what a saved dispatch gave and pandapower has no field for: the MW of an ext_grid that is no slack, and
+# the Q of a source or of a DC line's ends, where several share a bus.
+SAVED_P, SAVED_Q, SAVED_END_Q = "saved_p_mw", "saved_q_mvar", ("saved_q_from_mvar", "saved_q_to_mvar")
 FILE_ROW = "matpower_row"  # the column in which the MATPOWER reader keeps each generator's and branch's row
 
 

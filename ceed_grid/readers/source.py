@@ -26,10 +26,10 @@ MAX_CELLS = 20_000_000
 PathLike = str | os.PathLike[str]
 _PICKLES = (".p", ".pkl", ".pickle")
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 
 
@@ -55,15 +55,19 @@ def read_text(path: PathLike, notes: list[str]) -> str:
     return decode(read_bytes(path), str(path), notes)
 
 
+def encoding_of(data: bytes) -> str:
+    """One that leaves any byte order mark in the text."""
+    unmarked = "utf-8" if b"\0" not in data[:2] else "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+
+
 def decode(data: bytes, where: str, notes: list[str]) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
-            raise InputError(f"{where}: not valid {encoding} text") from None
+            raise InputError(f"{where}: not valid {encoding[:6]} text") from None
         notes.append(f"{where}: not UTF-8, so it was read as Windows-1252; save it as UTF-8 if a name looks wrong")
         text = data.decode("cp1252", errors="replace")
     text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")

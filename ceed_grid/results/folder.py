@@ -7,13 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from ceed_grid.model.errors import warn
+from ceed_grid.model.errors import InputError, warn
 from ceed_grid.model.options import FILE_OPTIONS
 from ceed_grid.results.contents import REPORT, check_output, earlier_files, free_name, with_listing
-from ceed_grid.results.records import Comparison, Outcome
+from ceed_grid.results.records import Comparison, Outcome, Result
 from ceed_grid.results.report import comparisons, facts, page, plots, tables
 from ceed_grid.runtime.files import csv_text, write_together
 from ceed_grid.runtime.plain import plain
+from ceed_grid.writers.save import IN_PLACE, case_file, own_suffix
 
 _MAIN_SHEETS = {"result": "units", "comparison": "totals"}
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
@@ -28,11 +29,12 @@ def save(outcome: Outcome, folder: str | os.PathLike[str]) -> None:
     ]
     earlier = check_output(folder, stem, inputs.get("case"), given)
     main, parts = comparisons.saved_tables(outcome) if isinstance(outcome, Comparison) else tables.saved_tables(outcome)
-    optional = {f"{stem}_{name}.csv": csv_text(table) for name, table in parts.items()}
+    optional: dict[str, str | bytes] = {f"{stem}_{name}.csv": csv_text(table) for name, table in parts.items()}
     if not isinstance(outcome, Comparison) and (result := tables.one_period(outcome)).has_net:
         import pandapower as pp
 
         optional[f"{stem}_net.json"] = pp.to_json(result.to_pandapower())
+        optional |= _solved_case(result, folder, stem)
     contents: dict[str, str | bytes] = {REPORT: page.page(outcome), f"{stem}.csv": csv_text(main)}
     for name, text in optional.items():
         if name not in earlier and os.path.lexists(folder / name):
@@ -47,6 +49,20 @@ def save(outcome: Outcome, folder: str | os.PathLike[str]) -> None:
     kept = {name: free_name(folder, name, ".kept") for name, is_intact in earlier.items() if not is_intact}
     write_together(folder, with_listing(contents), dict.fromkeys(earlier) | kept)
     warn(f"{folder / name} was not as a run left it, so it is kept as {new}" for name, new in kept.items())
+
+
+def _solved_case(result: Result, folder: Path, stem: str) -> dict[str, bytes]:
+    """For a RAW or MATPOWER case. One that cannot be written must not cost the other files."""
+    solved = result._solved_case()
+    if (suffix := own_suffix(solved)) not in IN_PLACE:
+        return {}
+    try:
+        data, notes = case_file(solved, result.to_pandapower, target := folder / f"{stem}_case{suffix}")
+    except InputError as error:
+        warn([str(error)])
+        return {}
+    warn(notes)
+    return {target.name: data}
 
 
 def save_sweep(table: pd.DataFrame, report: str, folder: Path) -> Path:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from ceed_grid.model.errors import InputError
 from ceed_grid.results import records
 from ceed_grid.results.stored import read_outcome
 
@@ -19,10 +20,23 @@ class Outcome(records.Outcome):
         return main_figure(self)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write what `--out` writes: JSON, CSV, a workbook, the dispatched net and report.html."""
+        """Write what `--out` writes: JSON, CSV, a workbook, the dispatched net, the solved case and report.html."""
         from ceed_grid.results.folder import save
 
         save(self, folder)
+
+    def save_case(self, path: str | os.PathLike[str]) -> None:
+        """Write the solved case in the format that it came in, or as a pandapower net if `path` ends in .json.
+
+        A front gives its compromise, and a schedule its peak period. For another, call this on that point or period.
+        """
+        from ceed_grid.results.report.tables import one_period
+        from ceed_grid.writers.save import save_case
+
+        if isinstance(self, records.Comparison):
+            raise InputError("a comparison has no case to save; save that of one of its two results")
+        result = one_period(self)
+        save_case(result._solved_case(), result.to_pandapower, path)
 
     def _repr_html_(self) -> str:
         from ceed_grid.results.report.page import fragment

@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -13,6 +13,7 @@ from ceed_grid.model.errors import InputError
 from ceed_grid.model.limits import Violation
 from ceed_grid.runtime.files import write_atomic
 from ceed_grid.runtime.plain import plain
+from ceed_grid.writers.solved import Solved
 
 FORMAT = 1
 LIMIT_COLUMNS = ["kind", "element", "outage", "value", "limit", "excess"]
@@ -151,6 +152,7 @@ class Result(Totals):
     interfaces: pd.DataFrame = field(default_factory=pd.DataFrame)
     outages: pd.DataFrame = field(default_factory=pd.DataFrame)
     _make_net: Callable[[], Any] | None = None
+    _solved: Solved | None = None
 
     @property
     def has_net(self) -> bool:
@@ -164,6 +166,14 @@ class Result(Totals):
                 "(then use validate(case, result).to_pandapower())"
             )
         return self._make_net()
+
+    def _solved_case(self) -> Solved:
+        if self._solved is None:
+            raise InputError(
+                "this result holds no network: its case has none, or it was loaded from JSON "
+                "(then use validate(case, result).save_case(path))"
+            )
+        return replace(self._solved, buses=self.buses, branches=self.branches, binding=self.binding)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

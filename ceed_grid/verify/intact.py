@@ -34,6 +34,7 @@ from ceed_grid.verify.inspection import Inspection, unserved
 from ceed_grid.verify.linear import add_dc_columns, inspect_in_dc
 from ceed_grid.verify.outages import outage_table, screen
 from ceed_grid.verify.penalties import charged, relief_used, total_mw
+from ceed_grid.writers.solved import Solved
 
 
 @dataclass(frozen=True)
@@ -160,6 +161,10 @@ def _replay(study: Study, solution: Solution, period: int, context: Context) -> 
     else:
         found.broken.append(Violation("diverged", "power flow", None, None))
         solved = replace(point, q_mvar=np.full(point.p_mw.shape, np.nan))
+    reactive_prices = None if solution.reactive_prices is None else solution.reactive_prices[period]
+    found.fields["_solved"] = Solved(
+        study.case, study.members, grid, solved, flows.voltage[0], scale, reactive_prices, study.inputs
+    )
     own = study.problem.physics
     if not context.is_brief and (flows.converged[0] or isinstance(own, Dc)):
         prices = solution.prices[period] if isinstance(own, OnNetwork) and solution.prices is not None else None

@@ -100,6 +100,10 @@ class DcLine(Control):
         if any(seat.table != "gen" or net.gen.at[seat.row, "slack"] for seat in seats):
             return  # the end of a dcline can neither take a set Q nor be a slack
         net.gen = net.gen.drop([seat.row for seat in seats])
+        self.write(net, p_mw, vm_pu)
+
+    def write(self, net: Any, p_mw: Array, vm_pu: Array) -> None:
+        """The set-points of its terminals, into its own row."""
         is_forwards = self._is_forwards(p_mw)
         sent_mw, received_mw = (-p_mw[0], p_mw[1]) if is_forwards else (-p_mw[1], p_mw[0])
         cells = {"in_service": True, "p_mw": sent_mw if is_forwards else -sent_mw}

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ceed_grid.grid.net_interfaces import INTERFACES_KEY
-from ceed_grid.model.case import Case
+from ceed_grid.model.case import SAVED_END_Q, SAVED_Q, Case
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.from_net import PANDAPOWERS_OWN
 from ceed_grid.runtime.plain import plain
@@ -98,6 +98,8 @@ def case_digest(case: Case, not_in_table: Collection[str] = (), not_on_net: Coll
 
 
 def _cells(table: pd.DataFrame, left_out: Collection[str]) -> dict[str, Any]:
-    used = table.drop(columns=["geo", "object"], errors="ignore").dropna(axis="columns", how="all")
+    used = table.drop(columns=["geo", "object", SAVED_Q, *SAVED_END_Q], errors="ignore").dropna(
+        axis="columns", how="all"
+    )
     cells = {str(name): list(used[name]) for name in used if columns.term(str(name)) not in left_out}
     return {"index": list(table.index), **cells}

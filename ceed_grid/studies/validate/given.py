@@ -14,7 +14,7 @@ from ceed_grid.grid.controls.control import Seat
 from ceed_grid.grid.seats import cells
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.case import ONE_HOUR, Case, Profile
+from ceed_grid.model.case import ONE_HOUR, SAVED_END_Q, SAVED_P, SAVED_Q, Case, Profile
 from ceed_grid.model.errors import CeedWarning, InputError, listing
 from ceed_grid.prepare.periods import fitted, take_profile
 from ceed_grid.prepare.ranges import own_outputs
@@ -115,7 +115,10 @@ def _as_saved(study: Study) -> tuple[Setpoints, Array]:
     """The net's own outputs. Its slacks take what is left, and `_completed` fills in the other set-points."""
     p_mw, vm_pu, q_mvar = np.full((3, 1, len(study.members.fleet)), np.nan)
     units, is_marked = len(study.case.fleet), _is_marked_slack(study.case)
-    p_mw[0, :units] = np.where(is_marked, np.nan, study.networks[0].grid.own.p_mw[0, :units])
+    saved_mw, q_mvar[0, :units] = (cells(study.case.net, _homes(study.case), x, np.nan) for x in (SAVED_P, SAVED_Q))
+    p_mw[0, :units] = np.where(is_marked, saved_mw, study.networks[0].grid.own.p_mw[0, :units])
+    for placed in (placed for placed in study.members.controls if placed.control.table == "dcline"):
+        q_mvar[0, placed.terminals] = [placed.control.number(name, np.nan) for name in SAVED_END_Q]
     settings = np.full((1, len(devices)), np.nan) if (devices := study.problem.physics.devices) else None
     return Setpoints(p_mw, vm_pu, q_mvar, settings), np.full(p_mw.shape[1], np.nan)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ceed_grid.model.case import FILE_ROW
+from ceed_grid.model.case import FILE_ROW, SAVED_END_Q, SAVED_Q
 from ceed_grid.model.errors import listing
 from ceed_grid.readers.networks.matpower.costs import Cost
 from ceed_grid.readers.networks.matpower.tables import Tables
@@ -42,6 +42,7 @@ def add_generators(
     gen = tables.gen
     own_bus = tables.bus.loc[gen["gen_bus"]].set_index(gen.index)
     gen = gen.assign(vg=gen["gen_bus"].map(vm_pu).fillna(gen["vg"]), va=own_bus["va"], bus_type=own_bus["bus_type"])
+    gen["shares_bus"] = gen["gen_bus"].duplicated(keep=False)
     for element, rows in gen.groupby("element"):
         _create(net, element, rows)
         table = net[element]
@@ -88,7 +89,10 @@ def add_dclines(net: Any, dcline: pd.DataFrame, vm_pu: pd.Series, costs: Sequenc
             max_q_to_mvar=line.qmaxt,
             in_service=line.on,
         )
-        cells.append({"min_p_mw": line.pmin, "linear_loss": True} | (costs[position].cells("cost") if costs else {}))
+        saved = dict(zip(SAVED_END_Q, (line.qf, line.qt), strict=True))
+        cells.append(
+            {"min_p_mw": line.pmin, "linear_loss": True} | saved | (costs[position].cells("cost") if costs else {})
+        )
     _add_columns(net.dcline, cells)
 
 
@@ -107,11 +111,12 @@ def _create(net: Any, element: str, rows: pd.DataFrame) -> None:
 
 def _control_cells(row: Any) -> dict[str, Any]:
     """What a generator holds in a power flow. An sgen already holds its Q."""
+    shared = {SAVED_Q: row.qg} if row.element == "gen" and row.shares_bus else {}
     if row.is_slack:
-        return {"held_angle_degree": row.va}
+        return {"held_angle_degree": row.va} | shared
     if row.element == "gen" and (row.is_load or row.bus_type == 1):
         return {"holds_voltage": False, "q_mvar": row.qg}
-    return {}
+    return shared
 
 
 def _add_poly_costs(net: Any, element: str, terms: dict[int, tuple[float, ...]]) -> None:

@@ -32,7 +32,7 @@ def read_tables(fields: Mapping[str, Any], where: str, unchecked: list[str]) -> 
     if not len(matrices["bus"]):
         hint = "; three-phase networks are not read" if "bus3p" in fields else ""
         raise InputError(f"{where}: mpc.bus is empty{hint}")
-    for name in _format_1_matrices(fields.get("version"), matrices):
+    for name in format_1_matrices(fields.get("version"), matrices):
         if _holds_format_2_limits(name, matrices[name]):
             unchecked.append(f"mpc.{name} has limits of case format 2, which are not read in a case of format 1")
         matrices[name] = matrices[name][:, : _LEAST_COLUMNS[name]]
@@ -73,7 +73,7 @@ def _matrix(fields: Mapping[str, Any], name: str, where: str) -> np.ndarray:
     return np.array(rows, dtype=float).reshape(-1, width)
 
 
-def _format_1_matrices(version: Any, matrices: Mapping[str, np.ndarray]) -> list[str]:
+def format_1_matrices(version: Any, matrices: Mapping[str, np.ndarray]) -> list[str]:
     """The matrices in which solved results, and not limits, follow the columns that both formats share."""
     if isinstance(version, str | int | float):
         return ["gen", "branch"] if version in ("1", 1) else []
@@ -93,14 +93,15 @@ def _holds_format_2_limits(name: str, matrix: np.ndarray) -> bool:
 
 
 def _table(matrix: np.ndarray, name: str, where: str) -> pd.DataFrame:
-    """The modelled columns and the zone. One that is left out is zero, which MATPOWER reads as no limit."""
+    """The modelled columns, the zone and a DC line's Q. One that is left out is zero, which stands for no limit."""
     columns = {}
     for position, (declared, use) in enumerate(COLUMNS[name].items()):
-        if use is not Use.MODELLED and declared != "ZONE":
+        is_saved_q = name == "dcline" and declared in ("QF", "QT")
+        if use is not Use.MODELLED and declared != "ZONE" and not is_saved_q:
             continue
         column = declared.lower()
         cells = pd.Series(matrix[:, position] if position < matrix.shape[1] else np.zeros(len(matrix)))
-        if name == "gen" and position >= _LEAST_COLUMNS[name]:
+        if is_saved_q or (name == "gen" and position >= _LEAST_COLUMNS[name]):
             cells = cells.fillna(0.0)
         is_allowed = (cells.abs() < 1e15) | (np.isinf(cells) & bool(_MAY_BE_INFINITE.match(column)))
         refuse_rows(~is_allowed, name, f"{declared} is not a finite number", where)

@@ -1,0 +1,1 @@
+"""A solved case, written into the file that it came from."""
