@@ -37,7 +37,13 @@ def own_suffix(solved: Solved) -> str:
 def save_case(solved: Solved, dispatched: Callable[[], Any], path: str | os.PathLike[str]) -> None:
     target, allowed = Path(path), dict.fromkeys([own_suffix(solved), _NET])
     if target.suffix.lower() not in allowed:
-        raise InputError(f"{path}: this case is saved as {' or '.join(allowed)}, so its name must end in that")
+        hint = (
+            f"; to get a {target.suffix} file, study the one that the network came from, and give the rest with --units"
+        )
+        raise InputError(
+            f"{path}: this case is saved as {' or '.join(allowed)}, so its name must end in that"
+            + hint * (target.suffix.lower() in IN_PLACE and own_suffix(solved) == _NET)
+        )
     if target.is_file() and any(given.is_file() and target.samefile(given) for given in _inputs(solved)):
         raise InputError(f"{path}: the solved case would overwrite this input; choose another name")
     data, notes = case_file(solved, dispatched, target)

@@ -113,10 +113,10 @@ class Solved:
         """By the branch's row in its file: the factor on its ratio, and the degrees added to its shift."""
         grid, moved = self.grid, {}
         admittance = grid.at(self.points.settings).admittance
+        homes = list(zip(grid.branches["element"], grid.branches["element_index"], strict=True))
         for k in grid.devices.branches.tolist():
             near, across = admittance[k, :2] / grid.admittance[k, :2]
-            row = self.branch_rows[tuple(grid.branches[["element", "element_index"]].iloc[k])]
-            moved[row] = abs(near) ** -0.5, float(np.angle(across, deg=True))
+            moved[self.branch_rows[homes[k]]] = abs(near) ** -0.5, float(np.angle(across, deg=True))
         return moved
 
     @cached_property

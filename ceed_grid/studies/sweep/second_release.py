@@ -18,6 +18,7 @@ from ceed_grid.readers.networks.matpower.interfaces import UNREAD
 from ceed_grid.readers.networks.matpower.net import UNCHECKED_KEY
 from ceed_grid.readers.networks.psse.net import net_of, supplied_grid
 from ceed_grid.readers.networks.psse.text import split_raw
+from ceed_grid.readers.networks.psse.unchecked import BY_NAME
 from ceed_grid.readers.units.factors import DEFAULT, in_measures, read_factors
 from ceed_grid.readers.units.fleet import cell_of
 from ceed_grid.readers.units.from_net import own_columns
@@ -41,6 +42,8 @@ def _without_psse_data(case: Case) -> list[Case]:
         unmended = net_of(raw, supplied_grid(raw, []), [], has_dispatchable_loads=True)
     except InputError:
         return []
+    for net in (without_data, unmended):
+        net[UNCHECKED_KEY] = [sentence.removeprefix(BY_NAME) for sentence in net[UNCHECKED_KEY]]
     table, pumps = case.units, ("q_min_points", "q_max_points", "holds_voltage")
     for unit, (element, index) in enumerate(zip(table["element"], table["element_index"], strict=True)):
         cells = unmended[element].loc[index].filter(pumps).to_dict() if index in unmended[element].index else {}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 _QUOTED = r"{0}[^{0}]*(?:(?:{0}{0}|{0}(?=[^\W\d]|~))[^{0}]*)*{0}"
 _TOKEN = re.compile("|".join([_QUOTED.format("'"), _QUOTED.format('"'), "[,/]", r"""[^\s,/'"]+"""]))
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.ASCII | re.IGNORECASE)
-_LARGEST = 1e15
+_LEAST, _LARGEST = 1e-30, 1e15
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,11 @@ def cell_spans(text: str) -> tuple[list[tuple[int, int]], int]:
 
 
 def as_number(cell: str) -> float | None:
-    """None for anything but a finite number. Fortran may write the exponent with a D."""
+    """None for anything but a finite number, and zero for a crumb. Fortran may write the exponent with a D."""
     if not _NUMBER.fullmatch(cell):
         return None
     value = float(cell.lower().replace("d", "e"))
-    return value if abs(value) < _LARGEST else None
+    return None if abs(value) >= _LARGEST else value if abs(value) > _LEAST else 0.0
 
 
 def unquoted(cell: str) -> str:

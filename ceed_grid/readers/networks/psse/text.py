@@ -25,10 +25,14 @@ class Record:
         fields = {}
         for line, names in zip(lines, layout, strict=False):
             for name, cell in zip(names, line.cells, strict=False):
-                if cell and name not in TEXTS and as_number(cell) is None:
+                if not cell:
+                    continue
+                if name in TEXTS:
+                    fields[name] = cell
+                elif (value := as_number(cell)) is not None:
+                    fields[name] = repr(value).removesuffix(".0")
+                else:
                     raise InputError(f"{line.where}: {name.upper()} is {cell[:40]!r}, not a finite number")
-                if cell:
-                    fields[name] = cell if name in TEXTS else cell.lower().replace("d", "e")
         return cls(lines, layout, fields)
 
     @property

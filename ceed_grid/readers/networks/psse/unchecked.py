@@ -8,6 +8,7 @@ from ceed_grid.readers.networks.psse.devices import devices_by_kind
 from ceed_grid.readers.networks.psse.grid import Grid
 from ceed_grid.readers.networks.psse.text import RawFile, Record
 
+BY_NAME = "unless a .con file takes it whole, "
 _SHUNT, _TAP, _HELD = "the switched shunt at bus ", "the tap or phase control of transformer ", " is held as saved"
 
 
@@ -41,10 +42,10 @@ def unchecked_parts(raw: RawFile, grid: Grid) -> list[str]:
         "the end shunts or magnetising of branch {} sit on the buses, outside its loading and its outage": _having(
             lines + transformers, "gi bi gj bj mag1 mag2"
         ),
-        "an outage of three-winding transformer {} takes one winding at a time": (
+        BY_NAME + "an outage of three-winding transformer {} takes one winding at a time": (
             record.label for record in transformers if record.whole("k")
         ),
-        "an outage of multi-section line {} takes one section at a time": (
+        BY_NAME + "an outage of multi-section line {} takes one section at a time": (
             record.label for record in raw.sections["multi-section line"]
         ),
         "the scheduled interchange of area {} is not held": _interchanges(raw),
