@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ceed_grid.grid.seats import CONSUMER_TABLES
 from ceed_grid.grid.tables import column, quiet, run_power_flow
@@ -21,7 +22,7 @@ def own_net(solved: Solved, dispatched: Callable[[], Any]) -> Any:
     import pandapower as pp
 
     net = copy.deepcopy(solved.case.net)
-    put_setpoints(net, solved)
+    _put_setpoints(net, solved)
     for unit in solved.sources:
         net[unit.table].at[unit.element_index, "in_service"] = unit.is_on
         if unit.is_on and unit.table == "gen":
@@ -40,6 +41,19 @@ def own_net(solved: Solved, dispatched: Callable[[], Any]) -> Any:
         net.update({table: adjusted[table] for table in _ADJUSTED})
     run_power_flow(net, max_iteration=30, **start_of(net, solved))
     return net
+
+
+def net_with_stand_ins(solved: Solved, dispatched: Callable[[], Any]) -> Any:
+    """The net of `to_pandapower`, with the user's own scalings put back."""
+    net = dispatched()
+    for name in ("gen", "sgen", *CONSUMER_TABLES):
+        own = solved.case.net[name]
+        scaling = pd.Series(column(own, "scaling", 1.0), own.index).loc[lambda x: x != 0]
+        table, powers = net[name], net[name].columns.intersection(["p_mw", "q_mvar"])
+        factor = column(table.loc[scaling.index], "scaling", 1.0) / scaling
+        table.loc[scaling.index, powers] = table.loc[scaling.index, powers].mul(factor, axis=0)
+        table.loc[scaling.index, "scaling"] = scaling
+    return _put_setpoints(net, solved)
 
 
 def net_file(net: Any, solved: Solved, suffix: str) -> bytes:
@@ -68,7 +82,7 @@ def start_of(net: Any, solved: Solved) -> dict[str, list[float]]:
     return {"init_vm_pu": np.abs(start).tolist(), "init_va_degree": np.angle(start, deg=True).tolist()}
 
 
-def put_setpoints(net: Any, solved: Solved) -> Any:
+def _put_setpoints(net: Any, solved: Solved) -> Any:
     """Into each source's own row. An ext_grid holds its solved voltage and angle, which gives it its output."""
     for unit in (unit for unit in solved.sources if unit.is_on):
         table, index, voltage = net[unit.table], unit.element_index, solved.voltages[unit.bus]

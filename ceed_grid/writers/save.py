@@ -20,7 +20,7 @@ from ceed_grid.readers.tables.workbook import several_tables, split_sheet
 from ceed_grid.runtime.files import write_atomic
 from ceed_grid.writers.edits import edited
 from ceed_grid.writers.matpower import matpower_file
-from ceed_grid.writers.net import net_file, own_net, put_setpoints, start_of
+from ceed_grid.writers.net import net_file, net_with_stand_ins, own_net, start_of
 from ceed_grid.writers.raw import raw_file
 from ceed_grid.writers.solved import Solved, Unwritable
 
@@ -78,7 +78,7 @@ def _checked_net(solved: Solved, dispatched: Callable[[], Any], suffix: str, not
     try:
         _check(solved, data := net_file(own_net(solved, dispatched), solved, suffix), suffix)
     except Unwritable:
-        _check(solved, data := net_file(put_setpoints(dispatched(), solved), solved, suffix), suffix)
+        _check(solved, data := net_file(net_with_stand_ins(solved, dispatched), solved, suffix), suffix)
         notes.append(
             "runpp cannot give this dispatch with the net's own elements, so it has the stand-ins of to_pandapower()"
         )
