@@ -2,6 +2,7 @@
 
 import copy
 import os
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,7 +29,7 @@ from ceed_grid.readers.networks.unit_data import take_carried
 from ceed_grid.readers.pglib_uc import is_pglib_uc, read_pglib_uc
 from ceed_grid.readers.psse.machine_data import hints, is_machine_file, read_machine_file
 from ceed_grid.readers.storage import read_storage
-from ceed_grid.readers.tables.workbook import several_tables, with_sheet
+from ceed_grid.readers.tables.workbook import several_tables, split_sheet, with_sheet
 from ceed_grid.readers.units import columns
 from ceed_grid.readers.units.assumptions import assume_costs, assume_limits, has_own_cost, leave_out_fixed_costs
 from ceed_grid.readers.units.factors import ASSUMED_NOTE, assume_rates, in_measures, read_factors
@@ -195,7 +196,16 @@ def with_generators(case: Case, names: list[str]) -> Case:
     )
 
 
-def case_files(case: Any) -> list[Path]:
+def overwritten_input(targets: Sequence[Path], case: Any, tables: Iterable[Any]) -> str | None:
+    """The first file of this case or of these tables that is also one of the targets, under whatever name."""
+    for given in (case, *_case_files(case), *(one for table in tables for one in several_tables(table))):
+        path = split_sheet(given)[0] if isinstance(given, str | os.PathLike) else ""
+        if os.path.isfile(path) and any(target.exists() and target.samefile(path) for target in targets):
+            return path
+    return None
+
+
+def _case_files(case: Any) -> list[Path]:
     """The files that loading this case would read."""
     if not isinstance(case, str | os.PathLike):
         return []

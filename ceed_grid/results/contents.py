@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.readers.load import case_files
-from ceed_grid.readers.tables.workbook import several_tables, split_sheet
+from ceed_grid.readers.load import overwritten_input
 from ceed_grid.results.records import record_from_dict
 from ceed_grid.results.report.tables import one_period, saved_tables
 from ceed_grid.results.stored import read_outcome
@@ -82,11 +81,8 @@ def check_output(out: str | os.PathLike[str], stem: str, case: Any, tables: Iter
     if (folder / _JOURNAL).exists():
         raise InputError(f"{out} holds a sweep, and a folder holds one run; choose another --out")
     earlier, needed = earlier_files(folder), [REPORT, *(stem + end for end in ALWAYS)]
-    taken = [folder / name for name in (*earlier, *needed) if (folder / name).exists()]
-    for given in (case, *case_files(case), *(one for table in tables for one in several_tables(table))):
-        path = split_sheet(given)[0] if isinstance(given, str | os.PathLike) else ""
-        if os.path.isfile(path) and any(ours.samefile(path) for ours in taken):
-            raise InputError(f"{path}: the results would overwrite this input; choose another --out")
+    if path := overwritten_input([folder / name for name in (*earlier, *needed)], case, tables):
+        raise InputError(f"{path}: the results would overwrite this input; choose another --out")
     for name in needed:
         if name not in earlier and os.path.lexists(folder / name) and not _is_lone_result(folder / name):
             raise InputError(

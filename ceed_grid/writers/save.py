@@ -14,9 +14,8 @@ from ceed_grid.grid.aftermath import Aftermath
 from ceed_grid.grid.tables import run_power_flow
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, listing, warn
-from ceed_grid.readers.load import case_files
+from ceed_grid.readers.load import overwritten_input
 from ceed_grid.readers.networks.formats import read_network
-from ceed_grid.readers.tables.workbook import several_tables, split_sheet
 from ceed_grid.runtime.files import write_atomic
 from ceed_grid.writers.edits import edited
 from ceed_grid.writers.matpower import matpower_file
@@ -44,7 +43,8 @@ def save_case(solved: Solved, dispatched: Callable[[], Any], path: str | os.Path
             f"{path}: this case is saved as {' or '.join(allowed)}, so its name must end in that"
             + hint * (target.suffix.lower() in IN_PLACE and own_suffix(solved) == _NET)
         )
-    if target.is_file() and any(given.is_file() and target.samefile(given) for given in _inputs(solved)):
+    given = [origin.path if (origin := solved.case.origin) else None, *_texts(solved.inputs)]
+    if target.is_file() and overwritten_input([target], solved.inputs.get("case"), given):
         raise InputError(f"{path}: the solved case would overwrite this input; choose another name")
     data, notes = case_file(solved, dispatched, target)
     write_atomic(target, data)
@@ -123,16 +123,10 @@ def _fed_by_units(solved: Solved) -> Array:
     return grid.bus_labels[np.isin(areas[grid.bus_of_label], areas[grid.unit_bus[grid.is_slack & grid.fleet.is_unit]])]
 
 
-def _inputs(solved: Solved) -> Iterator[Path]:
-    def named(value: Any) -> Iterator[Path]:
-        if isinstance(value, Mapping | list | tuple):
-            for item in value.values() if isinstance(value, Mapping) else value:
-                yield from named(item)
-        elif isinstance(value, str):
-            yield from (
-                Path(split_sheet(name)[0]) for name in several_tables(value) if os.path.isfile(split_sheet(name)[0])
-            )
-
-    yield from [solved.case.origin.path] if solved.case.origin else ()
-    yield from case_files(solved.inputs.get("case"))
-    yield from named(solved.inputs)
+def _texts(value: Any) -> Iterator[str]:
+    """At any depth of a study's inputs. Each may name files."""
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)
+    elif isinstance(value, str):
+        yield value
