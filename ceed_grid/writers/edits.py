@@ -1,12 +1,12 @@
 """What --changes did to a case, as far as a RAW or MATPOWER file can take it. Loads and statuses need no help."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ceed_grid.grid.branches import PLACEHOLDER_MVA
-from ceed_grid.grid.circuits import ENDS
+from ceed_grid.grid.circuits import ENDS, Branch
 from ceed_grid.grid.psse_data import branches_by_row
 from ceed_grid.model.changes import ADD
 from ceed_grid.readers.changes.branch_fields import Fields, branch_row
@@ -23,7 +23,7 @@ class BranchEdit(NamedTuple):
 
 
 class NewLine(NamedTuple):
-    home: tuple[str, int]
+    home: Branch
     buses: tuple[int, int]
     fields: Fields  # with a rating of 0 for none
     emergency_mva: float
@@ -35,7 +35,7 @@ class Edited(NamedTuple):
     new_lines: list[NewLine]
 
 
-def edited(solved: Solved, read_as_saved: Any) -> Edited:
+def edited(solved: Solved, read_as_saved: Callable[[], Any]) -> Edited:
     """`read_as_saved` gives the net of the file."""
     case, limits = solved.case, dict[str, Fields]()
     units = case.table.set_index("name")

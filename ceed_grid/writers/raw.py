@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from ceed_grid.model.case import Origin
 from ceed_grid.model.errors import listing
 from ceed_grid.readers import source
+from ceed_grid.readers.networks.psse.grid import WINDING_OUT
 from ceed_grid.readers.networks.psse.identifiers import switched_shunts
 from ceed_grid.readers.networks.psse.net import supplied_grid
 from ceed_grid.readers.networks.psse.text import Record, split_raw
@@ -19,7 +20,7 @@ from ceed_grid.writers.text import differs
 
 _LIMITS = {"p_min_mw": "pb", "p_max_mw": "pt", "q_min_mvar": "qb", "q_max_mvar": "qt"}
 _IMPEDANCES = {"r_pu": "r", "x_pu": "x", "b_pu": "b"}
-_STAT_WITHOUT = {1: 4, 2: 2, 3: 3}  # a three-winding transformer's, by the winding that is out
+_STAT_WITHOUT = {winding: stat for stat, winding in WINDING_OUT.items()}
 _NO_LIMIT = 9999.0
 
 

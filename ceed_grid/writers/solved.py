@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.grid.arrays import Grid, Setpoints
+from ceed_grid.grid.circuits import ENDS, Branch
 from ceed_grid.grid.controls.dc_lines import DcLine
 from ceed_grid.grid.members import Members
 from ceed_grid.grid.tables import column
@@ -120,10 +121,10 @@ class Solved:
         return moved
 
     @cached_property
-    def branch_rows(self) -> dict[tuple[str, int], int]:
+    def branch_rows(self) -> dict[Branch, int]:
         """By table and index: its row in the file, from 1; or 0 for a new branch."""
-        net, tables = self.case.net, ("line", "trafo", "impedance")
-        rows = ((t, zip(net[t].index, column(net[t], FILE_ROW, 0), strict=True)) for t in tables)
+        net = self.case.net
+        rows = ((t, zip(net[t].index, column(net[t], FILE_ROW, 0), strict=True)) for t in ENDS)
         return {(table, int(index)): int(row) for table, pairs in rows for index, row in pairs}
 
     def bus_type(self, bus: int, saved: int) -> int:

@@ -18,7 +18,7 @@ ZERO_IMPEDANCE_PU = 1e-4  # PSS/E solves the ends of a line with no more reactan
 TIE_PU = 1e-5  # the reactance that stands for none
 STAR_LIMITS_PU = (0.1, 1.9)  # a star point is no real bus, so its voltage must not limit anything
 _STAND_IN = re.compile(r"9900|10000|9999+")
-_WINDING_OUT = {2: 2, 3: 3, 4: 1}  # by a three-winding transformer's STAT
+WINDING_OUT = {2: 2, 3: 3, 4: 1}  # by a three-winding transformer's STAT
 
 
 @dataclass
@@ -188,7 +188,7 @@ class Grid:
             name, LOAD_BUS, first.kv, first.area, first.zone, 1.0, 0.0, STAR_LIMITS_PU, STAR_LIMITS_PU, is_star=True
         )
         for k, (winding, z_pu) in enumerate(zip(windings, legs_pu, strict=True), 1):
-            is_on = record.is_on and _WINDING_OUT.get(record.whole("stat", 1)) != k
+            is_on = record.is_on and WINDING_OUT.get(record.whole("stat", 1)) != k
             branch = Branch(record, winding["bus"], star, complex(z_pu), _ratings_mva(winding), is_on)
             branch.ratio, branch.shift_degree, branch.winding = winding["tap"], winding["shift"], k
             self._add(branch, complex(transformer["mag_g"], transformer["mag_b"]) if k == 1 else 0j)
