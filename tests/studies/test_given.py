@@ -78,7 +78,7 @@ def test_the_imbalance_is_shared_as_pandapower_shares_it():
     peer = copy.deepcopy(net)
     pp.create_gen(peer, 0, 40, net.ext_grid.at[0, "vm_pu"], slack=True)
     peer.ext_grid["in_service"], peer.gen["slack_weight"] = False, [3.0, 2.0, 1.0]
-    pp.runpp(peer, distributed_slack=True, numba=False)
+    pp.runpp(peer, distributed_slack=True, numba=False, lightsim2grid=False)
     assert result.units["p_mw"].tolist() == pytest.approx(peer.res_gen["p_mw"][[2, 0, 1]].tolist(), abs=1e-4)
     assert result.inputs["distributed_slack"] and any("3 units share" in note for note in result.notes)
 
