@@ -11,6 +11,7 @@ import numpy as np
 from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.flow import kernel
 from ceed_grid.grid.flow.lanes import LANES
+from ceed_grid.grid.flow.memory import borrowed
 from ceed_grid.grid.flow.pattern import analyse
 from ceed_grid.grid.flow.sums import interface_flows
 from ceed_grid.grid.flow.tables import ChangeBuilder, Changes, Job, Model, build_model
@@ -32,10 +33,8 @@ class BatchEngine:
         self._pattern = analyse(len(grid.start), grid.from_bus, grid.to_bus)
         self._intact = build_model(grid, self._pattern, emergency=False)
         self._after_outage = build_model(grid, self._pattern, emergency=True)
-        self._start = np.array(grid.start, dtype=complex).view(float)
-        self._factors = kernel.base_factors(self._pattern, self._intact, self._start)
-        self._builder, self._lists = ChangeBuilder(grid), Recent[Changes](_KEPT_LISTS)
-        self._adjusted = Recent[Model](4)
+        self._builder, self._lists = ChangeBuilder(grid, self._pattern), Recent[Changes](_KEPT_LISTS)
+        self._adjusted, self._factors = Recent[Model](4), Recent[Array](4)
         self._no_change = self._builder.build(())
 
     def solve(
@@ -72,15 +71,16 @@ class BatchEngine:
         """
         changes, model = self._builder.build(outages), self._model(settings, emergency=False)
         which = np.arange(len(flows.voltage)) % max(len(outages), 1)
-        flat = np.ascontiguousarray(gradients, dtype=float).reshape(len(row), -1)
+        found = np.ascontiguousarray(gradients, dtype=float)
 
         def work(part: Array) -> None:
             mine = slice(part[0], part[-1] + 1)
-            voltage, holds = flows.voltage, flows.holds_voltage
-            kernel.adjoint_pass(self._pattern, model, changes, row[mine], which, voltage, holds, flat[mine])
+            given = row[mine], which, flows.voltage, flows.holds_voltage, found[mine]
+            with borrowed(self._pattern, model) as memory:
+                kernel.adjoint_pass(self._pattern, model, changes, memory.group, *given, memory.x, memory.lu)
 
         self._share_out(work, np.arange(len(row)))
-        return flat.reshape(gradients.shape)
+        return found
 
     def _solve(
         self,
@@ -102,19 +102,21 @@ class BatchEngine:
         flows = Flows.blank(
             grid, points.p_mw, detail=bool(detail or curved or grid.ward_mw.any() or grid.outside_kernel)
         )
-        start, factors = self._start, self._factors
-        if near is not None and np.isfinite(near).all():
-            start = np.array(near, dtype=complex).view(float)
-        if not enforce_q_lims and (start is not self._start or settings is not None):
-            factors = kernel.base_factors(self._pattern, model, start)
+        order, consumption_mva = self._pattern.order, grid.consumption_mva(load_scale)
+        start = np.asarray(near if near is not None and np.isfinite(near).all() else grid.start, dtype=complex)[order]
+        factors = self._factors.get(
+            (start.tobytes(), None if settings is None else settings[:1].tobytes()),
+            partial(self._base_factors, model, start),
+        )
         added_mva = np.zeros(len(changes.bus), dtype=complex)
         for k, outage in enumerate(outages if len(changes.bus) else ()):
             if outage.loads:
                 mine = slice(*changes.bus_start[k : k + 2])
-                added_mva[mine] = outage.added_mva(grid, load_scale)[changes.bus[mine]]
+                added_mva[mine] = outage.added_mva(grid, load_scale)[order[changes.bus[mine]]]
         job = Job(
-            start,
-            (grid.consumption_mva(load_scale) / grid.base_mva).view(float),
+            bool(enforce_q_lims),
+            start.view(float),
+            (-consumption_mva[order] / grid.base_mva).view(float),
             (added_mva / grid.base_mva).view(float).reshape(-1, 2),
             flows.p_mw,
             np.require(points.vm_pu, float, ["C", "W"]),
@@ -131,8 +133,8 @@ class BatchEngine:
             flows.switch_percent,
             flows.holds_voltage,
         )
-        self._share_out(partial(self._work, model, changes, factors, job, enforce_q_lims), np.arange(len(points)))
-        flows.loss_mw[:] = flows.p_mw @ ~grid.fleet.is_linked - job.consumption[::2].sum() * grid.base_mva
+        self._share_out(partial(self._work, model, changes, factors, job), np.arange(len(points)))
+        flows.loss_mw[:] = flows.p_mw @ ~grid.fleet.is_linked - consumption_mva.real.sum()
         if grid.ward_mw.any():
             flows.loss_mw[:] -= np.abs(flows.voltage) ** 2 @ grid.ward_mw
         if grid.interfaces.names:
@@ -161,16 +163,18 @@ class BatchEngine:
                 found[k :: len(curved), :, side] = limit_mvar[..., at] / after.base_mva
         return found
 
-    def _work(
-        self, model: Model, changes: Changes, factors: Array, job: Job, enforce_q_lims: bool, rows: Array
-    ) -> None:
-        served = rows if changes is self._no_change else rows[changes.is_plain[job.outage[rows]]]
-        if len(served) and not enforce_q_lims and not job.tap_y.size and not job.shunt_y.size:
-            kernel.shared_pass(self._pattern, model, changes, factors, job, self._by_difficulty(changes, job, served))
-        if len(left := rows[~job.converged[rows]]):
-            kernel.newton_pass(
-                self._pattern, model, changes, job, self._by_difficulty(changes, job, left), enforce_q_lims
-            )
+    def _base_factors(self, model: Model, start: Array) -> Array:
+        with borrowed(self._pattern, model) as memory, np.errstate(over="ignore"):
+            kernel.base_factors(self._pattern, model, start.view(float), memory.group, memory.lu)
+            return memory.lu[:, 0].astype(np.float32)
+
+    def _work(self, model: Model, changes: Changes, factors: Array, job: Job, rows: Array) -> None:
+        rows = self._by_difficulty(changes, job, rows)
+        with borrowed(self._pattern, model) as memory:
+            given = self._pattern, model, changes, job, memory.group
+            kernel.shared_pass(*given, rows, memory.steps, factors)
+            if len(left := rows[~job.converged[rows]]):
+                kernel.newton_pass(*given, left, memory.x, memory.lu)
 
     def _by_difficulty(self, changes: Changes, job: Job, rows: Array) -> Array:
         """Lanes wait for the slowest of their group, so group the rows by how far they are from the start."""
@@ -180,7 +184,7 @@ class BatchEngine:
         if not len(changes.branch):
             return rows[np.argsort(np.nan_to_num(job.p_mw[rows] @ ~grid.is_slack))]
         voltage, lost = (
-            job.start.view(complex),
+            job.start.view(complex)[self._pattern.position],
             changes.branch[np.minimum(changes.branch_start[job.outage[rows]], len(changes.branch) - 1)],
         )
         current = (

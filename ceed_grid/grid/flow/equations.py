@@ -1,163 +1,98 @@
-"""The power-flow equations, their Jacobian and its factors, for `LANES` cases at once.
+"""The power-flow equations and their Jacobian, for `LANES` cases at once.
 
 Unknowns are each bus's angle and relative magnitude, but voltages stay rectangular, so no loop needs trigonometry.
-`free`, `y` and `lu` are flat where the lanes share them, and have a column for each lane where they differ.
+Voltages and mismatches are always worked out in double precision, whatever that of the steps.
 """
 
 from typing import Any
 
-from ceed_grid.grid.flow.lanes import compiled, load, masked, store
+from ceed_grid.grid.flow.factors import add_block, eliminate
+from ceed_grid.grid.flow.group import ADMITTANCES_TOO, Group
+from ceed_grid.grid.flow.lanes import compiled, double, inlined, load, masked, store
 from ceed_grid.grid.flow.pattern import Pattern
 from ceed_grid.model.arrays import Array
 
 
-@compiled
-def power(y_bus: Array, first: Any, stop: Any, y: Array, v: Array, bus: Any) -> Any:
-    """P and Q that leave a bus into the network."""
-    e, f = load(v, 2 * bus), load(v, 2 * bus + 1)
-    g, b = load(y, 2 * first), load(y, 2 * first + 1)
-    real, imag = g * e - b * f, g * f + b * e
-    for k in range(first + 1, stop):
-        g, b = load(y, 2 * k), load(y, 2 * k + 1)
-        far_e, far_f = load(v, 2 * y_bus[k]), load(v, 2 * y_bus[k] + 1)
+@inlined
+def _current(pattern: Pattern, y: Array, v: Array, bus: int) -> Any:
+    real = imag = double(0.0)
+    for k in range(pattern.y_start[bus], pattern.y_start[bus + 1]):
+        g, b, far = load(y, 2 * k), load(y, 2 * k + 1), 2 * pattern.y_bus[k]
+        far_e, far_f = load(v, far), load(v, far + 1)
         real, imag = real + g * far_e - b * far_f, imag + g * far_f + b * far_e
-    return e * real + f * imag, f * real - e * imag
+    return real, imag
 
 
 @compiled
-def mismatch(pattern: Pattern, free: Array, y: Array, v: Array, wanted: Array, x: Array, norm: Array) -> None:
-    """Leave the mismatches in `x`, and their squared norm in `norm`."""
-    order, y_start, y_bus = pattern.order, pattern.y_start, pattern.y_bus
-    total = load(free, 0) * 0.0
-    for i in range(len(order)):
-        bus = order[i]
-        p, q = power(y_bus, y_start[i], y_start[i + 1], y, v, bus)
-        p, q = (
-            (load(wanted, 2 * bus) - p) * load(free, 2 * bus),
-            (load(wanted, 2 * bus + 1) - q) * load(free, 2 * bus + 1),
-        )
+def mismatch(pattern: Pattern, shared_y: Array, injection: Array, group: Group, x: Array) -> None:
+    """Leave the mismatches in `x`, and their norm and the sources' supply in the group."""
+    v, own = group.v, group.own
+    store(group.norm, 0, 0.0)
+    for bus in range(len(own)):
+        if own[bus] == ADMITTANCES_TOO:
+            real, imag = _current(pattern, group.y, v, bus)
+        else:
+            real, imag = _current(pattern, shared_y, v, bus)
+        e, f = load(v, 2 * bus), load(v, 2 * bus + 1)
+        if own[bus]:
+            p = load(group.wanted, 2 * bus) - e * real - f * imag
+            q = load(group.wanted, 2 * bus + 1) - f * real + e * imag
+            store(group.supply, 2 * bus, 0.0 - p)
+            store(group.supply, 2 * bus + 1, 0.0 - q)
+            p, q = p * load(group.free, 2 * bus), q * load(group.free, 2 * bus + 1)
+        else:
+            p, q = load(injection, 2 * bus) - e * real - f * imag, load(injection, 2 * bus + 1) - f * real + e * imag
         store(x, 2 * bus, p)
         store(x, 2 * bus + 1, q)
-        total = total + (p * p + q * q)
-    store(norm, 0, total)
-
-
-@compiled
-def block(lu: Array, slot: Any) -> Any:
-    return load(lu, 4 * slot), load(lu, 4 * slot + 1), load(lu, 4 * slot + 2), load(lu, 4 * slot + 3)
-
-
-@compiled
-def put_block(lu: Array, slot: Any, a: Any, b: Any, c: Any, d: Any) -> None:
-    store(lu, 4 * slot, a)
-    store(lu, 4 * slot + 1, b)
-    store(lu, 4 * slot + 2, c)
-    store(lu, 4 * slot + 3, d)
-
-
-@compiled
-def factorise(pattern: Pattern, free: Array, y: Array, v: Array, lu: Array) -> None:
-    """Build each lane's Jacobian and factorise it in place, leaving the diagonal blocks inverted."""
-    order, y_start, y_bus, y_slot = pattern.order, pattern.y_start, pattern.y_bus, pattern.y_slot
-    upper_start, targets, upper = pattern.upper_start, pattern.targets, len(pattern.upper_bus)
-    lu[:] = 0.0
-    for i in range(len(order)):
-        bus = order[i]
-        e, f = load(v, 2 * bus), load(v, 2 * bus + 1)
-        free_p, free_q = load(free, 2 * bus), load(free, 2 * bus + 1)
-        p = q = load(free, 0) * 0.0
-        for k in range(y_start[i], y_start[i + 1]):
-            g, b = load(y, 2 * k), load(y, 2 * k + 1)
-            far_e, far_f = load(v, 2 * y_bus[k]), load(v, 2 * y_bus[k] + 1)
-            real, imag = g * far_e - b * far_f, g * far_f + b * far_e
-            dp, dq = e * real + f * imag, f * real - e * imag
-            put_block(lu, y_slot[k], dq * free_p, dp * free_p, dp * free_q * -1.0, dq * free_q)
-            p, q = p + dp, q + dq
-        a, b, c, d = block(lu, 2 * upper + bus)
-        # A known angle or magnitude keeps an identity row.
-        a, d = a - q * free_p + (1.0 - free_p), d + q * free_q + (1.0 - free_q)
-        put_block(lu, 2 * upper + bus, a, b + p * free_p, c + p * free_q, d)
-    update = 0
-    for i in range(len(order)):
-        a, b, c, d = block(lu, 2 * upper + order[i])
-        scale = 1.0 / (a * d - b * c)
-        a, b, c, d = d * scale, b * scale * -1.0, c * scale * -1.0, a * scale
-        put_block(lu, 2 * upper + order[i], a, b, c, d)
-        for row in range(upper_start[i], upper_start[i + 1]):
-            la, lb, lc, ld = block(lu, upper + row)
-            la, lb, lc, ld = la * a + lb * c, la * b + lb * d, lc * a + ld * c, lc * b + ld * d
-            put_block(lu, upper + row, la, lb, lc, ld)
-            for col in range(upper_start[i], upper_start[i + 1]):
-                ua, ub, uc, ud = block(lu, col)
-                ta, tb, tc, td = block(lu, targets[update])
-                ta, tb = ta - la * ua - lb * uc, tb - la * ub - lb * ud
-                put_block(lu, targets[update], ta, tb, tc - lc * ua - ld * uc, td - lc * ub - ld * ud)
-                update += 1
-
-
-@compiled
-def forwards(pattern: Pattern, lu: Array, x: Array) -> None:
-    """The first half of a solve: x becomes L^-1 x."""
-    order, lower_start, lower_bus, lower_slot = (
-        pattern.order,
-        pattern.lower_start,
-        pattern.lower_bus,
-        pattern.lower_slot,
-    )
-    for i in range(len(order)):
-        p, q = load(x, 2 * order[i]), load(x, 2 * order[i] + 1)
-        for k in range(lower_start[i], lower_start[i + 1]):
-            a, b, c, d = block(lu, lower_slot[k])
-            far_p, far_q = load(x, 2 * lower_bus[k]), load(x, 2 * lower_bus[k] + 1)
-            p, q = p - a * far_p - b * far_q, q - c * far_p - d * far_q
-        store(x, 2 * order[i], p)
-        store(x, 2 * order[i] + 1, q)
-
-
-@compiled
-def backwards(pattern: Pattern, lu: Array, x: Array, v: Array, active: Array) -> None:
-    """The second half, which also applies the correction to the voltages of the active lanes."""
-    order, upper_start, upper_bus = pattern.order, pattern.upper_start, pattern.upper_bus
-    for i in range(len(order) - 1, -1, -1):
-        bus = order[i]
+    first = second = load(x, 0) * 0.0
+    for bus in range(len(own)):
         p, q = load(x, 2 * bus), load(x, 2 * bus + 1)
-        for k in range(upper_start[i], upper_start[i + 1]):
-            a, b, c, d = block(lu, k)
-            far_p, far_q = load(x, 2 * upper_bus[k]), load(x, 2 * upper_bus[k] + 1)
-            p, q = p - a * far_p - b * far_q, q - c * far_p - d * far_q
-        a, b, c, d = block(lu, 2 * len(upper_bus) + bus)
-        angle, growth = masked(a * p + b * q, load(active, 0)), masked(c * p + d * q, load(active, 0))
-        store(x, 2 * bus, angle)
-        store(x, 2 * bus + 1, growth)
-        # The Cayley rotation has modulus exactly one, so held magnitudes stay held.
-        square = angle * angle * 0.25
-        scale = (growth + 1.0) / (square + 1.0)
-        cos, sin = (1.0 - square) * scale, angle * scale
-        e, f = load(v, 2 * bus), load(v, 2 * bus + 1)
-        store(v, 2 * bus, e * cos - f * sin)
-        store(v, 2 * bus + 1, e * sin + f * cos)
+        first, second = first + p * p, second + q * q
+    store(group.norm, 0, first + second)
 
 
 @compiled
-def solve_transposed(pattern: Pattern, lu: Array, x: Array) -> None:
-    """x becomes J^-T x."""
-    order, upper_start, upper_bus, upper = pattern.order, pattern.upper_start, pattern.upper_bus, len(pattern.upper_bus)
-    for i in range(len(order)):
-        bus = order[i]
-        a, b, c, d = block(lu, 2 * upper + bus)
-        first, second = load(x, 2 * bus), load(x, 2 * bus + 1)
-        first, second = a * first + c * second, b * first + d * second
-        store(x, 2 * bus, first)
-        store(x, 2 * bus + 1, second)
-        for k in range(upper_start[i], upper_start[i + 1]):
-            a, b, c, d = block(lu, k)
-            store(x, 2 * upper_bus[k], load(x, 2 * upper_bus[k]) - a * first - c * second)
-            store(x, 2 * upper_bus[k] + 1, load(x, 2 * upper_bus[k] + 1) - b * first - d * second)
-    for i in range(len(order) - 1, -1, -1):
-        first, second = load(x, 2 * order[i]), load(x, 2 * order[i] + 1)
-        for k in range(upper_start[i], upper_start[i + 1]):
-            a, b, c, d = block(lu, upper + k)
-            far_first, far_second = load(x, 2 * upper_bus[k]), load(x, 2 * upper_bus[k] + 1)
-            first, second = first - a * far_first - c * far_second, second - b * far_first - d * far_second
-        store(x, 2 * order[i], first)
-        store(x, 2 * order[i] + 1, second)
+def add_equations(pattern: Pattern, y: Array, v: Array, bus: int, shares: Any, known: Any, matrix: Array) -> None:
+    """Add `shares` of the bus's P and Q rows of the Jacobian, and `known` of the identity's rows."""
+    (on_p, on_q), e, f = shares, load(v, 2 * bus), load(v, 2 * bus + 1)
+    own, p, q = pattern.y_start[bus], double(0.0), double(0.0)
+    for k in range(own + 1, pattern.y_start[bus + 1]):
+        g, b = load(y, 2 * k), load(y, 2 * k + 1)
+        far_e, far_f = load(v, 2 * pattern.y_bus[k]), load(v, 2 * pattern.y_bus[k] + 1)
+        real, imag = g * far_e - b * far_f, g * far_f + b * far_e
+        dp, dq = e * real + f * imag, f * real - e * imag
+        add_block(matrix, pattern.y_slot[k], (dq * on_p, dp * on_p, dp * on_q * -1.0, dq * on_q))
+        p, q = p + dp, q + dq
+    twice = (e * e + f * f) * 2.0
+    by_size = (p + twice * load(y, 2 * own)) * on_p, (q - twice * load(y, 2 * own + 1)) * on_q
+    add_block(matrix, pattern.y_slot[own], (known[0] - q * on_p, by_size[0], p * on_q, known[1] + by_size[1]))
+
+
+@compiled
+def factorise(pattern: Pattern, group: Group, weight: Array, lu: Array) -> None:
+    """Each lane's Jacobian at its own voltages. A known angle or magnitude has only its bus's `weight` in its row."""
+    for k in range(len(lu)):
+        store(lu, k, 0.0)
+    for bus in range(len(group.own)):
+        free = load(group.free, 2 * bus), load(group.free, 2 * bus + 1)
+        known = (1.0 - free[0]) * weight[bus], (1.0 - free[1]) * weight[bus]
+        add_equations(pattern, group.y, group.v, bus, free, known, lu)
+    eliminate(pattern, lu)
+
+
+@inlined
+def move(v: Array, bus: int, angle: Any, growth: Any) -> None:
+    """The Cayley rotation has modulus exactly one, so held magnitudes stay held."""
+    angle, growth = double(angle), double(growth)
+    square = angle * angle * 0.25
+    scale = (growth + 1.0) / (square + 1.0)
+    cos, sin = (1.0 - square) * scale, angle * scale
+    e, f = load(v, 2 * bus), load(v, 2 * bus + 1)
+    store(v, 2 * bus, e * cos - f * sin)
+    store(v, 2 * bus + 1, e * sin + f * cos)
+
+
+@compiled
+def advance(v: Array, step: Array, active: Array) -> None:
+    for bus in range(len(v) // 2):
+        move(v, bus, masked(load(step, 2 * bus), load(active, 0)), masked(load(step, 2 * bus + 1), load(active, 0)))

@@ -13,29 +13,31 @@ from ceed_grid.model.arrays import Array
 
 
 class Model(NamedTuple):
-    """A grid in per unit. Limits already include the search's share of their tolerance."""
+    """A grid in per unit, with the pattern's bus numbers. Limits include the search's share of their tolerance."""
 
     base_mva: float
     switch_limit: float
     q_margin: float
     y: Array  # conductance and susceptance, interleaved, in the pattern's order
     free: Array  # 1 where a bus's angle (even entries) or magnitude (odd) is unknown
+    stiffness: Array  # by bus: the size of its Jacobian's rows. Single precision needs the known ones scaled alike
     q_limits: Array  # low and high by bus, interleaved, without the margin
     sources: Array  # the buses that hold their voltage
-    curve_slot: Array  # by bus: its place among those whose Q limits follow a capability curve, or -1
+    curved: Array  # those whose Q limits follow a capability curve, which is checked at the slack's solved output
+    plain_sources: Array  # and the others
+    driven: Array  # the buses that have a unit or a source
     unit_bus: Array
     is_slack: Array
-    slacks: Array
     leaders: Array
     fixed_q_units: Array
     vm_limits: Array  # (buses, 2)
     ends: Array  # (branches, 2)
-    admittance: Array  # (branches, 8)
+    admittance: Array  # eight for each branch
     weight: Array  # (branches, 2): 1 / rating squared
     by_current: Array
     loading_limit: Array  # (branches, 2): with tolerance, and 1 / limit
     angle_rows: Array
-    angle_limits: Array  # (limited branches, 3): low, high, and a cosine above which neither is broken
+    angle_limits: Array  # (limited branches, 5): low, high, and the terms of a quick test that neither is broken
     switch_branch: Array
     switch_weight: Array  # (switches, 2): 1 / rated current squared
     tap_slot: Array  # by branch: its place among those that a device acts on, or -1
@@ -54,14 +56,14 @@ class Changes(NamedTuple):
     bus_state: Array  # (entries, 5): whether angle and magnitude are unknown, the Q limits, and whether it is dead
     slack_start: Array
     slack: Array  # the units that take the balance afterwards
-    is_plain: Array  # it changes one branch and nothing else
 
 
 class Job(NamedTuple):
     """Inputs and outputs, one row a power flow. `p_mw` is both."""
 
-    start: Array  # voltages, with real and imaginary parts interleaved
-    consumption: Array  # P and Q by bus, interleaved
+    enforce_q_lims: bool
+    start: Array  # voltages in the pattern's order, with real and imaginary parts interleaved
+    injection: Array  # P and Q in the same order, without the units'
     added: Array  # (entries, 2): the P and Q that the outages add at `Changes.bus`
     p_mw: Array
     vm_pu: Array
@@ -94,38 +96,41 @@ def build_model(grid: Grid, pattern: Pattern, *, emergency: bool) -> Model:
 
     y = np.zeros(len(pattern.y_bus), dtype=complex)
     np.add.at(y, pattern.branch_entry, grid.admittance)
-    y[pattern.shunt_entry] += grid.shunt
+    order, position = pattern.order, pattern.position
+    y[pattern.y_start[:-1]] += grid.shunt[order]
     widen = np.array([-1.0, 1.0])
     loading = branches.most_percent / 100
     angle_rows = np.flatnonzero(np.isfinite(grid.angle_degree).any(axis=1))
     angle = np.radians(grid.angle_degree[angle_rows] + widen * room("angle", limits.ANGLE_TOLERANCE_DEGREE))
-    safe = np.minimum(np.minimum(-angle[:, 0], angle[:, 1]), np.pi)
+    safe = np.clip(np.minimum(-angle[:, 0], angle[:, 1]), 0.0, np.pi)
     is_tapped = np.isin(np.arange(len(grid.from_bus)), grid.devices.branches)
     arrays = {
         "y": y.view(float),
-        "free": np.column_stack([~grid.is_reference, ~grid.holds_voltage]).astype(float).ravel(),
-        "q_limits": (grid.bus_q_mvar / grid.base_mva).ravel(),
-        "sources": np.flatnonzero(grid.holds_voltage).astype(np.uint32),
-        "curve_slot": np.where(grid.has_curve, np.cumsum(grid.has_curve) - 1, -1),
-        "unit_bus": grid.unit_bus.astype(np.uint32),
+        "free": np.column_stack([~grid.is_reference, ~grid.holds_voltage])[order].astype(float).ravel(),
+        "stiffness": np.maximum(np.abs(y[pattern.y_start[:-1]]), 1.0),
+        "q_limits": (grid.bus_q_mvar[order] / grid.base_mva).ravel(),
+        "sources": np.sort(position[grid.holds_voltage]),
+        "curved": position[grid.has_curve],
+        "plain_sources": np.sort(position[grid.holds_voltage & ~grid.has_curve]),
+        "driven": np.union1d(position[grid.unit_bus], position[grid.holds_voltage | grid.is_reference]),
+        "unit_bus": position[grid.unit_bus],
         "is_slack": grid.is_slack,
-        "slacks": np.flatnonzero(grid.is_slack),
         "leaders": grid.leaders.astype(np.uint32),
         "fixed_q_units": np.flatnonzero(~grid.controls_voltage).astype(np.uint32),
-        "vm_limits": np.column_stack([bounds.vm_min_pu, bounds.vm_max_pu])
+        "vm_limits": np.column_stack([bounds.vm_min_pu, bounds.vm_max_pu])[order]
         + widen * room("voltage", limits.VOLTAGE_TOLERANCE_PU),
-        "ends": np.column_stack([grid.from_bus, grid.to_bus]).astype(np.uint32),
-        "admittance": np.ascontiguousarray(grid.admittance).view(float),
+        "ends": position[np.column_stack([grid.from_bus, grid.to_bus])],
+        "admittance": np.ascontiguousarray(grid.admittance).view(float).ravel(),
         "weight": branches.rating_pu**-2.0,
         "by_current": branches.by_current,
         "loading_limit": np.column_stack([loading * (1 + room("branch", limits.FLOW_TOLERANCE)), 1 / loading]),
         "angle_rows": angle_rows.astype(np.uint32),
-        "angle_limits": np.column_stack([angle, np.where(safe > 0, np.cos(safe), 2.0)]),
+        "angle_limits": np.column_stack([angle, np.cos(safe), np.sin(safe), np.where(safe > 0, 0.0, np.inf)]),
         "switch_branch": switches.branch.astype(np.uint32),
         "switch_weight": switches.most_pu**-2.0,
         "tap_slot": np.where(is_tapped, np.cumsum(is_tapped) - 1, -1),
         "tapped": grid.devices.branches,
-        "shunted": grid.devices.buses,
+        "shunted": position[grid.devices.buses],
     }
     return Model(
         base_mva=grid.base_mva,
@@ -138,8 +143,8 @@ def build_model(grid: Grid, pattern: Pattern, *, emergency: bool) -> Model:
 class ChangeBuilder:
     """Works out each outage's change to the buses once."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, pattern: Pattern) -> None:
+        self._grid, self._position = grid, pattern.position
         self._unchanged = np.zeros(0, dtype=int), np.zeros((0, 5)), np.flatnonzero(grid.is_slack)
         self._known: dict[Outage, tuple[Array, Array, Array]] = {}
 
@@ -152,13 +157,10 @@ class ChangeBuilder:
             branch=np.array([row for outage in outages for row in outage.rows], dtype=int),
             share=np.array([share for outage in outages for share in outage.shares], dtype=float),
             bus_start=np.cumsum([0, *map(len, buses)]),
-            bus=np.concatenate(buses),
+            bus=self._position[np.concatenate(buses)],
             bus_state=np.concatenate(states),
             slack_start=np.cumsum([0, *map(len, slacks)]),
             slack=np.concatenate(slacks),
-            is_plain=np.array(
-                [count == 1 and part is self._unchanged for count, part in zip(counts, parts, strict=True)]
-            ),
         )
 
     def _buses(self, outage: Outage) -> tuple[Array, Array, Array]:
