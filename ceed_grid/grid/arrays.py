@@ -283,8 +283,13 @@ class Grid:
         return {table.kind: table for table in tables}
 
     @cached_property
+    def after_outage(self) -> "Grid":
+        """With its emergency limits in force."""
+        return replace(self, limits=self.emergency)
+
+    @property
     def emergency_ratings(self) -> dict[str, Ratings]:
-        return replace(self, limits=self.emergency).ratings
+        return self.after_outage.ratings
 
     def is_limited(self, kind: str) -> Array:
         """By branch, switch, interface or bus: whether it has such a limit, before an outage or after one."""

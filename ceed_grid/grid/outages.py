@@ -62,8 +62,7 @@ class Outage:
 
     def apply(self, grid: Grid) -> Grid:
         """The grid after the outage, with its emergency limits in force."""
-        grid = replace(grid, limits=grid.emergency)
-        grid = self._without_units(grid) if self.lost else grid
+        grid = self._without_units(grid.after_outage) if self.lost else grid.after_outage
         return self._without_branches(grid) if self.rows or self.dead else grid
 
     def _without_branches(self, grid: Grid) -> Grid:

@@ -58,7 +58,7 @@ def network_violation(
 
 def checks_outside_kernel(problem: Problem, grid: Grid, flows: Flows, *, after_outage: bool) -> list[Check]:
     """The interfaces and the soft limits. They are the same after any outage, so one call serves every row."""
-    checks = network_checks(problem, replace(grid, limits=grid.emergency) if after_outage else grid, flows)
+    checks = network_checks(problem, grid.after_outage if after_outage else grid, flows)
     return [check for check in checks if check.kind in grid.outside_kernel]
 
 

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import perf_counter
 from typing import Any
 
 from ceed_grid.model.options import Options
@@ -13,6 +14,7 @@ from ceed_grid.runtime.recent import Recent
 
 _KEPT_MODELS = 6
 _GRACE_SECONDS = 1.0
+_PULSE_SECONDS = 1.0
 
 
 class Run:
@@ -25,18 +27,27 @@ class Run:
         self.stopped_by: str | None = None
         seconds = options["time_limit"]
         self._deadline = math.inf if seconds is None else time.monotonic() + seconds
-        self._window = 0.0, 1.0
+        self._kept_back = 0.0
+        self._window, self._shown, self._shown_at = (0.0, 1.0), Progress(0.0), 0.0
         self._ctrl_c, self._stopped_at = ctrl_c.CtrlC(), math.inf
 
     @property
     def seconds_left(self) -> float:
-        return 0.0 if self.should_stop() else max(self._deadline - time.monotonic(), 0.0)
+        return 0.0 if self.should_stop() else max(self._deadline - self._kept_back - time.monotonic(), 0.0)
 
     def should_stop(self) -> bool:
-        if not self.stopped_by and (self._ctrl_c.presses or time.monotonic() >= self._deadline):
+        if not self.stopped_by and (self._ctrl_c.presses or time.monotonic() >= self._deadline - self._kept_back):
             self.stopped_by = "Ctrl-C" if self._ctrl_c.presses else "the time limit"
             self._stopped_at = time.monotonic()
         return self.stopped_by is not None
+
+    def keep_back(self, seconds: float) -> None:
+        """Stop the search this long before the time limit, for the checks that must follow it."""
+        self._kept_back = min(seconds, (self.options["time_limit"] or 0.0) / 2)
+
+    def has_time(self) -> bool:
+        """For those checks."""
+        return not self.should_stop() or (not self._ctrl_c.presses and time.monotonic() < self._deadline)
 
     def is_overdue(self) -> bool:
         """Whether a stopped run has had its time for replaying more than it must."""
@@ -56,7 +67,15 @@ class Run:
     def report(self, fraction: float, text: str = "") -> None:
         """Tell the progress callback how much of the current step is done."""
         if self.options["progress"]:
-            self.options["progress"](Progress(self._window[0] + self._window[1] * fraction, text))
+            self._shown = Progress(self._window[0] + self._window[1] * fraction, text)
+            self._shown_at = perf_counter()
+            self.options["progress"](self._shown)
+
+    def pulse(self, detail: str) -> None:
+        """Show that a long step is under way."""
+        if self.options["progress"] and perf_counter() > self._shown_at + _PULSE_SECONDS:
+            self._shown_at = perf_counter()
+            self.options["progress"](Progress(self._shown, "; ".join(filter(None, (self._shown.text, detail)))))
 
     @contextmanager
     def step(self, position: int, count: int) -> Iterator[None]:

@@ -221,7 +221,7 @@ class Search:
 
     def context(self, *, priced: bool) -> Context:
         method = self.study.options["method"] + "+polish" * self.study.options["polish"]
-        context = Context(method, self.run.notes, self.run.stopped_by, self.run.is_overdue)
+        context = Context(method, self.run.notes, self.run.stopped_by, self.run.is_overdue, self.run.pulse)
         if self.security is None:
             return replace(context, active=self._active)
         unsecured = self._unsecured if priced else None

@@ -13,6 +13,7 @@ class Context:
     notes: Sequence[str] = ()
     stopped_by: str | None = None
     is_overdue: Callable[[], bool] = bool  # whether to replay no more outages than it must
+    pulse: Callable[[str], object] = str  # is told how far a long screening has come
     active: list[Contingency] = field(default_factory=list)  # those that may bind
     # By period and outage: the limits on flows that have an approximate price, though they may not quite bind.
     priced: Mapping[tuple[int, str | None], list[tuple[str, str]]] = field(default_factory=dict)

@@ -24,8 +24,9 @@ COLUMNS = ["outage", "status", "max_loading_percent", "max_loading_branch", "min
 COLUMNS += ["violations", "worst", "replayed"]
 _WORST_REPLAYED = 3
 _SWITCHING_TOLERANCES = 4  # the search then keeps further inside each limit
-_REPLAYED = (4, 50)  # of those that diverge, and of those that bind: the fewest and the most
+_REPLAYED = (4, 50)  # of those that bind, and of those that set a penalty: the fewest and the most
 _REPLAYED_BUSES = 3000  # and between those, as many as have this many buses together
+_DIVERGED_BUSES = 1000  # the same for those that diverge: runpp takes ten times as long to give one up
 
 
 @dataclass
@@ -71,6 +72,8 @@ def screen(
     again = listed.solvable
     if network.is_modelled:
         for some in chunks(len(listed.solvable)):
+            if findings:
+                context.pulse(f"checking {len(findings):,} of {len(again):,} outages")
             findings |= examiner.examine(network.kernel, again[some])
         again = sorted(findings, key=lambda outage: findings[outage].rank)
     if study.options["verify"] != "all" and network.is_fast:
@@ -80,7 +83,14 @@ def screen(
         paid = {x.outage for x in paying((x for f in findings.values() for x in f.broken), examiner.prices)}
         dearest = [outage for outage in again if outage.name in paid]
         worst = again[len(diverged) :][:_WORST_REPLAYED]
-        again = list(dict.fromkeys(worst + dearest[:most] + binding[:most] + diverged[:most]))
+        again = list(
+            dict.fromkeys(
+                worst
+                + dearest[:most]
+                + binding[:most]
+                + diverged[: min(most, _DIVERGED_BUSES // len(network.grid.start))]
+            )
+        )
     for outage in again:
         if outage not in findings or not context.is_overdue():
             findings |= examiner.examine(network.replay, [outage])

@@ -172,6 +172,7 @@ class AcState:
         loading = np.full(rated.shape, -1)
         loading[rated] = self._program.limit(np.full(rated.sum(), -np.inf), np.full(rated.sum(), 0.5))
         self._loadings.append((ratings, loading))
+        self._program.seldom_binding.append(loading[rated])
         if ratings.kind in self.allowances:  # the right side becomes (1 + allowance / limit)² / 2
             element, allowance = np.nonzero(rated)[0], self.allowances[ratings.kind]
             constraints, least_pu = self._program.constraints, limit_pu.min(axis=1)[element]
@@ -209,6 +210,7 @@ class AcState:
         grid, constraints = self.grid, self._program.constraints
         limited = np.isfinite(limit.least_degree) | np.isfinite(limit.most_degree)
         rows = self._program.limit(np.radians(limit.least_degree[limited]), np.radians(limit.most_degree[limited]))
+        self._program.seldom_binding.append(rows)
         constraints.linear(rows, self.va[grid.from_bus[limited]], 1.0)
         constraints.linear(rows, self.va[grid.to_bus[limited]], -1.0)
         self._mark(limit.kind, grid.branch_names, rows, np.flatnonzero(limited), slope=np.radians(1.0) * grid.base_mva)

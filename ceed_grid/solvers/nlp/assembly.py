@@ -19,6 +19,7 @@ class Element:
     """A function of a few variables and parameters, with its exact first and second derivatives."""
 
     def __init__(self, inputs: int, parameters: int, formula: Callable[..., list[Any]]) -> None:
+        self._shape, self._formula, self._parts = (inputs, parameters), formula, dict[tuple[int, ...], Element]()
         x, p = ca.SX.sym("x", inputs), ca.SX.sym("p", parameters)
         y = ca.vertcat(*formula(*ca.vertsplit(x), *ca.vertsplit(p)))
         weights = ca.SX.sym("w", y.numel())
@@ -29,6 +30,16 @@ class Element:
         self.value = ca.Function("value", [x, p], [y], {"cse": True})
         self.jacobian = ca.Function("jacobian", [x, p], [ca.vertcat(*jacobian.nonzeros())], {"cse": True})
         self.hessian = ca.Function("hessian", [x, p, weights], [ca.vertcat(*hessian.nonzeros())], {"cse": True})
+
+    def only(self, outputs: tuple[int, ...]) -> "Element":
+        if outputs not in self._parts:
+            self._parts[outputs] = Element(*self._shape, lambda *given: [self._formula(*given)[k] for k in outputs])
+        return self._parts[outputs]
+
+
+def _dense(values: Array) -> Any:
+    """With a column for each row of these values."""
+    return ca.DM(values.T) if values.size else ca.DM(0, len(values))
 
 
 def _constant(values: Array, rows: Array, cols: Array, shape: tuple[int, int]) -> Any:
@@ -75,6 +86,32 @@ class Rows:
             groups = np.split(np.array(columns), [len(rows), len(rows) + len(variables)])
             self._terms.setdefault(element, []).append([groups[0].astype(int).T, groups[1].astype(int).T, groups[2].T])
 
+    def at(self, x: Array) -> Array:
+        rows, cols, coefficients = (np.concatenate(part) for part in zip(*self._linear, strict=True))
+        values = np.zeros(self.count + 1)  # the last takes what is dropped
+        np.add.at(values, rows, coefficients * np.append(x, 0.0)[cols])
+        for element, batches in self._terms.items():
+            for outputs, inputs, parameters in batches:
+                np.add.at(
+                    values, outputs, element.value.map(len(inputs))(_dense(x[inputs]), _dense(parameters)).full().T
+                )
+        return values[:-1]
+
+    def only(self, kept: Array) -> "Rows":
+        """Those that are marked, without their bounds. No element works out what only the others need."""
+        place = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        found = Rows(count=int(kept.sum()), _linear=[[place[rows], *rest] for rows, *rest in self._linear])
+        for element, batches in self._terms.items():
+            outputs, inputs, parameters = (np.vstack(part) for part in zip(*batches, strict=True))
+            outputs = place[outputs]
+            uses = (outputs >= 0) @ (1 << np.arange(outputs.shape[1]))
+            for use in np.unique(uses[uses > 0]):
+                mine = outputs[uses == use]
+                used = np.flatnonzero(mine[0] >= 0)
+                batch = [mine[:, used], inputs[uses == use], parameters[uses == use]]
+                found._terms[element.only(tuple(used.tolist()))] = [batch]
+        return found
+
     def derive(self, x: Any, multipliers: Any) -> tuple[Any, Any, list[tuple[Any, Array, Array, Array]]]:
         """The values, their Jacobian, and the pieces of the upper triangle of the weighted Hessian."""
         shape = self.count, x.numel()
@@ -85,10 +122,7 @@ class Rows:
         for element, batches in self._terms.items():
             outputs, inputs, parameters = (np.vstack(part) for part in zip(*batches, strict=True))
             count, flat = len(inputs), outputs.ravel()
-            arguments = (
-                ca.reshape(x[inputs.ravel().tolist()], -1, count),
-                ca.DM(parameters.T) if parameters.size else ca.DM(0, count),
-            )
+            arguments = ca.reshape(x[inputs.ravel().tolist()], -1, count), _dense(parameters)
             gather = _constant(np.ones(len(flat)), flat, np.arange(len(flat)), (self.count, len(flat)))
             value += ca.mtimes(gather, ca.vec(element.value.map(count)(*arguments)))
             row, col = element.jacobian_at
@@ -116,14 +150,19 @@ class Assembly:
 
     def __init__(self) -> None:
         self.variables, self.constraints, self.objective = Rows(), Rows(), Rows()
+        # Limits on flows, of which few ever bind. Each is zero where nothing flows, so its value tells how near it is.
+        self.seldom_binding: list[Array] = [np.zeros(0, dtype=int)]
 
-    def functions(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The problem and the derivative options for `casadi.nlpsol`. Its parameter is the weights."""
-        size = self.variables.count
+    def functions(self, rows: Array) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The problem with the `rows` that are marked, and the derivative options for `casadi.nlpsol`.
+
+        Its parameter is the weights.
+        """
+        size, constraints = self.variables.count, self.constraints if rows.all() else self.constraints.only(rows)
         x, weights = ca.MX.sym("x", size), ca.MX.sym("p", self.objective.count)
-        factor, multipliers = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", self.constraints.count)
+        factor, multipliers = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", constraints.count)
         parts, slopes, curvature = self.objective.derive(x, factor * weights)
-        g, jacobian, more_curvature = self.constraints.derive(x, multipliers)
+        g, jacobian, more_curvature = constraints.derive(x, multipliers)
         entries, *places = zip(*curvature, *more_curvature, strict=True)
         rows, cols, scale = map(np.concatenate, places)
         hessian = scatter(ca.vertcat(*entries), rows, cols, (size, size), scale)

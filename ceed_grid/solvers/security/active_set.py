@@ -18,7 +18,7 @@ from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.security import choice
 from ceed_grid.solvers.security.descent import Descent
 from ceed_grid.solvers.security.pricing import nearby_prices
-from ceed_grid.solvers.security.survey import survey
+from ceed_grid.solvers.security.screening import Screening
 
 Solver = Callable[[Problem, Solution | None], Solution]
 
@@ -43,10 +43,11 @@ class Security:
         if not problem.ac.network.is_modelled:
             return self._one_by_one(problem, solve)
         intact = ipopt.solve(problem, self.run)
-        if not intact.feasible or (found := survey(problem, intact, self.outages, ())) is None:
-            return None
+        screening = Screening(self.outages, self.run)
+        if not intact.feasible or (found := screening.in_full(problem, intact, ())) is None:
+            return replace(intact.unpriced(), marginal_emissions=None) if self.run.should_stop() else None
         self.unsecured = intact
-        self._descent = descent = Descent(problem, self.outages, found, self.run)
+        self._descent = descent = Descent(problem, screening, found, self.run)
         if not found.broken:
             return intact
         self._descent = descent = choice.choose(descent)
@@ -84,7 +85,9 @@ class Security:
         return replace(found, feasible=found.feasible and not self._broken(problem, [found], self.given_up))
 
     def _settled(self, descent: Descent) -> Solution:
-        is_free = not descent.broken and not descent.binding and not descent.solution.is_confined
+        is_free = (
+            descent.found.is_full and not descent.broken and not descent.binding and not descent.solution.is_confined
+        )
         holds = is_free or choice.settle(descent, may_give_up=False)
         self.active = list(dict.fromkeys(self.active + descent.binding))
         return replace(self._answer(descent, is_optimum=holds), feasible=holds)
@@ -159,11 +162,12 @@ def redispatch(problem: Problem, given: Solution, outages: Sequence[Outage], run
     low, high = (np.where(problem.ac.network.grid.is_slack, limit, given.p_mw) for limit in (-1e6, 1e6))
     pinned = paying_only(problem.smoothed().with_horizon(low_mw=low, high_mw=high).only_flows(), 10.0)
     weight = choice.FIRM if pinned.objective.soft else 100.0  # a hard limit comes well before a soft one
-    if (found := survey(pinned, given, [outages], ())) is None:
+    screening = Screening([outages], run)
+    if (found := screening.in_full(pinned, given, ())) is None:
         return {}
     voltage = found.intact[0].voltage
     found.solution = replace(given, voltage=np.stack([np.abs(voltage), np.angle(voltage)], axis=1))
-    descent = Descent(pinned, [outages], found, run, pinned=True)
+    descent = Descent(pinned, screening, found, run, pinned=True)
     before = descent.objective
     for _ in range(8):
         is_settled, before = np.isclose(descent.objective, before, rtol=1e-6), descent.objective

@@ -5,17 +5,13 @@ from typing import NamedTuple
 
 from ceed_grid.grid.outages import Contingency
 from ceed_grid.solvers.security.descent import Descent, Weight
+from ceed_grid.solvers.security.survey import GROSS, LEANS
 
 # The penalty on an outage's excess x is s log(1 + x / s). As s falls, it comes to count the broken outages.
 _SOFTNESS = (1.0, 0.2, 0.04, 0.01, 0.004)
 _SOFT, FIRM = 1e3, 1e5  # prices of a slack
-_LEANS = 1e-6  # a slack that is used
-_GROSS = 0.1  # an excess that is not worth a firm price
+_STEADY = 3e4  # the firm price makes long detours for slight gains, which only an ample budget can undo
 _ROUNDS = 40
-_SMALL_BUSES = 200
-_RETRIES = (40, 2)  # outages that are tried again one by one, on a small network and on a large
-_RETRY_BUSES = 1500  # beyond this, one try costs a third of the whole search
-_SWAP_BUSES = 70  # with Q limits enforced, whose noise hides what a swap gains on larger networks
 
 
 class Finish(NamedTuple):
@@ -32,19 +28,15 @@ _CLOSE = Finish(1e-4, 3, 1.0, True)
 _EXACT = Finish(1e-8, 12, 0.0003, True)
 
 
-def _buses(descent: Descent) -> int:
-    return len(descent.problem.ac.networks[0].grid.start)
-
-
 def ends_exactly(descent: Descent) -> bool:
     """Whether `settle` leaves so little drag, and so few margins, that its last multipliers are the true prices."""
-    is_smooth = _buses(descent) <= _SMALL_BUSES and not descent.problem.physics.after.enforce_q_lims
+    is_smooth = descent.budget.is_ample() and not descent.problem.physics.after.enforce_q_lims
     return is_smooth or descent.solution.row_multipliers is None
 
 
 def _leaning(descent: Descent) -> dict[Contingency, float]:
     """The outages that even the rows could not secure, and those that diverge."""
-    leaning = {c: x for c, x in descent.solution.excess.items() if c is not None and x > _LEANS and c in descent.kept}
+    leaning = {c: x for c, x in descent.solution.excess.items() if c is not None and x > LEANS and c in descent.kept}
     return leaning | {c: x for c, x in descent.broken.items() if c in descent.found.stand_ins and c not in leaning}
 
 
@@ -58,8 +50,10 @@ def choose(descent: Descent) -> Descent:
     for softness in _SOFTNESS:
         if not descent.broken or not descent.step(_reweighted(descent, _SOFT, softness)) or not _leaning(descent):
             break
-    if _buses(descent) > _SMALL_BUSES:
-        _give_up(descent, {c: excess for c, excess in _leaning(descent).items() if excess > _GROSS})
+        if not descent.budget.is_ample() and descent.broken.keys() <= _leaning(descent).keys():
+            break
+    if not descent.budget.is_ample():
+        _give_up(descent, {c: excess for c, excess in _leaning(descent).items() if excess > GROSS})
     settle(descent, may_give_up=True, finish=_ROUGH)
     descent = _retry(descent)
     settle(descent, may_give_up=True)
@@ -68,29 +62,39 @@ def choose(descent: Descent) -> Descent:
 
 def settle(descent: Descent, *, may_give_up: bool, finish: Finish | None = None) -> bool:
     """Go on until every kept outage holds and the objective stands still. Says whether they hold."""
-    if finish is None:
-        finish = _EXACT if _buses(descent) <= _SMALL_BUSES else _CLOSE
+    is_ample = descent.budget.is_ample()
+    finish = finish or (_EXACT if is_ample else _CLOSE)
     if finish.firmness < 1:
         descent.margins.clear()
         descent.region.widen(0.1)
-    leaned, calm, holding = math.inf, 0, None if descent.broken else descent.found
+    leaned, error, calm, holding = math.inf, math.inf, 0, None if descent.broken else descent.found
+    cheapest = math.inf  # of the steps that held
     for count in range(_ROUNDS):
         before, descent.region.firmness = descent.objective, finish.firmness if calm <= finish.patience else 1.0
-        if descent.run.should_stop() or not descent.step(_reweighted(descent, FIRM, 0.02), exact=finish.is_exact):
+        if descent.run.should_stop() or (may_give_up and descent.budget.is_spent):
+            break
+        if not descent.step(_reweighted(descent, FIRM if is_ample else _STEADY, 0.02), exact=finish.is_exact):
             break
         is_still = abs(descent.objective - before) <= finish.gap * abs(before)
+        error, earlier = _rows_error(descent), error
+        if error > earlier / 2 and not is_ample:  # there are no rounds to spare for the rows to catch up
+            descent.region.narrow(0.5)
         if not descent.broken:
-            holding = descent.found
+            # A margin can make a later point the dearer one. Between equals, the later has the truer prices.
+            if descent.objective <= cheapest + _CLOSE.gap * abs(descent.objective):
+                holding, cheapest = descent.found, min(cheapest, descent.objective)
             if is_still or calm >= finish.patience:
                 break
-        elif leaning := _leaning(descent):
+        elif leaning := {c: x for c, x in _leaning(descent).items() if c in descent.found.broken}:
             is_stuck, leaned = sum(leaning.values()) > 0.7 * leaned, sum(leaning.values())
             if not is_stuck:
                 continue
             if holding is not None or not may_give_up:
                 break
-            _give_up(descent, leaning)
-            calm = -1
+            _give_up(descent, leaning | descent.crowds_that_stay(leaning))
+            calm, error = -1, math.inf
+            if not is_ample and _best_is_ahead(descent):
+                holding = descent.return_to_best()
         elif is_still or calm >= finish.patience or count > _ROUNDS - 8:
             if holding is not None and calm > finish.patience + 2:
                 break
@@ -100,17 +104,29 @@ def settle(descent: Descent, *, may_give_up: bool, finish: Finish | None = None)
                 descent.add_margins()
         leaned, calm = math.inf, calm + 1
     descent.region.firmness = 1.0
-    if descent.broken and holding is not None:
-        descent.found = holding
+    descent.found = holding or descent.found
+    descent.screen_in_full()
     if may_give_up:
         descent.kept -= descent.broken.keys()
-    return not descent.broken
+    return descent.found.is_full and not descent.broken
+
+
+def _rows_error(descent: Descent) -> float:
+    """The greatest excess that the rows did not foresee."""
+    leaning = _leaning(descent)
+    return max((excess for c, excess in descent.broken.items() if c not in leaning), default=0.0)
+
+
+def _best_is_ahead(descent: Descent) -> bool:
+    """Whether the best point so far is a better start than this one, now that more outages have been given up."""
+    given_up = len(descent.everyone) - len(descent.kept)
+    return (len(descent.best.broken), descent.problem.score(descent.best.solution)) < (given_up, descent.objective)
 
 
 def _give_up(descent: Descent, leaning: dict[Contingency, float]) -> None:
     """The gross ones go first, since the slight ones may hold once those are gone."""
     least = max(leaning.values(), default=0.0) / 10
-    descent.kept -= {contingency for contingency, excess in leaning.items() if excess >= min(least, _GROSS)}
+    descent.kept -= {contingency for contingency, excess in leaning.items() if excess >= min(least, GROSS)}
     descent.margins.clear()
     descent.region.widen(0.2)
 
@@ -123,18 +139,17 @@ def _retry(descent: Descent) -> Descent:
     given_up = sorted(
         descent.everyone - descent.kept, key=lambda c: (descent.found.broken.get(c, 0.0), c.period, c.outage.name)
     )
-    buses = _buses(descent) * descent.problem.periods
-    tries = _RETRIES[buses > _SMALL_BUSES] if _buses(descent) <= _RETRY_BUSES else 0
-    may_swap = buses <= (_SWAP_BUSES if descent.problem.physics.after.enforce_q_lims else _SMALL_BUSES)
+    budget, periods = descent.budget, descent.problem.periods
+    # The noise of Q limits hides what a swap gains, unless there are rounds to spare for every one.
+    may_swap = budget.is_ample(periods * (3 if descent.problem.physics.after.enforce_q_lims else 1))
     for contingency in given_up:
         if contingency not in descent.found.broken:
             descent.kept.add(contingency)
         elif (
-            tries
+            budget.has_extra(periods)
             and not descent.run.should_stop()
-            and (buses <= _SMALL_BUSES or descent.found.broken[contingency] < _GROSS / 2)
+            and (budget.is_ample(periods) or descent.found.broken[contingency] < GROSS / 2)
         ):
-            tries -= 1
             trial = descent.fork()
             trial.kept.add(contingency)
             if _makes_room(trial, contingency, may_swap) and settle(trial, may_give_up=False, finish=_ROUGH):

@@ -1,28 +1,32 @@
-"""Rounds of: survey every outage, write rows for the limits that press, and solve within a trust region."""
+"""Rounds of: survey the outages, write rows for the limits that press, and solve within a trust region."""
 
 import copy
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 
 import numpy as np
 
-from ceed_grid.grid.outages import Contingency, Outage
+from ceed_grid.grid.outages import Contingency
 from ceed_grid.problem.penalties import firmness
 from ceed_grid.problem.physics.security_rows import SecurityRows
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.security.budget import FLOWS_A_ROUND, Budget
 from ceed_grid.solvers.security.kinks import Kinks
 from ceed_grid.solvers.security.rows import build_rows
-from ceed_grid.solvers.security.survey import Limit, Survey, survey
+from ceed_grid.solvers.security.screening import Screening
+from ceed_grid.solvers.security.survey import Limit, Place, Survey
 from ceed_grid.solvers.security.tangents import Tangent, tangents
 from ceed_grid.solvers.security.trust import TrustRegion
 
 Weight = Callable[[Contingency], float]
 _NEW_ROWS = 400  # in each period and round
-_MEMORY = 4  # rounds that a row stays after it last bound or came near
+_MEMORY = 6  # rounds that a row stays after it last bound or came near
 _NEAR = 0.02
+_CROWD = 24  # outages that break one limit
+_CROWDED_PRICE = 60.0  # a factor
 _BINDING = 1e-4  # a multiplier
 _EXACT_ENTRIES = 40_000  # in all the rows that have every slope
 _SHIFTED = 8  # units on each side that a row may newly move
@@ -34,18 +38,22 @@ class Descent:
     """A point that holds the intact limits, and the outages that it still tries to secure."""
 
     def __init__(
-        self, problem: Problem, outages: Sequence[Sequence[Outage]], found: Survey, run: Run, *, pinned: bool = False
+        self, problem: Problem, screening: Screening, found: Survey, run: Run, *, pinned: bool = False
     ) -> None:
         """If it is `pinned`, only the corrective shifts move, and the intact limits may be broken."""
-        self.problem, self.outages, self.found, self.run, self._pinned = problem, outages, found, run, pinned
-        self.everyone = {Contingency(period, outage) for period, mine in enumerate(outages) for outage in mine}
+        self.problem, self.screening, self.found, self.run, self._pinned = problem, screening, found, run, pinned
+        self.everyone = {
+            Contingency(period, outage) for period, mine in enumerate(screening.outages) for outage in mine
+        }
         self.kept = set(self.everyone)
         self.history: History = []
-        self.best = found
+        self.budget = Budget(len(problem.ac.networks[0].grid.start))  # its forks share both
+        self.best = found  # of those that were screened in full
         self.margins: dict[Contingency, float] = {}
         self._age: dict[Limit, int] = {}
         self._multipliers: dict[Limit, float] = {}
         self._shifted: dict[Contingency, list[int]] = {}
+        self._crowded: set[Place] = set()
         self._kinks = Kinks()
         self.region = TrustRegion(problem)
 
@@ -63,22 +71,53 @@ class Descent:
         return {contingency: excess for contingency, excess in self.found.broken.items() if contingency in self.kept}
 
     @property
+    def binding_limits(self) -> list[Limit]:
+        return [limit for limit, multiplier in self._multipliers.items() if multiplier > _BINDING]
+
+    @property
     def binding(self) -> list[Contingency]:
-        return list(dict.fromkeys(limit.contingency for limit, x in self._multipliers.items() if x > _BINDING))
+        return list(dict.fromkeys(limit.contingency for limit in self.binding_limits))
 
     def fork(self) -> "Descent":
         other = copy.copy(self)
-        for name in ("kept", "margins", "_age", "_multipliers", "_shifted", "_kinks", "region"):
+        for name in ("kept", "margins", "_age", "_multipliers", "_shifted", "_crowded", "_kinks", "region"):
             setattr(other, name, copy.copy(getattr(self, name)))
         return other
 
     def move_to(self, problem: Problem, solution: Solution) -> bool:
         """Go on from another point, of a problem that may have other caps, bounds and objective."""
-        found = self.found if solution is self.solution else self._survey(problem, solution)
+        found = self.found if solution is self.solution else self.screening.in_full(problem, solution, self._watched)
         if found is not None:
             self.problem, self.found, self.best, self.margins = problem, found, found, {}
             self.region.widen()
         return found is not None
+
+    def return_to_best(self) -> Survey:
+        """And keep just the outages that it secures."""
+        self.found, self.kept = self.best, self.everyone - self.best.broken.keys()
+        self.region.widen(0.0)
+        return self.found
+
+    def crowds_that_stay(self, leaning: Collection[Contingency]) -> dict[Contingency, float]:
+        """Only the worst few outages have rows for a limit. Where those lean on it, a crowd may stand behind them.
+
+        Such a limit first gets a higher price, for the sake of the crowd. If it has that already, this gives the crowd.
+        """
+        crowds: dict[Place, dict[Contingency, float]] = {
+            limit.place: {} for limit in self.binding_limits if limit.contingency in leaning
+        }
+        if len(self.broken) > _CROWD:
+            self.screen_in_full()
+        broken, found = self.broken, dict[Contingency, float]()
+        for limit, excess in self.found.pressing.items():
+            if excess > 0 and limit.contingency in broken and limit.place in crowds:
+                crowds[limit.place][limit.contingency] = excess
+        for place, crowd in crowds.items():
+            if len(crowd) > _CROWD and place in self._crowded:
+                found |= {c: max(excess, found.get(c, 0.0)) for c, excess in crowd.items() if c not in leaning}
+            elif len(crowd) > _CROWD:
+                self._crowded.add(place)
+        return found
 
     def add_margins(self) -> None:
         """Aim inside the limits of each outage that is slightly broken, by as much as it is."""
@@ -95,13 +134,13 @@ class Descent:
             solution = ipopt.solve(problem, self.run, self.solution, region=region, **pinning)
             if self.run.should_stop():
                 return False
-            if solution.warm is not None and (found := self._survey(self.problem, solution)) is not None:
+            if solution.warm is not None and (found := self._survey(solution, is_near=not trusting)) is not None:
                 self._multipliers = dict.fromkeys(limits, 0.0)
                 for limit, multiplier in zip(limits, np.asarray(solution.row_multipliers).tolist(), strict=True):
                     self._multipliers[limit] += multiplier
                 self._accept(found)
                 return True
-            if trusting:
+            if trusting or self.run.should_stop():
                 break
             self.region.shrink()
         return False
@@ -109,8 +148,7 @@ class Descent:
     def write_rows(self, weight: Weight, *, exact: bool) -> tuple[SecurityRows, list[Limit]]:
         found = self._tangents()
         if exact and self.problem.physics.after.enforce_q_lims:
-            binding = {limit for limit, multiplier in self._multipliers.items() if multiplier > _BINDING}
-            found += self._kinks.other_sides(self.problem, self.found, found, binding)
+            found += self._kinks.other_sides(self.problem, self.found, found, set(self.binding_limits))
         limits = [tangent.limit for tangent in found]
         room = _EXACT_ENTRIES * (4 if exact else 1) * self.problem.periods // (2 * len(self.problem.fleet))
         ranked = sorted(limits, key=lambda limit: -self._multipliers.get(limit, 0.0))
@@ -127,6 +165,7 @@ class Descent:
         )
         parts = build_rows(self.problem, self.found, found, set(exact_ones), self._shifted, margins)
         weights = np.array([weight(contingency) for contingency in parts["contingencies"]], dtype=float)
+        weights[parts["owner"][[limit.place in self._crowded for limit in limits]]] *= _CROWDED_PRICE
         weights *= firmness(self.problem)
         sharing = Counter(limits)
         multipliers = np.array([self._multipliers.get(limit, 0.0) / sharing[limit] for limit in limits], dtype=float)
@@ -148,7 +187,7 @@ class Descent:
             found += self._at([limit for limit in ranges if limit not in self._age])
         ages = {
             t.limit: 0
-            if t.excess - t.allowed > -_NEAR / 10 or self._multipliers.get(t.limit, 0.0) > _BINDING
+            if t.excess - t.allowed > -_NEAR / 4 or self._multipliers.get(t.limit, 0.0) > _BINDING
             else self._age.get(t.limit, 0) + 1
             for t in found
             if t.limit in self._age
@@ -180,13 +219,30 @@ class Descent:
                     chosen |= dict.fromkeys(able[np.argsort(-sign * slope[able])[:_SHIFTED]].tolist())
             self._shifted[contingency] = list(chosen)
 
-    def _survey(self, problem: Problem, solution: Solution) -> Survey | None:
-        return survey(problem, solution, self.outages, {limit.contingency for limit in self._age})
+    @property
+    def _watched(self) -> set[Contingency]:
+        return {limit.contingency for limit in self._age}
+
+    def _survey(self, solution: Solution, *, is_near: bool) -> Survey | None:
+        if is_near:
+            return self.screening.after(self.found, self.problem, solution, self._watched, self.kept)
+        return self.screening.in_full(self.problem, solution, self._watched)
+
+    def screen_in_full(self) -> None:
+        """At the point where it stands, unless that has been done."""
+        if not self.found.is_full and (found := self.screening.completed(self.problem, self.found, self._watched)):
+            self._stand_at(found)
+
+    def _stand_at(self, found: Survey) -> None:
+        self.found = found
+        if found.is_full:
+            self.budget.spent_rounds += len(self.everyone) / self.problem.periods / FLOWS_A_ROUND
+            self.best = min(found, self.best, key=lambda one: (len(one.broken), self.problem.score(one.solution)))
 
     def _accept(self, found: Survey) -> None:
         self.region.follow(self.problem, self.found, found)
-        self.found = found
-        self.best = min(found, self.best, key=lambda one: (len(one.broken), self.problem.score(one.solution)))
+        self._stand_at(found)
+        self.budget.spent_rounds += 1
         secured, count = len(self.everyone) - len(found.broken), len(self.history) + 1
         step = {"stage": "security", "iteration": count, "objective": self.objective}
         self.history.append(step | {"violation": max(found.broken.values(), default=0.0), "secured": secured})

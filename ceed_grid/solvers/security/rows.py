@@ -91,7 +91,7 @@ class _Period:
             effect = np.abs(rest) * self.steps
             kept = np.flatnonzero(effect > _NEGLIGIBLE)
             most = _LEFT_OVER // 4 if k else len(kept) if is_exact or not places else _LEFT_OVER
-            kept = kept[np.argsort(-effect[kept])[:most]]
+            kept = kept[np.argpartition(-effect[kept], most)[:most]] if most < len(kept) else kept
             local = [
                 (column, share * sign)
                 for place, share in zip(places, shares, strict=True)

@@ -72,7 +72,8 @@ def slopes(
         if outage.lost:
             is_slack[row, outage.lost], is_slack[row, outage.new_slacks] = False, True
     holds, is_slack, leaders = flows.holds_voltage[rows], is_slack[rows], grid.unit_bus[grid.leaders]
-    by_p, by_q = found[:, :, 0].copy(), np.where(holds, 0.0, found[:, :, 1])
+    found[~np.isfinite(found)] = 0.0
+    by_p, by_q = found[:, :, 0].copy(), found[:, :, 1] * ~holds
     quantity_of, slack = np.nonzero(is_slack)
     by_p[quantity_of, grid.unit_bus[slack]] = 0.0  # there, the given is the angle
     for k, quantity in enumerate(quantities):
@@ -83,12 +84,11 @@ def slopes(
     by_vm[:, grid.leaders] = np.where(
         holds[:, leaders], found[:, leaders, 1] / np.abs(flows.voltage[:, leaders])[rows], 0.0
     )
-    by_unit = np.hstack(
-        [by_p[:, grid.unit_bus] * ~is_slack, by_q[:, grid.unit_bus] * (grid.is_on & ~grid.controls_voltage), by_vm]
-    )
+    at_p, at_q = (by_bus.take(grid.unit_bus, axis=1) for by_bus in (by_p, by_q))
+    by_unit = np.hstack([at_p * ~is_slack, at_q * (grid.is_on & ~grid.controls_voltage), by_vm])
     if settings is not None:
         by_unit = np.hstack([by_unit, _by_devices(grid, flows, outages, quantities, settings, by_p - 1j * by_q)])
-    return Slopes(np.nan_to_num(by_unit), np.nan_to_num(by_p), np.nan_to_num(by_q))
+    return Slopes(np.where(np.isfinite(by_unit), by_unit, 0.0), by_p, by_q)
 
 
 def _by_devices(

@@ -1,7 +1,7 @@
-"""A full AC flow of every outage at one point, and the limits that are broken there or nearly so."""
+"""AC flows of the outages at one point, and the limits that are broken there or nearly so."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ceed_grid.grid.arrays import Flows, Grid, Setpoints
 from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import DEVIATION, Check
-from ceed_grid.problem.ac_checks import Allowed, chunks, network_checks, outage_flows, with_q_limits
+from ceed_grid.problem.ac_checks import CHUNK, Allowed, chunks, network_checks, outage_flows, with_q_limits
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 
@@ -19,6 +19,8 @@ VOLTAGE_WEIGHT = 5.0  # so that 0.01 pu counts as much as 5 % of a rating
 DIVERGED = 1.0  # the least excess of an outage whose power flow has no solution
 _NEAR = 0.01
 _A_KIND, _A_LIMIT = 6, 3  # the most that are picked: of one outage's limits of a kind, and of one limit's outages
+GROSS, LEANS = 0.1, 1e-6  # an excess that is seldom mended, and a slack that is used
+Place = tuple[int, str, int]  # a period, a kind of limit and an element
 _PARTS = (1.0, 0.9, 0.7, 0.4)  # of a diverging outage, tried in turn with every voltage held
 
 
@@ -33,6 +35,10 @@ class Limit(NamedTuple):
     element: int
     side: int
 
+    @property
+    def place(self) -> Place:
+        return self.contingency.period, self.kind, self.element
+
 
 class StandIn(NamedTuple):
     """The power flow that a contingency's rows come from: its own, or a milder one where that diverges."""
@@ -41,13 +47,37 @@ class StandIn(NamedTuple):
     enforce_q_lims: bool
 
 
+class Pushes(NamedTuple):
+    """For each of `Survey.excesses`: the one of these outages that adds most to it, and how much that is."""
+
+    period: int
+    outages: Sequence[Outage]
+    worst: Array
+    added: Array
+
+
 @dataclass
 class Survey:
+    """Unless it is full, the outages that had no flow at this point keep what was last found of them."""
+
     solution: Solution
     intact: list[Flows] = field(default_factory=list)  # by period
     broken: dict[Contingency, float] = field(default_factory=dict)  # each one's greatest excess
     stand_ins: dict[Contingency, StandIn | None] = field(default_factory=dict)  # of those that diverge
     pressing: dict[Limit, float] = field(default_factory=dict)
+    pushes: list[Pushes] = field(default_factory=list)  # as the last full survey found them
+    rounds_since_full: int = 0
+
+    @property
+    def is_full(self) -> bool:
+        return not self.rounds_since_full
+
+    def excesses(self, problem: Problem, period: int, flows: Flows) -> Array:
+        """By row: how far each loading and each side of each voltage is beyond its limit after an outage."""
+        limits, voltage = problem.ac.networks[period].grid.emergency, flows.voltage.astype(np.complex64)
+        vm_pu = np.where(flows.holds_voltage, np.nan, np.sqrt(voltage.real**2 + voltage.imag**2))
+        beyond_pu = np.hstack([vm_pu - limits.vm_max_pu, limits.vm_min_pu - vm_pu], dtype=np.float32)
+        return np.hstack([flows.loading_percent / limits.loading_percent - 1, VOLTAGE_WEIGHT * beyond_pu], dtype="f")
 
     def solved(self, period: int) -> Setpoints:
         """With the slack's true output."""
@@ -75,11 +105,15 @@ class Survey:
         )
 
     def worst_limits(self, kept: Collection[Contingency]) -> list[Limit]:
-        """Worst first: each limit after the few outages that press it most, and the worst of each outage."""
+        """Worst first: each limit after the few outages that press it most, and the worst of each outage.
+
+        An outage that leans on its slack holds none of its rows, so those that may do so are counted apart.
+        """
+        doubtful = {c for c, excess in self.broken.items() if excess > GROSS or self.solution.excess.get(c, 0) > LEANS}
         chosen, times, seen = [], Counter[tuple[object, ...]](), set[Contingency]()
         for limit in sorted(self.pressing, key=lambda limit: -self.pressing[limit]):
             if limit.contingency in kept:
-                times[place := (limit.contingency.period, *limit[1:])] += 1
+                times[place := (*limit.place, limit.side, limit.contingency in doubtful)] += 1
                 is_grave = (
                     limit.contingency not in seen and self.pressing[limit] > 5 * _NEAR and times[place] < 4 * _A_LIMIT
                 )
@@ -92,25 +126,64 @@ class Survey:
         return chosen
 
 
+def intact_survey(problem: Problem, solution: Solution) -> Survey | None:
+    """With no outage yet. None if the intact flow diverges."""
+    found = Survey(solution)
+    for period, network in enumerate(problem.ac.networks):
+        point, near = solution.points[[period]], solution.phasors(period)
+        found.intact.append(network.kernel.solve(point, problem.horizon.load_scale[period], detail=True, near=near))
+    return found if all(flows.converged[0] for flows in found.intact) else None
+
+
 def survey(
     problem: Problem, solution: Solution, outages: Sequence[Sequence[Outage]], watched: Collection[Contingency]
 ) -> Survey | None:
-    """`outages` are by period. The `watched` are examined even if they hold. None if the intact flow diverges."""
-    found = Survey(solution)
-    for period, network in enumerate(problem.ac.networks):
-        near = solution.phasors(period)
-        found.intact.append(
-            network.kernel.solve(solution.points[[period]], problem.horizon.load_scale[period], detail=True, near=near)
-        )
-        if not found.intact[period].converged[0]:
-            return None
-        for some in chunks(len(outages[period])):
-            diverged = _examine(problem, found, period, outages[period][some], watched)
-            for part in _PARTS if problem.physics.after.enforce_q_lims else _PARTS[1:]:
-                if diverged:
-                    stand_ins = [StandIn(outage.partly(part), False) for outage in diverged]
-                    diverged = _examine(problem, found, period, diverged, watched, stand_ins)
+    """Of all these outages, which are by period. None if the intact flow diverges."""
+    if (found := intact_survey(problem, solution)) is not None:
+        add_outages(problem, found, outages, watched, lambda *_: True, pushes=False)
     return found
+
+
+def add_outages(
+    problem: Problem,
+    found: Survey,
+    outages: Sequence[Sequence[Outage]],
+    watched: Collection[Contingency],
+    goes_on: Callable[[int, int], bool],
+    *,
+    pushes: bool,
+) -> bool:
+    """The `watched` are examined even if they hold. False if `goes_on`, given the count done and the whole, ends it."""
+    for period, mine in enumerate(outages):
+        batches, diverged = -(-len(mine) // CHUNK), []
+        for batch in range(batches):
+            if batch and not goes_on(batch * len(mine) // batches, len(mine)):
+                return False
+            some = mine[batch::batches]  # neighbours in a list push the same limits, so they go in different batches
+            flows, violation, of_moves = found.after(problem, period, some)
+            diverged += _examine(problem, found, period, some, watched, flows, violation, of_moves)
+            if pushes:
+                found.pushes.append(_pushes(problem, found, period, some, flows, violation))
+        for part in _PARTS if problem.physics.after.enforce_q_lims else _PARTS[1:]:
+            left = []
+            for some in (diverged[piece] for piece in chunks(len(diverged))):
+                stand_ins = [StandIn(outage.partly(part), False) for outage in some]
+                milder = found.after(problem, period, some, stand_ins)
+                left += _examine(problem, found, period, some, watched, *milder, stand_ins)
+            diverged = left
+    return True
+
+
+def _pushes(
+    problem: Problem, found: Survey, period: int, outages: Sequence[Outage], flows: Flows, violation: Array
+) -> Pushes:
+    """An outage that is far from secure is followed anyway, or has been given up. It would only hide the others."""
+    excess = found.excesses(problem, period, flows)
+    excess[np.isnan(excess) | (violation > _NEAR)[:, None]] = -np.inf
+    worst = excess.argmax(axis=0)
+    with np.errstate(invalid="ignore"):
+        added = excess[worst, np.arange(len(worst))] - found.excesses(problem, period, found.intact[period])[0]
+    return Pushes(period, outages, worst, added)
 
 
 def _examine(
@@ -119,10 +192,12 @@ def _examine(
     period: int,
     outages: Sequence[Outage],
     watched: Collection[Contingency],
+    flows: Flows,
+    violation: Array,
+    of_moves: list[Check],
     stand_ins: Sequence[StandIn] = (),
 ) -> list[Outage]:
     """Gives the outages whose flows diverge."""
-    flows, violation, of_moves = found.after(problem, period, outages, stand_ins)
     grid, contingencies = (
         problem.ac.networks[period].grid.at(found.settings(period)),
         [Contingency(period, outage) for outage in outages],
@@ -135,7 +210,7 @@ def _examine(
         elif violation[k]:
             found.broken[contingency] = 0.0
     wanted = [k for k, c in enumerate(contingencies) if flows.converged[k] and (c in found.broken or c in watched)]
-    groups = [(replace(grid, limits=grid.emergency), [k for k in wanted if not outages[k].lost])]
+    groups = [(grid.after_outage, [k for k in wanted if not outages[k].lost])]
     groups += [(outages[k].apply(grid), [k]) for k in wanted if outages[k].lost]
     for after, rows in (group for group in groups if group[1]):
         checks = [
