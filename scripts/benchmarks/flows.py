@@ -1,11 +1,12 @@
 """Power flows, outage screening and NSGA-II beside their peers, on one thread each.
 
-Usage: flows.py [memory | flows | outages | nsga2 ...]. Needs the extra `bench`.
+Usage: flows.py [memory | flows | outages | q-limits | nsga2 ...]. Needs the extra `bench`.
 """
 
 import copy
 import logging
 import sys
+from dataclasses import replace
 from functools import partial
 
 from common import header, peak_memory_mb, row, timed
@@ -14,11 +15,13 @@ from common import header, peak_memory_mb, row, timed
 import numpy as np
 import pandapower as pp
 import pandapower.networks
+from pglib import path
 
 import ceed_grid as cg
 from ceed_grid.prepare.workbench import Workbench
-from ceed_grid.problem.ac_checks import outage_flows, outage_violations
+from ceed_grid.problem.ac_checks import outage_flows, outage_violations, with_q_limits
 from ceed_grid.solvers.adapted import nsga2
+from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.search.encoding import Encoding
 
@@ -43,7 +46,8 @@ def lightsim(net: pp.pandapowerNet, kind: type) -> tuple[object, np.ndarray]:
     from lightsim2grid.network import init_from_pandapower
 
     pp.runpp(net, numba=False, lightsim2grid=False)
-    solver = kind(init_from_pandapower(copy.deepcopy(net)))
+    # By default it reads a net as pandapower 2 did, where a negative i0_percent makes a transformer capacitive.
+    solver = kind(init_from_pandapower(copy.deepcopy(net), pp_orig_file="pandapower_v3"))
     solver.change_algorithm(AlgorithmType.NRSing_KLU)
     solver.nb_thread = 1
     return solver, (net.res_bus["vm_pu"] * np.exp(1j * np.radians(net.res_bus["va_degree"]))).to_numpy()
@@ -146,6 +150,18 @@ def outages() -> None:
         row(name, len(listed), *times, *slow, f"{stored()[0].converged.sum()}, {sum(peer.converged_mask())}")
 
 
+def q_limits() -> None:
+    header("Screening case2869_pegase", ["At", "Outages", "Seconds", "With Q limits", "Ratio"])
+    study = Workbench(cg.load_case(path("case2869_pegase"))).study({"outages": "n-1", "jobs": 1})
+    listed, intact = study.outages[0].solvable, ipopt.solve(study.problem, Run(study.options))
+    secure = cg.solve(study.case, outages="n-1", enforce_q_lims=True).units
+    held = replace(intact.points, **{x: secure[[x]].to_numpy().T.copy() for x in ("p_mw", "vm_pu", "q_mvar")})
+    for name, point in (("The intact optimum", intact.points), ("The secure dispatch", held)):
+        problems = [with_q_limits(study.problem, are_enforced) for are_enforced in (False, True)]
+        plain, switched = side_by_side(*(partial(outage_violations, problem, 0, point, listed) for problem in problems))
+        row(name, len(listed), f"{plain:.2f}", f"{switched:.2f}", f"{switched / plain:.1f}")
+
+
 def our_front(case: cg.Case, seed: int, generations: int, engine: str = "batch") -> tuple[float, np.ndarray]:
     """The search alone, without compiling the net or replaying the points."""
     sizes = {"population": POPULATION, "generations": generations}
@@ -202,6 +218,6 @@ def fronts() -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {"memory": memory, "flows": flows, "outages": outages, "nsga2": fronts}
+    parts = {"memory": memory, "flows": flows, "outages": outages, "q-limits": q_limits, "nsga2": fronts}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -3,18 +3,15 @@
 Usage: release.py COMMIT [STUDY ...], where a study is solve, secure or day. Needs the extra `bench`.
 """
 
-import subprocess
 import sys
-import tempfile
-from contextlib import chdir
 from pathlib import Path
 
-from common import BENCHMARKS, command, header, row
+from common import BENCHMARKS, ROOT, checkout_of, command, header, row
 
 # isort: split
 from pglib import path
 
-ROOT, RTS = Path(__file__).resolve().parents[2], BENCHMARKS.resolve() / "rts-gmlc"
+RTS = BENCHMARKS.resolve() / "rts-gmlc"
 DAY = ["--units", RTS / "gen.csv", "--profile", RTS / "2020-07-06_profile.csv", "--commit"]
 STUDIES = {  # with the number of turns
     "solve": (5, ["solve", path("case1354_pegase")]),
@@ -23,19 +20,12 @@ STUDIES = {  # with the number of turns
 }
 
 
-def run_in(checkout: Path, arguments: list) -> tuple[float, float, dict]:
-    with chdir(checkout):  # `python -m` imports from here first
-        return command(*arguments)
-
-
 def compare(earlier: Path, names: list[str]) -> None:
-    for checkout in (earlier, ROOT):  # compiles each pass of its kernel
-        run_in(checkout, ["solve", "ieee30", "--outages", "1-2,unit:G2", "--enforce-q-lims"])
     columns = ["Study", "Earlier, s", "Now, s", "Ratio", "Earlier, MB", "Now, MB", "Earlier cost", "Cost now"]
     header("Beside an earlier commit", columns, "The fastest turn of each.")
     for name in names:
         turns, arguments = STUDIES[name]
-        runs = [[run_in(checkout, arguments) for checkout in (earlier, ROOT)] for _ in range(turns)]
+        runs = [[command(*arguments, checkout=checkout) for checkout in (earlier, ROOT)] for _ in range(turns)]
         fastest = [min(side, key=lambda run: run[0]) for side in zip(*runs, strict=True)]
         seconds, peaks_mb, results = zip(*fastest, strict=True)
         row(
@@ -48,7 +38,5 @@ def compare(earlier: Path, names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "-C", ROOT, "archive", sys.argv[1]], capture_output=True, check=True)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        compare(Path(folder), sys.argv[2:] or list(STUDIES))
+    with checkout_of(sys.argv[1]) as folder:
+        compare(folder, sys.argv[2:] or list(STUDIES))
