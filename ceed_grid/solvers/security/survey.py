@@ -135,15 +135,6 @@ def intact_survey(problem: Problem, solution: Solution) -> Survey | None:
     return found if all(flows.converged[0] for flows in found.intact) else None
 
 
-def survey(
-    problem: Problem, solution: Solution, outages: Sequence[Sequence[Outage]], watched: Collection[Contingency]
-) -> Survey | None:
-    """Of all these outages, which are by period. None if the intact flow diverges."""
-    if (found := intact_survey(problem, solution)) is not None:
-        add_outages(problem, found, outages, watched, lambda *_: True, pushes=False)
-    return found
-
-
 def add_outages(
     problem: Problem,
     found: Survey,

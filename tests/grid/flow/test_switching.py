@@ -32,7 +32,9 @@ def test_every_outage_of_case118():
 
 @pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("seed", range(4))
-def test_random_nets_with_tight_limits(seed):
+def test_random_nets_with_tight_limits(seed, monkeypatch):
+    # The changed factors must do it alone: Newton's method would hide a mistake in them.
+    monkeypatch.setattr("ceed_grid.grid.flow.kernel.newton_pass", lambda *_: pytest.fail("the first pass gave up"))
     draw, net = np.random.default_rng(seed), pp.create_empty_network()
     pp.create_buses(net, 7, 110)
     pp.create_ext_grid(net, 0, 1.02, min_q_mvar=-1, max_q_mvar=1)

@@ -15,7 +15,7 @@ from ceed_grid.prepare.workbench import Workbench
 from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.security.rows import _Period, build_rows
-from ceed_grid.solvers.security.survey import survey
+from ceed_grid.solvers.security.screening import Screening
 from ceed_grid.solvers.security.tangents import tangents
 
 
@@ -141,14 +141,14 @@ def test_a_secure_schedule_keeps_its_ramps(ieee30):
 @pytest.mark.parametrize("options", [{}, {"enforce_q_lims": True, "allow_islanding": True}, {"flow_limit": "current"}])
 def test_rows_predict_the_limits_after_a_small_step(ieee30, options):
     study = Workbench(ieee30).study({"outages": "n-1,unit:G1,unit:G2,1-2+2-4", **options})
-    problem, outages = study.problem, [study.outages[0].solvable]
-    start = ipopt.solve(problem, Run(study.options))
-    found = survey(problem, start, outages, ())
+    problem, screening = study.problem, Screening([study.outages[0].solvable], Run(study.options))
+    start = ipopt.solve(problem, screening.run)
+    found = screening.in_full(problem, start, ())
     before = list(tangents(problem, found, 0, list(found.pressing)))
     draw, points = np.random.default_rng(0), start.points[[0]]
     points.p_mw[:] += draw.normal(0, 1e-3, 6)
     points.vm_pu[:] += draw.normal(0, 1e-6, 6)
-    moved = survey(problem, replace(start, points=points), outages, ())
+    moved = screening.in_full(problem, replace(start, points=points), ())
     after = list(tangents(problem, moved, 0, [tangent.limit for tangent in before]))
     rows = build_rows(problem, found, before, set(found.pressing), {}, np.zeros(len(before)))
     predicted = rows["along"] @ _Period(problem, moved, 0, []).values + rows["level"]
