@@ -56,6 +56,9 @@ class Security:
         self.given_up = set(descent.found.broken)
         descent.kept = descent.everyone - self.given_up
         self.active = [contingency for contingency in descent.binding if contingency in descent.kept]
+        if descent.budget.is_spent:
+            self.run.note("the search over outages used up its budget of work, so more of them may be securable")
+            return replace(descent.solution.unpriced(), feasible=True, marginal_emissions=None, history=descent.history)
         return replace(self._answer(descent, is_optimum=is_best), history=descent.history)
 
     def optimise(self, problem: Problem, start: Solution | None, solve: Solver) -> Solution:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-# Rounds times buses. A round takes about as long for each bus on a network of any size.
-_WORK = 250_000
-_FOR_EXTRAS = 0.08  # the share of it within which outages that were given up are tried again
+_WORK = 125_000  # rounds times buses, since a round takes longer the more buses there are
+_FOR_EXTRAS = 0.16  # the share of it that may go to soft rounds, and to trying outages again that were given up
+_LAST_ROUNDS = 5
 _AMPLE_ROUNDS = 100  # for extras: enough to try every outage again, and to finish exactly
 FLOWS_A_ROUND = 5000  # as many power flows take as long as a round
 
@@ -18,7 +18,11 @@ class Budget:
     def is_spent(self) -> bool:
         return self.spent_rounds * self.buses >= _WORK
 
-    def has_extra(self, periods: int) -> bool:
+    @property
+    def is_nearly_spent(self) -> bool:
+        return (self.spent_rounds + _LAST_ROUNDS) * self.buses >= _WORK
+
+    def has_extra(self, periods: int = 1) -> bool:
         """A further try mends one period, but solves them all."""
         return self.spent_rounds * self.buses * periods < _FOR_EXTRAS * _WORK
 

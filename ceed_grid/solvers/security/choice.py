@@ -50,7 +50,8 @@ def choose(descent: Descent) -> Descent:
     for softness in _SOFTNESS:
         if not descent.broken or not descent.step(_reweighted(descent, _SOFT, softness)) or not _leaning(descent):
             break
-        if not descent.budget.is_ample() and descent.broken.keys() <= _leaning(descent).keys():
+        is_sorted_out = descent.broken.keys() <= _leaning(descent).keys()
+        if not descent.budget.has_extra() or (is_sorted_out and not descent.budget.is_ample()):
             break
     if not descent.budget.is_ample():
         _give_up(descent, {c: excess for c, excess in _leaning(descent).items() if excess > GROSS})
@@ -85,6 +86,10 @@ def settle(descent: Descent, *, may_give_up: bool, finish: Finish | None = None)
                 holding, cheapest = descent.found, min(cheapest, descent.objective)
             if is_still or calm >= finish.patience:
                 break
+        elif may_give_up and descent.budget.is_nearly_spent:  # it can only mend the rows' own error now
+            descent.kept -= _leaning(descent).keys() & descent.broken.keys()
+            descent.region.narrow(0.5)
+            descent.add_margins()
         elif leaning := {c: x for c, x in _leaning(descent).items() if c in descent.found.broken}:
             is_stuck, leaned = sum(leaning.values()) > 0.7 * leaned, sum(leaning.values())
             if not is_stuck:

@@ -22,7 +22,6 @@ from ceed_grid.solvers.security.tangents import Tangent, tangents
 from ceed_grid.solvers.security.trust import TrustRegion
 
 Weight = Callable[[Contingency], float]
-_NEW_ROWS = 400  # in each period and round
 _MEMORY = 6  # rounds that a row stays after it last bound or came near
 _NEAR = 0.02
 _CROWD = 24  # outages that break one limit
@@ -178,7 +177,7 @@ class Descent:
         fresh = [limit for limit in self.found.worst_limits(self.kept) if limit not in self._age]
         simple = [limit for limit in fresh if limit.kind == "unit_p" and limit.contingency.outage.lost]
         others = [limit for limit in fresh if limit.kind != "unit_p" or not limit.contingency.outage.lost]
-        self._age |= dict.fromkeys(simple + others[: _NEW_ROWS * self.problem.periods], 0)
+        self._age |= dict.fromkeys(simple + others[: self.screening.breadth], 0)
         found = self._at([limit for limit in self._age if limit.contingency in self.kept])
         if self.problem.physics.after.corrective_mw:
             self._choose_shifts(found)

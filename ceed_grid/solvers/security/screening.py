@@ -11,10 +11,9 @@ from ceed_grid.grid.outages import Contingency, Outage
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.run import Run
-from ceed_grid.solvers.security.budget import FLOWS_A_ROUND
 from ceed_grid.solvers.security.survey import Survey, add_outages, intact_survey
 
-_FLOWS = FLOWS_A_ROUND // 5  # what a period's screenings may take in an average round
+_FEW = 400  # outages that cost little to screen, beside the rest of a round
 
 
 @dataclass
@@ -25,8 +24,13 @@ class Screening:
 
     @property
     def interval(self) -> int:
-        """The most rounds from one full screening to the next."""
-        return max(max(map(len, self.outages)) // _FLOWS, 1)
+        """The most rounds from one full screening to the next. Its root weighs their cost against stale knowledge."""
+        return max(round(math.sqrt(max(map(len, self.outages)) / _FEW)), 1)
+
+    @property
+    def breadth(self) -> int:
+        """How many outages a round follows by their estimate, and how many new rows it may take."""
+        return sum(max(_FEW, len(mine) // 10) for mine in self.outages)
 
     def in_full(self, problem: Problem, solution: Solution, watched: Collection[Contingency]) -> Survey | None:
         """None if the intact flow diverges, or if the run ends first."""
@@ -47,7 +51,7 @@ class Screening:
         if (found := intact_survey(problem, solution)) is None:
             return None
         found.pushes, found.rounds_since_full = last.pushes, last.rounds_since_full + 1
-        followed = {*watched, *_nearest(problem, last, found, kept)} & {*kept}
+        followed = {*watched, *_nearest(problem, last, found, kept)[: self.breadth]} & {*kept}
         if not self._add(problem, found, followed.__contains__, watched):
             return None
         if not found.broken:
@@ -86,5 +90,4 @@ def _nearest(problem: Problem, last: Survey, found: Survey, kept: Collection[Con
         np.fmax.at(most, worst, intact[period] + added)
         for outage, excess in zip(outages, most.tolist(), strict=True):
             estimates.setdefault(Contingency(period, outage), excess)
-    ranked = sorted((c for c in estimates if c in kept), key=lambda c: -estimates[c])
-    return ranked[: _FLOWS // 3 * problem.periods]
+    return sorted((c for c in estimates if c in kept), key=lambda c: -estimates[c])

@@ -3,7 +3,6 @@
 import itertools
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 from oracles import assert_holds, net_of, trip
 
@@ -19,8 +18,8 @@ SECURED, COST = 35, 827.8346  # of ieee30's 38 outages, with every one screened 
 
 @pytest.fixture
 def few_flows(monkeypatch):
-    """A full screening every sixth round, and two outages by their estimate in between."""
-    monkeypatch.setattr(screening, "_FLOWS", 6)
+    """A full screening every third round, and four outages by their estimate in between."""
+    monkeypatch.setattr(screening, "_FEW", 4)
 
 
 def secured(result):
@@ -46,7 +45,7 @@ def test_a_round_screens_few_outages_and_keeps_what_was_known_of_the_rest(ieee30
     descent, flowed, add = started(ieee30), [], survey.add_outages
     monkeypatch.setattr(screening, "add_outages", lambda *a, **k: flowed.extend(a[2][0]) or add(*a, **k))
     found = descent.screening.after(descent.found, descent.problem, descent.solution, (), descent.kept)
-    worst = sorted(descent.broken, key=descent.broken.get)[-2:]
+    worst = sorted(descent.broken, key=descent.broken.get)[-4:]
     assert set(flowed) == {contingency.outage for contingency in worst}
     assert not found.is_full and found.broken == descent.broken
 
@@ -62,7 +61,8 @@ def test_a_point_never_counts_as_secure_on_an_estimate(ieee30, few_flows):
 def test_a_spent_budget_ends_the_search_at_a_checked_point(ieee30, few_flows, monkeypatch):
     monkeypatch.setattr(budget, "_WORK", 2 * 30)
     first, second = (cg.solve(ieee30, outages="n-1") for _ in range(2))
-    assert len(first.history) <= 5 and first.cost == second.cost
+    assert len(first.history) <= 2 and first.cost == second.cost
+    assert "used up its budget of work" in " ".join(first.notes) and first.marginal_price is None
     assert 0 < first.security["secured"] <= SECURED and first.violations["outage"].notna().all()
 
 
@@ -85,8 +85,7 @@ def test_a_long_screening_reports_its_progress(ieee30, monkeypatch):
 
 def test_a_limit_that_was_left_out_of_a_round_still_holds(ieee30, monkeypatch):
     descent = started(ieee30)
-    loadings = np.sort(descent.found.intact[0].loading_percent[0])
-    assert loadings[-1] < 99
+    assert descent.found.intact[0].loading_percent.max() < 99
     units = ieee30.units[["name"]].assign(cost_c1=[0.1, 9, 9, 9, 9, 9], p_max_mw=400.0)  # this overloads 1-2
     problem = Workbench(cg.load_case("ieee30", units=units)).study({"outages": "n-1"}).problem
     descent.kept = set()
