@@ -31,13 +31,22 @@ def front_values(problem: Problem, names: Sequence[str], first: Objective, point
 
 
 class Tracer:
-    """`names` are the quantities behind `objectives`. All but the first must be plain totals, so caps can hold them."""
+    """`names` are the quantities behind `objectives`. All but the first must be plain totals, so caps can hold them.
+
+    `estimate` is a quick stand-in for `solve`. Its answers may break limits, so they only serve to place the points.
+    """
 
     def __init__(
-        self, problem: Problem, names: Sequence[str], objectives: Sequence[Objective], solve: Solver, run: Run
+        self,
+        problem: Problem,
+        names: Sequence[str],
+        objectives: Sequence[Objective],
+        solve: Solver,
+        run: Run,
+        estimate: Solver | None = None,
     ):
         self.problem, self.names, self.objectives, self._solve, self.run = problem, names, objectives, solve, run
-        self._done = self._expected = 0
+        self._estimate, self._done, self._expected = estimate, 0, 0
 
     def values(self, points: Sequence[Point]) -> Array:
         return front_values(self.problem, self.names, self.objectives[0], points)
@@ -67,14 +76,17 @@ class Tracer:
         own = self.problem.caps
         return self.problem.with_caps({**own, **{name: min(x, own.get(name, x)) for name, x in caps.items()}})
 
-    def _point(self, objective: Objective, caps: dict[str, float], start: Point | None) -> Point:
+    def _point(
+        self, objective: Objective, caps: dict[str, float], start: Point | None, solve: Solver | None = None
+    ) -> Point:
         problem = replace(self._within(caps), objective=objective)
         with self.run.step(self._done, self._expected):
             self._done += 1
-            return problem, self._solve(problem, start and start[1])
+            return problem, (solve or self._solve)(problem, start and start[1])
 
-    def _capped(self, levels: Sequence[float] | Array, start: Point | None) -> Point:
-        return self._point(self.objectives[0], dict(zip(self.names[1:], map(float, levels), strict=True)), start)
+    def _capped(self, levels: Sequence[float] | Array, start: Point | None, solve: Solver | None = None) -> Point:
+        caps = dict(zip(self.names[1:], map(float, levels), strict=True))
+        return self._point(self.objectives[0], caps, start, solve)
 
     def _ends(self, expected: int) -> list[Point]:
         self._expected = expected
@@ -130,13 +142,17 @@ class Tracer:
 
     def _even_curve(self, ends: list[Point], points: int) -> list[Point]:
         """Sketch the curve with a few caps, then cap it at equal distances along the sketch."""
-        greatest, least = self.values(ends)[:, 1]
-        sketch = ends[:1]
+        (cheapest, greatest), (dearest, least) = self.values(ends)
+        pilots = ends[:1]
         for share in _PILOT if points > 2 else ():
             if not self.run.should_stop():
-                sketch.append(self._capped([least + share * (greatest - least)], sketch[-1]))
-        sketch = self.best_of([*sketch, ends[1]], None)
-        values = self.values(sketch)
+                pilots.append(self._capped([least + share * (greatest - least)], pilots[-1], self._estimate))
+        if self._estimate is None:
+            sketch = self.best_of([*pilots, ends[1]], None)
+            values = self.values(sketch)
+        else:
+            between = [pilot for pilot in pilots if cheapest < self.values([pilot])[0, 0] < dearest]
+            sketch, values = ends, self.values(self.best_of([*ends, *between], None))
         along = np.cumsum(np.linalg.norm(np.diff(pareto.normalised(values), axis=0, prepend=[[0.0, 1.0]]), axis=1))
         found = sketch[:1]
         # Near its least value an objective is a parabola, so its root interpolates better.

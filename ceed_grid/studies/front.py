@@ -132,7 +132,7 @@ def _trace(study: Study, search: Search, names: list[str], goals: Sequence[Objec
         seconds = _POINT_SECONDS[problem.periods > 1] * (4 if start is None else 1)
         return search.by_auto(point, start, lambda p, near: auto.solve(p, run, near, seconds=seconds, pool=pool))
 
-    tracer = Tracer(problem, names, goals, solve, run)
+    tracer = Tracer(problem, names, goals, solve, run, search.estimator())
     if methods.chosen(run, problem).front:
         points = tracer.best_of([(problem, solution) for solution in population(methods.chosen(run, problem))], most)
         return tracer.refined(points, search.polished) if study.options["polish"] else points

@@ -135,6 +135,12 @@ class Search:
                 raise leaving_aside(error, self.study.unchecked) from None
         return self._on_steps(problem, self._secured(problem, start, solve), solve, thorough=thorough)
 
+    def estimator(self) -> Solver | None:
+        """A quick stand-in for `by_auto`, if that is slow."""
+        from ceed_grid.solvers.security.active_set import Security
+
+        return self.security.estimator() if isinstance(self.security, Security) else None
+
     def _committed(self, problem: Problem, committer: "Committer") -> Solution:
         """A commitment, and with it the outages secured and the taps on their steps."""
         from ceed_grid.solvers.commitment.plan import costlier_periods

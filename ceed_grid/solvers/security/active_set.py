@@ -75,6 +75,18 @@ class Security:
         found = self._settled(descent)
         return self._on_segments(problem, descent, solve) if problem.nonconvex and found.feasible else found
 
+    def estimator(self) -> Solver | None:
+        """Where rounds are dear: a stand-in for `optimise` that takes one round, and so may leave outages broken."""
+        if (descent := self._descent) is None or descent.budget.is_ample():
+            return None
+
+        def estimate(problem: Problem, start: Solution | None) -> Solution:
+            if descent.move_to(problem.smoothed(), start or descent.solution):
+                descent.step(lambda _: choice.FIRM, trusting=True)
+            return descent.solution
+
+        return estimate
+
     def refine(self, problem: Problem, start: Solution) -> Solution:
         """The secure local optimum near `start`, within the problem's own segments."""
         descent = self._descent

@@ -3,6 +3,7 @@
 import itertools
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from oracles import assert_holds, net_of, trip
 
@@ -64,6 +65,16 @@ def test_a_spent_budget_ends_the_search_at_a_checked_point(ieee30, few_flows, mo
     assert len(first.history) <= 2 and first.cost == second.cost
     assert "used up its budget of work" in " ".join(first.notes) and first.marginal_price is None
     assert 0 < first.security["secured"] <= SECURED and first.violations["outage"].notna().all()
+
+
+@pytest.mark.slow
+def test_estimates_place_the_points_of_a_front_but_are_none_of_them(ieee30, monkeypatch):
+    exact = cg.front(ieee30, outages="1-2", points=4).table
+    monkeypatch.setattr(budget, "_AMPLE_ROUNDS", 10**6)
+    front = cg.front(ieee30, outages="1-2", points=4)
+    assert front.table["cost"].tolist() == pytest.approx(exact["cost"].tolist(), abs=0.05 * np.ptp(exact["cost"]))
+    for point in front.points:
+        assert_holds(ieee30, trip(net_of(ieee30, point), "1-2"))
 
 
 @pytest.mark.parametrize("readings", [30, 90])
