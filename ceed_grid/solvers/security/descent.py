@@ -151,11 +151,8 @@ class Descent:
         limits = [tangent.limit for tangent in found]
         room = _EXACT_ENTRIES * (4 if exact else 1) * self.problem.periods // (2 * len(self.problem.fleet))
         ranked = sorted(limits, key=lambda limit: -self._multipliers.get(limit, 0.0))
-        exact_ones = (
-            limits
-            if len(limits) <= room // 4
-            else [x for x in ranked[: room * exact] if self._multipliers.get(x, 0.0) > _BINDING]
-        )
+        binding = [limit for limit in ranked[: room * exact] if self._multipliers.get(limit, 0.0) > _BINDING]
+        exact_ones = limits if len(limits) <= room // (4 if self.budget.is_ample() else 16) else binding
         margins = np.array([self.margins.get(t.limit.contingency, 0.0) * bool(t.nearby) for t in found], dtype=float)
         margins += (
             _SWITCHING_MARGIN
