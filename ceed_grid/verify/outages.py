@@ -83,14 +83,8 @@ def screen(
         paid = {x.outage for x in paying((x for f in findings.values() for x in f.broken), examiner.prices)}
         dearest = [outage for outage in again if outage.name in paid]
         worst = again[len(diverged) :][:_WORST_REPLAYED]
-        again = list(
-            dict.fromkeys(
-                worst
-                + dearest[:most]
-                + binding[:most]
-                + diverged[: min(most, _DIVERGED_BUSES // len(network.grid.start))]
-            )
-        )
+        most_diverged = min(most, _DIVERGED_BUSES // len(network.grid.start))
+        again = list(dict.fromkeys(worst + dearest[:most] + binding[:most] + diverged[:most_diverged]))
     for outage in again:
         if outage not in findings or not context.is_overdue():
             findings |= examiner.examine(network.replay, [outage])
