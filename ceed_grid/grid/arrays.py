@@ -213,6 +213,13 @@ class Grid:
         shunt[self.devices.buses] += added
         return replace(self, admittance=admittance, shunt=shunt)
 
+    def with_branches(self, admittance: Array, rating_pu: Array, angle_degree: Array) -> "Grid":
+        """It shares what does not depend on these, since working that out again takes longer than a power flow."""
+        changed = replace(self, admittance=admittance, rating_pu=rating_pu, angle_degree=angle_degree)
+        shared = "branch_names", "source_names", "bus_q_mvar", "has_curve", "_holders"
+        vars(changed).update({name: getattr(self, name) for name in shared})
+        return changed
+
     @cached_property
     def ybus(self) -> sparse.csr_array:
         buses, f, t = np.arange(len(self.start)), self.from_bus, self.to_bus

@@ -71,13 +71,13 @@ class Outage:
         admittance[rows] *= kept
         rating[rows] *= np.where(kept, kept, np.inf)
         angle[rows] = np.where(kept, angle[rows], (-np.inf, np.inf))
+        grid = grid.with_branches(admittance, rating, angle)
+        if not self.dead:
+            return grid
         # A dead bus becomes a reference of its own, which keeps the equations regular.
         dead = np.isin(np.arange(len(grid.start)), self.dead)
         return replace(
             grid,
-            admittance=admittance,
-            rating_pu=rating,
-            angle_degree=angle,
             is_reference=grid.is_reference | dead,
             holds_voltage=grid.holds_voltage | dead,
             other_q_mvar=np.where(dead[:, None], (-np.inf, np.inf), grid.other_q_mvar),

@@ -122,6 +122,8 @@ class Check:
             if also:
                 is_near |= np.isin(self.names, also) & np.isfinite(excess)
             chosen = ~chosen & is_near & (low < high)
+        if not chosen.any():
+            return []
         is_upper, worth = value - high > low - value, np.broadcast_to(self.worth, value.shape)
         limit = np.where(is_upper, high, low)
         value, limit = np.where(self.reversed, 0.0 - value, value), np.where(self.reversed, 0.0 - limit, limit)
