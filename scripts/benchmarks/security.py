@@ -129,7 +129,7 @@ def others(earlier: Path | None) -> None:
     names = [file.stem.removeprefix("pglib_opf_") for file in Path(path(TARGETS[0])).parent.glob("pglib_opf_case*.m")]
     sizes = {name: int(re.search(r"\d+", name)[0]) for name in names if name not in TARGETS}
     chosen = [name for name in sorted(sizes, key=sizes.get) if sizes[name] <= 2000]
-    studies("Every other typical PGLib case", solves(chosen), ENFORCED, earlier)
+    studies("Every other typical PGLib case", solves(chosen), ENFORCED, earlier, confirm=True)
 
 
 def time_limit(_: Path | None) -> None:
@@ -149,5 +149,7 @@ if __name__ == "__main__":
         "time-limit": time_limit,
     }
     with checkout_of(commit) if (commit := os.environ.get("CEED_EARLIER")) else nullcontext() as folder:
+        for checkout in {folder, None}:  # an outage that diverges compiles the rest of the kernel
+            command("solve", path("case14_ieee"), *ENFORCED, checkout=checkout)
         for chosen in sys.argv[1:] or parts:
             parts[chosen](folder)
