@@ -20,6 +20,7 @@ from common import checkout_of, command, header, row
 # isort: split
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pglib import path
 
 import ceed_grid as cg
@@ -32,10 +33,14 @@ CONFIRMED_WHOLE, SAMPLE = 3500, 300  # outages
 EARLIER_LIMIT_S = 600
 
 
-def holds(net: pp.pandapowerNet) -> bool:
+def holds(net: pp.pandapowerNet, intact: pd.DataFrame) -> bool:
     """Voltages, flows and angles under the emergency limits, and the slack's own limits."""
+    flow = partial(pp.runpp, net, enforce_q_lims=True, max_iteration=30, lightsim2grid=False)
     try:
-        pp.runpp(net, enforce_q_lims=True, max_iteration=30, lightsim2grid=False)
+        try:
+            flow()
+        except FloatingPointError:  # its DC start divides by each reactance, and a branch may have none
+            flow(init_vm_pu=intact["vm_pu"], init_va_degree=intact["va_degree"])
     except pp.LoadflowNotConverged:
         return False
     fine = net.res_bus["vm_pu"].between(net.bus["min_vm_pu"] - 1e-5, net.bus["max_vm_pu"] + 1e-5).all()
@@ -61,10 +66,11 @@ def agreed(file: object, data: dict, outages: list[str]) -> int:
     result = cg.Result.from_dict(data)
     net, count = cg.validate(file, result).to_pandapower(), 0
     branches, status = result.branches.set_index("name"), result.outages.set_index("outage")["status"]
+    intact = net.res_bus.copy()
     for name in outages:
         table, index = branches.loc[name, ["element", "element_index"]]
         net[table].at[index, "in_service"] = False
-        count += holds(net) == (status[name] == "secure")
+        count += holds(net, intact) == (status[name] == "secure")
         net[table].at[index, "in_service"] = True
     return count
 
