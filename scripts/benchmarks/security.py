@@ -20,7 +20,6 @@ from common import checkout_of, command, header, row
 # isort: split
 import numpy as np
 import pandapower as pp
-import pandas as pd
 from pglib import path
 
 import ceed_grid as cg
@@ -33,15 +32,23 @@ CONFIRMED_WHOLE, SAMPLE = 3500, 300  # outages
 EARLIER_LIMIT_S = 600
 
 
-def holds(net: pp.pandapowerNet, intact: pd.DataFrame) -> bool:
-    """Voltages, flows and angles under the emergency limits, and the slack's own limits."""
-    flow = partial(pp.runpp, net, enforce_q_lims=True, max_iteration=30, lightsim2grid=False)
+def converges(net: pp.pandapowerNet, **start: object) -> bool:
     try:
-        try:
-            flow()
-        except FloatingPointError:  # its DC start divides by each reactance, and a branch may have none
-            flow(init_vm_pu=intact["vm_pu"], init_va_degree=intact["va_degree"])
-    except pp.LoadflowNotConverged:
+        pp.runpp(net, enforce_q_lims=True, max_iteration=30, lightsim2grid=False, **start)
+    except (pp.LoadflowNotConverged, FloatingPointError):  # its DC start divides by each reactance
+        return False
+    return True
+
+
+def start_of(net: pp.pandapowerNet) -> dict:
+    """`runpp`'s own start, unless even the intact network fails from there. Then the intact voltages."""
+    intact = net.res_bus.copy()
+    return {} if converges(net) else {"init_vm_pu": intact["vm_pu"], "init_va_degree": intact["va_degree"]}
+
+
+def holds(net: pp.pandapowerNet, start: dict) -> bool:
+    """Voltages, flows and angles under the emergency limits, and the slack's own limits."""
+    if not converges(net, **start):
         return False
     fine = net.res_bus["vm_pu"].between(net.bus["min_vm_pu"] - 1e-5, net.bus["max_vm_pu"] + 1e-5).all()
     for name, ends in {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to")}.items():
@@ -66,11 +73,11 @@ def agreed(file: object, data: dict, outages: list[str]) -> int:
     result = cg.Result.from_dict(data)
     net, count = cg.validate(file, result).to_pandapower(), 0
     branches, status = result.branches.set_index("name"), result.outages.set_index("outage")["status"]
-    intact = net.res_bus.copy()
+    start = start_of(net)
     for name in outages:
         table, index = branches.loc[name, ["element", "element_index"]]
         net[table].at[index, "in_service"] = False
-        count += holds(net, intact) == (status[name] == "secure")
+        count += holds(net, start) == (status[name] == "secure")
         net[table].at[index, "in_service"] = True
     return count
 
