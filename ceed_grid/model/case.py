@@ -118,6 +118,9 @@ class Profile:
     reserve_mw: Array | None = None
     units: tuple[str, ...] = ()
     begins_s: Array | None = None  # on the file's own clock, if it has dates
+    # By quantity and position in `units`: the amount for each MWh, which takes the place of that unit's curve.
+    # NaN leaves the curve in force in that period.
+    rates: Mapping[tuple[str, int], Array] = field(default_factory=dict)
 
     def window(self, periods: slice, start: str) -> "Profile":
         """These periods alone, of which the first begins at `start`."""

@@ -35,6 +35,7 @@ _TABLES: tuple[str, ...] = (
     "by_fuel",
     "interfaces",
     "congestion",
+    "windows",
     "totals",
     "options",
 )
@@ -144,6 +145,7 @@ class Result(Totals):
     required_reserve_mw: float | None = None
     ac: dict[str, Any] | None = None
     period: str | None = None
+    start: str | None = None  # of a period, as YYYY-MM-DD HH:MM, if its profile has dates
     hours: float = 1.0
     units: pd.DataFrame
     controls: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=CONTROL_COLUMNS))
@@ -152,7 +154,7 @@ class Result(Totals):
     interfaces: pd.DataFrame = field(default_factory=pd.DataFrame)
     outages: pd.DataFrame = field(default_factory=pd.DataFrame)
     _make_net: Callable[[], Any] | None = None
-    _solved: Solved | None = None
+    _make_solved: Callable[[], Solved] | None = None
 
     @property
     def has_net(self) -> bool:
@@ -168,12 +170,12 @@ class Result(Totals):
         return self._make_net()
 
     def _solved_case(self) -> Solved:
-        if self._solved is None:
+        if self._make_solved is None:
             raise InputError(
                 "this result holds no network: its case has none, or it was loaded from JSON "
                 "(then use validate(case, result).save_case(path))"
             )
-        return replace(self._solved, buses=self.buses, branches=self.branches, binding=self.binding)
+        return replace(self._make_solved(), buses=self.buses, branches=self.branches, binding=self.binding)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -184,6 +186,7 @@ class Schedule(Totals):
     unserved_mwh: float = 0.0
     surplus_mwh: float = 0.0
     congestion: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=CONGESTION_COLUMNS))
+    windows: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each, if it was solved in windows
     periods: Sequence[Result]
 
     @property

@@ -162,8 +162,8 @@ def _replay(study: Study, solution: Solution, period: int, context: Context) -> 
         found.broken.append(Violation("diverged", "power flow", None, None))
         solved = replace(point, q_mvar=np.full(point.p_mw.shape, np.nan))
     reactive_prices = None if solution.reactive_prices is None else solution.reactive_prices[period]
-    found.fields["_solved"] = Solved(
-        study.case, study.members, grid, solved, flows.voltage[0], scale, reactive_prices, study.inputs
+    found.fields["_make_solved"] = partial(
+        Solved, study.case, study.members, grid, solved, flows.voltage[0], scale, reactive_prices, study.inputs
     )
     own = study.problem.physics
     if not context.is_brief and (flows.converged[0] or isinstance(own, Dc)):

@@ -50,6 +50,7 @@ def units(study: Study, state: State, period: int, solved: Setpoints) -> pd.Data
     if assumed := study.case.assumed_rates:
         columns["assumed_rates"] = np.array([",".join(assumed.get(name, ())) or None for name in fleet.names])
     if problem.horizon.commits is not None:
+        columns["started"] = problem.horizon.starts[period]
         columns["start_cost"] = events(fleet, problem.horizon, COST)[period]
     if reserve := problem.rule(Reserve):
         columns["reserve_mw"] = reserve.given_mw(state)[period]

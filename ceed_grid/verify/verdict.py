@@ -17,6 +17,7 @@ from ceed_grid.problem.marks import WHOLE_HORIZON
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Claim, Solution
 from ceed_grid.problem.state import events
+from ceed_grid.readers.time.axis import as_date
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.results.records import PENALTY_COLUMNS, PRICE_COLUMNS, RELAXED, limit_table
 from ceed_grid.verify.congestion import add_congestion, congestion_table
@@ -99,10 +100,12 @@ def judge(study: Study, solution: Solution, context: Context, asked: Problem | N
         verdict["notes"] += q_limit_hint(study, inspected.periods)
     if study.profile is None:
         return Result(**inspected.periods[0].fields, **verdict)
+    begins_s = study.profile.begins_s
+    starts = [None] * problem.periods if begins_s is None else list(map(as_date, begins_s))
     periods = [
-        Result(**found.fields, **verdict_on(found), period=label, hours=hours)
-        for found, label, hours in zip(
-            inspected.periods, study.profile.labels, problem.horizon.hours.tolist(), strict=True
+        Result(**found.fields, **verdict_on(found), period=label, start=start, hours=hours)
+        for found, label, start, hours in zip(
+            inspected.periods, study.profile.labels, starts, problem.horizon.hours.tolist(), strict=True
         )
     ]
     verdict["congestion"] = congestion_table(

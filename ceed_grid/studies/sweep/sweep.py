@@ -173,7 +173,7 @@ def _more_digests(case: Case, profile: Profile | None, rows: list[Scenario]) -> 
     """Of the profile and of the changes. Either may bring in a dormant generator, and so may a scenario."""
     edits = [(x.scenario, x.action, x.element, x.values) for x in (*case.edits.made, *case.edits.waiting)]
     is_by_period = profile is not None or any(of_the_case(name)[0] for row in rows for name in row)
-    periods = profile and vars(replace(profile, notes=()))
+    periods = profile and {name: x for name, x in vars(replace(profile, notes=())).items() if name != "rates" or x}
     return digest([periods, case.dormant]) if is_by_period else None, digest([edits, case.dormant]) if edits else None
 
 
