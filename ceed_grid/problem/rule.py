@@ -67,3 +67,7 @@ class Rule(ABC):
     def window(self, periods: slice) -> Self | None:
         """What it demands of these periods, whatever happens in the others. None if that is nothing."""
         return None
+
+    def ahead(self, periods: slice, whole: Horizon, before: State | None) -> Self | None:
+        """The rule for one window of a long run, after what happened in all the periods `before` it."""
+        return self.window(periods)
