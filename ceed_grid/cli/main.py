@@ -37,9 +37,18 @@ CaseName = Annotated[
     ),
 ]
 Day = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Take this day out of a dated profile.")]
+FromDay = Annotated[
+    str | None, typer.Option("--from", metavar="YYYY-MM-DD", help="The first day to take out of a dated profile.")
+]
+ToDay = Annotated[str | None, typer.Option("--to", metavar="YYYY-MM-DD", help="The last day to take, included.")]
 DateOrder = Annotated[
     str | None, typer.Option(metavar="dmy|mdy", help="Day or month first, where the profile's dates cannot settle it.")
 ]
+
+
+def _profile_flag(purpose: str) -> Any:
+    more = "Repeatable: files are joined on their time. In available=FILE, each column is a unit's availability."
+    return typer.Option(metavar="FILE", help=f"{purpose} {more}")
 
 
 def _command(example: str) -> Callable[[Command], Any]:
@@ -79,6 +88,14 @@ def _working(label: str, options: dict[str, Any], notes: terminal.Notes) -> Iter
         check_folder(options["out"])
     with terminal.progress_bar(label, notes) as progress:
         yield keywords | {"progress": progress}
+
+
+def _periods(
+    profile: list[str] | None, day: str | None, from_day: str | None, to_day: str | None, date_order: str | None
+) -> dict[str, Any]:
+    """The keywords that give a study its periods."""
+    files = profile[0] if profile and len(profile) == 1 else profile or None
+    return {"profile": files, "day": day, "from_day": from_day, "to_day": to_day, "date_order": date_order}
 
 
 def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) -> int:
@@ -195,15 +212,16 @@ def front(
             help="The most points wanted. Default: 50 with auto, 10 with a profile, all with nsga2 and gaeed, else 11.",
         ),
     ] = None,
-    profile: Annotated[str | None, typer.Option(metavar="FILE", help="Make each point a schedule.")] = None,
+    profile: Annotated[list[str] | None, _profile_flag("Make each point a schedule.")] = None,
     day: Day = None,
+    from_day: FromDay = None,
+    to_day: ToDay = None,
     date_order: DateOrder = None,
     **options: Any,
 ) -> int:
     """Trace the Pareto front, and pick its best compromise."""
-    study = partial(
-        cg.front, case, objectives=objectives, points=points, profile=profile, day=day, date_order=date_order
-    )
+    periods = _periods(profile, day, from_day, to_day, date_order)
+    study = partial(cg.front, case, objectives=objectives, points=points, **periods)
     return _study("tracing the front", study, "front", options)
 
 
@@ -228,8 +246,10 @@ def validate(
             metavar="mw|cost", help="Repair with the least squared MW (default), or by cost_up and cost_down."
         ),
     ] = None,
-    profile: Annotated[str | None, typer.Option(metavar="FILE", help="DISPATCH is a schedule of this profile.")] = None,
+    profile: Annotated[list[str] | None, _profile_flag("DISPATCH is a schedule of this profile.")] = None,
     day: Day = None,
+    from_day: FromDay = None,
+    to_day: ToDay = None,
     date_order: DateOrder = None,
     commitment: Annotated[
         str | None, typer.Option(metavar="FILE", help="Which units of the schedule run: a column of 0 and 1 for each.")
@@ -238,11 +258,11 @@ def validate(
     **options: Any,
 ) -> int:
     """Check a dispatch on the AC network, and after outages."""
-    schedule = {"profile": profile, "day": day, "date_order": date_order, "commitment": commitment, "flows": flows}
+    schedule = _periods(profile, day, from_day, to_day, date_order) | {"commitment": commitment, "flows": flows}
     study = partial(
         cg.validate, case, dispatch, distributed_slack=distributed_slack, repair=repair, repair_by=repair_by, **schedule
     )
-    return _study("checking", study, "result" if profile is None else "schedule", options)
+    return _study("checking", study, "schedule" if profile else "result", options)
 
 
 @_command("compare today retired --out difference")
@@ -304,17 +324,17 @@ def losses(
 def schedule(
     case: CaseName,
     profile: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="A table with hour (or timestamp) and demand_mw. Default: the case's own."),
+        list[str] | None, _profile_flag("A table with hour (or timestamp) and demand_mw. Default: the case's own.")
     ] = None,
     day: Day = None,
+    from_day: FromDay = None,
+    to_day: ToDay = None,
     date_order: DateOrder = None,
     **options: Any,
 ) -> int:
     """Dispatch several periods, coupled by ramps and by caps on the whole horizon."""
-    return _study(
-        "scheduling", partial(cg.schedule, case, profile, day=day, date_order=date_order), "schedule", options
-    )
+    study = partial(cg.schedule, case, **_periods(profile, day, from_day, to_day, date_order))
+    return _study("scheduling", study, "schedule", options)
 
 
 @_command("sweep ieee30 --vary demand=200:340:10 --out study")
@@ -327,8 +347,10 @@ def sweep(
     vary: Annotated[
         list[str] | None, typer.Option(metavar="NAME=FIRST:LAST:STEP", help="A grid, or NAME=A,B,C. Repeatable.")
     ] = None,
-    profile: Annotated[str | None, typer.Option(metavar="FILE", help="Make each scenario a schedule.")] = None,
+    profile: Annotated[list[str] | None, _profile_flag("Make each scenario a schedule.")] = None,
     day: Day = None,
+    from_day: FromDay = None,
+    to_day: ToDay = None,
     date_order: DateOrder = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     **options: Any,
@@ -343,7 +365,7 @@ def sweep(
     with notes.from_warnings():
         with _working("sweeping", options, notes) as keywords:
             grids = assignments("vary", vary)
-            keywords |= {"profile": profile, "day": day, "date_order": date_order}
+            keywords |= _periods(profile, day, from_day, to_day, date_order)
             table = cg.sweep(case, scenarios, vary=grids, out=options["out"], scheduler=scheduler, **keywords)
         if options["json"]:
             _print_json({"format": FORMAT, "scenarios": plain(table), **table.attrs})

@@ -250,6 +250,8 @@ CASE_FILE_OPTIONS = tuple(name for name in FILE_OPTIONS if name in declared(Case
 
 def flag(name: str) -> str:
     """A mapping's flag takes one entry, so it is singular."""
+    if name in ("from_day", "to_day"):  # Python keeps `from` for itself
+        return "--" + name.removesuffix("_day")
     is_mapping = name in OPTIONS and isinstance(OPTIONS[name].kind, Amounts)
     return "--" + (name.removesuffix("s") if is_mapping else name).replace("_", "-")
 

@@ -12,16 +12,13 @@ from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.options import flag
 from ceed_grid.readers.load import with_generators
 from ceed_grid.readers.profile import read_profile
+from ceed_grid.readers.time.days import Times
 from ceed_grid.runtime.files import as_input
 
 
-def take_profile(
-    case: Case, profile: Any, day: str | None, date_order: str | None, *, own: bool
-) -> tuple[Profile | None, dict[str, Any]]:
+def take_profile(case: Case, profile: Any, times: Times, *, own: bool) -> tuple[Profile | None, dict[str, Any]]:
     """The profile, and how a result records it. With `own`, the case's serves if none is given."""
-    named: dict[str, Any] = {
-        name: str(x) for name, x in {"day": day, "date_order": date_order}.items() if x is not None
-    }
+    named: dict[str, Any] = {name: str(x) for name, x in vars(times).items() if x is not None}
     if profile is not None:
         named = {"profile": as_input(profile)} | named
     elif own and case.profile is not None:
@@ -30,7 +27,7 @@ def take_profile(
         raise InputError(f"{flag(next(iter(named)))} needs --profile")
     else:
         return None, named
-    return read_profile(profile, case.fleet, day, date_order, case.other_units), named
+    return read_profile(profile, case.fleet, others=case.other_units, **vars(times)), named
 
 
 def fitted(case: Case, profile: Profile) -> tuple[Case, Profile]:

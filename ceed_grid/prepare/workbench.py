@@ -49,6 +49,7 @@ from ceed_grid.readers.load import load_case
 from ceed_grid.readers.outages import read_security_files
 from ceed_grid.readers.psse.study import STUDY_OPTIONS, Bound, bind, study_files
 from ceed_grid.readers.tables.workbook import with_sheet
+from ceed_grid.readers.time.days import Times
 from ceed_grid.readers.units.members import gather_members
 from ceed_grid.readers.units.relief import with_relief
 from ceed_grid.runtime.recent import Recent
@@ -69,17 +70,11 @@ def take_inputs(case: Any, options: Mapping[str, Any], *tables: Any) -> tuple[Ca
 
 
 def prepare(
-    case: Any,
-    options: Mapping[str, Any],
-    profile: Any = None,
-    day: str | None = None,
-    date_order: str | None = None,
-    *,
-    own_profile: bool = False,
+    case: Any, options: Mapping[str, Any], profile: Any = None, times: Times | None = None, *, own_profile: bool = False
 ) -> Study:
     """With `own_profile`, a case that has one uses it if none is given."""
     loaded, given, (profile,) = take_inputs(case, options, profile)
-    periods, named = take_profile(loaded, profile, day, date_order, own=own_profile and given.get("demand") is None)
+    periods, named = take_profile(loaded, profile, times or Times(), own=own_profile and given.get("demand") is None)
     if periods is not None:
         loaded, periods = fitted(loaded, periods)
     study = Workbench(loaded).study(given, periods)

@@ -19,6 +19,7 @@ from ceed_grid.readers.tables.strangers import report_unknown
 from ceed_grid.readers.tables.table import Table, read_table
 from ceed_grid.readers.time import columns as time_columns
 from ceed_grid.readers.time.axis import time_axis
+from ceed_grid.readers.time.days import days_asked
 
 _COLUMNS = {
     "duration_h": "duration duration_hours duration_min duration_minutes",
@@ -33,7 +34,14 @@ _AVAILABLE = re.compile(r"(?:available|avail|p_max)_(?:mw_)?(.+?)(?:_mw)?|(.+?)_
 
 
 def read_profile(
-    given: Any, fleet: Fleet, day: str | None = None, date_order: str | None = None, others: Iterable[str] = ()
+    given: Any,
+    fleet: Fleet,
+    day: str | None = None,
+    date_order: str | None = None,
+    others: Iterable[str] = (),
+    *,
+    from_day: str | None = None,
+    to_day: str | None = None,
 ) -> Profile:
     """`day`, as YYYY-MM-DD, picks one day out of a dated profile. It may name the `others` beside the fleet's units."""
     notes: list[str] = []
@@ -47,7 +55,7 @@ def read_profile(
         )
     is_listed = isinstance(given, pd.Series | list | tuple | np.ndarray)
     figures = {name for name in table.columns if name.isdigit() or name.startswith(("demand", "bus", "area", "avail"))}
-    axis = time_axis(table, figures, day, date_order)
+    axis = time_axis(table, figures, days_asked(day, from_day, to_day), date_order)
     rows = axis.rows
     if not axis.columns and not is_listed and "duration_h" not in table.columns:
         notes.append(f"{table.where}: no column tells the time, so each row counts as an hour")

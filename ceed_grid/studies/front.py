@@ -18,6 +18,7 @@ from ceed_grid.prepare.workbench import prepare
 from ceed_grid.problem.penalties import with_penalties
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
+from ceed_grid.readers.time.days import Times
 from ceed_grid.results.outcomes import Front, Result, Schedule
 from ceed_grid.results.records import RELAXED
 from ceed_grid.solvers import methods
@@ -39,6 +40,8 @@ def front(
     points: int | None = None,
     profile: Any = None,
     day: str | None = None,
+    from_day: str | None = None,
+    to_day: str | None = None,
     date_order: str | None = None,
     **options: Unpack[Options],
 ) -> Front:
@@ -46,7 +49,7 @@ def front(
 
     `points` is the most points wanted. With a `profile` each point is a schedule. Options are those of `solve`.
     """
-    study = prepare(case, options, profile, day, date_order, own_profile=True)
+    study = prepare(case, options, profile, Times(day, from_day, to_day, date_order), own_profile=True)
     names, goals = _objectives(study, objectives)
     most = None if points is None else count("--points", points, len(names), 10_000)
     study = replace(study, problem=replace(study.problem, objective=goals[0]))

@@ -13,6 +13,7 @@ from ceed_grid.readers.source import MAX_PERIODS
 from ceed_grid.readers.tables.table import Row, Table
 from ceed_grid.readers.time import zones
 from ceed_grid.readers.time.clock import Clock, TimeColumns
+from ceed_grid.readers.time.days import Days, as_day
 from ceed_grid.readers.time.stamps import DAY_S, HOUR_S, ORDERS
 
 _ROUNDING_S = 4
@@ -30,13 +31,13 @@ class Axis:
     begins_s: Array | None = None  # on the file's own clock, if it has dates
 
 
-def time_axis(table: Table, values: set[str], day: str | None, date_order: str | None) -> Axis:
-    """`values` are the columns that hold the profile's figures. `day` picks one date on the file's own clock."""
-    columns, chosen_day = TimeColumns(table), _ordinal(day)
+def time_axis(table: Table, values: set[str], days: Days | None, date_order: str | None) -> Axis:
+    """`values` are the columns that hold the profile's figures. `days` are dates on the file's own clock."""
+    columns = TimeColumns(table)
     orders = columns.orders() if date_order is None else [Choice(ORDERS).check("--date-order", date_order)]
     if not columns.shown:
         labels = [str(k + 1) for k in range(len(table.rows))]
-        return _Reading(table, values, Clock(labels, np.arange(len(labels)) * HOUR_S, False)).axis(chosen_day)
+        return _Reading(table, values, Clock(labels, np.arange(len(labels)) * HOUR_S, False)).axis(days)
     readings, faults = {}, []
     for order in orders:
         try:
@@ -47,8 +48,8 @@ def time_axis(table: Table, values: set[str], day: str | None, date_order: str |
         raise faults[0]
     order, notes = next(iter(readings)), list[str]()
     if len(orders) > 1 and columns.date is not None:
-        order, notes = _settled(table, readings, columns.date.texts[0], chosen_day is not None)
-    axis = readings[order].axis(chosen_day)
+        order, notes = _settled(table, readings, columns.date.texts[0], days is not None)
+    axis = readings[order].axis(days)
     if len(orders) > 1 and not notes:
         axis = replace(axis, start=axis.labels[0], begins_s=None)  # as written, since the order is not known
     return replace(axis, notes=notes + axis.notes, columns=frozenset(columns.used))
@@ -56,13 +57,6 @@ def time_axis(table: Table, values: set[str], day: str | None, date_order: str |
 
 def as_date(wall_s: float) -> str:
     return f"{datetime.datetime.min + datetime.timedelta(seconds=float(wall_s) - DAY_S):%Y-%m-%d %H:%M}"
-
-
-def _ordinal(day: str | None) -> int | None:
-    try:
-        return None if day is None else datetime.datetime.fromisoformat(str(day)).toordinal()
-    except ValueError:
-        raise InputError(f"--day must be a date such as 2020-08-26, not {day!r}") from None
 
 
 def _settled(table: Table, readings: dict[str, "_Reading"], sample: str, needs_dates: bool) -> tuple[str, list[str]]:
@@ -108,17 +102,25 @@ class _Reading:
             return False
         return zones.change_near(int(self.clock.wall_s[k]), HOUR_S, HOUR_S) is not None
 
-    def axis(self, day: int | None) -> Axis:
-        table, clock, chosen = self.table, self.clock, self._kept
-        if day is not None:
-            if not clock.is_dated:
-                raise InputError(f"{table.where}: --day needs a profile with dates")
-            chosen = chosen[self._day[chosen] == day]
-        if not len(chosen):
-            raise InputError(f"{table.where}: no period falls on {datetime.date.fromordinal(day or int(self._day[0]))}")
+    def _within(self, days: Days | None) -> Array:
+        where, dates = self.table.where, self._day[self._kept]
+        if days is not None and not self.clock.is_dated:
+            raise InputError(f"{where}: {days.flag} needs a profile with dates")
+        if not len(dates):
+            raise InputError(f"{where}: no period falls on {as_day(self._day[0])}")
+        if days is None:
+            return self._kept
+        for day in (days.first, days.last):
+            if day is not None and day not in dates:
+                span = f"it runs from {as_day(dates.min())} to {as_day(dates.max())}"
+                raise InputError(f"{where}: no period falls on {as_day(day)}; {span}")
+        return self._kept[(dates >= (days.first or 0)) & (dates <= (days.last or np.inf))]
+
+    def axis(self, days: Days | None) -> Axis:
+        table, clock, chosen = self.table, self.clock, self._within(days)
         if len(chosen) > MAX_PERIODS:
             raise InputError(
-                f"{table.where}: more than the limit of {MAX_PERIODS:,} periods; pick a --day, or use sweep"
+                f"{table.where}: more than the limit of {MAX_PERIODS:,} periods; pick days with --from and --to"
             )
         chosen = self._in_order(chosen)
         step_s = self._step_s(chosen)

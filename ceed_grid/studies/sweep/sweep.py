@@ -22,6 +22,7 @@ from ceed_grid.readers.psse.study import STUDY_OPTIONS, study_files
 from ceed_grid.readers.scenario_columns import CHANGES, LABEL, Scenario, figures_mw, of_the_case, switches
 from ceed_grid.readers.scenarios import as_options, read_scenarios
 from ceed_grid.readers.tables.cells import slug
+from ceed_grid.readers.time.days import Times
 from ceed_grid.results.contents import REPORT, check_sweep_folder
 from ceed_grid.runtime import ctrl_c
 from ceed_grid.runtime.files import as_input, make_folder
@@ -43,6 +44,8 @@ def sweep(
     vary: Mapping[str, Any] | None = None,
     profile: Any = None,
     day: str | None = None,
+    from_day: str | None = None,
+    to_day: str | None = None,
     date_order: str | None = None,
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
@@ -64,7 +67,7 @@ def sweep(
         raise InputError("a sweep has no table of buses; use marginal_emissions with solve or schedule")
     loaded, keywords, (scenarios, profile) = take_inputs(case, options, scenarios, profile)
     notes: list[str] = []
-    periods, named = take_profile(loaded, profile, day, date_order, own=False)
+    periods, named = take_profile(loaded, profile, Times(day, from_day, to_day, date_order), own=False)
     names = loaded.edits.scenarios or (scenarios_of(loaded.edits.made) if scenarios is None and not vary else [])
     units = [*loaded.fleet.names, *loaded.other_units]
     rows = read_scenarios(scenarios, vary, notes, units, names, has_profile=periods is not None)

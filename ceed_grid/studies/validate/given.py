@@ -25,6 +25,7 @@ from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.readers.dispatch import read_dispatch
 from ceed_grid.readers.load import load_case
 from ceed_grid.readers.schedules import as_stored, stored_changes, stored_commitment, stored_periods
+from ceed_grid.readers.time.days import Times
 from ceed_grid.runtime.files import as_input
 from ceed_grid.runtime.silence import silenced
 from ceed_grid.studies.validate.plans import read_plan
@@ -40,16 +41,16 @@ class Given:
     assumes_availability: bool  # some unit may have had more, so nothing can be proved impossible
 
 
-def read_given(case: Case, tables: dict[str, Any], times: dict[str, Any], options: dict[str, Any]) -> Given:
-    """`tables` has the dispatch, the commitment and the flows; `times` the profile, the day and the date order."""
+def read_given(case: Case, tables: dict[str, Any], profile: Any, times: Times, options: dict[str, Any]) -> Given:
+    """`tables` has the dispatch, the commitment and the flows."""
     notes, unchecked, dispatch = list[str](), list[str](), tables["dispatch"]
     stored = as_stored(dispatch, notes)
     parts = stored_periods(stored)
-    periods, named = take_profile(case, **times, own=parts is not None or _has_periods(dispatch, case, options))
+    periods, named = take_profile(case, profile, times, own=parts is not None or _has_periods(dispatch, case, options))
     _check_tables(case, tables, periods, is_stored=parts is not None)
     plan = None
     if periods is not None and parts is None:
-        plan = read_plan(case, periods, tables, times["date_order"], is_one_day=times["day"] is not None)
+        plan = read_plan(case, periods, tables, times.date_order, picks_days=times.picks_days)
         parts, periods, notes, unchecked = plan.dispatches, plan.profile, notes + plan.notes, plan.unchecked
     elif periods is not None and parts is not None and len(parts) != len(periods.labels):
         raise InputError(f"the schedule has {len(parts)} periods, and the profile {len(periods.labels)}")

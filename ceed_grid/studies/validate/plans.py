@@ -25,7 +25,7 @@ class Plan:
 
 
 def read_plan(
-    case: Case, profile: Profile, tables: dict[str, Any], date_order: str | None, *, is_one_day: bool
+    case: Case, profile: Profile, tables: dict[str, Any], date_order: str | None, *, picks_days: bool
 ) -> Plan:
     """`tables` has the dispatch, and the commitment and the flows if they are given."""
     members, notes = gather_members(case), list[str]()
@@ -43,7 +43,7 @@ def read_plan(
         )
     elif len(dispatches) < len(written.periods):
         rest = f"the other {len(written.periods) - len(dispatches)} periods of {written.where}"
-        if is_one_day:
+        if picks_days:
             notes.append(f"left out {rest}")
         else:
             plan.unchecked.append(f"{rest}, which the profile lacks")

@@ -16,6 +16,7 @@ from ceed_grid.prepare.workbench import take_inputs
 from ceed_grid.problem.physics.dc import Dc
 from ceed_grid.problem.solution import Solution
 from ceed_grid.readers.schedules import stored_redispatch
+from ceed_grid.readers.time.days import Times
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.results.records import periods_of
 from ceed_grid.solvers.run import Run
@@ -48,6 +49,8 @@ def validate(
     *,
     profile: Any,
     day: str | None = ...,
+    from_day: str | None = ...,
+    to_day: str | None = ...,
     date_order: str | None = ...,
     commitment: Any = ...,
     flows: Any = ...,
@@ -67,6 +70,8 @@ def validate(
     distributed_slack: bool = False,
     profile: Any = None,
     day: str | None = None,
+    from_day: str | None = None,
+    to_day: str | None = None,
     date_order: str | None = None,
     commitment: Any = None,
     flows: Any = None,
@@ -85,7 +90,7 @@ def validate(
     repair, by = repair or repair_by is not None, Choice(MEASURES).check("--repair-by", repair_by or BY_MW)
     loaded, rest, (profile, *files) = take_inputs(case, options, profile, dispatch, commitment, flows)
     tables = dict(zip(("dispatch", "commitment", "flows"), files, strict=True))
-    given = read_given(loaded, tables, {"profile": profile, "day": day, "date_order": date_order}, rest)
+    given = read_given(loaded, tables, profile, Times(day, from_day, to_day, date_order), rest)
     study, points = given.study, given.points
     switches = {"enforce_q_lims": study.problem.physics.after.enforce_q_lims, "repair": repair}
     study.inputs.update(
