@@ -150,6 +150,10 @@ class ModelOptions(TypedDict, total=False):
     fixed_voltages: Annotated[bool, Option(Switch(), " ", "Hold the net's voltage set-points.", False)]
     commit: Annotated[bool, Option(Switch(), " ", "Choose which units run.", False)]
     reserve: Annotated[float | str | None, Option(AmountOrShare(), "MW|N%", "Spinning reserve in every period.")]
+    reserve_minutes: Annotated[
+        float | None,
+        Option(Number(1e-3), "M", "The time in which reserve must arrive. Default: the length of a period."),
+    ]
     marginal_emissions: Annotated[
         bool, Option(Switch(), " ", "Add what one more MW of load at each bus emits.", False, in_scenarios=False)
     ]
