@@ -6,13 +6,16 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 
+_AMOUNTS = ("c0", "c1", "c2", "c3", "c3_below", "exp_scale", "hinge_slope")  # a curve without ripple is linear in these
+
 
 @dataclass(frozen=True, eq=False)
 class Curves:
     """One quantity (cost or a pollutant) for every unit, per hour, as a function of MW.
 
     A piecewise-linear curve is its first line plus hinges, `hinge_slope * max(0, P - hinge_mw)`.
-    Methods take outputs shaped (..., units).
+    Methods take outputs shaped (..., units). Curves that differ by period have an axis for it before the units', and
+    so must their outputs, unless there is only one period.
     """
 
     c0: Array
@@ -57,8 +60,22 @@ class Curves:
     def _cubic(self, p_mw: Array) -> Array:
         return np.where(p_mw < 0, self.c3_below, self.c3)
 
-    def select(self, units: Array) -> "Curves":
+    def select(self, units: Array | slice | int) -> "Curves":
         return Curves(**{name: value[..., units] for name, value in vars(self).items()})
+
+    def at(self, periods: Array | slice | int, units: Array | slice | int) -> "Curves":
+        """The curves that these indices pick from a table of periods by units, whether or not they differ by period."""
+        if self.c0.ndim == 1:
+            return self.select(units)
+        return Curves(**{name: value[..., periods, units] for name, value in vars(self).items()})
+
+    def with_rates(self, shares: Array, rates: Array) -> "Curves":
+        """share x curve + rate x P, which differs by period. Both are shaped (periods, units)."""
+        terms = {name: value[..., None, :] for name, value in vars(self).items()}
+        terms |= {name: terms[name] * shares for name in (*_AMOUNTS, "valve_amplitude")}
+        terms["c1"] += rates
+        terms["exp_rate"] = terms["exp_rate"] * (shares > 0)  # or an overflow times zero would give NaN
+        return Curves(**{name: np.broadcast_to(x, x.shape[:-2] + shares.shape) for name, x in terms.items()})
 
     def joined(self, other: "Curves") -> "Curves":
         """These units, then the other's."""
@@ -71,8 +88,7 @@ class Curves:
 
     def negated(self) -> "Curves":
         """Minus a curve that has no ripple."""
-        terms = ("c0", "c1", "c2", "c3", "c3_below", "exp_scale", "hinge_slope")
-        return replace(self, **{name: -getattr(self, name) for name in terms})
+        return replace(self, **{name: -getattr(self, name) for name in _AMOUNTS})
 
     def take(self, unit: int) -> "Curves":
         """One unit's curve, which then takes any one-dimensional array of outputs."""

@@ -86,7 +86,8 @@ class Fleet:
         return amounts
 
     def nonconvex(self, quantity: str) -> Array:
-        return self.curves[quantity].nonconvex(self.p_min_mw)
+        """By unit, in any period."""
+        return np.any(np.atleast_2d(self.curves[quantity].nonconvex(self.p_min_mw)), axis=0)
 
     @cached_property
     def is_linked(self) -> Array:

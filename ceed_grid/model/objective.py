@@ -1,7 +1,7 @@
 """What is minimised."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -63,7 +63,8 @@ class Objective:
         return np.sum([fleet.amounts(name, p_mw, q_mvar) @ weight for name, weight in self.weights.items()], axis=0)
 
     def slope(self, fleet: Fleet, p_mw: Array) -> Array:
-        return np.sum([fleet.curves[name].slope(p_mw) * weight for name, weight in self.weights.items()], axis=0)
+        slopes = (fleet.curves[name].slope(p_mw) * weight for name, weight in self.weights.items())
+        return sum(slopes, np.zeros(len(fleet)))  # they broadcast, since only some curves may differ by period
 
 
 def _summed(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
@@ -103,10 +104,19 @@ def penalty_factors(fleet: Fleet, pollutant: str, rule: str | float, demand_mw: 
     return np.full(len(fleet), factors[order[last]])
 
 
-def build_objective(fleet: Fleet, options: Options, demand_mw: float) -> Objective:
+def build_objective(
+    fleet: Fleet, options: Options, demand_mw: float, rated: Sequence[tuple[str, int]] = ()
+) -> Objective:
+    """`rated` has the quantities and units whose curves a profile replaces."""
     if options["objective"] == "combined":
         if not fleet.pollutants:
             raise InputError(f"the combined objective cannot be used: {NO_EMISSIONS}")
+        if rated and isinstance(rule := options["penalty_factor"], str):
+            raise InputError(
+                f"the {rule} penalty factor comes from the units' curves, which the profile replaces with "
+                f"{listing(f'{name}_rate_{fleet.names[unit]}' for name, unit in rated)}; "
+                "give --penalty-factor a number, or use --price"
+            )
         cost_weight, emission_weight = cost_and_emission_weights(options)
         factors = {
             name: penalty_factors(fleet, name, options["penalty_factor"], demand_mw) for name in fleet.pollutants

@@ -158,7 +158,7 @@ class Workbench:
         problem = Problem(
             fleet,
             horizon,
-            build_objective(fleet, options, float(demand_mw.max())),
+            build_objective(fleet, options, float(demand_mw.max()), horizon.rated),
             self._physics(losses, options, networks, horizon),
             rules_of(inputs),
         )
@@ -215,7 +215,7 @@ class Workbench:
             commits=ranges.committed_units(fleet) if options["commit"] else None,
             is_open=options["commit"],
         )
-        return horizon, demand_mw
+        return horizon.with_rates(periods.rates), demand_mw
 
     def _physics(self, losses: str, options: Options, networks: tuple[Network, ...], horizon: Horizon) -> Physics:
         after = AfterOutage(options["corrective"] or 0.0, bool(options["enforce_q_lims"]))

@@ -1,5 +1,6 @@
 """Every array that has a row a period, and the state that the units are in before the first."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from ceed_grid.model.reactive import Reactive
 _BY_PERIOD = (
     *("hours", "demand_mw", "p_min_mw", "p_max_mw", "low_mw", "high_mw"),
     *("is_on", "is_available", "load_scale", "unit_scale", "held_settings"),
+    *("rates", "curve_shares"),
 )
 
 
@@ -35,6 +37,11 @@ class Horizon:
     commits: Array | None = None  # by unit: whether it may start and stop; None without --commit
     is_open: bool = False  # which units run is still to be chosen, and `is_on` has all that are available
     held_settings: Array | None = None  # (periods, devices): NaN for the taps and shunts that are free
+    # For each quantity and unit in `rated`, the amount per hour is curve_share x its curve + rate x its output. Either
+    # the share is one and the rate zero, or the share is zero; so a mean over periods is their mean amount too.
+    rated: tuple[tuple[str, int], ...] = ()
+    rates: Array | None = None  # (periods, rated)
+    curve_shares: Array | None = None
 
     @property
     def committing(self) -> Array:
@@ -75,6 +82,24 @@ class Horizon:
         later = np.repeat(np.arange(len(begins_h)), counts)
         return later, np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts - first, counts)
 
+    def with_rates(self, rates: Mapping[tuple[str, int], Array]) -> "Horizon":
+        """With a profile's rates, in which NaN leaves the unit's own curve."""
+        if not rates:
+            return self
+        given = np.column_stack(list(rates.values()))
+        return replace(self, rated=tuple(rates), rates=np.nan_to_num(given), curve_shares=np.isnan(given) * 1.0)
+
+    def rated_fleet(self, fleet: Fleet) -> Fleet:
+        """The fleet with the curves that are in force. Those of a quantity that has rates differ by period."""
+        if self.rates is None or self.curve_shares is None:
+            return fleet
+        curves, (quantities, units) = dict(fleet.curves), map(np.array, zip(*self.rated, strict=True))
+        for name in dict(self.rated):
+            shares, rates, mine = np.ones(self.is_on.shape), np.zeros(self.is_on.shape), quantities == name
+            shares[:, units[mine]], rates[:, units[mine]] = self.curve_shares[:, mine], self.rates[:, mine]
+            curves[name] = curves[name].with_rates(shares, rates)
+        return replace(fleet, curves=curves)
+
     def window(self, periods: slice) -> "Horizon":
         """These periods alone. Unless they come first, nothing is known of the time before them."""
         arrays = {name: values[periods] for name in _BY_PERIOD if (values := getattr(self, name)) is not None}
@@ -96,14 +121,19 @@ class Horizon:
         return replace(self, **held)  # type: ignore[arg-type]
 
     def contains(self, other: "Horizon") -> bool:
-        """Whether every choice of the other is open in this one, for the same demand."""
+        """Whether every choice of the other is open in this one, for the same demand and rates."""
         return (
             self.held_settings is None
             and self.is_open == other.is_open
             and np.array_equal(self.is_on, other.is_on)
             and np.array_equal(self.demand_mw, other.demand_mw)
+            and self._has_the_rates_of(other)
             and bool((self.low_mw <= other.low_mw).all() and (self.high_mw >= other.high_mw).all())
         )
+
+    def _has_the_rates_of(self, other: "Horizon") -> bool:
+        same = (np.array_equal(getattr(self, name), getattr(other, name)) for name in ("rates", "curve_shares"))
+        return self.rated == other.rated and all(same)
 
     def can_redispatch(self, fleet: Fleet) -> Array:
         """Which units corrective action may move."""

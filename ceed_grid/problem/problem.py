@@ -62,6 +62,11 @@ class Problem:
     def base_mw(self) -> float:
         return self.physics.base_mw(self.fleet)
 
+    @cached_property
+    def rated_fleet(self) -> Fleet:
+        """Whatever values or differentiates a curve takes it from here, since `fleet` knows nothing of the rates."""
+        return self.horizon.rated_fleet(self.fleet)
+
     @property
     def typical_price(self) -> float:
         """What one more MW for one period usually adds to the objective."""
@@ -77,7 +82,7 @@ class Problem:
     def slopes(self, p_mw: Array) -> Array:
         """The objective's, per hour."""
         moves = self.objective.moves
-        return self.objective.slope(self.fleet, p_mw) + (0.0 if moves is None else moves.slope(p_mw))
+        return self.objective.slope(self.rated_fleet, p_mw) + (0.0 if moves is None else moves.slope(p_mw))
 
     def rule(self, kind: type[SomeRule]) -> SomeRule | None:
         return next((rule for rule in self.rules if isinstance(rule, kind)), None)
@@ -93,7 +98,7 @@ class Problem:
     @property
     def nonconvex(self) -> bool:
         """Whether a curve or a zone can trap a local solver."""
-        return any(self.fleet.zones) or any(self.fleet.nonconvex(name).any() for name in self.quantities)
+        return any(self.fleet.zones) or any(self.rated_fleet.nonconvex(name).any() for name in self.quantities)
 
     # Related problems
 

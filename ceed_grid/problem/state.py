@@ -1,6 +1,7 @@
 """A dispatch as plain numbers, with its totals. This is all that a rule's check sees."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -42,10 +43,14 @@ class State:
         first_mw = np.broadcast_to(self.horizon.before_mw, self.p_mw[..., :1, :].shape)
         return np.concatenate([first_mw, self.p_mw[..., :-1, :]], axis=-2)
 
+    @cached_property
+    def _rated_fleet(self) -> Fleet:
+        return self.horizon.rated_fleet(self.fleet)
+
     def amounts(self, quantity: str) -> Array:
         """Each unit's cost or emission per hour, with its starts and stops."""
         if quantity not in self._amounts:
-            amounts = self.fleet.amounts(quantity, self.p_mw, self.q_mvar) * self.horizon.is_on
+            amounts = self._rated_fleet.amounts(quantity, self.p_mw, self.q_mvar) * self.horizon.is_on
             if self.horizon.commits is not None:
                 amounts += events(self.fleet, self.horizon, quantity) / self.horizon.hours[:, None]
             self._amounts[quantity] = amounts

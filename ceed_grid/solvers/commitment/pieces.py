@@ -14,7 +14,7 @@ _MOST_KNOTS = 40
 
 class UnitPieces(NamedTuple):
     points_mw: Array
-    amounts: dict[str, Array]  # per hour, at the points
+    amounts: dict[str, Array]  # per hour, shaped (points, 1), or (points, periods) where the unit has rates
     in_zone: Array  # by piece
     is_bent: bool
 
@@ -25,9 +25,12 @@ class Pieces:
         self._curves = [
             {name: fleet.curves[name].take(unit) for name in problem.quantities} for unit in range(len(fleet))
         ]
-        self._is_bent = np.any([fleet.nonconvex(name) for name in problem.quantities], axis=0)
-        curves = [fleet.curves[name] for name in problem.quantities]
-        self._is_curved = np.any([[c.c2, c.c3, c.exp_scale, c.rippled] for c in curves], axis=(0, 1))
+        rated = problem.rated_fleet
+        # By period. They bend only where the unit's own curves do, so the knots come from those.
+        self._rated = {(name, unit): rated.curves[name].at(slice(None), unit) for name, unit in problem.horizon.rated}
+        self._is_bent = np.any([rated.nonconvex(name) for name in problem.quantities], axis=0)
+        curves = [rated.curves[name] for name in problem.quantities]
+        self._is_curved = np.any(np.vstack([x for c in curves for x in (c.c2, c.c3, c.exp_scale, c.rippled)]), axis=0)
         self.is_exact, self._knots = not self._is_curved.any(), []
         for unit, own in enumerate(self._curves):
             runs = problem.horizon.is_on[:, unit] if problem.horizon.is_on[:, unit].any() else slice(None)
@@ -47,7 +50,9 @@ class Pieces:
                 knots[(knots <= low + 1e-9) | (knots >= high - 1e-9)] if knots[0] <= low < high <= knots[-1] else knots
             )
         points = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots)
-        amounts = {name: underestimate(curve, knots) for name, curve in curves.items()}
+        amounts = {
+            name: underestimate(self._rated.get((name, unit), curve), knots[:, None]) for name, curve in curves.items()
+        }
         in_zone = np.array([any(low < middle < high for low, high in zones) for middle in points[1::2]], dtype=bool)
         kept = np.ones(len(points), dtype=bool)
         kept[1::2] = self._is_curved[unit] & ~in_zone

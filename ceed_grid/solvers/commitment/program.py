@@ -25,9 +25,7 @@ def typical_price(problem: Problem) -> float:
     """Of one MW for one period, from a unit at full output."""
     if problem.objective.moves is not None or problem.objective.tie_break:
         return problem.typical_price
-    slopes = np.abs(problem.objective.slope(problem.fleet, problem.horizon.p_max_mw.max(axis=0)))[
-        ~problem.fleet.is_relief
-    ]
+    slopes = np.abs(problem.slopes(problem.horizon.p_max_mw.max(axis=0)))[..., ~problem.fleet.is_relief]
     return float(np.median(slopes[slopes > 0]) * problem.horizon.hours.mean()) if slopes.any() else 1.0
 
 
@@ -146,5 +144,5 @@ class CommitmentProgram(LinearProgram):
         for name, values in amounts.items():
             self._totals[name] += [
                 (unit, on, values[0] * hours),
-                (unit, filled, np.diff(values)[:, None] / lengths_mw * hours),
+                (unit, filled, np.diff(values, axis=0) / lengths_mw * hours),
             ]

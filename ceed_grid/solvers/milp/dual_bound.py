@@ -13,7 +13,7 @@ _BISECTIONS = 45
 
 def dual_bound(problem: Problem, priced: Solution) -> float:
     """The Lagrangian dual of the stated rows, at this solution's prices. Any prices give a true bound."""
-    fleet, horizon, program = problem.fleet, problem.horizon, Program()
+    fleet, horizon, program = problem.rated_fleet, problem.horizon, Program()
     p = problem.add_to(program).p
     has_dents = any((fleet.curves[name].hinge_slope < 0).any() for name in problem.quantities)
     if priced.prices is None or problem.nonconvex or has_dents or program.quadratic_losses:

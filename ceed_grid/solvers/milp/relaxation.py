@@ -42,12 +42,15 @@ class _Pieces(NamedTuple):
 
 
 def underestimate(curve: Curves, knots: Array) -> Array:
-    """Values at the knots and the midpoints between them, such that the line through them never exceeds the curve."""
-    convex, half = curve.convex_part(), np.diff(knots) / 2
+    """Values at the knots and the midpoints between them, such that the line through them never exceeds the curve.
+
+    A column of knots gives a column of values for each of several curves.
+    """
+    convex, half = curve.convex_part(), np.diff(knots, axis=0) / 2
     whole, part = curve(knots), convex(knots)
     left = part[:-1] + convex.slope(knots[:-1]) * half
     right = part[1:] - convex.slope(knots[1:], left=True) * half
-    values = np.repeat(whole, 2)[:-1]
+    values = np.repeat(whole, 2, axis=0)[:-1]
     values[1::2] = np.minimum(left, right) + ((whole - part)[:-1] + (whole - part)[1:]) / 2
     return values
 
@@ -69,7 +72,8 @@ class Relaxation:
         self._curves = [
             {name: fleet.curves[name].take(unit) for name in problem.quantities} for unit in range(len(fleet))
         ]
-        self._bent = np.any([fleet.nonconvex(name) for name in problem.quantities], axis=0)
+        self._rated = frozenset(problem.horizon.rated)
+        self._bent = np.any([problem.rated_fleet.nonconvex(name) for name in problem.quantities], axis=0)
         self._twin = self._twins()
         by_twin = np.argsort(self._twin, kind="stable")
         self._families = np.split(by_twin, np.flatnonzero(np.diff(np.array(self._twin)[by_twin])) + 1)
@@ -81,6 +85,12 @@ class Relaxation:
         self._visited = [problem.shared_evenly()]
         # Chords of P squared bound the loss tightly only if every unit's pieces fill in order, which takes binaries.
         self._all_ordered = False
+
+    def _curve(self, quantity: str, period: int, unit: int) -> Curves:
+        """The one in force. It bends only where the unit's own does, so the knots come from that."""
+        if (quantity, unit) not in self._rated:
+            return self._curves[unit][quantity]
+        return self.problem.rated_fleet.curves[quantity].at(period, slice(unit, unit + 1))
 
     def _twins(self) -> list[int]:
         """For each unit, the first that is interchangeable with it. Any row but one balance may tell them apart."""
@@ -96,8 +106,9 @@ class Relaxation:
         ):
             return list(range(len(problem.fleet)))
         twins = []
-        for unit, curves in enumerate(self._curves):
-            shape = [value for curve in curves.values() for name, value in vars(curve).items() if name != "c0"]
+        for unit in range(len(problem.fleet)):
+            curves = [self._curve(quantity, 0, unit) for quantity in problem.quantities]
+            shape = [value for curve in curves for name, value in vars(curve).items() if name != "c0"]
             shape += [weight[unit] for weight in problem.objective.weights.values()]
             shape += [
                 problem.horizon.low_mw[0, unit],
@@ -172,7 +183,7 @@ class Relaxation:
 
         def weighted(weights: dict[str, Array]) -> tuple[Array, Array, float]:
             def value(t: int, i: int, knots: Array) -> Array:
-                parts = [weight[i] * underestimate(self._curves[i][name], knots) for name, weight in weights.items()]
+                parts = [weight[i] * underestimate(self._curve(name, t, i), knots) for name, weight in weights.items()]
                 return problem.horizon.hours[t] * problem.horizon.is_on[t, i] * np.sum(parts, axis=0)
 
             return linear(value, range(problem.periods))

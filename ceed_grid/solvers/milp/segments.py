@@ -24,10 +24,12 @@ def confine(problem: Problem, p_mw: Array, leaving: Problem | None = None) -> Pr
     fleet = problem.fleet
     p_mw = fleet.nearest_allowed(p_mw, problem.horizon.low_mw, problem.horizon.high_mw)
     low, high = problem.horizon.low_mw.copy(), problem.horizon.high_mw.copy()
+    curves = [problem.rated_fleet.curves[name] for name in problem.quantities]
+    by_period = [[curve.at(period, slice(None)) for curve in curves] for period in range(problem.periods)]
     for at, p in np.ndenumerate(p_mw):
         intervals = fleet.allowed(at[1], float(low[at]), float(high[at])) or [(p, p)]  # off, with a zone around zero
         first, last = min(intervals, key=lambda ends: max(ends[0] - p, p - ends[1]))
-        kinks = np.concatenate([fleet.curves[name].kinks(at[1], first, last) for name in problem.quantities])
+        kinks = np.concatenate([curve.kinks(at[1], first, last) for curve in by_period[at[0]]])
         edges = np.unique([first, last, *kinks[(kinks > first + _AT_KINK_MW) & (kinks < last - _AT_KINK_MW)]])
         lean = (
             0.0

@@ -37,11 +37,11 @@ class Stated(NamedTuple):
 
     def cap_sizes(self) -> dict[str, float]:
         """What scales the row of each limited total to order one. Most limits get the same, and so share a model."""
-        fleet, sizes = self.problem.fleet, {}
+        fleet, sizes = self.problem.rated_fleet, {}
         for name, most in self.program.total_limits.items():
             quantity, counts = fleet.counted_in(name)
-            at_ends = fleet.curves[quantity](np.array([fleet.p_min_mw, fleet.p_max_mw])) * counts
-            typical = float(np.abs(at_ends).mean(axis=0).sum() * self.problem.horizon.hours.sum()) or 1.0
+            at_ends = fleet.curves[quantity](np.array([[fleet.p_min_mw], [fleet.p_max_mw]])) * counts
+            typical = float(np.abs(at_ends).mean(axis=(0, 1)).sum() * self.problem.horizon.hours.sum()) or 1.0
             # One steep curve must not make Ipopt's tolerance on the row wider than the cap's own.
             sizes[name] = min(typical, 10.0 ** np.ceil(np.log10(10 * max(abs(most), 1e-3))))
         return sizes
@@ -54,6 +54,7 @@ class Stated(NamedTuple):
             (problem.ac.networks, frozenset(map(type, problem.rules))) if problem.is_ac else None,
             (problem.fleet, tuple(problem.quantities), tuple(self.cap_sizes().items())),
             tuple(array.tobytes() for array in (horizon.hours, horizon.p_min_mw, horizon.p_max_mw, horizon.is_on)),
+            (horizon.rated, *(x.tobytes() for x in (horizon.rates, horizon.curve_shares) if x is not None)),
             (horizon.commits is None, is_elastic),
         )
 
@@ -124,7 +125,7 @@ class Formulation(ElasticAssembly):
         self.totals[name] = self.objective.add(np.zeros(units), np.zeros(units))
         for total in self._capped(name):
             self.caps[total] = self.limit(np.array([-np.inf]), np.zeros(1))
-        fleet = self.problem.fleet
+        fleet = self.problem.rated_fleet
         counts = horizon.is_on & (fleet.is_relief == (name in RELIEF.values()))  # the other curves are zero
         self._add_to_total(name, self.p, fleet.curves[name], counts, horizon.p_max_mw)
 
@@ -142,7 +143,7 @@ class Formulation(ElasticAssembly):
     def _add_to_total(self, name: str, x: Array, curves: Curves, counts: Array, most: Array) -> None:
         period, unit = np.nonzero(counts)
         terms, hours = (
-            self.curves_of(x[counts], curves.select(unit), self.base_mw, most[counts]),
+            self.curves_of(x[counts], curves.at(period, unit), self.base_mw, most[counts]),
             self.problem.horizon.hours[period],
         )
         terms.add_to(self.objective, self.totals[name][unit], hours)

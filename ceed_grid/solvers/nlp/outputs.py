@@ -110,9 +110,9 @@ def marginal_emissions(
     for name in form.caps.keys() - set(held_caps):
         bounds["ubg"][form.caps[name]] = np.inf
     names, p_mw = problem.fleet.pollutants, optimum.variables[form.p] * problem.base_mw
-    gradients = np.zeros((2, len(names), len(optimum.variables)))
+    curves, gradients = problem.rated_fleet.curves, np.zeros((2, len(names), len(optimum.variables)))
     for side, gradient in zip((-1, 1), gradients, strict=True):  # they differ for a unit on a bend of its curve
-        by_unit = [problem.fleet.curves[name].slope(p_mw + side * _BEND_MW) * problem.horizon.is_on for name in names]
+        by_unit = [curves[name].slope(p_mw + side * _BEND_MW) * problem.horizon.is_on for name in names]
         gradient[:, form.p] = np.array(by_unit) * problem.horizon.hours[:, None] * problem.base_mw
     estimates = slopes(*derivatives(optimum, arguments["p"]), optimum, bounds, gradients)
     found = {}

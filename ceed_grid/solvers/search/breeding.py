@@ -172,7 +172,7 @@ class Breeder:
         problem, parts = self.problem, 8
         edges_mw = np.linspace(problem.horizon.low_mw[0], problem.horizon.high_mw[0], parts + 1)
         slopes = np.array(
-            [goal.slope(problem.fleet, (edges_mw[1:] + edges_mw[:-1]) / 2).ravel() for goal in self.objectives]
+            [goal.slope(problem.rated_fleet, (edges_mw[1:] + edges_mw[:-1]) / 2).ravel() for goal in self.objectives]
         )
         slopes /= np.maximum(slopes.std(axis=1, keepdims=True), 1e-12)
         order = np.argsort(self.generator.dirichlet(np.full(len(slopes), 0.5), size) @ slopes, axis=1)
@@ -277,7 +277,8 @@ class Breeder:
         p_mw = np.tile(self.problem.horizon.low_mw[0], (len(genes), 1))
         p_mw[:, units] += shares * spans_mw
         slopes: Any = sum(
-            weights[:, [k]] * goal.slope(self.problem.fleet, p_mw)[:, units] for k, goal in enumerate(self.objectives)
+            weights[:, [k]] * goal.slope(self.problem.rated_fleet, p_mw)[:, units]
+            for k, goal in enumerate(self.objectives)
         )
         rising = (draw.random(shares.shape) * (shares < 0.999)).argmax(axis=1)
         falling = (

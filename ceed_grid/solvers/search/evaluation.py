@@ -47,7 +47,7 @@ class Batch:
 
     def value(self, problem: Problem, objective: Objective) -> Array:
         """Of another objective."""
-        of_curves = objective.value(problem.fleet, self.p_mw * problem.horizon.is_on, self.q_mvar)
+        of_curves = objective.value(problem.rated_fleet, self.p_mw * problem.horizon.is_on, self.q_mvar)
         return of_curves + objective.of_passing(self.passed)
 
 

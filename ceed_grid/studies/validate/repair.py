@@ -86,7 +86,8 @@ def _aimed(study: Study, by: str, origin_mw: Array) -> Problem:
     if by == BY_COST:
         has_bids = np.isfinite(fleet.cost_up)
         up, down = np.nan_to_num(fleet.cost_up), np.nan_to_num(fleet.cost_down)
-        is_flat = (up + down == 0) & (has_bids | (fleet.curves[COST].c2 == 0))
+        is_straight = np.atleast_2d(problem.rated_fleet.curves[COST].c2 == 0).any(axis=0)
+        is_flat = (up + down == 0) & (has_bids | is_straight)
         usual = replace(problem, objective=Objective.of(fleet, COST)).typical_price / problem.horizon.hours.mean()
         tie = _TIE * (float(np.median((up + down)[up + down > 0])) if (up + down).any() else usual)
         moves = Moves(origin_mw, up + tie * is_flat * counts, down + tie * is_flat * counts, none)
