@@ -11,7 +11,7 @@ from ceed_grid.model.case import Case, Profile
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.options import flag
 from ceed_grid.readers.load import with_generators
-from ceed_grid.readers.profile import read_profile
+from ceed_grid.readers.profile import profile_parts, read_profile
 from ceed_grid.readers.time.days import Times
 from ceed_grid.runtime.files import as_input
 
@@ -20,7 +20,8 @@ def take_profile(case: Case, profile: Any, times: Times, *, own: bool) -> tuple[
     """The profile, and how a result records it. With `own`, the case's serves if none is given."""
     named: dict[str, Any] = {name: str(x) for name, x in vars(times).items() if x is not None}
     if profile is not None:
-        named = {"profile": as_input(profile)} | named
+        files = [as_input(part) for part in profile_parts(profile)]
+        named = {"profile": files[0] if len(files) == 1 else files} | named
     elif own and case.profile is not None:
         profile = case.profile
     elif named:

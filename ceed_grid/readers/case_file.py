@@ -23,6 +23,7 @@ FILE_NAME = "case.toml"
 PATHS = ("network", "profile", *CASE_FILE_OPTIONS)
 _TEXTS = ("name", "description", "source", "coefficient_order", *PATHS)
 _KEYS = {"format": object, "demand_mw": object, "per_unit": object, "pollutants": dict, "losses": dict, "assumed": dict}
+_SEVERAL = ("units", "profile")  # may be lists of files
 _LOSS_KEYS = ("fixed_mw", "base_mva", "b", "b0", "b00")
 
 
@@ -108,7 +109,7 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
     for key, value in data.items():
         if key not in kinds:
             raise unknown("key", key, kinds, where)
-        is_list = key == "units" and isinstance(value, list) and value and all(isinstance(x, str) for x in value)
+        is_list = key in _SEVERAL and isinstance(value, list) and value and all(isinstance(x, str) for x in value)
         if not isinstance(value, kinds[key]) and not is_list:
             wanted = "text in quotes" if kinds[key] is str else "a table"
             raise InputError(f"{where}: {key} must be {wanted}")
@@ -130,7 +131,10 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
             data[key] = number(f"{where}: {key}", data[key], least)
     if isinstance(data.get("units"), list):
         data["units"] = [_beside(path, name) for name in data["units"]]
-    for key in (key for key in PATHS if isinstance(data.get(key), str)):
+    if isinstance(profile := data.get("profile"), str | list):
+        files = [_profile_beside(path, name) for name in ([profile] if isinstance(profile, str) else profile)]
+        data["profile"] = files[0] if len(files) == 1 else files
+    for key in (key for key in PATHS if key != "profile" and isinstance(data.get(key), str)):
         is_own = key == "controls" and set(words(data[key])) <= {OWN_TAPS, OWN_SHUNTS}
         is_own |= key == "emission_factors" and data[key].lower() == DEFAULT
         if not data[key].startswith("pandapower:") and not is_own:
@@ -140,6 +144,11 @@ def read_case_file(path: Path, notes: list[str]) -> CaseFile:
 
 def _beside(case_file: Path, name: str) -> Path:
     return case_file.parent / name.strip().replace("\\", "/")
+
+
+def _profile_beside(case_file: Path, name: str) -> Path | str:
+    role, file = source.split_role(name.strip())
+    return f"{role}{_beside(case_file, file)}" if role else _beside(case_file, file)
 
 
 def _lowered(table: dict[str, Any], where: str) -> dict[str, Any]:

@@ -28,6 +28,7 @@ from ceed_grid.readers.networks.stand_ins import remove_stand_ins
 from ceed_grid.readers.networks.unit_data import take_carried
 from ceed_grid.readers.pglib_uc import is_pglib_uc, read_pglib_uc
 from ceed_grid.readers.psse.machine_data import hints, is_machine_file, read_machine_file
+from ceed_grid.readers.source import split_role
 from ceed_grid.readers.storage import read_storage
 from ceed_grid.readers.tables.workbook import several_tables, split_sheet, with_sheet
 from ceed_grid.readers.units import columns
@@ -199,13 +200,13 @@ def with_generators(case: Case, names: list[str]) -> Case:
 def overwritten_input(targets: Sequence[Path], case: Any, tables: Iterable[Any]) -> str | None:
     """The first file of this case or of these tables that is also one of the targets, under whatever name."""
     for given in (case, *_case_files(case), *(one for table in tables for one in several_tables(table))):
-        path = split_sheet(given)[0] if isinstance(given, str | os.PathLike) else ""
+        path = split_sheet(split_role(given)[1])[0] if isinstance(given, str | os.PathLike) else ""
         if os.path.isfile(path) and any(target.exists() and target.samefile(path) for target in targets):
             return path
     return None
 
 
-def _case_files(case: Any) -> list[Path]:
+def _case_files(case: Any) -> list[Path | str]:
     """The files that loading this case would read."""
     if not isinstance(case, str | os.PathLike):
         return []
@@ -214,7 +215,7 @@ def _case_files(case: Any) -> list[Path]:
     except InputError:
         return []
     named = (path for key in PATHS for path in several_tables(getattr(spec, key)))
-    return [path for path in (Path(spec.where), *named) if isinstance(path, Path)]
+    return [path for path in (Path(spec.where), *named) if isinstance(path, Path) or split_role(path)[0]]
 
 
 def as_case_file(case: Case) -> CaseFile:

@@ -12,6 +12,7 @@ from typing import Any
 from ceed_grid.model.errors import InputError
 
 MAX_FILE_MB = 256
+MAX_PACKED_RESULT_MB = 2048
 MAX_UNPACKED_MB = 1024
 MAX_NESTING = 64
 MAX_UNITS = 20_000
@@ -22,6 +23,8 @@ MAX_INTERFACES = 10_000
 MAX_INTERFACE_BRANCHES = 1000
 MAX_PERIODS = 10_000
 MAX_CELLS = 20_000_000
+
+AVAILABLE = "available="
 
 PathLike = str | os.PathLike[str]
 _PICKLES = (".p", ".pkl", ".pickle")
@@ -37,12 +40,19 @@ def is_file(path: PathLike) -> bool:
     return os.path.isfile(path)  # unlike Path.is_file, it takes names that no file could have
 
 
-def read_bytes(path: PathLike) -> bytes:
+def split_role(given: Any) -> tuple[str, Any]:
+    """The prefix and the file of a profile's `available=FILE`. Anything else has no prefix."""
+    has_role = isinstance(given, str) and given.lower().startswith(AVAILABLE) and not is_file(given)
+    return (AVAILABLE, given[len(AVAILABLE) :].strip()) if has_role else ("", given)
+
+
+def read_bytes(path: PathLike, most_mb: int | None = None) -> bytes:
+    most_mb = most_mb or MAX_FILE_MB
     if not is_file(path):
         raise InputError(f"{path}: {'not a regular file' if os.path.exists(path) else 'no such file'}")
     try:
-        if os.path.getsize(path) > MAX_FILE_MB * 2**20:
-            raise InputError(f"{path}: larger than the limit of {MAX_FILE_MB} MB")
+        if os.path.getsize(path) > most_mb * 2**20:
+            raise InputError(f"{path}: larger than the limit of {most_mb} MB")
         data = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None

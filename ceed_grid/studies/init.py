@@ -13,6 +13,8 @@ from ceed_grid.readers.case_file import FILE_NAME, FORMAT
 from ceed_grid.readers.controls import controls_table
 from ceed_grid.readers.interfaces import interfaces_table
 from ceed_grid.readers.load import as_case_file
+from ceed_grid.readers.profile import profile_parts
+from ceed_grid.readers.source import split_role
 from ceed_grid.readers.storage import storage_rows
 from ceed_grid.readers.units.columns import POLYNOMIAL
 from ceed_grid.readers.units.factors import DEFAULT, factors_table
@@ -63,7 +65,8 @@ def write_case(case: Case, folder: Path, base_mva: float = 1.0) -> list[Path]:
     if isinstance(case.profile, pd.DataFrame):
         entries["profile"], contents["profile.csv"] = "profile.csv", csv_text(case.profile)
     elif case.profile is not None:
-        entries["profile"] = str(Path(case.profile).resolve())
+        files = [f"{role}{Path(file).resolve()}" for role, file in map(split_role, profile_parts(case.profile))]
+        entries["profile"] = files[0] if len(files) == 1 else files
     entries["unchecked"] = list(case.left_out) or None
     entries |= {"pollutants": dict(case.pollutants), "assumed": dict(case.assumed)}
     text = tomli_w.dumps({key: value for key, value in entries.items() if value not in (None, "", {})})

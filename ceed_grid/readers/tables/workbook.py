@@ -56,14 +56,22 @@ def with_sheet(sheet: object, tables: Sequence[Any]) -> list[Any]:
     """The tables, with `--sheet` named in each workbook that has it."""
     if sheet is None:
         return list(tables)
-    named, offered = list(tables), []
-    for k, given in enumerate(tables):
-        is_path = isinstance(given, str | os.PathLike) and source.is_file(given)
-        if is_path and os.fspath(given).lower().endswith((".xlsx", ".xlsm")):
-            book = Workbook(source.read_bytes(given), str(given))
-            offered += book.titles
+    offered: list[str] = []
+
+    def with_title(given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            items = [with_title(item) for item in given]
+            return given if all(new is old for new, old in zip(items, given, strict=True)) else items
+        role, path = source.split_role(given)
+        is_path = isinstance(path, str | os.PathLike) and source.is_file(path)
+        if is_path and os.fspath(path).lower().endswith((".xlsx", ".xlsm")):
+            book = Workbook(source.read_bytes(path), str(path))
+            offered.extend(book.titles)
             if title := book.find(str(sheet)):
-                named[k] = f"{os.fspath(given)}#{title}"
+                return f"{role}{os.fspath(path)}#{title}"
+        return given
+
+    named = [with_title(given) for given in tables]
     if all(new is old for new, old in zip(named, tables, strict=True)):
         choices = f"the sheets are {listing(offered, 12)}" if offered else "no table is given as a whole .xlsx file"
         raise InputError(f"--sheet {sheet}: no such sheet; {choices}")

@@ -16,7 +16,7 @@ from ceed_grid.readers.time.clock import Clock, TimeColumns
 from ceed_grid.readers.time.days import Days, as_day
 from ceed_grid.readers.time.stamps import DAY_S, HOUR_S, ORDERS
 
-_ROUNDING_S = 4
+ROUNDING_S = 4
 _FIRST = {"dmy": "day", "mdy": "month"}
 
 
@@ -27,12 +27,21 @@ class Axis:
     hours: Array
     start: str
     notes: list[str]
+    marks_s: Array  # the times as they are written, with or without dates
+    is_ending: bool  # each marks the end of its period
+    is_dated: bool  # even if the order of day and month is not known
+    offset_s: Array | None  # from UTC, where the file tells it
     columns: frozenset[str] = frozenset()  # those that told the time
     begins_s: Array | None = None  # on the file's own clock, if it has dates
 
 
-def time_axis(table: Table, values: set[str], days: Days | None, date_order: str | None) -> Axis:
-    """`values` are the columns that hold the profile's figures. `days` are dates on the file's own clock."""
+def time_axis(
+    table: Table, values: set[str], days: Days | None, date_order: str | None, zone: Axis | None = None
+) -> Axis:
+    """`values` are the columns that hold the profile's figures. `days` are dates on the file's own clock.
+
+    If the file gives offsets from UTC, and so does the axis `zone`, it is read on the clock of that axis.
+    """
     columns = TimeColumns(table)
     orders = columns.orders() if date_order is None else [Choice(ORDERS).check("--date-order", date_order)]
     if not columns.shown:
@@ -41,7 +50,7 @@ def time_axis(table: Table, values: set[str], days: Days | None, date_order: str
     readings, faults = {}, []
     for order in orders:
         try:
-            readings[order] = _Reading(table, values, columns.read(order))
+            readings[order] = _Reading(table, values, _in_zone(columns.read(order), zone))
         except InputError as error:
             faults.append(error)
     if not readings:
@@ -57,6 +66,14 @@ def time_axis(table: Table, values: set[str], days: Days | None, date_order: str
 
 def as_date(wall_s: float) -> str:
     return f"{datetime.datetime.min + datetime.timedelta(seconds=float(wall_s) - DAY_S):%Y-%m-%d %H:%M}"
+
+
+def _in_zone(clock: Clock, zone: Axis | None) -> Clock:
+    if zone is None or zone.offset_s is None or clock.offset_s is None or not (clock.is_dated and zone.is_dated):
+        return clock
+    utc_s = clock.wall_s - clock.offset_s
+    offset_s = zone.offset_s[np.maximum(np.searchsorted(zone.marks_s - zone.offset_s, utc_s, side="right") - 1, 0)]
+    return replace(clock, wall_s=utc_s + offset_s, offset_s=offset_s)
 
 
 def _settled(table: Table, readings: dict[str, "_Reading"], sample: str, needs_dates: bool) -> tuple[str, list[str]]:
@@ -94,7 +111,7 @@ class _Reading:
     @property
     def is_regular(self) -> bool:
         chosen = self._in_order(self._kept)
-        return len(chosen) > 1 and np.ptp(self._elapsed_s(chosen, self._step_s(chosen))[0]) <= _ROUNDING_S
+        return len(chosen) > 1 and np.ptp(self._elapsed_s(chosen, self._step_s(chosen))[0]) <= ROUNDING_S
 
     def _never_was(self, k: int, row: Row, values: set[str]) -> bool:
         """A blank row for the hour that the clocks skipped."""
@@ -110,11 +127,33 @@ class _Reading:
             raise InputError(f"{where}: no period falls on {as_day(self._day[0])}")
         if days is None:
             return self._kept
-        for day in (days.first, days.last):
-            if day is not None and day not in dates:
-                span = f"it runs from {as_day(dates.min())} to {as_day(dates.max())}"
-                raise InputError(f"{where}: no period falls on {as_day(day)}; {span}")
-        return self._kept[(dates >= (days.first or 0)) & (dates <= (days.last or np.inf))]
+        is_asked = (dates >= (days.first or 0)) & (dates <= (days.last or np.inf))
+        span = f"it runs from {as_day(dates.min())} to {as_day(dates.max())}"
+        if days.first is not None and days.first not in dates:
+            raise InputError(f"{where}: no period falls on {as_day(days.first)}; {span}")
+        if days.last is not None and days.last not in dates:
+            since = dates[is_asked].max() + 1 if is_asked.any() else days.last
+            missing = " to ".join(dict.fromkeys(map(as_day, (since, days.last))))
+            raise InputError(f"{where}: no period falls on {missing}; {span}")
+        return self._kept[is_asked]
+
+    def _require_whole_ends(self, days: Days, chosen: Array, begins_s: Array, hours: Array) -> None:
+        """A file may begin or end within a day, but a gap at either end of the days asked for is still a gap."""
+        dates, step_s = self._day[self._kept], hours[0] * HOUR_S
+        if days.first is not None and dates.min() < days.first:
+            missing = (begins_s[0] - days.first * DAY_S + ROUNDING_S) // step_s
+            if missing > 0 and not (missing * step_s == HOUR_S and self._change_at(chosen[0], HOUR_S, step_s)):
+                raise self._gap(chosen[0], as_date(begins_s[0] - missing * step_s))
+        if days.last is not None and dates.max() > days.last:
+            end_s = begins_s[-1] + hours[-1] * HOUR_S
+            left_s = (days.last + 1) * DAY_S - end_s + ROUNDING_S
+            if left_s >= step_s and not (left_s < 2 * HOUR_S and self._change_at(chosen[-1], HOUR_S, step_s)):
+                raise self._gap(chosen[-1], as_date(end_s))
+
+    def _gap(self, row: int, time: str) -> InputError:
+        return InputError(
+            f"{self.table.rows[row].where}: a gap in time, with no period at {time}; add it, or duration_h"
+        )
 
     def axis(self, days: Days | None) -> Axis:
         table, clock, chosen = self.table, self.clock, self._within(days)
@@ -131,10 +170,22 @@ class _Reading:
         for label in (clock.labels[k] for k in chosen):
             seen[label] += 1
             labels.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
-        axis = Axis([table.rows[k] for k in chosen], tuple(labels), hours, labels[0], clock.notes + notes)
+        axis = Axis(
+            rows=[table.rows[k] for k in chosen],
+            labels=tuple(labels),
+            hours=hours,
+            start=labels[0],
+            notes=clock.notes + notes,
+            marks_s=clock.wall_s[chosen],
+            is_ending=clock.is_ending,
+            is_dated=clock.is_dated,
+            offset_s=None if clock.offset_s is None else clock.offset_s[chosen],
+        )
         if not clock.is_dated:
             return axis
         begins_s = clock.wall_s[chosen] - clock.is_ending * np.minimum(hours * HOUR_S, 400 * DAY_S)
+        if days is not None and days.flag != "--day" and "duration_h" not in table.columns:
+            self._require_whole_ends(days, chosen, begins_s, hours)
         return replace(axis, start=as_date(begins_s[0]), begins_s=begins_s)
 
     def _in_order(self, chosen: Array) -> Array:
@@ -180,7 +231,7 @@ class _Reading:
             steps_s = on_wall_s - np.diff(clock.offset_s[chosen])
         else:
             steps_s, changed = on_wall_s.copy(), set()
-            for k in np.flatnonzero(np.abs(np.abs(on_wall_s - step_s) - HOUR_S) <= _ROUNDING_S):
+            for k in np.flatnonzero(np.abs(np.abs(on_wall_s - step_s) - HOUR_S) <= ROUNDING_S):
                 shift_s = HOUR_S if on_wall_s[k] > step_s else -HOUR_S
                 season = shift_s, (clock.wall_s[chosen[k]] + DAY_S * 182) // (DAY_S * 365.2425)
                 if season not in changed and self._change_at(chosen[k + 1], shift_s, step_s):
@@ -199,11 +250,11 @@ class _Reading:
             raise InputError(f"{table.rows[chosen[int((steps_s <= 0).argmax()) + 1]].where}: this time occurs twice")
         if "duration_h" in table.columns:
             return self._stated_hours(chosen)
-        is_uneven = np.abs(steps_s - step_s) > _ROUNDING_S
+        is_uneven = np.abs(steps_s - step_s) > ROUNDING_S
         if not is_uneven.any():
             minutes = round(step_s / 60)
             return np.full(
-                len(chosen), minutes / 60 if minutes and abs(step_s - 60 * minutes) <= _ROUNDING_S else step_s / HOUR_S
+                len(chosen), minutes / 60 if minutes and abs(step_s - 60 * minutes) <= ROUNDING_S else step_s / HOUR_S
             )
         on_wall_s = np.diff(clock.wall_s[chosen])
         if clock.length_s is not None:
@@ -212,8 +263,16 @@ class _Reading:
                 return np.append(steps_s, clock.length_s[chosen[-1]]) / HOUR_S
         elif np.ptp(on_wall_s) == 0 and on_wall_s[0] > HOUR_S:  # days or blocks that are even on the wall clock
             return (np.append(on_wall_s[0], steps_s) if clock.is_ending else np.append(steps_s, on_wall_s[0])) / HOUR_S
-        at = int(np.where(is_uneven, steps_s, -1).argmax())
-        raise InputError(f"{table.rows[chosen[at + 1]].where}: a gap in time; add the missing period, or duration_h")
+        is_gap = is_uneven & (steps_s > step_s)
+        at = int((is_gap if is_gap.any() else is_uneven).argmax())
+        before, after = chosen[at], chosen[at + 1]
+        if clock.is_dated and is_gap.any():
+            length_s = step_s if clock.length_s is None else clock.length_s[before]
+            raise self._gap(after, as_date(clock.wall_s[before] + (0 if clock.is_ending else length_s)))
+        raise InputError(
+            f"{table.rows[after].where}: a gap in time, after '{clock.labels[before]}'; "
+            "add the missing period, or duration_h"
+        )
 
     def _stated_hours(self, chosen: Array) -> Array:
         table = self.table

@@ -123,7 +123,8 @@ class TimeColumns:
     def _offsets(self, times: list[Stamp]) -> Array | None:
         written = {(stamp.zone, stamp.offset_s) for stamp in times}
         if len(written) == 1:  # one abbreviation may stand for local time all year
-            return None if times[0].offset_s is None and times[0].zone not in ("Z", "UTC") else np.zeros(len(times))
+            is_known = times[0].offset_s is not None or times[0].zone in ("Z", "UTC")
+            return np.full(len(times), float(times[0].offset_s or 0)) if is_known else None
         offsets_s = [zones.OFFSETS_S.get(s.zone) if s.offset_s is None else s.offset_s for s in times]
         if None in offsets_s:
             zone, where = times[at := offsets_s.index(None)].zone, self._table.rows[at].where

@@ -198,6 +198,8 @@ def command(study: str, inputs: Mapping[str, Any]) -> Facts:
     for name, value in ({key: x for key, x in inputs.items() if key not in listed} | options).items():
         if isinstance(value, Mapping):
             words += [word for key, x in value.items() for word in (flag(name), f"{key}={x}")]
+        elif name == "profile" and isinstance(value, list):
+            words += [word for file in value for word in (flag(name), file)]
         else:
             text = ",".join(value) if isinstance(value, list) else str(value)
             words += [flag(name)] if value is True else [flag(name), text]
