@@ -101,6 +101,14 @@ def test_files_without_dates_are_joined_on_their_counters():
         read_profile([day, pd.DataFrame({"hour": range(1, 21), "wind": 5})], FLEET)
 
 
+def test_rows_without_a_time_follow_the_other_file_in_order():
+    halves = pd.DataFrame({"time": ["06:00", "06:30"], "load": 100})
+    profile = read_profile([pd.DataFrame({"duration_h": 0.5, "wind": [1, 2]}), halves], FLEET)
+    assert (profile.labels, profile.available_mw[1].tolist()) == (("06:00", "06:30"), [1, 2])
+    with pytest.raises(cg.InputError, match="step of 60 minutes"):
+        read_profile([pd.DataFrame({"wind": [1, 2]}), halves], FLEET)
+
+
 HALF_HOURS = pd.date_range("2025-07-13", periods=144, freq="30min")
 
 

@@ -36,7 +36,8 @@ def _counted_from(lead: Timed, file: Timed) -> Timed:
     """Rows without a time follow the leading file's, in order."""
     if file.axis.columns:
         return file
-    marks_s = file.axis.marks_s + lead.axis.marks_s[0]
+    count, lead_s = len(file.axis.hours), lead.axis.marks_s
+    marks_s = np.append(lead_s, lead_s[-1] + HOUR_S * np.arange(1, count + 1))[:count]
     return Timed(file.where, replace(file.axis, marks_s=marks_s, is_ending=lead.axis.is_ending))
 
 
