@@ -8,11 +8,14 @@ import numpy as np
 from ceed_grid.model import fuels
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
+from ceed_grid.model.changes import ADD, SCALE
 from ceed_grid.model.errors import InputError, listing
+from ceed_grid.model.objective import check_quantity
 from ceed_grid.model.options import flag
 from ceed_grid.readers.load import with_generators
 from ceed_grid.readers.profile import profile_parts, read_profile
 from ceed_grid.readers.time.days import Times
+from ceed_grid.readers.units.columns import quantity_of
 from ceed_grid.runtime.files import as_input
 
 
@@ -28,7 +31,7 @@ def take_profile(case: Case, profile: Any, times: Times, *, own: bool) -> tuple[
         raise InputError(f"{flag(next(iter(named)))} needs --profile")
     else:
         return None, named
-    return read_profile(profile, case.fleet, others=case.other_units, **vars(times)), named
+    return read_profile(profile, case.fleet, others=case.other_units, pollutants=case.pollutants, **vars(times)), named
 
 
 def fitted(case: Case, profile: Profile) -> tuple[Case, Profile]:
@@ -46,8 +49,50 @@ def fitted(case: Case, profile: Profile) -> tuple[Case, Profile]:
     available_mw, minimum_mw = (
         {unit: by_name[name] for unit, name in enumerate(names) if name in by_name} for by_name in (available, minimum)
     )
-    notes = [*profile.notes, *notes]
-    return case, replace(profile, units=names, available_mw=available_mw, minimum_mw=minimum_mw, notes=tuple(notes))
+    rates = _fitted_rates(case, profile, notes)
+    return case, replace(
+        profile,
+        units=names,
+        available_mw=available_mw,
+        minimum_mw=minimum_mw,
+        rates=rates,
+        notes=(*profile.notes, *notes),
+    )
+
+
+def _fitted_rates(case: Case, profile: Profile, notes: list[str]) -> dict[tuple[str, int], Array]:
+    """By the positions of the fleet, and with the factors of --changes."""
+    rates, idle, scaled, overridden = {}, [], [], []
+    for (quantity, unit), values in profile.rates.items():
+        name = profile.units[unit]
+        column = f"{quantity}_rate_{name}"
+        if name not in case.fleet.names:
+            idle.append(column)
+            continue
+        check_quantity(case.fleet, quantity, case.notes)  # a generator that was brought in may lack it
+        factor, is_overridden = _changes_to_curve(case, quantity, name)
+        rates[quantity, case.fleet.names.index(name)] = values * factor
+        scaled += [f"{column} by {factor:.4g}"] * (factor != 1)
+        overridden += [column] * is_overridden
+    if idle:
+        notes.append(f"left out {listing(idle)}, for generators that take no part")
+    if scaled:
+        notes.append(f"the changes multiply the profile's {listing(scaled)}")
+    if overridden:
+        notes.append(f"the changes alter curves whose place the profile takes, in {listing(overridden)}")
+    return rates
+
+
+def _changes_to_curve(case: Case, quantity: str, name: str) -> tuple[float, bool]:
+    """The factor on this unit's rate, and whether another change to its curve has no effect where a rate is given."""
+    factor, is_overridden = 1.0, False
+    for change in (change for change in case.edits.made if name in change.matched and change.action != ADD):
+        for field, value in change.values.items():
+            if change.action == SCALE and field in (quantity, f"{quantity}_rate"):
+                factor *= value
+            else:
+                is_overridden |= quantity_of(field) == quantity
+    return factor, is_overridden
 
 
 def _after_changes(

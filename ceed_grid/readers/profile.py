@@ -14,6 +14,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Profile
 from ceed_grid.model.errors import InputError, unknown
 from ceed_grid.model.fleet import Fleet
+from ceed_grid.readers.profile_rates import RATE, RateColumns
 from ceed_grid.readers.source import MAX_SCENARIOS, is_file, split_role
 from ceed_grid.readers.tables.cells import aliases, slug
 from ceed_grid.readers.tables.strangers import REMARKS, report_unknown
@@ -33,7 +34,7 @@ _TIME_HEADERS = ("hour", "period", "timestamp", "time", "date", "h", "t")  # eve
 STATUS = re.compile(r"in_?service_(.+)|(.+)_in_?service")
 _PLACE = re.compile(r"(?:load_|demand_)?(bus|area)_?(.+?)(?:_load|_demand)?(?:_mw)?")
 _AVAILABLE = re.compile(r"(?:available|avail|p_max)_(?:mw_)?(.+?)(?:_mw)?|(.+?)_(?:available|avail|p_max)(?:_mw)?")
-_FIGURES = ("demand", "bus", "area", "avail")  # how our names for such columns begin
+_FIGURES = ("demand", "bus", "area", "avail", RATE)  # how our names for such columns begin
 _MW = re.compile(r"[\d\s.,'’+\-e]*(mw)?\s*", re.IGNORECASE)
 _LISTED = (pd.Series, list, tuple, np.ndarray)
 _Key = tuple[str, Any]  # the kind of a column, and its bus, area or unit
@@ -54,24 +55,30 @@ def read_profile(
     *,
     from_day: str | None = None,
     to_day: str | None = None,
+    pollutants: Mapping[str, str] | None = None,
 ) -> Profile:
     """One table, or several that are joined on their time. They may name the `others` beside the fleet's units.
 
-    `day`, as YYYY-MM-DD, picks one day out of a dated profile, and `from_day` and `to_day` several.
+    `day`, as YYYY-MM-DD, picks one day out of a dated profile, and `from_day` and `to_day` several. `pollutants` has
+    the measure in which the case counts each.
     """
-    days, notes, own = days_asked(day, from_day, to_day), list[str](), set(map(slug, fleet.names))
-    names = (*fleet.names, *(name for name in others if slug(name) not in own))
-    units = {slug(name): unit for unit, name in enumerate(names)}
+    days, notes = days_asked(day, from_day, to_day), list[str]()
+    names, units = _unit_names(fleet, others)
+    rates = RateColumns(fleet, units, pollutants or {})
     files: list[_File] = []
     for part, what in _named_parts(given):
         zone = next((file.axis for file in files if file.axis.offset_s is not None), None)
-        table = _table(part, what, units, notes)
+        table = _table(part, what, units, rates, notes)
         figures = {name for name in table.columns if name.isdigit() or name.startswith(_FIGURES)}
         axis = time_axis(table, figures, days, date_order, zone)
         if not axis.columns and not isinstance(part, _LISTED) and "duration_h" not in table.columns:
             notes.append(f"{table.where}: no column tells the time, so each row counts as an hour")
         _report_others(table, axis, names, notes, are_units=bool(split_role(part)[0]))
-        files.append(_File(table, axis, _series(table, axis.rows, units, fleet)))
+        series = _series(table, axis.rows, units, fleet)
+        for column in filter(_is_rate, table.columns):
+            key, values = rates.read(table, column, axis.rows, notes)
+            series[RATE, key] = table.columns[column], values
+        files.append(_File(table, axis, series))
         notes += axis.notes + table.closing_notes()
     found = _joined(files)
     axis = shared_axis([Timed(file.table.where, file.axis) for file in files], notes)
@@ -92,7 +99,25 @@ def read_profile(
         reserve_mw=found.get(("reserve_mw", "")),
         units=names,
         begins_s=axis.begins_s,
+        rates=of_kind(RATE),
     )
+
+
+def gives_rates(given: Any, fleet: Fleet, others: Iterable[str]) -> bool:
+    units = _unit_names(fleet, others)[1]
+    tables = (_table(*named, units, RateColumns(fleet, units, {}), []) for named in _named_parts(given))
+    return any(_is_rate(column) for table in tables for column in table.columns)
+
+
+def _is_rate(column: str) -> bool:
+    return column.startswith(f"{RATE} ")
+
+
+def _unit_names(fleet: Fleet, others: Iterable[str]) -> tuple[tuple[str, ...], dict[str, int]]:
+    """And the position of each, by its slug."""
+    own = set(map(slug, fleet.names))
+    names = (*fleet.names, *(name for name in others if slug(name) not in own))
+    return names, {slug(name): unit for unit, name in enumerate(names)}
 
 
 def profile_parts(given: Any) -> list[Any]:
@@ -123,7 +148,7 @@ def _report_others(table: Table, axis: Axis, names: Sequence[str], notes: list[s
 
 
 def _series(table: Table, rows: list[Row], units: Mapping[str, int], fleet: Fleet) -> dict[_Key, tuple[str, Array]]:
-    """The header and the values of each column of figures."""
+    """The header and the values of each column of MW."""
     found: dict[_Key, tuple[str, Array]] = {}
     for column, header in table.columns.items():
         if (key := _meaning(table, column, units, fleet)) is None:
@@ -139,7 +164,7 @@ def _series(table: Table, rows: list[Row], units: Mapping[str, int], fleet: Flee
 
 
 def _meaning(table: Table, column: str, units: Mapping[str, int], fleet: Fleet) -> _Key | None:
-    """None for a column that holds no figures."""
+    """None for a column that holds no MW."""
     header, (kind, _, key) = table.columns[column], column.partition(" ")
     if kind.isdigit() and "year [year]" not in table.columns:
         raise InputError(f"{table.where}: column '{header}' is ambiguous; call it bus_{kind} or area_{kind}")
@@ -195,7 +220,10 @@ def _availability_column(units: Collection[str], header: str) -> str | None:
     return column if is_time or column.startswith("available") else None
 
 
-def _table(given: Any, what: str, units: Collection[str], notes: list[str]) -> Table:
+def _table(given: Any, what: str, units: Collection[str], rates: RateColumns, notes: list[str]) -> Table:
+    def recognise(header: str) -> str | None:
+        return profile_column(units, header) or rates.recognise(header)
+
     role, given = split_role(given)
     if role:
         return read_table(given, what, partial(_availability_column, units), notes, MAX_SCENARIOS, keep_others=True)
@@ -203,7 +231,7 @@ def _table(given: Any, what: str, units: Collection[str], notes: list[str]) -> T
         given = given.to_frame("demand_mw")
     elif isinstance(given, list | tuple | np.ndarray) and all(np.isscalar(item) for item in given):
         given = {"demand_mw": given}
-    table = read_table(given, what, partial(profile_column, units), notes, MAX_SCENARIOS, keep_others=True)
+    table = read_table(given, what, recognise, notes, MAX_SCENARIOS, keep_others=True)
     if status := next((header for header in table.others if STATUS.fullmatch(slug(header))), None):
         raise InputError(
             f"{table.where}: a profile has no column '{status}'; a unit is off where its available_UNIT is 0"

@@ -8,12 +8,13 @@ import pandas as pd
 import tomli_w
 
 from ceed_grid.model.case import Case
+from ceed_grid.model.changes import SCALE
 from ceed_grid.model.errors import InputError
 from ceed_grid.readers.case_file import FILE_NAME, FORMAT
 from ceed_grid.readers.controls import controls_table
 from ceed_grid.readers.interfaces import interfaces_table
 from ceed_grid.readers.load import as_case_file
-from ceed_grid.readers.profile import profile_parts
+from ceed_grid.readers.profile import gives_rates, profile_parts
 from ceed_grid.readers.source import split_role
 from ceed_grid.readers.storage import storage_rows
 from ceed_grid.readers.units.columns import POLYNOMIAL
@@ -82,7 +83,10 @@ def _check_changes(case: Case) -> None:
     edits = case.edits
     edits.require_one_scenario()
     changes_loads = edits.load_before_mw is not None and (case.profile is not None or case.demand_mw is not None)
-    if changes_loads or (edits.availability and case.profile is not None):
+    scaled = [field for change in edits.made if change.action == SCALE for field in change.values]
+    scales_rates = case.profile is not None and any(field == "cost" or field.endswith("_rate") for field in scaled)
+    scales_rates = scales_rates and gives_rates(case.profile, case.fleet, case.other_units)
+    if changes_loads or scales_rates or (edits.availability and case.profile is not None):
         raise InputError(
             "these changes come on top of the case's demand or profile, so they cannot be written into its files; "
             "leave --changes out, and name the table under `changes` in case.toml"
