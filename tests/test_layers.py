@@ -30,6 +30,8 @@ PACKAGES = [
     "problem.state",
     "problem.marks",
     "problem.program",
+    "problem.charge",
+    "problem.reserve_seam",
     "problem.rule",
     "problem.rules",
     "problem.physics",

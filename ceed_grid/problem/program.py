@@ -186,6 +186,8 @@ class Dispatch:
     reserve: Array = field(init=False)  # what a unit holds back above its output
     least_run_h: Array = field(init=False)  # by unit: the shortest run that can begin within the horizon
     least_stop_h: Array = field(init=False)
+    charges: dict[int, Array] = field(default_factory=dict)  # by store: before the first period, and after each
+    openings: dict[int, Array] = field(default_factory=dict)  # by cyclic store: its charge when the whole run opens
     shifts: dict[Contingency, Array] = field(default_factory=dict)  # (2, units): corrective moves up and down
 
     def __post_init__(self) -> None:

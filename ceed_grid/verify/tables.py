@@ -71,12 +71,18 @@ def controls(study: Study, state: State, period: int, solved: Setpoints) -> pd.D
     rows, cost, charge_mwh = [], state.amounts(COST)[period], {}
     if storage := study.problem.rule(StoredEnergy):
         charge_mwh = dict(zip((store.unit for store in storage.stores), storage.charge_mwh(state)[period], strict=True))
+    reserve, reserve_mw = study.problem.rule(Reserve), {}
+    if reserve and reserve.stores:
+        given_mw = reserve.given_mw(state)[period]
+        reserve_mw = {store.unit: given_mw[store.unit] for store in reserve.stores}
     for placed in study.members.controls:
         control, mine = placed.control, placed.terminals
         values = control.values(solved.p_mw[0, mine], solved.q_mvar[0, mine], solved.vm_pu[0, mine])
         row = {"kind": control.table, "element": control.label} | values
         if mine.start in charge_mwh:
             row["charge_mwh"] = charge_mwh[mine.start]
+        if mine.start in reserve_mw:
+            row["reserve_mw"] = reserve_mw[mine.start]
         rows.append(row | {"cost": cost[mine].sum(), "name": control.cells.get("name")})
     if solved.settings is not None and study.network is not None:
         settings = zip(study.network.grid.devices.each, solved.settings[0].tolist(), strict=True)

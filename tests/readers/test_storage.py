@@ -7,6 +7,8 @@ import pytest
 from samples import units
 
 import ceed_grid as cg
+from ceed_grid.readers.units.members import gather_members
+from ceed_grid.studies.init import write_case
 
 
 def town(**storage):
@@ -75,3 +77,92 @@ def test_an_efficiency_in_percent(header, cell):
 def test_an_efficiency_that_is_no_share_is_refused(cell):
     with pytest.raises(cg.InputError, match=r"row 1: efficiency is a share.*85%"):
         stored(efficiency=cell)
+
+
+def figures(case):
+    (store,) = [placed.control.store(0) for placed in gather_members(case).controls]
+    return store
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ({"efficiency": 0.64}, (0.8, 0.8)),
+        ({"charge_efficiency": "90%", "Discharge efficiency (%)": 80}, (0.9, 0.8)),
+        ({"efficiency": 0.72, "charge_efficiency": 0.9}, (0.9, 0.8)),
+        ({"efficiency": 0.85, "charge_efficiency": 0.92, "discharge_efficiency": 0.92}, (0.92, 0.92)),
+        ({"discharge_efficiency": 0.8}, (1, 0.8)),
+    ],
+)
+def test_each_direction_has_its_efficiency(cells, expected):
+    store = figures(stored(**cells))
+    assert (store.charge_efficiency, store.discharge_efficiency) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [("loss_per_h", 0.005), ("loss_per_h", "0.5%"), ("loss per h (%/h)", 0.5), ("loss_per_h (%)", 0.5)],
+)
+def test_a_leak_in_percent(header, cell):
+    assert figures(stored(**{header: cell})).loss_per_h == pytest.approx(0.005)
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ({"efficiency": 0.9, "charge_efficiency": 0.8}, "efficiency of 0.9 contradicts charge_efficiency 0.8"),
+        ({"efficiency": 0.5, "charge_efficiency": 0.9, "discharge_efficiency": 0.9}, "0.5 contradicts"),
+        ({"charge_efficiency": 90}, "charge_efficiency is a share"),
+        ({"loss_per_h": 1}, "loss_per_h is a share of the charge"),
+        ({"loss_per_h": -0.1}, "loss_per_h is a share of the charge"),
+        ({"min_mwh": 11}, "min_mwh 11 is not between 0 and energy_mwh 10"),
+        ({"min_mwh": 6}, "initial_mwh 5 is outside"),
+        ({"min_mwh": 6, "initial": None}, "min_mwh 6 is above its initial_mwh of 5"),
+        ({"initial": "cyclic", "final_mwh": 5}, "leave final_mwh blank"),
+        ({"initial": "cyclical"}, "initial_mwh"),
+        ({"gives_reserve": "maybe"}, "gives_reserve must be true or false"),
+    ],
+)
+def test_a_contradiction_names_its_row(cells, words):
+    with pytest.raises(cg.InputError, match=f"storage table, row 1.*{words}"):
+        stored(**cells)
+
+
+NEW = {"charge_efficiency": 0.9, "discharge_efficiency": 0.8, "loss_per_h": 0.01, "gives_reserve": True}
+
+
+@pytest.mark.filterwarnings("error::FutureWarning")
+def test_a_net_takes_the_same_columns_and_keeps_them_in_its_file():
+    own = cg.load_case(town(min_e_mwh=1.0, initial_mwh="cyclic", **NEW))
+    old = town(efficiency_percent=50.0, final_mwh=2.0, name="S")
+    laid = cg.load_case(old, storage=[{"name": "S", "min_mwh": 1, "initial_mwh": "cyclic"} | NEW])
+    saved = cg.load_case(pp.from_json_string(pp.to_json(laid.net)))
+    assert repr(figures(own)) == repr(figures(laid)) == repr(figures(saved))
+    assert (figures(own).is_cyclic, own.unchecked) == (True, ())
+    back = figures(cg.load_case(laid.net, storage=[{"name": "S", "initial_mwh": 3, "efficiency": 0.25}]))
+    assert (back.initial_mwh, back.final_mwh, back.charge_efficiency) == (3, 3, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ({"charge_efficiency": 95}, "charge_efficiency must be a share"),
+        ({"loss_per_h": "some"}, "loss_per_h must be a share"),
+        ({"gives_reserve": 2}, "gives_reserve must be true or false"),
+        ({"initial_mwh": "cyclic", "final_mwh": 1.0}, "a cyclic store ends at its opening charge"),
+        ({"gives_reserve": True, "max_e_mwh": None}, "it needs max_e_mwh to give reserve"),
+    ],
+)
+def test_a_nets_contradiction_is_refused(cells, words):
+    with pytest.raises(cg.InputError, match=f"storage:0: {words}"):
+        cg.schedule(town(**cells), [3, 8], jobs=1)
+
+
+def test_the_new_columns_survive_init(tmp_path):
+    case = stored(initial="cyclic", min_mwh=1, **NEW)
+    write_case(case, tmp_path)
+    assert cg.load_case(tmp_path).storage == case.storage
+
+
+def test_a_column_that_the_release_left_unchecked_is_no_slip_for_min_mwh():
+    assert "p_min_mw" in stored(p_min_mw=1).unchecked[0]

@@ -284,6 +284,7 @@ def _shunt_steps(name: str, table: pd.DataFrame) -> Iterator[str]:
 def _self_discharge(name: str, table: pd.DataFrame) -> Iterator[str]:
     """SimBench's column. It matters only where the charge is followed."""
     leaks = (_numbers(table, "self-discharge_percent_per_day") > 0) & (_numbers(table, "controllable") > 0)
+    leaks &= _numbers(table, "loss_per_h").isna()  # which takes its place
     yield from _say(name, leaks, "self-discharge_percent_per_day is not modelled")
 
 
