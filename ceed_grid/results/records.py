@@ -12,10 +12,14 @@ import pandas as pd
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.limits import Violation
 from ceed_grid.runtime.files import write_atomic
+from ceed_grid.runtime.packed import PACKED_FORMAT, PERIOD_TABLES, pack, pack_stack, unpack
 from ceed_grid.runtime.plain import plain
+from ceed_grid.runtime.stacks import Stack
 from ceed_grid.writers.solved import Solved
 
 FORMAT = 1
+LONG_PERIODS = 100  # more are read by their totals. A day in quarter hours is not, even when the clocks go back
+PLAIN_CELLS = 3_000_000  # a long schedule with more is packed; as rows, they take about 70 MB of JSON
 LIMIT_COLUMNS = ["kind", "element", "outage", "value", "limit", "excess"]
 PENALTY_COLUMNS = ("amount", "penalty")  # of the violations, where a limit may give way
 PRICE_COLUMNS = ("price", "price_is")  # of the binding limits
@@ -61,13 +65,25 @@ class Outcome:
     changes: pd.DataFrame = field(default_factory=pd.DataFrame)  # made to the case, with what each one matched
 
     def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT} | {name: plain(value) for name, value in self._entries().items()}
+
+    def _entries(self) -> dict[str, Any]:
+        """What its JSON holds, in order."""
         own = [item.name for item in fields(self) if not item.name.startswith("_")]
         shared = len(fields(Outcome))
-        return {"format": FORMAT} | {name: plain(getattr(self, name)) for name in own[shared:] + own[:shared]}
+        return {name: getattr(self, name) for name in own[shared:] + own[:shared]}
+
+    def _as_stored(self) -> dict[str, Any]:
+        """The data of its JSON: that of `to_dict`, unless a schedule is large enough to be packed."""
+        return self.to_dict()
+
+    def _json_pieces(self) -> Iterator[str]:
+        yield from json.JSONEncoder(indent=1, allow_nan=False).iterencode(self._as_stored())
+        yield "\n"
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The JSON text, also written to `path` if one is given."""
-        text = json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
+        text = "".join(self._json_pieces())
         if path is not None:
             write_atomic(path, text)
         return text
@@ -77,7 +93,8 @@ class Outcome:
         known = {item.name for item in fields(cls) if not item.name.startswith("_")}
         values = {name: value for name, value in data.items() if name in known}
         for name in values.keys() & _TABLES:
-            values[name] = pd.DataFrame(values[name], columns=None if values[name] else _EMPTY_COLUMNS.get(name))
+            if not isinstance(rows := values[name], pd.DataFrame):
+                values[name] = pd.DataFrame(rows, columns=None if rows else _EMPTY_COLUMNS.get(name))
         for name in values.keys() & {"periods", "points"}:
             values[name] = [cls._part_from_dict(item) for item in values[name]]
         return cls(**values)
@@ -221,8 +238,33 @@ class Schedule(Totals):
             return None
         return math.fsum(result.units["curtailed_mw"].sum() * result.hours for result in self.periods)
 
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"step_h": self.step_h, "hours": self.hours, "curtailed_mwh": self.curtailed_mwh}
+    @property
+    def is_long(self) -> bool:
+        return len(self.periods) > LONG_PERIODS
+
+    def _entries(self) -> dict[str, Any]:
+        return super()._entries() | {"step_h": self.step_h, "hours": self.hours, "curtailed_mwh": self.curtailed_mwh}
+
+    def _as_stored(self) -> dict[str, Any]:
+        names = [name for name in _TABLES if hasattr(self.periods[0], name)] if self.is_long else []
+        stacks = {name: stack_of(self, name) for name in names}
+        if sum(stack.size for stack in stacks.values()) <= PLAIN_CELLS:
+            return self.to_dict()
+        entries = self._entries()
+        entries["periods"] = [{k: x for k, x in one._entries().items() if k not in stacks} for one in self.periods]
+        data = {name: pack(x) if name in _LIMIT_TABLES else plain(x) for name, x in entries.items()}
+        return {"format": PACKED_FORMAT} | data | {PERIOD_TABLES: {name: pack_stack(x) for name, x in stacks.items()}}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        if PERIOD_TABLES not in data:
+            return super().from_dict(data)
+        periods = [dict(period) for period in data["periods"]]
+        for name, blocks in data[PERIOD_TABLES].items():
+            for period, table in zip(periods, unpack(blocks), strict=True):
+                period[name] = table
+        limits = {name: table for name in _LIMIT_TABLES for table in unpack([data[name]])}
+        return super().from_dict({**data, **limits, "periods": periods})
 
     @property
     def table(self) -> pd.DataFrame:
@@ -255,8 +297,13 @@ class Front(Outcome):
             for k, point in enumerate(self.points)
         )
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"compromise" if key == "compromise_index" else key: item for key, item in super().to_dict().items()}
+    def _entries(self) -> dict[str, Any]:
+        return {"compromise" if key == "compromise_index" else key: item for key, item in super()._entries().items()}
+
+    def _as_stored(self) -> dict[str, Any]:
+        points = [point._as_stored() for point in self.points]
+        data = {name: points if name == "points" else plain(value) for name, value in self._entries().items()}
+        return {"format": max((point["format"] for point in points), default=FORMAT)} | data
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -299,6 +346,11 @@ class Comparison(Outcome):
 def periods_of(outcome: Result | Schedule) -> Sequence[Result]:
     """A single dispatch is its own one period."""
     return outcome.periods if isinstance(outcome, Schedule) else [outcome]
+
+
+def stack_of(outcome: Result | Schedule, table: str) -> Stack:
+    """That table of every period."""
+    return Stack([getattr(period, table) for period in periods_of(outcome)])
 
 
 def summary_row(outcome: Result | Schedule) -> dict[str, Any]:
