@@ -39,6 +39,7 @@ PACKAGES = [
     "prepare",
     "writers",
     "results.records",
+    "results.totals",
     "results.report",
     "results",
     "verify",

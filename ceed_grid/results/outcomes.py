@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from ceed_grid.model.errors import InputError
-from ceed_grid.results import records
+from ceed_grid.results import records, totals
 from ceed_grid.results.stored import read_outcome
 
 
@@ -58,6 +60,26 @@ class Schedule(Outcome, records.Schedule):
     """Several periods. Totals are summed over the horizon; each period's figures are per hour."""
 
     periods: list[Result]
+
+    @property
+    def by_month(self) -> pd.DataFrame:
+        """Energy, cost, emissions, starts, curtailment, unserved energy and congestion. No rows without dates."""
+        return totals.by_month(self)
+
+    @property
+    def by_day(self) -> pd.DataFrame:
+        """The same for each day. Without dates, the days are counted from 1."""
+        return totals.by_day(self)
+
+    @property
+    def by_unit(self) -> pd.DataFrame:
+        """Energy, cost, emissions, running hours, starts and curtailment."""
+        return totals.by_unit(self)
+
+    @property
+    def duration_curves(self) -> pd.DataFrame:
+        """Demand, price and so on, each from its highest down: it was at least that high for `hours`."""
+        return totals.duration_curves(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
