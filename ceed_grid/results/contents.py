@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,10 @@ from typing import Any
 from ceed_grid.model.errors import InputError
 from ceed_grid.readers.load import overwritten_input
 from ceed_grid.results.records import record_from_dict
-from ceed_grid.results.report.tables import one_period, saved_tables
+from ceed_grid.results.report.tables import one_period
+from ceed_grid.results.saved_tables import saved_tables
 from ceed_grid.results.stored import read_outcome
-from ceed_grid.runtime.files import as_bytes, check_folder
+from ceed_grid.runtime.files import Content, check_folder, pieces
 
 REPORT = "report.html"
 STEMS = ("result", "front", "schedule")
@@ -23,18 +25,34 @@ _JOURNAL = "sweep.jsonl"
 _LISTING = re.compile(rb"<!-- ceed-grid wrote (\{.*\}) -->\n\Z")
 _OUR_NAME = re.compile(rf"({'|'.join((*STEMS, 'sweep', 'comparison'))})\w*\.[a-z]+|report\.html")
 _LONGEST_LISTING = 8192
+_DIGEST_LENGTH = 16
 
 
-def with_listing(contents: Mapping[str, str | bytes]) -> dict[str, bytes]:
-    files = {name: as_bytes(content) for name, content in contents.items()}
-    files[REPORT] += (
-        b"<!-- ceed-grid wrote " + json.dumps({n: _digest(x) for n, x in files.items()}).encode() + b" -->\n"
-    )
-    return files
+def with_listing(report: str, others: Mapping[str, Content]) -> dict[str, Content]:
+    """For `write_together`. Each digest is taken as its file is written, and the report is written last."""
+    digests = dict.fromkeys([REPORT, *others], "")
+
+    def digested(name: str, content: Content) -> Iterator[bytes]:
+        digest = hashlib.sha256()
+        for piece in pieces(content):
+            digest.update(piece)
+            yield piece
+        digests[name] = digest.hexdigest()[:_DIGEST_LENGTH]
+
+    def listed() -> Iterator[bytes]:
+        yield from digested(REPORT, report)
+        yield b"<!-- ceed-grid wrote " + json.dumps(digests).encode() + b" -->\n"
+
+    return {REPORT: listed()} | {name: digested(name, content) for name, content in others.items()}
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
+def _digest(path: Path) -> str:
+    """Without holding the file in memory. Empty if it cannot be read."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""
 
 
 def earlier_files(folder: Path) -> dict[str, bool]:
@@ -47,8 +65,8 @@ def earlier_files(folder: Path) -> dict[str, bool]:
         except ValueError:
             digests = {}
         for name, digest in digests.items():
-            data = report[: -len(listed[0])] if name == REPORT else _read(folder / name)
-            found[name] = _digest(data) == digest
+            now = hashlib.sha256(report[: -len(listed[0])]).hexdigest() if name == REPORT else _digest(folder / name)
+            found[name] = now[:_DIGEST_LENGTH] == digest
     for stem in STEMS:
         if f"{stem}.json" not in found:
             found = dict.fromkeys(_unlisted(folder, stem, report), True) | found

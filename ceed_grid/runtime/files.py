@@ -3,7 +3,7 @@
 import os
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from ceed_grid.model.errors import InputError
 from ceed_grid.runtime import ctrl_c
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+Content = str | bytes | Iterable[str | bytes]  # a large file comes in pieces
 
 
 def check_folder(path: str | os.PathLike[str]) -> None:
@@ -41,7 +42,7 @@ def make_folder(path: str | os.PathLike[str]) -> Path:
     return Path(path)
 
 
-def write_atomic(path: str | os.PathLike[str], content: str | bytes) -> None:
+def write_atomic(path: str | os.PathLike[str], content: Content) -> None:
     target = Path(path)
     draft = make_folder(target.parent) / f".{target.name}.{uuid.uuid4().hex}.tmp"
     try:
@@ -54,11 +55,12 @@ def write_atomic(path: str | os.PathLike[str], content: str | bytes) -> None:
 
 
 def write_together(
-    folder: Path, contents: Mapping[str, str | bytes], replaced: Mapping[str, str | None] | None = None
+    folder: Path, contents: Mapping[str, Content], replaced: Mapping[str, str | None] | None = None
 ) -> None:
     """Write all of these files or none. Each of `replaced` goes, or takes the new name beside it.
 
     Everything is written aside first. The old files then leave before any new one comes, and return if a move fails.
+    The first file is written last, so that its pieces may describe the others.
     """
     is_new, aside = not folder.exists(), folder / f".ceed-{uuid.uuid4().hex}.tmp"
     moves = [(folder / name, folder / new if new else aside / f"old {name}") for name, new in (replaced or {}).items()]
@@ -67,7 +69,7 @@ def write_together(
     try:
         make_folder(folder)
         aside.mkdir()
-        for name, content in contents.items():
+        for name, content in reversed(list(contents.items())):
             _write(aside / name, content)
         for origin, target in moves:
             with ctrl_c.held():
@@ -85,23 +87,27 @@ def write_together(
                 folder.rmdir()  # which works only if nothing came of it
 
 
-def _write(path: Path, content: str | bytes) -> None:
+def _write(path: Path, content: Content) -> None:
     with path.open("wb") as file:
-        file.write(as_bytes(content))
+        file.writelines(pieces(content))
         file.flush()
         os.fsync(file.fileno())
+
+
+def pieces(content: Content) -> Iterable[bytes]:
+    return map(as_bytes, [content] if isinstance(content, str | bytes) else content)
 
 
 def as_bytes(content: str | bytes) -> bytes:
     return content.encode(errors="replace") if isinstance(content, str) else content
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def inert(cell: object) -> object:
     """With an apostrophe before text that a spreadsheet would run. The readers take it off again."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
 
-    def inert(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
 
+def csv_text(table: pd.DataFrame) -> str:
     safe = table.rename(columns=inert)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = pd.Series([inert(cell) for cell in safe[column]], index=safe.index, dtype=object)

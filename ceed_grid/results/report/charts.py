@@ -10,7 +10,7 @@ from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
 from ceed_grid.readers.units.rows import parse_zones
 from ceed_grid.results.records import Front, Outcome, Result, Schedule, periods_of
-from ceed_grid.results.report import day_charts, facts, tables
+from ceed_grid.results.report import day_charts, facts, long_charts, tables
 from ceed_grid.results.report.network_map import network_map
 from ceed_grid.results.report.traces import (
     BLUE,
@@ -37,6 +37,7 @@ def charts(outcome: Outcome) -> Iterator[Chart]:
         yield from _front(outcome)
         yield _chosen_point(outcome)
     if isinstance(picked, Schedule):
+        yield from long_charts.charts(picked, outcome.inputs) if picked.is_long else ()
         yield from day_charts.charts(picked)
     at = "" if result is picked else f" in the peak period, {result.period}"
     if not result.branches.empty:

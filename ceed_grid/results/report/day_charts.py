@@ -8,7 +8,8 @@ import pandas as pd
 
 from ceed_grid.model import fuels
 from ceed_grid.model.arrays import Array
-from ceed_grid.results.records import Schedule
+from ceed_grid.results import totals
+from ceed_grid.results.records import Schedule, stack_of
 from ceed_grid.results.report.traces import BLUE, GREY, INK, PALETTE, Chart, Trace, axes, label, named_ticks, numbers
 
 # From the bottom of a stack upwards.
@@ -26,6 +27,7 @@ _FUEL_COLOURS = {
 }
 _MOST_LAYERS = 12
 _MOST_CELLS = 200_000  # in the chart of which units run
+MOST_BARS = 744  # a month of hours. A longer schedule is stacked by its days
 
 
 def fuel_colour(fuel: str, position: int) -> str:
@@ -43,24 +45,27 @@ def unit_colours(units: pd.DataFrame) -> list[str] | str:
 def charts(schedule: Schedule) -> Iterator[Chart]:
     periods, first = schedule.periods, schedule.periods[0]
     yield _stack(schedule)
-    is_on = _column(schedule, "on") if "on" in first.units else np.ones(1)
-    if (schedule.commitment or not is_on.all()) and is_on.size <= _MOST_CELLS:
-        yield _running(schedule, is_on > 0)
+    is_on = totals.ledger(schedule).is_on.T
+    if (schedule.commitment or not is_on.all()) and is_on.size <= _MOST_CELLS and len(periods) <= MOST_BARS:
+        yield _running(schedule, is_on)
     if first.reserve_mw is not None:
         lines = {"held": [p.reserve_mw for p in periods], "required": [p.required_reserve_mw for p in periods]}
         yield _lines(schedule, "reserve", "Spinning reserve", "MW", lines)
     if "charge_mwh" in first.controls:
         stores = first.controls["charge_mwh"].notna()
         names = first.controls["name"].where(first.controls["name"].notna(), first.controls["element"])[stores]
-        charges = np.array([period.controls["charge_mwh"][stores] for period in periods]).T
+        charges = (
+            stack_of(schedule, "controls").whole(["charge_mwh"]).to_numpy(float).reshape(len(periods), -1).T[stores]
+        )
         yield _lines(
             schedule, "charge", "Charge at the end of each period", "MWh", dict(zip(names, charges, strict=True))
         )
     if any(period.marginal_price is not None for period in periods):
         prices: dict[str, Any] = {"system" if first.buses.empty else "slack bus": [p.marginal_price for p in periods]}
         if all("marginal_price" in period.buses for period in periods):
-            by_bus = [period.buses["marginal_price"].astype(float) for period in periods]
-            prices |= {"dearest bus": [x.max() for x in by_bus], "cheapest bus": [x.min() for x in by_bus]}
+            by_bus = _by_period_of(schedule, "buses", ["marginal_price"])["marginal_price"].astype(float)
+            ends = by_bus.groupby(level=0).agg(["max", "min"]).reindex(range(len(periods)))
+            prices |= {"dearest bus": ends["max"], "cheapest bus": ends["min"]}
         yield _lines(schedule, "prices", "Marginal price", "objective per MWh", prices)
     for name in list(first.marginal_emissions)[:1]:
         marginal = {name: [period.marginal_emissions.get(name) for period in periods]}
@@ -73,9 +78,17 @@ def charts(schedule: Schedule) -> Iterator[Chart]:
         )
 
 
-def _column(schedule: Schedule, name: str) -> Array:
-    """Shaped (units, periods)."""
-    return np.array([period.units[name].to_numpy(float) for period in schedule.periods]).T
+def _by_period_of(schedule: Schedule, table: str, columns: list[str]) -> pd.DataFrame:
+    """These columns of every period's table, indexed by the period's position."""
+    stack = stack_of(schedule, table)
+    return stack.whole(columns).reindex(columns=columns).set_axis(stack.each_row(range(len(schedule.periods))))
+
+
+def as_stacked(schedule: Schedule, values_mw: Array) -> pd.DataFrame:
+    """From MW shaped (anything, periods): a named column for each period, or for each day if there are too many."""
+    if len(schedule.periods) > MOST_BARS:
+        return totals.daily_means(schedule, values_mw).rename_axis(columns="day")
+    return pd.DataFrame(values_mw, columns=pd.Index([period.period for period in schedule.periods], name="period"))
 
 
 def _by_period(schedule: Schedule, y_title: str) -> dict[str, Any]:
@@ -98,38 +111,43 @@ def _layers(schedule: Schedule) -> pd.DataFrame:
     """MW by period, for each fuel or else for each of the largest units."""
     units = schedule.periods[0].units
     groups = _families(units) if "fuel" in units else units["name"].tolist()
-    layers = pd.DataFrame(_column(schedule, "p_mw")).groupby(np.array(groups, dtype=object), sort=False).sum()
+    layers = pd.DataFrame(totals.ledger(schedule).p_mw.T).groupby(np.array(groups, dtype=object), sort=False).sum()
     layers = layers.loc[layers.abs().sum(axis=1).sort_values(ascending=False, kind="stable").index]
     if len(layers) > _MOST_LAYERS:
         rest = layers.iloc[_MOST_LAYERS - 1 :]
         layers = pd.concat([layers.iloc[: _MOST_LAYERS - 1], rest.sum().to_frame(f"{len(rest)} others").T])
     order = {fuel: k for k, fuel in enumerate(_FUEL_COLOURS)}
     layers = layers.loc[sorted(layers.index, key=lambda name: order.get(name, len(order)))]
-    stored_mw = np.array([p.controls["value"][p.controls["kind"] == "storage"].sum() for p in schedule.periods])
+    stores = _by_period_of(schedule, "controls", ["kind", "value"]).query("kind == 'storage'")
+    stored_mw = stores["value"].groupby(level=0).sum().reindex(layers.columns, fill_value=0.0).to_numpy()
     layers.loc["storage"] = (layers.loc["storage"] if "storage" in layers.index else 0.0) - stored_mw.astype(float)
     return layers[layers.abs().max(axis=1) > 1e-4]
 
 
 def _stack(schedule: Schedule) -> Chart:
     bar, units = {"type": "bar", "yhoverformat": ",.1f"}, schedule.periods[0].units
+    layers, curtailed_mw = _layers(schedule), np.nansum(totals.ledger(schedule).curtailed_mw, axis=1)
+    shown = as_stacked(schedule, np.vstack([layers, curtailed_mw, [period.demand_mw for period in schedule.periods]]))
+    *outputs_mw, curtailed_mw, demand_mw = shown.to_numpy()
     data = [
         bar
         | {"name": label(name), "y": numbers(row), "marker": {"color": fuel_colour(str(name), k), "line": {"width": 0}}}
-        for k, (name, row) in enumerate(_layers(schedule).iterrows())
+        for k, (name, row) in enumerate(zip(layers.index, outputs_mw, strict=True))
     ]
     if (schedule.curtailed_mwh or 0.0) > 1e-3:
         hatched = {"color": "white", "pattern": {"shape": "/", "fgcolor": "#3fb39a", "size": 5}}
-        curtailed_mw = np.nansum(_column(schedule, "curtailed_mw"), axis=0)
         data.append(bar | {"name": "curtailed", "y": numbers(curtailed_mw), "marker": hatched})
-    data.append(_step("demand", [period.demand_mw for period in schedule.periods], INK) | {"yhoverformat": ",.1f"})
-    layout = _by_period(schedule, "MW") | {"barmode": "relative", "bargap": 0.04, "hovermode": "x unified"}
-    caption = "Storage below zero is charging." * any(trace["name"] == "storage" for trace in data)
+    data.append(_step("demand", demand_mw, INK) | {"yhoverformat": ",.1f"})
+    layout = axes(str(shown.columns.name), "MW", **named_ticks(shown.columns, 8))
+    layout |= {"barmode": "relative", "bargap": 0 if schedule.is_long else 0.04, "hovermode": "x unified"}
+    caption = "Each bar is a day's mean. " * (shown.columns.name == "day")
+    caption += "Storage below zero is charging." * any(trace["name"] == "storage" for trace in data)
     return Chart("stack", f"Output by {'fuel' if 'fuel' in units else 'unit'}", data, layout, caption, is_wide=True)
 
 
 def _running(schedule: Schedule, is_on: Array) -> Chart:
     """Of the units that start or stop; of all, if they are few."""
-    units, p_mw = schedule.periods[0].units, _column(schedule, "p_mw")
+    units, p_mw = schedule.periods[0].units, totals.ledger(schedule).p_mw.T
     is_steady = is_on.all(axis=1) | ~is_on.any(axis=1)
     is_variable = units["curtailed_mw"].notna().to_numpy() if "curtailed_mw" in units else np.zeros(len(units), bool)
     is_shown = ~is_variable & (is_on.any(axis=1) | (len(units) <= 40)) if len(units) <= 200 else ~is_steady

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ceed_grid.readers.units.rows import parse_zones
+from ceed_grid.results import totals
 from ceed_grid.results.records import Comparison, Front, Outcome, Result, Schedule
-from ceed_grid.results.report import comparisons, facts, tables
+from ceed_grid.results.report import comparisons, day_charts, facts, tables
 from ceed_grid.results.report.traces import BLUE, GREY, ORANGE, RED
 from ceed_grid.runtime.silence import silenced
 
@@ -146,7 +147,9 @@ def _dispatch(figure: Figure, result: Result) -> None:
 
 
 def _stack(figure: Figure, schedule: Schedule) -> None:
-    p_mw = np.array([period.units["p_mw"].to_numpy(float) for period in schedule.periods]).T
+    demand_mw = [period.demand_mw for period in schedule.periods]
+    drawn = day_charts.as_stacked(schedule, np.vstack([totals.ledger(schedule).p_mw.T, demand_mw]))
+    p_mw = drawn.to_numpy()[:-1]
     names = [_plain(name) for name in schedule.periods[0].units["name"]]
     order = np.argsort(-np.abs(p_mw).sum(axis=1), kind="stable")
     shown = order if len(order) <= _STACKED_UNITS else order[: _STACKED_UNITS - 1]
@@ -161,13 +164,9 @@ def _stack(figure: Figure, schedule: Schedule) -> None:
         base = np.where(layer >= 0, above, below)
         handles.append(axes.stairs(base + layer, edges, baseline=base, fill=True, color=colour))
         above, below = above + np.maximum(layer, 0), below + np.minimum(layer, 0)
-    handles.append(
-        axes.stairs(
-            [period.demand_mw for period in schedule.periods], edges, baseline=None, color="black", linewidth=1.5
-        )
-    )
-    _finish(axes, "period", "MW")
-    _name_ticks(axes, [period.period for period in schedule.periods], 24)
+    handles.append(axes.stairs(drawn.iloc[-1], edges, baseline=None, color="black", linewidth=1.5))
+    _finish(axes, str(drawn.columns.name), "mean MW" if drawn.columns.name == "day" else "MW")
+    _name_ticks(axes, drawn.columns.tolist(), 24)
     # A label that starts with an underscore would be hidden.
     figure.legend(
         handles[::-1], [f" {label}" for label in ["demand", *labels[::-1]]], loc="outside right upper", frameon=False

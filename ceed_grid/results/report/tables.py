@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.model.limits import DEVIATION, ON_FLOWS, PRICED_MEASURES
+from ceed_grid.results import totals as summed
 from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report import failures
 from ceed_grid.results.report.facts import Facts, totals
@@ -15,6 +16,8 @@ from ceed_grid.results.report.facts import Facts, totals
 _UNITS_IN_A_ROW = 8  # beyond this, a table of many results leaves the outputs to the files
 _PERIODS_IN_FULL = 6
 _MOVES = "moves"
+_ROWS_OF_A_LONG_RUN = 1000  # of each table in its page
+_DAYS_IN_FULL = 31
 _LIMIT_UNITS = {
     "branch": "%",
     "switch": "%",
@@ -43,6 +46,8 @@ class Section:
     facts: Facts = field(default_factory=list)
     is_failure: bool = False  # then it comes first
     id: str = ""  # for links within the page
+    leads: bool = False  # then it comes even before the charts and the failures
+    most: int = 10_000  # rows that the page holds
 
     def cells(self, most: int) -> tuple[list[str], list[list[str]], list[bool]]:
         """The header, the first rows as text, and which columns hold numbers. Empty columns are left out."""
@@ -95,6 +100,7 @@ def one_period(outcome: Outcome) -> Result:
 
 def sections(outcome: Outcome) -> list[Section]:
     picked, result, found = chosen(outcome), one_period(outcome), _failures(outcome)
+    long = picked if isinstance(picked, Schedule) and picked.is_long else None
     security: Mapping[str, Any] = picked.security or {}
     title = f"Best compromise: point {outcome.compromise_index}" if isinstance(outcome, Front) else "Result"
     found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs)))
@@ -103,11 +109,12 @@ def sections(outcome: Outcome) -> list[Section]:
     if isinstance(outcome, Front):
         points = outcome.table.assign(compromise=lambda table: table["compromise"].map({True: "*", False: ""}))
         points = points.rename(columns={"compromise": "best"})
-        found.append(Section("Front", _narrow(points.drop(columns="demand_mw", errors="ignore")), 200))
-    found.append(Section("By fuel" + ", per hour" * (picked is result), picked.by_fuel, 25))
+        found.append(Section("Front", narrow(points.drop(columns="demand_mw", errors="ignore")), 200))
+    found += _totals(long) if long else [Section("By fuel" + ", per hour" * (picked is result), picked.by_fuel, 25)]
     at, own = ("", 1) if result is picked else (f" in the peak period, {result.period}", 0)
     if isinstance(picked, Schedule):
-        found.append(Section("Schedule", _narrow(picked.table), 100))
+        found.append(Section("Windows", picked.windows, 0 if long else 10))
+        found.append(Section("Schedule", narrow(picked.table), 0 if long else 100))
     units, names = result.units, _bus_names(result)
     if "on" in units and units["on"].all():
         units = units.drop(columns="on")
@@ -119,7 +126,7 @@ def sections(outcome: Outcome) -> list[Section]:
         Section("Corrective redispatch", pd.DataFrame(security.get("redispatch")), 25),
         Section(f"Interfaces{at}", result.interfaces, 25 * own),
         Section("Congestion", picked.congestion if isinstance(picked, Schedule) else pd.DataFrame(), 10),
-        Section("Binding limits", _with_units(_flows_first(picked.binding), result).drop(columns="excess"), 15),
+        _binding(picked, result),
         Section(
             f"Outages{at}",
             result.outages.drop(columns="violations", errors="ignore"),
@@ -129,9 +136,29 @@ def sections(outcome: Outcome) -> list[Section]:
         Section(f"Buses{at}", result.buses),
         Section("Highest marginal emissions", _highest_marginals(result), 10 * own),
     ]
-    if isinstance(outcome, Schedule) and "dispatch" in outcome.inputs:
+    if long:
+        found = [replace(section, most=_ROWS_OF_A_LONG_RUN) for section in found]
+    elif isinstance(outcome, Schedule) and "dispatch" in outcome.inputs:
         found = _summary_first(outcome, found)
     return [section for section in found if section.facts or not section.table.empty]
+
+
+def _totals(long: Schedule) -> list[Section]:
+    """It leads with its days if they are few, and otherwise with its months."""
+    months, days = summed.by_month(long), summed.by_day(long)
+    leads_by_day = len(days) <= _DAYS_IN_FULL or months.empty
+    return [
+        Section("By month", months, 24 * (len(months) > 1), leads=len(months) > 1),
+        Section("By day", days, _DAYS_IN_FULL * leads_by_day * (len(months) <= 1), leads=leads_by_day),
+        Section("By fuel", summed.by_fuel(long), 25, leads=True),
+        Section("By unit", summed.by_unit(long), 10 * long.by_fuel.empty, leads=long.by_fuel.empty),
+    ]
+
+
+def _binding(picked: Result | Schedule, result: Result) -> Section:
+    if isinstance(picked, Schedule) and picked.is_long:
+        return Section("Limits that bind most often", failures.most_often_binding(picked.binding))
+    return Section("Binding limits", _with_units(_flows_first(picked.binding), result).drop(columns="excess"), 15)
 
 
 def _summary_first(checked: Schedule, found: list[Section]) -> list[Section]:
@@ -155,12 +182,25 @@ def _failures(outcome: Outcome) -> list[Section]:
     is_hard = broken.index.isin(hard_violations(point).index)
     broken, priced = broken[is_hard].drop(columns=["amount", "in", "penalty"], errors="ignore"), broken[~is_hard]
     outages = broken.dropna(subset="outage").drop_duplicates("outage")
+    outages = outages[["outage", *outages.columns.drop("outage")]]
+    title = f"Outages not secured{of}, each with its worst limit"
+    if isinstance(point, Schedule) and point.is_long:  # each limit once, since its rows run to thousands
+        return [
+            Section(f"Failures{of}", brief=1, facts=failures.worst(point, broken) * (not point.ok), is_failure=True),
+            Section(title, outages, 6, is_failure=True, id="failed-outages"),
+            Section(f"Limits most often broken{of}", failures.by_limit(broken), 6, is_failure=True, id="broken-limits"),
+            Section(
+                f"Limits that gave way{of}, dearest first",
+                failures.by_penalty(point, priced),
+                6,
+                is_failure=True,
+                id="relaxed-limits",
+            ),
+        ]
     if len(priced):  # each limit once a period, where it pays
         keys = [name for name in ("period", "kind", "element") if name in priced]
         priced = priced.sort_values(["penalty", "amount"], ascending=False, kind="stable")
         priced = priced[~priced.duplicated(keys) | (priced["penalty"] > 0)].drop(columns="excess")
-    outages = outages[["outage", *outages.columns.drop("outage")]]
-    title = f"Outages not secured{of}, each with its worst limit"
     return [
         Section(title, outages, 60, is_failure=True, id="failed-outages"),
         Section(f"Broken limits{of}, worst first", broken, 25, is_failure=True, id="broken-limits"),
@@ -195,7 +235,7 @@ def _highest_marginals(result: Result) -> pd.DataFrame:
 def sweep_sections(table: pd.DataFrame) -> list[Section]:
     counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
     hidden = ["objective_value", "lower_bound", "demand_mw", "violations", "reason"]
-    shown = _narrow(table.drop(columns=hidden, errors="ignore"))
+    shown = narrow(table.drop(columns=hidden, errors="ignore"))
     failed = table.loc[table["violations"] != 0, [*table.loc[:, :"status"].columns, "reason"]]
     found = [Section("Scenarios that failed", failed, 25, is_failure=True)] if len(failed) else []
     found.append(Section(f"Sweep: {counts}", shown, 100))
@@ -209,7 +249,7 @@ def is_hourly(sweep: pd.DataFrame) -> bool:
     return "demand_mw" in sweep
 
 
-def _narrow(table: pd.DataFrame) -> pd.DataFrame:
+def narrow(table: pd.DataFrame) -> pd.DataFrame:
     outputs = [name for name in table if name.startswith(_BY_UNIT)]
     return table.drop(columns=outputs) if len(outputs) > _UNITS_IN_A_ROW else table
 
@@ -246,37 +286,3 @@ def _with_units(limits: pd.DataFrame, result: Result) -> pd.DataFrame:
 
 def _most_loaded_first(branches: pd.DataFrame) -> pd.DataFrame:
     return branches if branches.empty else branches.sort_values("loading_percent", ascending=False, kind="stable")
-
-
-def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """The main table, and the others by name. A front's are its compromise's."""
-    picked = chosen(outcome)
-    parts = {name: getattr(picked, name) for name in ("by_fuel", "violations", "binding")}
-    for name in ("units", "controls", "outages", "branches", "buses", "interfaces"):
-        if isinstance(picked, Result):
-            parts[name] = getattr(picked, name)
-        else:
-            rows = [{"period": p.period} | row for p in picked.periods for row in getattr(p, name).to_dict("records")]
-            parts[name] = pd.DataFrame(rows)
-    if isinstance(picked, Schedule):
-        parts |= {"schedule": picked.table, "congestion": picked.congestion}
-    parts["history"] = picked.history if outcome.history.empty else outcome.history
-    parts |= {"changes": outcome.changes, "moves": moves_table(picked)}
-    main = outcome.table if isinstance(outcome, Front) else parts.pop("schedule" if "schedule" in parts else "units")
-    order = [
-        "schedule",
-        "units",
-        "by_fuel",
-        "controls",
-        "violations",
-        "binding",
-        "outages",
-        "branches",
-        "buses",
-        "interfaces",
-        "congestion",
-        "history",
-        "changes",
-        "moves",
-    ]
-    return main, {name: parts[name] for name in order if name in parts and not parts[name].empty}
