@@ -9,21 +9,23 @@ import pandas as pd
 
 from ceed_grid.model.fleet import COST
 from ceed_grid.model.limits import ON_FLOWS
-from ceed_grid.results.records import Result, Schedule, periods_of
+from ceed_grid.results.records import Result, Schedule, periods_of, stack_of
 from ceed_grid.results.report.facts import measure
 
 Point = Result | Schedule
 Figures = dict[str, tuple[float | None, str]]  # by quantity: a total and its unit
 _WORST_LAST = ["secure", "relaxed", "islanded", "violated", "diverged"]
+_RENT = "congestion_rent"
 
 
-def stacked(point: Point, table: str) -> pd.DataFrame:
-    """That table of every period, with the period's hours."""
-    parts = [part.assign(hours=period.hours) for period in periods_of(point) if len(part := getattr(period, table))]
-    if not parts:
+def stacked(point: Point, table: str, columns: list[str]) -> pd.DataFrame:
+    """Those of these columns that every period's table has, with the period's position and hours."""
+    stack, periods = stack_of(point, table), periods_of(point)
+    if not stack.rows.any():
         return pd.DataFrame()
-    filled = [part.dropna(axis="columns", how="all") for part in parts]  # a blank column read from JSON has no type
-    return pd.concat(filled, ignore_index=True).reindex(columns=parts[0].columns)
+    rows = stack.whole(columns)
+    rows["position"], rows["hours"] = stack.each_row(range(len(periods))), stack.each_row(x.hours for x in periods)
+    return rows
 
 
 def _summed(rows: pd.DataFrame, key: str, columns: list[str]) -> pd.DataFrame:
@@ -39,11 +41,10 @@ def _mean(rows: pd.DataFrame, key: str, columns: list[str]) -> pd.DataFrame:
 
 def _at_limit(point: Point) -> pd.DataFrame:
     """The limits on flows that are met or passed, once in each period, with its hours."""
-    rows = []
-    for period in periods_of(point):
-        limits = (*period.binding.itertuples(), *period.violations.itertuples())
-        rows += sorted({(x.kind, x.element, period.hours) for x in limits if x.kind in ON_FLOWS})
-    return pd.DataFrame(rows, columns=["kind", "element", "hours"])
+    tables = [stacked(point, name, ["kind", "element"]) for name in ("binding", "violations")]
+    if not (found := [rows[rows["kind"].isin(ON_FLOWS)] for rows in tables if len(rows)]):
+        return pd.DataFrame(columns=["kind", "element", "hours"])
+    return pd.concat(found, ignore_index=True).drop_duplicates()
 
 
 def figures(point: Point, inputs: Mapping[str, Any]) -> Figures:
@@ -59,10 +60,10 @@ def figures(point: Point, inputs: Mapping[str, Any]) -> Figures:
         found["curtailed_mwh"] = point.curtailed_mwh, unit
     if point.commitment:
         found["starts"] = point.commitment["starts"], ""
-    if len(branches := stacked(point, "branches")):
-        priced = [rows for rows in (branches, stacked(point, "interfaces")) if "congestion_rent" in rows]
-        rents = pd.Series([x for rows in priced for x in rows["congestion_rent"] * rows["hours"]], dtype=float)
-        found["congestion_rent"] = rents.sum(min_count=1), money
+    if len(branches := stacked(point, "branches", [_RENT])):
+        priced = [rows for rows in (branches, stacked(point, "interfaces", [_RENT])) if _RENT in rows]
+        rents = pd.Series([x for rows in priced for x in rows[_RENT] * rows["hours"]], dtype=float)
+        found[_RENT] = rents.sum(min_count=1), money
         found["congested_limits" if hourly else "congested_hours"] = (
             _at_limit(point)["hours"].sum(),
             "" if hourly else "h",
@@ -112,9 +113,9 @@ def side_by_side(before: pd.DataFrame, after: pd.DataFrame, key: str, *, absent:
 
 def units(point: Point) -> pd.DataFrame:
     """Output, or over a schedule energy."""
-    rows = stacked(point, "units")
-    curtailed = {"curtailed_mw": "curtailed_mwh"}
-    return _summed(rows, "name", ["p_mw", COST, *point.emissions, *curtailed]).rename(columns=curtailed)
+    amounts = ["p_mw", COST, *point.emissions, "curtailed_mw"]
+    rows = stacked(point, "units", ["name", *amounts])
+    return _summed(rows, "name", amounts).rename(columns={"curtailed_mw": "curtailed_mwh"})
 
 
 def by_fuel(point: Point) -> pd.DataFrame:
@@ -123,12 +124,13 @@ def by_fuel(point: Point) -> pd.DataFrame:
 
 def branches(point: Point) -> pd.DataFrame:
     """The highest loading, in the study's own model of the network."""
-    if not len(rows := stacked(point, "branches")):
+    columns = ["name", "dc_loading_percent", "dc_p_mw", "loading_percent", "p_from_mw", _RENT]
+    if not len(rows := stacked(point, "branches", columns)):
         return rows
     loading, flow = ("dc_loading_percent", "dc_p_mw") if "dc_p_mw" in rows else ("loading_percent", "p_from_mw")
     table = rows[[loading]].astype(float).groupby(rows["name"], sort=False).max().set_axis(["loading"], axis=1)
     table["p_mw"] = _mean(rows, "name", [flow])[flow]
-    table = table.join(_summed(rows, "name", ["congestion_rent"]))
+    table = table.join(_summed(rows, "name", [_RENT]))
     if isinstance(point, Schedule):
         hours = _at_limit(point).query("kind == 'branch'").groupby("element")["hours"].sum()
         table["congested_hours"] = hours.reindex(table.index, fill_value=0).astype(float)
@@ -137,12 +139,13 @@ def branches(point: Point) -> pd.DataFrame:
 
 def buses(point: Point) -> pd.DataFrame:
     """The price, as a mean over the hours."""
-    return _mean(rows, "bus", ["marginal_price", "vm_pu"]) if len(rows := stacked(point, "buses")) else rows
+    columns = ["marginal_price", "vm_pu"]
+    return _mean(rows, "bus", columns) if len(rows := stacked(point, "buses", ["bus", *columns])) else rows
 
 
 def outages(point: Point) -> pd.DataFrame:
     """The highest loading that each one leaves, and its worst status."""
-    if not len(rows := stacked(point, "outages")):
+    if not len(rows := stacked(point, "outages", ["outage", "status", "max_loading_percent"])):
         return rows
     rank = rows["status"].map({status: k for k, status in enumerate(_WORST_LAST)})
     status = rows.iloc[np.argsort(rank.to_numpy(), kind="stable")].groupby("outage")["status"].last()
