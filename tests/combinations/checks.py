@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
-from math import inf, isclose, sqrt
+from math import inf, isclose
 
 from combinations import flows, rules
 from combinations.flows import INTACT
@@ -27,8 +27,9 @@ def totals(system, plan, scope=None):
         cost, nox = cost + start_cost, nox + start_nox
         for t in system.periods:
             if on[t]:
-                cost += system.hours[t] * rules.cost_per_hour(unit, p_mw[t])
-                nox += system.hours[t] * (unit.nox_c0 + unit.nox_c1 * p_mw[t])
+                now = rules.in_period(unit, t)
+                cost += system.hours[t] * rules.cost_per_hour(now, p_mw[t])
+                nox += system.hours[t] * (now.nox_c0 + now.nox_c1 * p_mw[t])
     return cost, nox
 
 
@@ -61,18 +62,39 @@ def reserve(system, plan):
         for unit, on, p_mw in zip(system.units, plan.on, plan.p_mw, strict=True):
             if on[t] and rules.gives_reserve(unit):
                 reach = min(rules.ceiling(system, unit, on, t), before(unit, p_mw, t) + rules.rise(system, unit, on, t))
-                needed -= max(0.0, min(reach - p_mw[t], unit.ramp_up_mw * system.hours[t]))
+                needed -= max(0.0, min(reach - p_mw[t], rules.reserve_ramp(system, unit, t)))
+        if (store := system.store) and store.gives_reserve:
+            spare = (rules.kept(system, t) * charges(system, plan)[t] - store.min_mwh) / system.hours[t]
+            charging, discharging = rules.efficiencies(store)
+            needed -= max(0.0, min(store.p_max_mw, spare * discharging, spare / charging) + plan.stored_mw[t])
         yield "reserve", Place(None, t), needed
+
+
+def charges(system, plan):
+    """Before the first period, and after each."""
+    store, (charging, discharging) = system.store, rules.efficiencies(system.store)
+
+    def from_opening(charge):
+        found = [charge]
+        for t, drawn in enumerate(plan.stored_mw):
+            added = system.hours[t] * (drawn * charging if drawn > 0 else drawn / discharging)
+            found.append(found[-1] * rules.kept(system, t) + added)
+        return found
+
+    if store.initial_mwh != "cyclic":
+        return from_opening(store.initial_mwh)
+    if not store.loss_per_h:
+        return from_opening(store.energy_mwh - max(from_opening(0.0)))
+    return from_opening(from_opening(0.0)[-1] / (1 - (1 - store.loss_per_h) ** sum(system.hours)))
 
 
 def controls(system, plan):
     if store := system.store:
-        charge, each_way = store.initial_mwh, sqrt(store.efficiency)
-        for t, drawn in enumerate(plan.stored_mw):
-            charge += system.hours[t] * (drawn * each_way if drawn > 0 else drawn / each_way)
+        opening, *later = charges(system, plan)
+        for t, (drawn, charge) in enumerate(zip(plan.stored_mw, later, strict=True)):
             yield "store_p", f"in {t}", abs(drawn) - store.p_max_mw
-            yield "charge", f"in {t}", outside(charge, 0.0, store.energy_mwh)
-        yield "charge", "at the end", abs(charge - store.final_mwh)
+            yield "charge", f"in {t}", outside(charge, store.min_mwh, store.energy_mwh)
+        yield "charge", "at the end", abs(charge - (opening if store.final_mwh is None else store.final_mwh))
     for t in system.periods if system.link else ():
         yield "link", f"in {t}", outside(plan.sent_mw[t], *flows.sent_range(system))
 

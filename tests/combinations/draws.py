@@ -59,7 +59,8 @@ WITH_FLOWS = {features.branch_outages: 2, features.unit_outages: 2, criteria.eve
 WITH_FLOWS |= {criteria.soft_branch: 2.5, criteria.soft_interface: 1.5, criteria.monitor: 1.2}
 WITH_FLOWS |= {criteria.emergency_voltage: 0.8}
 IN_AC = {criteria.soft_voltage: 3}
-FEATURES = [*ANYWHERE, *ON_A_NETWORK, *WITH_FLOWS, *IN_AC]
+FEATURES = [*ANYWHERE, *ON_A_NETWORK, *WITH_FLOWS, *IN_AC, features.hourly_rates]
+WITH_RATES = 0.2  # of the systems, beside their other features, since rates meet every one of them
 
 
 def draw(seed, without=None):
@@ -70,6 +71,7 @@ def draw(seed, without=None):
     weights |= IN_AC if plain.physics == "ac" else {}
     chances = np.array(list(weights.values())) / sum(weights.values())
     chosen = rng.choice(list(weights), pick(rng, 1, 2, 3, 3, 4, 4, 4, 4), replace=False, p=chances)
+    chosen = [*chosen, *[features.hourly_rates] * (rng.random() < WITH_RATES)]
     system = deepcopy(plain)
     for i, feature in enumerate(FEATURES):
         if feature in chosen and feature.__name__ != without:

@@ -103,6 +103,7 @@ def reserve(rng, system, plain):
     for t, hours in enumerate(system.hours):
         room[t] = min(room[t], sum(min(unit.p_max_mw - unit.p_min_mw, unit.ramp_up_mw * hours) for unit in units))
     system.reserve_mw = [max(1.0, float(round(rng.uniform(0.3, 0.95) * mw))) for mw in room]
+    system.reserve_minutes = pick(rng, None, None, 30.0, 45.0)
 
 
 def storage(rng, system, plain):
@@ -111,11 +112,31 @@ def storage(rng, system, plain):
     final = pick(rng, initial, initial, float(np.clip(initial + whole(rng, -20, 20), 0, energy)))
     efficiency = pick(rng, 0.64, 0.81, 0.9, 1.0)
     system.store = Store(pick(rng, *system.buses), whole(rng, 8, 30), energy, initial, final, efficiency)
+    store = system.store
+    store.charge_efficiency, store.loss_per_h = pick(rng, None, 1.0, 0.95), pick(rng, 0.0, 0.0, 0.02, 0.2)
+    store.efficiency = min(efficiency, store.charge_efficiency or 1.0)
+    store.min_mwh, store.gives_reserve = pick(rng, 0.0, min(initial, final, 8.0)), rng.random() < 0.7
+    if rng.random() < 0.4:
+        store.initial_mwh, store.final_mwh = "cyclic", None
+    if store.gives_reserve and system.reserve_mw is None and rng.random() < 0.5:
+        reserve(rng, system, plain)
 
 
 def negative_prices(rng, system, plain):
     for unit in some(rng, system.units, 0.7):
         unit.cost_c1 = -whole(rng, 1, 30)
+
+
+def hourly_rates(rng, system, plain):
+    def by_period(low, high, scale):
+        """A column has at least one number."""
+        given = some(rng, system.periods, 0.7)
+        return [whole(rng, low, high) * scale if t in given else None for t in system.periods]
+
+    for unit in some(rng, system.units):
+        unit.cost_rates = by_period(-15, 50, 1.0)
+    for unit in some(rng, system.units, 0.3):
+        unit.nox_rates = by_period(0, 20, 0.1)
 
 
 def emission_price(rng, system, plain):

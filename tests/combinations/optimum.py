@@ -5,7 +5,7 @@ Each is dispatched by a linear program, and skipped only where a relaxation of i
 
 from collections import namedtuple
 from itertools import combinations, product
-from math import inf, sqrt
+from math import inf
 
 import numpy as np
 from combinations import checks, flows, penalties, rules
@@ -70,19 +70,23 @@ class Dispatch(Program):
     """
 
     def __init__(self, system, on, periods, nudges=None):
-        size = len(system.units) * (3 + len(system.outages)) + 3 + len(system.lines)
+        size = len(system.units) * (3 + len(system.outages)) + 5 + len(system.lines)
         if system.voll is not None or system.soft:
             size += 2 * len(system.buses) + 2 * len(system.lines) + len(system.interfaces) + 1
         super().__init__(len(periods) * size)
         self.nudges, self.excess, self.shed, self.dumped = nudges or {}, {}, {}, {}
         self.system, self.on, self.zero = system, on, 0 * self.one
         self.p, self.cost, self.reserve, self.moves, self.drawn, self.given, self.sent = {}, {}, {}, {}, {}, {}, {}
+        self.curves = {}  # the unit as it is in that period
         self.objective, self.nox = self.zero, [self.zero] * len(system.units)
+        self.stored_reserve = {}
         for t in periods:
+            self.stored_reserve[t] = self.variable(0) if system.store and system.store.gives_reserve else self.zero
             self.add_units(t)
             self.add_buses(t)
             power = system.store.p_max_mw if system.store else 0.0
             self.drawn[t], self.given[t] = self.variable(0, power), self.variable(0, power)
+            self.within(self.given[t] - self.drawn[t] + self.stored_reserve[t], high=power)
             self.sent[t] = self.variable(*flows.sent_range(system)) if system.link else self.zero
             if system.physics == "ac":
                 self.add_transport(t)
@@ -129,12 +133,13 @@ class Dispatch(Program):
             self.p[k, t] = self.variable(rules.lowest(unit, t), rules.highest(unit, t))
             self.cost[k, t] = self.variable()
             self.objective = self.objective + hours * self.cost[k, t]
-            self.nox[k] = self.nox[k] + hours * (unit.nox_c0 * self.one + unit.nox_c1 * self.p[k, t])
+            self.curves[k, t] = now = rules.in_period(unit, t)
+            self.nox[k] = self.nox[k] + hours * (now.nox_c0 * self.one + now.nox_c1 * self.p[k, t])
             if system.reserve_mw and rules.gives_reserve(unit):
-                self.reserve[k, t] = self.variable(0, unit.ramp_up_mw * hours)
+                self.reserve[k, t] = self.variable(0, rules.reserve_ramp(system, unit, t))
                 self.within(self.p[k, t] + self.reserve[k, t], high=rules.highest(unit, t))
         if system.reserve_mw:
-            held = sum(self.reserve[k, t] for k in range(len(system.units)))
+            held = sum(self.reserve[k, t] for k in range(len(system.units))) + self.stored_reserve[t]
             self.limit("reserve", Place(None, t), held, low=system.reserve_mw[t])
 
     def injections(self, t, p, outage=INTACT):
@@ -206,11 +211,15 @@ class Dispatch(Program):
         for scope, most in caps(system).items():
             self.within(self.nox_of(scope), high=most + self.nudges.get(("cap", scope), 0.0))
         if store := system.store:
-            charge, each_way = store.initial_mwh * self.one, sqrt(store.efficiency)
-            for t in system.periods:
-                charge = charge + system.hours[t] * (self.drawn[t] * each_way - self.given[t] / each_way)
-                self.within(charge, 0, store.energy_mwh)
-            self.equations.append(charge - store.final_mwh * self.one)
+            is_cyclic, (charging, discharging) = store.initial_mwh == "cyclic", rules.efficiencies(store)
+            charge = opening = self.variable() if is_cyclic else store.initial_mwh * self.one
+            for t, hours in enumerate(system.hours):
+                charge, raised = rules.kept(system, t) * charge, self.given[t] - self.drawn[t] + self.stored_reserve[t]
+                for slope in (charging, 1 / discharging) if store.gives_reserve else ():
+                    self.within(charge - hours * slope * raised, store.min_mwh)
+                charge = charge + hours * (self.drawn[t] * charging - self.given[t] / discharging)
+                self.within(charge, store.min_mwh, store.energy_mwh)
+            self.equations.append(charge - (opening if is_cyclic else store.final_mwh * self.one))
 
     def nox_of(self, scope):
         units = zip(self.system.units, self.nox, strict=True)
@@ -228,7 +237,7 @@ class Dispatch(Program):
         rows = list(idle)
         for key, (low, high) in ranges.items():
             rows += [low * self.one - self.p[key], self.p[key] - high * self.one]
-            rows += [self.below_cost(key, *line) for line in lines_below(self.system.units[key[0]], low, high)]
+            rows += [self.below_cost(key, *line) for line in lines_below(self.curves[key], low, high)]
         return self.minimise(objective, rows)
 
     def search(self, best, ranges, idle=()):
@@ -240,7 +249,7 @@ class Dispatch(Program):
             if parts is not None:
                 break
             for key, cost in self.cost.items():
-                unit, p = self.system.units[key[0]], self.p[key] @ x
+                unit, p = self.curves[key], self.p[key] @ x
                 if unit.cost_c2 and rules.cost_per_hour(unit, p) > cost @ x + PRECISION / 10:
                     self.rows.append(self.below_cost(key, *tangent(unit, p)))
             if len(self.rows) == rows:
@@ -249,7 +258,7 @@ class Dispatch(Program):
 
     def parts(self, x, ranges, idle):
         for key, (low, high) in ranges.items():
-            unit, p = self.system.units[key[0]], self.p[key] @ x
+            unit, p = self.curves[key], self.p[key] @ x
             gaps = [(a, b) for a, b in unit.zones if a + 1e-6 < p < b - 1e-6]
             if unit.cost_points and rules.cost_per_hour(unit, p) > self.cost[key] @ x + PRECISION / 10:
                 gaps += [(knot, knot) for knot, _ in unit.cost_points if low < knot < high]

@@ -1,7 +1,8 @@
 """What the manual says of one unit. `on` is its state in each period, and period -1 lies before the horizon."""
 
+from dataclasses import replace
 from itertools import groupby, pairwise
-from math import inf
+from math import inf, sqrt
 
 NO_RESERVE = ("wind", "solar", "hydro")
 
@@ -13,6 +14,15 @@ def highest(unit, t):
 def lowest(unit, t):
     """A profile can only raise the minimum."""
     return min(max(unit.p_min_mw, unit.minimum[t] if unit.minimum and t >= 0 else 0.0), highest(unit, t))
+
+
+def in_period(unit, t):
+    """With the profile's rates in place of its curves."""
+    if unit.cost_rates and unit.cost_rates[t] is not None:
+        unit = replace(unit, cost_c0=0.0, cost_c1=unit.cost_rates[t], cost_c2=0.0, cost_points=None)
+    if unit.nox_rates and unit.nox_rates[t] is not None:
+        unit = replace(unit, nox_c0=0.0, nox_c1=unit.nox_rates[t])
+    return unit
 
 
 def cost_per_hour(unit, p):
@@ -124,6 +134,20 @@ def gives_reserve(unit):
     if unit.fuel is None:
         return not (unit.p_min_mw == 0 and unit.available)
     return unit.fuel not in NO_RESERVE
+
+
+def reserve_ramp(system, unit, t):
+    return unit.ramp_up_mw * (system.reserve_minutes / 60 if system.reserve_minutes else system.hours[t])
+
+
+def efficiencies(store):
+    """Of charging and of discharging."""
+    charging = store.charge_efficiency or sqrt(store.efficiency)
+    return charging, store.efficiency / charging
+
+
+def kept(system, t):
+    return (1 - system.store.loss_per_h) ** system.hours[t]
 
 
 def ceiling(system, unit, on, t):

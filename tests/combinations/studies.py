@@ -18,7 +18,7 @@ def units_table(system):
     rows, blank = [], asdict(Unit("", 0, 0))
     for unit in system.units:
         row = {name: value for name, value in asdict(unit).items() if value != blank[name] or name in NEVER_BLANK}
-        for name in ("available", "minimum", "bus", "holds_voltage", "q_mvar"):
+        for name in ("available", "minimum", "cost_rates", "nox_rates", "bus", "holds_voltage", "q_mvar"):
             row.pop(name, None)
         for name, mark in (("cost_points", ":"), ("cost_start", ":"), ("nox_start", ":"), ("zones", "-")):
             if name in row:
@@ -60,6 +60,7 @@ def profile_table(system):
     columns = {"duration_h": system.hours, "demand_mw": system.demand_mw, "reserve_mw": system.reserve_mw}
     for unit in system.units:
         columns |= {f"available_{unit.name}": unit.available, f"minimum_{unit.name}": unit.minimum}
+        columns |= {f"cost_rate_{unit.name}": unit.cost_rates, f"nox_rate_{unit.name}": unit.nox_rates}
     return pd.DataFrame({name: values for name, values in columns.items() if values})
 
 
@@ -80,6 +81,7 @@ def interfaces_table(system):
 
 def needs_a_schedule(system):
     of_units = [(x.available, x.minimum, x.min_energy_mwh, x.max_energy_mwh) for x in system.units]
+    of_units += [(x.cost_rates, x.nox_rates) for x in system.units]
     return system.hours != [1.0] or system.store or any(x is not None for fields in of_units for x in fields)
 
 
@@ -109,6 +111,7 @@ def case_and_options(system):
         "voll": system.voll,
         "soft": system.soft,
         "reserve": not needs_a_schedule(system) and system.reserve_mw and system.reserve_mw[0],
+        "reserve_minutes": system.reserve_minutes,
     }
     options = {name: value for name, value in options.items() if value}
     inputs = {"units": units_table(system)} if system.lines else {}

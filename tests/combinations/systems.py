@@ -47,6 +47,8 @@ class Unit:
     stop_mw: float | None = None
     available: list | None = None  # by period
     minimum: list | None = None
+    cost_rates: list | None = None  # by period, with None where its own curve holds
+    nox_rates: list | None = None
     bus: int = 0
     holds_voltage: bool = True
     q_mvar: float = 90.0  # either way, if it holds a voltage
@@ -66,9 +68,13 @@ class Store:
     bus: int
     p_max_mw: float
     energy_mwh: float
-    initial_mwh: float
-    final_mwh: float
+    initial_mwh: float | str  # or "cyclic", with no final charge
+    final_mwh: float | None
     efficiency: float
+    charge_efficiency: float | None = None
+    loss_per_h: float = 0.0
+    min_mwh: float = 0.0
+    gives_reserve: bool = False
 
 
 @dataclass
@@ -112,6 +118,7 @@ class System:
     features: tuple = ()
     commit: bool = False
     reserve_mw: list | None = None
+    reserve_minutes: float | None = None
     nox_cap: float | None = None
     nox_price: float = 0.0
     store: Store | None = None

@@ -1,4 +1,4 @@
-"""Random systems with up to four features at once, before a judge that knows only the manual.
+"""Random systems with up to four features at once, and some with rates too, before a judge that knows only the manual.
 
 CEED_RANDOM_CASES=1000 runs that many seeds. With `-n 0` it prints a tally, which parallel workers cannot show.
 """

@@ -62,6 +62,8 @@ IGNORED = [
     ("storage", {"store": replace(SYSTEM.store, energy_mwh=2.0)}, "'charge'"),
     ("storage", {"store": replace(SYSTEM.store, p_max_mw=4.0)}, "'store_p'"),
     ("negative_prices", unit(1, cost_c1=-20.0), "wrong totals"),
+    ("hourly_rates", unit(1, cost_rates=[None, 20.0, None]), "wrong totals"),
+    ("hourly_rates", {"nox_cap": 280.0, **unit(1, nox_rates=[None, 2.0, None])}, "'cap'"),
     ("emission_price", {"nox_price": 0.1}, "wrong totals"),
     ("cap", {"nox_cap": 240.0}, "'cap'"),
     ("cap", {"nox_cap": 280.0, **unit(1, nox_start=[(0.0, 40.0)])}, "'cap'"),
