@@ -137,6 +137,12 @@ EXAMPLES = {
         {"p_max_mw": 120, "ramp_up_mw": [200, 20]},
     ),
     "cap": Example("caps", lambda r: 0.9 * coal_mw(r)[0] + 0.4 * gas_mw(r)[0] - 80, {"caps": {"co2": 80}}),
+    "cap on rates": Example(
+        "caps",
+        lambda r: np.dot([1.2, 0.2, 0.8], coal_mw(r)) + 0.4 * gas_mw(r).sum() - 160,
+        {"profile": pd.DataFrame({"demand_mw": DAY, "co2_rate_coal": [1.2, 0.2, 0.8]}), "caps": {"co2": 160}},
+        word="schedule",
+    ),
     "line": Example("limits on flows", line_excess, edit=rate_the_line),
     "switch": Example("limits on flows", line_excess, edit=lambda net: pp.create_switch(net, 3, 3, "l", in_ka=0.3)),
     "angle": Example("limits on flows", angle_excess, edit=limit_the_angle),
