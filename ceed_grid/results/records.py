@@ -138,6 +138,12 @@ class Totals(Outcome):
         """Whether its study had --voll or --soft."""
         return "penalty" in self.violations or bool(self.penalty)
 
+    @property
+    def _commitment_gap(self) -> tuple[str, float] | None:
+        """The first that is known of the whole problem's gap, the linear model's and the worst window's, by name."""
+        known = ((name, (self.commitment or {}).get(name)) for name in ("gap", "linear_gap", "window_gap"))
+        return next(((name, gap) for name, gap in known if gap is not None), None)
+
     def total(self, quantity: str) -> float:
         value = self.cost if quantity == "cost" else self.emissions[quantity]
         return math.nan if value is None else value

@@ -66,9 +66,13 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
     if commitment := outcome.commitment:
         facts.append(("Starts", f"{commitment['starts']}; starts and stops cost {figure(commitment['start_cost'])}"))
         if (linear := commitment.get("linear_objective")) and outcome.objective:
-            solved = "" if commitment["linear_gap"] is None else f", solved to a gap of {commitment['linear_gap']:.2%}"
+            solved = "" if (gap := commitment.get("linear_gap")) is None else f", solved to a gap of {gap:.2%}"
             differs = f"AC differs by {outcome.objective / linear - 1:+.2%}. This is no bound on AC"
             facts.append(("Linear model", f"{figure(linear)}{solved}; {differs}"))
+    if isinstance(outcome, Schedule) and len(outcome.windows):
+        gap = (outcome.commitment or {}).get("window_gap")
+        worst = "" if gap is None else f"; the worst has a gap of {gap:.2%}, which is no bound on the whole run"
+        facts.append(("Windows", f"{len(outcome.windows)}{worst}"))
     for name in (COST, *outcome.emissions):
         label = "Cost" if name == COST else name
         facts.append((label, f"{figure(outcome.total(name))} {measure(name, inputs, hourly=hourly)}".strip()))

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import pandas as pd
@@ -15,6 +15,8 @@ from ceed_grid.results.report.tables import chosen, gave_way, hard_violations, i
 
 Tone = Literal["good", "bad", "open", "plain"]
 _SHOWN_POLLUTANTS = 3
+_POOR_GAP = 0.01
+_GAPS = {"gap": "", "linear_gap": " in its linear model", "window_gap": " in its worst window"}
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,20 @@ def verdict(outcome: Outcome) -> Answer:
         detail = "Verified by a full AC power flow in pandapower."
     else:
         detail = "Not verified: the case has no network to replay on."
-    return _verdict(f"{_on_limits(outcome)} {_on_outages(outcome)}".strip(), detail, holds, outcome.unchecked)
+    gap = _on_the_gap(outcome)
+    short = " ".join(filter(None, [_on_limits(outcome), _on_outages(outcome), gap]))
+    found = _verdict(short, detail, holds, outcome.unchecked)
+    return replace(found, tone="open") if gap and holds else found
+
+
+def _on_the_gap(outcome: Outcome) -> str:
+    """Of a front: its worst point's."""
+    gaps = filter(None, (point._commitment_gap for point in _points(outcome)))
+    name, gap = max(gaps, key=lambda found: found[1], default=("", 0.0))
+    if gap <= _POOR_GAP:
+        return ""
+    size = f"{'up to ' * (len(_points(outcome)) > 1)}{rounded(round(100 * gap, 2))} %"
+    return f"The commitment has a gap of {size}{_GAPS[name]}, so a better one may exist."
 
 
 def _on_limits(outcome: Outcome) -> str:

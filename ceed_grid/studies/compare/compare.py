@@ -160,10 +160,10 @@ def _on_gaps(points: list[Point], *, are_alike: bool) -> list[str]:
 
 
 def _gap(point: Point) -> float | None:
-    """A commitment on the AC network has no bound, only the gap of the linear model that chose its units."""
+    """A commitment on the AC network or in windows has no bound, only its linear model's gap or its worst window's."""
     if point.objective is None:
         return None
     if point.lower_bound is not None:
         return max(point.objective - point.lower_bound, 0.0)
-    share = (point.commitment or {}).get("linear_gap")
-    return None if share is None else float(share * abs(point.objective))
+    found = point._commitment_gap
+    return None if found is None else float(found[1] * abs(point.objective))

@@ -1,5 +1,7 @@
 """The first line tells the truth."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 from samples import rate_line, ring, units
@@ -38,6 +40,19 @@ def test_a_dc_study_gives_the_counts_of_both_models():
 def test_the_headline_says_that_something_is_unchecked():
     result = cg.solve(ring(), outages="0-1", monitor="branch")
     assert headline.verdict(result).short == "The limits that were checked hold. 1 item is unchecked."
+
+
+def test_the_headline_says_that_a_commitments_gap_is_poor():
+    day = cg.schedule(units(), [120, 200], commit=True)
+
+    def said(**gaps):
+        found = headline.verdict(replace(day, commitment=day.commitment | gaps))
+        return found.short.removeprefix("Every limit holds.").removesuffix(", so a better one may exist."), found.tone
+
+    assert said() == said(gap=0.01) == said(gap=0.0, window_gap=0.5) == said(gap=None) == ("", "good")
+    assert said(gap=0.032, linear_gap=0.5) == (" The commitment has a gap of 3.2 %", "open")
+    assert said(gap=None, linear_gap=0.02, window_gap=0.5)[0].endswith("2 % in its linear model")
+    assert said(gap=None, window_gap=0.0125)[0].endswith("1.25 % in its worst window")
 
 
 def test_fronts_and_sweeps_count_the_relaxed():
