@@ -35,9 +35,10 @@ def check_capacity(
     if times := problem.rule(RunTimes):
         imposed, waits = times.imposed(horizon)
         runs |= imposed
+    least_mw, most_mw = (limit_mw * ~waits for limit_mw in horizon.range_mw(~runs))
     counted, names = ~fleet.is_linked, np.array(fleet.names)
     for period, label in enumerate(labels):
-        least, most = horizon.p_min_mw[period] * runs[period], horizon.p_max_mw[period] * ~waits[period]
+        least, most = least_mw[period], most_mw[period]
         lost_mw = _link_losses(problem, period)
         (lowest_mw, highest_mw), (can_lose_more, can_lose_less) = _losses(problem, period, least, most)
         needed_mw, other_mw = horizon.demand_mw[period], demand_mw[period] - horizon.demand_mw[period]

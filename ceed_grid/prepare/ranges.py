@@ -25,24 +25,31 @@ def running(fleet: Fleet, profile: Profile) -> Array:
 
 
 def committed_units(fleet: Fleet) -> Array:
-    """The others always run: those that lose nothing by it, can take power, or are fixed by the network."""
+    """The others always run: those that lose nothing by it, take any power, or are fixed by the network."""
     has_standing = np.any([curves(np.zeros(len(fleet))) != 0 for curves in fleet.curves.values()], axis=0)
     is_fixed = (fleet.p_min_mw == fleet.p_max_mw) & (fleet.stated_mw != fleet.p_max_mw).any(axis=0)
-    can_stop = fleet.is_unit & fleet.in_service & (fleet.p_min_mw >= 0) & ~is_fixed & ~fleet.is_open[0]
+    can_stop = fleet.is_unit & fleet.in_service & ~is_fixed & ~fleet.is_open[0]
     has_limits = ~np.isnan(fleet.cycling.start_mw) | ~np.isnan(fleet.cycling.stop_mw)
-    return can_stop & ((fleet.p_min_mw > 0) | has_standing | fleet.cycling.binds | has_limits)
+    for name in ("start_mw", "stop_mw"):
+        if (is_negative := can_stop & (getattr(fleet.cycling, name) < 0)).any():
+            raise InputError(
+                f"{fleet.names[is_negative.argmax()]}: {name} limits what it gives, and cannot be negative"
+            )
+    zero_mw = np.zeros(len(fleet))
+    cannot_idle = (fleet.p_min_mw > 0) | (fleet.p_max_mw < 0) | (fleet.leave_zones(zero_mw) != zero_mw)
+    return can_stop & (cannot_idle | has_standing | fleet.cycling.binds | has_limits)
 
 
 def opening_state(fleet: Fleet, *, commits: bool) -> tuple[Array, Array]:
     """Each unit's output before the first period, and its hours on or off. Either one says something of the other."""
     before_mw, before_h = fleet.p_prev_mw, fleet.cycling.initial_h
     if commits:
-        if (clash := (before_h < 0) & (before_mw > 0)).any():
+        if (clash := (before_h < 0) & (np.abs(before_mw) > 0)).any():
             raise InputError(
                 f"{fleet.names[clash.argmax()]}: initial_h says that it is off, but p_prev_mw that it runs"
             )
         before_mw = np.where(before_h < 0, 0.0, before_mw)
-    implied_h = np.select([before_mw > 0, before_mw == 0], [np.inf, -np.inf], np.nan)
+    implied_h = np.select([np.abs(before_mw) > 0, before_mw == 0], [np.inf, -np.inf], np.nan)
     return before_mw, np.where(np.isnan(before_h), implied_h, before_h)
 
 

@@ -114,6 +114,11 @@ class Horizon:
             self, p_min_mw=p_min_mw, p_max_mw=p_max_mw, low_mw=p_min_mw, high_mw=p_max_mw, is_on=is_on, is_open=False
         )
 
+    def range_mw(self, may_be_off: Array) -> tuple[Array, Array]:
+        """The least and the most output, widened to zero for these units. A pump gives most when it is off."""
+        least_mw = np.where(may_be_off, np.minimum(self.p_min_mw, 0.0), self.p_min_mw)
+        return least_mw, np.where(may_be_off, np.maximum(self.p_max_mw, 0.0), self.p_max_mw)
+
     def holding(self, units: Array, p_mw: Array) -> "Horizon":
         """With these units held at these outputs."""
         limits = ("p_min_mw", "p_max_mw", "low_mw", "high_mw")

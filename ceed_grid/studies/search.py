@@ -59,9 +59,9 @@ def _settle_doubt(study: Study, run: Run) -> None:
     period = study.doubt.period
     alone = replace(study.problem, physics=Ac(study.networks)).smoothed().with_caps({}).window(period, period + 1)
     if alone.horizon.is_open:  # only the units that have no choice keep their minimum
-        low_mw = alone.horizon.low_mw * study.doubt.runs
+        low_mw, high_mw = alone.horizon.range_mw(~study.doubt.runs)
         alone = replace(
-            alone.with_horizon(low_mw=low_mw, p_min_mw=low_mw, is_open=False),
+            alone.with_horizon(low_mw=low_mw, p_min_mw=low_mw, high_mw=high_mw, p_max_mw=high_mw, is_open=False),
             rules=alone.without(Ramps, RunTimes).rules,
         )
     if not methods.auto().solve(alone, run).feasible and not run.should_stop():

@@ -32,9 +32,8 @@ class Energy(Rule):
             if least_mwh > most_mwh:
                 raise InputError(f"{name}: min_energy_mwh {least_mwh:g} is above max_energy_mwh {most_mwh:g}")
         if inputs.profile is None:
-            can_bind = (rule.least_mwh > horizon.p_min_mw[0] * ~horizon.committing) | (
-                rule.most_mwh < horizon.p_max_mw[0]
-            )
+            least_mw, most_mw = horizon.range_mw(horizon.committing)
+            can_bind = (rule.least_mwh > least_mw[0]) | (rule.most_mwh < most_mw[0])
             if can_bind.any():
                 inputs.unchecked.append(f"the energy limits of {listing(names[can_bind])}, which need a schedule")
             return None
@@ -45,7 +44,7 @@ class Energy(Rule):
     def _check_ranges(self, inputs: Inputs) -> None:
         fleet, horizon = inputs.fleet, inputs.horizon
         may_stop = horizon.committing & ~fleet.cycling.must_run
-        lowest_mwh, highest_mwh = horizon.hours @ (horizon.p_min_mw * ~may_stop), horizon.hours @ horizon.p_max_mw
+        lowest_mwh, highest_mwh = (horizon.hours @ limit_mw for limit_mw in horizon.range_mw(may_stop))
         span = f"in {horizon.hours.sum():g} h"
         for unit, name in enumerate(fleet.names):
             if self.least_mwh[unit] > highest_mwh[unit] + ENERGY_TOLERANCE_MWH:

@@ -30,6 +30,8 @@ class Ramps(Rule):
     fall_mw: Array
     start_mw: Array  # the most that a unit gives, if it starts in this period
     stop_mw: Array  # the most that it gave before, if it stops in this period
+    start_intake_mw: Array  # the same two for the power that a pump takes
+    stop_intake_mw: Array
 
     @classmethod
     def of(cls, inputs: Inputs) -> Self | None:
@@ -61,13 +63,15 @@ class Ramps(Rule):
         if len(least_mw) == 1 and horizon.commits is None and np.isnan(before_mw).all():
             return None
         is_limited = np.isfinite([rise_mw, fall_mw, start_mw, stop_mw]).any()
-        return cls(rise_mw, fall_mw, start_mw, stop_mw) if is_limited else None
+        intakes_mw = np.maximum(fall_mw, -most_mw), np.maximum(rise_mw, -np.vstack([fleet.p_max_mw, most_mw[:-1]]))
+        return cls(rise_mw, fall_mw, start_mw, stop_mw, *intakes_mw) if is_limited else None
 
     def limits_mw(self, horizon: Horizon) -> tuple[Array, Array]:
         """How far each unit may fall and rise into each period, given which units run."""
-        down_mw = np.where(horizon.stops, self.stop_mw, self.fall_mw)
+        down_mw = np.where(horizon.stops, self.stop_mw, np.where(horizon.starts, self.start_intake_mw, self.fall_mw))
         down_mw[0, ~horizon.is_on[0] & ~horizon.stops[0]] = np.inf  # whatever it gave before, it is off now
-        return down_mw, np.where(horizon.starts, self.start_mw, self.rise_mw)
+        up_mw = np.where(horizon.starts, self.start_mw, np.where(horizon.stops, self.stop_intake_mw, self.rise_mw))
+        return down_mw, up_mw
 
     def reach_mw(self, state: State) -> Array:
         """The most that each unit could have given in each period, from its output before and ahead of a stop."""
@@ -118,27 +122,32 @@ class Ramps(Rule):
         least_mw, most_mw = horizon.p_min_mw, horizon.p_max_mw.max(axis=0)
         span_mw = most_mw - np.where(horizon.is_on | ~horizon.committing, least_mw, np.inf).min(axis=0)
         commits = np.broadcast_to(horizon.committing, p[1:].shape)
+        lowest_mw = least_mw.min(axis=0)
+        before_stop_mw = np.maximum(least_mw[:-1], -self.stop_intake_mw[1:])  # the least output next to a switch
+        at_start_mw = np.maximum(least_mw[1:], -self.start_intake_mw[1:])
 
         def add(limit_mw: Array, moved: list[Term], runs: Array, event: Term, opposite: Term) -> None:
-            at = limit_mw < span_mw
+            at = (limit_mw < span_mw) | (commits & (lowest_mw < 0) & (opposite[1] > lowest_mw) & np.isfinite(limit_mw))
             rows = program.rows("ramp", -np.inf, limit_mw[at] * ~commits[at], *((c[at], sign) for c, sign in moved))
             program.put(rows, runs[at], -limit_mw[at] * commits[at])
             program.put(rows, event[0][at], (limit_mw - np.minimum(event[1], most_mw))[at] * commits[at])
             program.put(rows, opposite[0][at], np.asarray(opposite[1])[at] * commits[at])
 
         rising: list[Term] = [(p[1:], 1.0), (x.reserve[1:], 1.0), (p[:-1], -1.0)]
-        add(self.rise_mw[1:], rising, on[1:], (starts[1:], self.start_mw[1:]), (stops[1:], least_mw[:-1]))
+        add(self.rise_mw[1:], rising, on[1:], (starts[1:], self.start_mw[1:]), (stops[1:], before_stop_mw))
         falling: list[Term] = [(p[:-1], 1.0), (p[1:], -1.0)]
-        add(self.fall_mw[1:], falling, on[:-1], (stops[1:], self.stop_mw[1:]), (starts[1:], least_mw[1:]))
+        add(self.fall_mw[1:], falling, on[:-1], (stops[1:], self.stop_mw[1:]), (starts[1:], at_start_mw))
 
     def _into_the_first(self, program: Program, x: Dispatch, switching: Switching) -> None:
         before_mw, (down_mw, up_mw) = x.horizon.before_mw, self.limits_mw(x.horizon)
         least_mw, most_mw = before_mw - down_mw[0], before_mw + up_mw[0]
         at = np.isfinite(most_mw)
-        program.rows("ramp", -np.inf, most_mw[at], (x.p[0, at], 1.0), (x.reserve[0, at], 1.0))
+        if_on = switching.on[0, at], -np.minimum(most_mw[at], 0.0)  # a limit below zero must not forbid a stop
+        program.rows("ramp", -np.inf, np.maximum(most_mw[at], 0.0), (x.p[0, at], 1.0), (x.reserve[0, at], 1.0), if_on)
         at = np.isfinite(least_mw)
         program.rows("ramp", 0.0, np.inf, (x.p[0, at], 1.0), (switching.on[0, at], -least_mw[at]))
-        program.rows("ramp", 0.0, 0.0, (switching.stops[0, before_mw > self.stop_mw[0] + 1e-6], 1.0))
+        is_too_far = (before_mw > self.stop_mw[0] + 1e-6) | (-before_mw > self.stop_intake_mw[0] + 1e-6)
+        program.rows("ramp", 0.0, 0.0, (switching.stops[0, is_too_far], 1.0))
 
     def _near_starts_and_stops(self, program: Program, x: Dispatch, switching: Switching, unit: int) -> None:
         """p + reserve <= most x on, less what a start or a stop near in time rules out."""

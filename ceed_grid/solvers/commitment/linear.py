@@ -46,8 +46,9 @@ class OnLinearPhysics:
     def give_up_hopeless(self, problem: Problem) -> None:
         """Drop the outages that fail even if every unit may give anything from zero, and find the limits that press."""
         if self.security is not None:
-            floor_mw = problem.horizon.p_min_mw * ~problem.horizon.committing
-            free = problem.smoothed().with_horizon(p_min_mw=floor_mw, low_mw=floor_mw, commits=None, is_open=False)
+            low_mw, high_mw = problem.horizon.range_mw(problem.horizon.committing)
+            ranges = {"p_min_mw": low_mw, "low_mw": low_mw, "p_max_mw": high_mw, "high_mw": high_mw}
+            free = problem.smoothed().with_horizon(**ranges, commits=None, is_open=False)
             self.security.choose(free.only_flows(Links))
 
     def solve(self, problem: Problem, sources: VoltageSources) -> Solution:

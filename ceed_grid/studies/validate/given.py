@@ -139,7 +139,7 @@ def _running(study: Study, p_mw: Array, stated: Array, was_committed: bool | Non
     A result of ours says whether it `was_committed`. Anyone else's schedule is held to the units' rules.
     """
     fleet, horizon, is_schedule = study.problem.fleet, study.problem.horizon, study.profile is not None
-    is_idle = (np.abs(p_mw) <= limits.POWER_TOLERANCE_MW) & (horizon.p_min_mw > 0)
+    is_idle = (np.abs(p_mw) <= limits.POWER_TOLERANCE_MW) & ((horizon.p_min_mw > 0) | (horizon.p_max_mw < 0))
     is_off = np.where(np.isnan(stated), is_idle & (is_schedule or study.options["commit"]), stated == 0)
     is_on = horizon.is_on & ~(is_off & fleet.is_unit)
     if was_committed is None:
