@@ -104,10 +104,10 @@ def days(schedule: Schedule) -> Array:
 
 
 def daily_means(schedule: Schedule, values: Array) -> pd.DataFrame:
-    """From values shaped (anything, periods), a column for each day."""
+    """From values shaped (anything, periods), a column for each day: the mean of those that are known."""
     hours, day = _of_periods(schedule, "hours"), days(schedule)
-    sums = pd.DataFrame((values * hours).T).groupby(day, sort=False).sum()
-    return sums.T / pd.Series(hours).groupby(day, sort=False).sum()
+    sums, known_h = (pd.DataFrame((x * hours).T).groupby(day, sort=False).sum() for x in (values, ~np.isnan(values)))
+    return (sums / known_h).T
 
 
 def _summed(schedule: Schedule, key: str, groups: Array) -> pd.DataFrame:

@@ -162,6 +162,7 @@ def test_a_damaged_file_is_refused(long, tmp_path, all_is_large, damage):
         cg.load_result(path)
 
 
+@pytest.mark.slow
 def test_a_packed_schedule_is_validated_and_compared(long, tmp_path, all_is_large):
     long.save(tmp_path)
     profile = pd.concat([PROFILE] * 30, ignore_index=True)
@@ -202,8 +203,15 @@ def test_the_report_leads_with_the_totals(long, monkeypatch):
     places = [html.index(f"<h2>{title}") for title in titles]
     assert places == sorted(places)
     assert NAMES[1] not in html and escape(NAMES[1]) in html
-    assert "Each bar is a day&#39;s mean." in html
+    assert "Each value is a day&#39;s mean." in html
     assert plots.png(long).startswith(b"\x89PNG")
+
+
+def test_a_loaded_schedule_that_breaks_nothing_has_a_report(congested):
+    loaded = cg.Schedule.from_dict(repeated(replace(congested, periods=congested.periods[:1]), 101, None).to_dict())
+    html = page.page(loaded)
+    assert html.index("<h2>By day") < html.index("<h2>By unit") < html.index("<figure")
+    assert 'class="failure"' not in html
 
 
 def test_the_terminal_shows_no_row_a_period(congested, long, capsys):

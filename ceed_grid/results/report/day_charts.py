@@ -27,7 +27,7 @@ _FUEL_COLOURS = {
 }
 _MOST_LAYERS = 12
 _MOST_CELLS = 200_000  # in the chart of which units run
-MOST_BARS = 744  # a month of hours. A longer schedule is stacked by its days
+MOST_BARS = 744  # a month of hours. A longer schedule is drawn by its days
 
 
 def fuel_colour(fuel: str, position: int) -> str:
@@ -84,15 +84,19 @@ def _by_period_of(schedule: Schedule, table: str, columns: list[str]) -> pd.Data
     return stack.whole(columns).reindex(columns=columns).set_axis(stack.each_row(range(len(schedule.periods))))
 
 
-def as_stacked(schedule: Schedule, values_mw: Array) -> pd.DataFrame:
-    """From MW shaped (anything, periods): a named column for each period, or for each day if there are too many."""
+def as_drawn(schedule: Schedule, values: Array) -> pd.DataFrame:
+    """From values shaped (anything, periods): a named column for each period, or if they are too many for each day."""
     if len(schedule.periods) > MOST_BARS:
-        return totals.daily_means(schedule, values_mw).rename_axis(columns="day")
-    return pd.DataFrame(values_mw, columns=pd.Index([period.period for period in schedule.periods], name="period"))
+        return totals.daily_means(schedule, values).rename_axis(columns="day")
+    return pd.DataFrame(values, columns=pd.Index([period.period for period in schedule.periods], name="period"))
 
 
-def _by_period(schedule: Schedule, y_title: str) -> dict[str, Any]:
-    return axes("period", y_title, **named_ticks((period.period for period in schedule.periods), 8))
+def _along(drawn: pd.DataFrame, y_title: str) -> dict[str, Any]:
+    return axes(str(drawn.columns.name), y_title, **named_ticks(drawn.columns, 8))
+
+
+def _on_means(drawn: pd.DataFrame) -> str:
+    return "Each value is a day's mean." * (drawn.columns.name == "day")
 
 
 def _step(name: str, values: Any, colour: str) -> Trace:
@@ -101,10 +105,11 @@ def _step(name: str, values: Any, colour: str) -> Trace:
 
 
 def _lines(schedule: Schedule, name: str, title: str, y_title: str, lines: dict[str, Any]) -> Chart:
-    data = [_step(key, values, PALETTE[k % len(PALETTE)]) for k, (key, values) in enumerate(lines.items())]
-    layout: dict[str, Any] = _by_period(schedule, y_title) | {"hovermode": "x"}
+    drawn = as_drawn(schedule, np.array(list(lines.values()), dtype=float).reshape(len(lines), len(schedule.periods)))
+    data = [_step(key, drawn.iloc[k], PALETTE[k % len(PALETTE)]) for k, key in enumerate(lines)]
+    layout: dict[str, Any] = _along(drawn, y_title) | {"hovermode": "x"}
     layout["yaxis"]["rangemode"] = "tozero"
-    return Chart(name, title, data[:_MOST_LAYERS], layout)
+    return Chart(name, title, data[:_MOST_LAYERS], layout, _on_means(drawn))
 
 
 def _layers(schedule: Schedule) -> pd.DataFrame:
@@ -127,7 +132,7 @@ def _layers(schedule: Schedule) -> pd.DataFrame:
 def _stack(schedule: Schedule) -> Chart:
     bar, units = {"type": "bar", "yhoverformat": ",.1f"}, schedule.periods[0].units
     layers, curtailed_mw = _layers(schedule), np.nansum(totals.ledger(schedule).curtailed_mw, axis=1)
-    shown = as_stacked(schedule, np.vstack([layers, curtailed_mw, [period.demand_mw for period in schedule.periods]]))
+    shown = as_drawn(schedule, np.vstack([layers, curtailed_mw, [period.demand_mw for period in schedule.periods]]))
     *outputs_mw, curtailed_mw, demand_mw = shown.to_numpy()
     data = [
         bar
@@ -138,10 +143,10 @@ def _stack(schedule: Schedule) -> Chart:
         hatched = {"color": "white", "pattern": {"shape": "/", "fgcolor": "#3fb39a", "size": 5}}
         data.append(bar | {"name": "curtailed", "y": numbers(curtailed_mw), "marker": hatched})
     data.append(_step("demand", demand_mw, INK) | {"yhoverformat": ",.1f"})
-    layout = axes(str(shown.columns.name), "MW", **named_ticks(shown.columns, 8))
+    layout = _along(shown, "MW")
     layout |= {"barmode": "relative", "bargap": 0 if schedule.is_long else 0.04, "hovermode": "x unified"}
-    caption = "Each bar is a day's mean. " * (shown.columns.name == "day")
-    caption += "Storage below zero is charging." * any(trace["name"] == "storage" for trace in data)
+    charging = "Storage below zero is charging." * any(trace["name"] == "storage" for trace in data)
+    caption = f"{_on_means(shown)} {charging}".strip()
     return Chart("stack", f"Output by {'fuel' if 'fuel' in units else 'unit'}", data, layout, caption, is_wide=True)
 
 
@@ -163,7 +168,8 @@ def _running(schedule: Schedule, is_on: Array) -> Chart:
     ]
     cells = {"type": "heatmap", "z": (is_on[shown] * 1).tolist(), "text": text, "hoverinfo": "text", "showscale": False}
     cells |= {"zmin": 0, "zmax": 1, "colorscale": [[0, GREY], [1, BLUE]], "xgap": int(len(labels) < 100), "ygap": 1}
-    layout: dict[str, Any] = _by_period(schedule, "") | {"height": int(np.clip(110 + 15 * len(shown), 260, 1000))}
+    layout = _along(as_drawn(schedule, is_on), "")
+    layout["height"] = int(np.clip(110 + 15 * len(shown), 260, 1000))
     layout["yaxis"] |= named_ticks(names, 60) | {"autorange": "reversed", "tickfont": {"size": 10}}
     caption = "Blue runs, and grey is off." + f" {len(shown)} of the {len(units)} units are shown." * (
         len(shown) < len(units)

@@ -32,6 +32,8 @@ def worst(checked: Schedule, broken: pd.DataFrame) -> Facts:
 
 def by_limit(broken: pd.DataFrame) -> pd.DataFrame:
     """Each limit with the number of periods that break it, and its worst excess."""
+    if broken.empty:  # then one that was loaded from JSON has no `period`
+        return broken
     counts = broken.drop_duplicates([*_KEYS, "period"]).groupby(_KEYS).size().rename("periods")
     table = broken.sort_values("excess", ascending=False, kind="stable").drop_duplicates(_KEYS).join(counts, on=_KEYS)
     table = table.rename(columns={"excess": "worst_excess", "period": "worst_in"})

@@ -148,7 +148,7 @@ def _dispatch(figure: Figure, result: Result) -> None:
 
 def _stack(figure: Figure, schedule: Schedule) -> None:
     demand_mw = [period.demand_mw for period in schedule.periods]
-    drawn = day_charts.as_stacked(schedule, np.vstack([totals.ledger(schedule).p_mw.T, demand_mw]))
+    drawn = day_charts.as_drawn(schedule, np.vstack([totals.ledger(schedule).p_mw.T, demand_mw]))
     p_mw = drawn.to_numpy()[:-1]
     names = [_plain(name) for name in schedule.periods[0].units["name"]]
     order = np.argsort(-np.abs(p_mw).sum(axis=1), kind="stable")

@@ -145,13 +145,19 @@ def sections(outcome: Outcome) -> list[Section]:
 
 def _totals(long: Schedule) -> list[Section]:
     """It leads with its days if they are few, and otherwise with its months."""
-    months, days = summed.by_month(long), summed.by_day(long)
+
+    def shown(table: pd.DataFrame) -> pd.DataFrame:
+        """Without the solvers' crumbs, and with the lesser pollutants last."""
+        table = table.round({name: 3 for name in table if name.endswith("_mwh")})
+        return table[sorted(table, key=lambda name: name in list(long.emissions)[1:])]
+
+    months, days = shown(summed.by_month(long)), shown(summed.by_day(long))
     leads_by_day = len(days) <= _DAYS_IN_FULL or months.empty
     return [
         Section("By month", months, 24 * (len(months) > 1), leads=len(months) > 1),
         Section("By day", days, _DAYS_IN_FULL * leads_by_day * (len(months) <= 1), leads=leads_by_day),
-        Section("By fuel", summed.by_fuel(long), 25, leads=True),
-        Section("By unit", summed.by_unit(long), 10 * long.by_fuel.empty, leads=long.by_fuel.empty),
+        Section("By fuel", shown(summed.by_fuel(long)), 25, leads=True),
+        Section("By unit", shown(summed.by_unit(long)), 10 * long.by_fuel.empty, leads=long.by_fuel.empty),
     ]
 
 

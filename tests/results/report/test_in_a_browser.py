@@ -128,6 +128,16 @@ def test_a_committed_day(opened):
 
 
 @pytest.mark.slow
+def test_a_long_schedule_leads_with_its_totals(opened):
+    times = pd.date_range("2020-01-29", periods=120, freq="h")
+    profile = pd.DataFrame({"timestamp": times, "demand_mw": [120, 200, 160] * 40})
+    page = opened(cg.schedule(units(name=NAMES, fuel=NAMES), profile))
+    assert column(page.locator("main section").first, 1) == ["2020-01", "2020-02"]
+    assert page.evaluate("document.querySelector('#duration .plot').data[0].y")[40:42] == [200, 160]
+    assert page.title() != "run"
+
+
+@pytest.mark.slow
 def test_a_sweep(opened, tmp_path):
     scenarios = pd.DataFrame({"scenario": NAMES, "demand": [150, 200, 9000]})
     table = cg.sweep(units(), scenarios, out=tmp_path, jobs=1)
