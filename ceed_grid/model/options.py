@@ -222,6 +222,9 @@ class SearchOptions(TypedDict, total=False):
     gap: Annotated[
         float, Option(Number(0, 1), "X", "Relative gap under which a bounded result is optimal. Default: 1e-6.", 1e-6)
     ]
+    effort: Annotated[
+        float, Option(Number(1e-3), "X", "Factor on the work that the search for a commitment may do. Default: 1.", 1.0)
+    ]
     population: Annotated[int | None, Option(Count(2, 100_000), "N", "Candidates in each generation.")]
     generations: Annotated[int | None, Option(Count(1, 10**8), "N", "Generations or iterations.")]
     polish: Annotated[bool, Option(Switch(), " ", "Refine a published method's answer with Ipopt.", False)]

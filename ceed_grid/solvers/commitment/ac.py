@@ -1,7 +1,6 @@
 """Commitment on the AC network: commit on a linear model, dispatch on the true one, and feed back what that finds."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,16 +11,17 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
 from ceed_grid.solvers.commitment.linear_network import LinearisedAc, LinearNetwork
 from ceed_grid.solvers.commitment.pieces import Pieces
-from ceed_grid.solvers.commitment.plan import ROUGH_GAP, STAGE, Compile, NoPlan, Plan, choose, costlier_periods
-from ceed_grid.solvers.commitment.program import CommitmentProgram, commitment_program, typical_price
+from ceed_grid.solvers.commitment.plan import ROUGH_GAP, STAGE, Chooser, Compile, NoPlan, Plan, costlier_periods
+from ceed_grid.solvers.commitment.program import commitment_program, typical_price
 from ceed_grid.solvers.commitment.sources import VoltageSources
+from ceed_grid.solvers.commitment.work import FULL, Work
 from ceed_grid.solvers.milp import segments
 from ceed_grid.solvers.nlp import ipopt, slsqp
 from ceed_grid.solvers.run import Run
 
-_PATIENCE_SECONDS, _GAP, _SECONDS = 8.0, 0.01, 50.0  # of each round; the linear model is no more exact
+_WORK_OF_A_ROUND = 0.4  # of a whole search's, since the linear model is not exact
 _ROUNDS = 12
-_WHOLE = 1e-6
+_RELAXATIONS = 6  # in a round
 _PATIENCE = 3  # rounds that pay a penalty and bring no better schedule
 
 
@@ -35,9 +35,10 @@ class InAc:
         run, pieces, aimed = self.run, Pieces(problem), replace(problem, rules=(*problem.rules, sources))
         tried: list[Solution] = []
         history: History = []
+        plan = None
         for count in range(1, _ROUNDS + 1):
             try:
-                plan = self._choose(aimed, pieces)
+                plan = self._choose(aimed, pieces, plan)
             except NoPlan:
                 break
             fixed, start = plan.fixed(problem, self.networks_for)
@@ -62,7 +63,7 @@ class InAc:
         best = min(tried, key=lambda one: (not one.feasible, one.diverges, _strain(one), problem.score(one)))
         return replace(best, history=history)
 
-    def _choose(self, problem: Problem, pieces: Pieces) -> Plan:
+    def _choose(self, problem: Problem, pieces: Pieces, earlier: Plan | None) -> Plan:
         """Relaxations, which are quick, find most of the flows that must be watched."""
         run, network = self.run, self.network
         linear = replace(
@@ -73,25 +74,13 @@ class InAc:
             straight = moves.without_squares(problem.typical_price / problem.horizon.hours.mean())
             linear = replace(linear, objective=replace(problem.objective, moves=straight))
 
-        def built() -> CommitmentProgram:
-            return commitment_program(linear, pieces)
-
-        for _ in range(6):
-            program = built()
-            relaxed = program.minimise(program.objective()[1], 0.0, run, math.inf, 0.0, relaxed=True)
-            if relaxed.x is None or not network.watch(relaxed.x[program.p]):
+        work = Work(_WORK_OF_A_ROUND * FULL * run.options["effort"])
+        for _ in range(_RELAXATIONS):
+            chooser = Chooser(commitment_program(linear, pieces), run, work)
+            relaxed = chooser.guided.relaxation.x
+            if relaxed is None or not network.watch(relaxed[chooser.program.p]):
                 break
-        seconds, gap = min(_SECONDS, run.seconds_left / 3), max(run.options["gap"], ROUGH_GAP)
-        plan = None
-        if moves is not None and relaxed.x is not None:
-            # A repair leaves most units as they are, so it keeps those that the relaxation has settled.
-            states, near = relaxed.x[program.on], built()
-            is_settled = (np.abs(states - states.round()) < _WHOLE).all(axis=0)
-            settled = states[:, is_settled].round()
-            near.define("settled", settled, settled, (near.on[:, is_settled], 1.0))
-            with suppress(NoPlan):
-                plan = choose(near, run, seconds, gap, (_PATIENCE_SECONDS, _GAP))
-        plan = plan or choose(built(), run, seconds, gap, (_PATIENCE_SECONDS, _GAP))
+        plan = chooser.choose(max(run.options["gap"], ROUGH_GAP), work.left, earlier)
         network.watch(plan.p_mw)
         return plan
 

@@ -1,6 +1,5 @@
 """Commitment under a loss formula or on the DC network, where the program can prove its answer."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,15 +15,14 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.rules.links import Links
 from ceed_grid.problem.solution import Claim, History, Solution
 from ceed_grid.solvers.commitment.pieces import Pieces
-from ceed_grid.solvers.commitment.plan import ROUGH_GAP, STAGE, Compile, NoPlan, Plan, choose
+from ceed_grid.solvers.commitment.plan import ROUGH_GAP, STAGE, Compile, Chooser, NoPlan, Plan
 from ceed_grid.solvers.commitment.program import commitment_program
 from ceed_grid.solvers.commitment.sources import VoltageSources
+from ceed_grid.solvers.commitment.work import FULL, Work
 from ceed_grid.solvers.nlp import ipopt
 from ceed_grid.solvers.run import Run
 from ceed_grid.solvers.security.linear import FIRM, LinearSecurity
 
-# Without --time-limit, the gap is pursued for the first of these; then the second gap will do, up to the last time.
-PATIENCE_SECONDS, GOOD_GAP, MOST_SECONDS = 30.0, 0.005, 100.0
 _LOSS_ROUNDS = 4
 
 
@@ -54,18 +52,20 @@ class OnLinearPhysics:
     def solve(self, problem: Problem, sources: VoltageSources) -> Solution:
         """Each round adds knots at its dispatch, makes a quadratic loss linear there, and watches the limits that its
         outages break, until the gap closes."""
-        run, pieces, gap, began = self.run, Pieces(problem), self.run.options["gap"], time.monotonic()
+        run, pieces, gap = self.run, Pieces(problem), self.run.options["gap"]
+        work, plan = Work(FULL * run.options["effort"]), None
         tried: list[_Tried] = []
         history: History = []
         aimed, bound, near_mw = problem, -np.inf, problem.shared_evenly()
         while True:
             # The first pieces are coarse, so their optimum is not worth a close search.
             wanted = gap / 2 if tried or pieces.is_exact else max(gap / 2, ROUGH_GAP)
-            seconds, patience_s = self._time_for_round(time.monotonic() - began, is_first=not tried)
             linear, watched = self._linear(aimed, near_mw), self._watched
             is_true = is_relaxation(linear, problem)
             try:
-                plan = choose(commitment_program(linear, pieces), run, seconds, wanted, (patience_s, GOOD_GAP))
+                is_last = pieces.is_exact and self.security is None and not _has_quadratic_loss(problem)
+                chooser = Chooser(commitment_program(linear, pieces), run, work)
+                plan = chooser.choose(wanted, work.left if is_last else work.left / 2, plan)
             except NoPlan as failure:
                 if not tried:
                     raise NoPlan(failure.is_proved and is_true) from None
@@ -85,9 +85,8 @@ class OnLinearPhysics:
             has_news = pieces.refine(np.vstack([plan.p_mw, near_mw]), np.vstack([plan.is_on] * 2))
             has_news |= self._watched > watched
             least_rounds = _LOSS_ROUNDS if _has_quadratic_loss(problem) else 1 if pieces.is_exact else 2
-            is_late = run.options["time_limit"] is None and time.monotonic() - began > PATIENCE_SECONDS
             is_closed = gap_closed(best.objective, plan.bound if bound == -np.inf else bound, gap)
-            is_enough = best.solution.feasible and not best.failed and (is_late or is_closed)
+            is_enough = best.solution.feasible and not best.failed and (is_closed or not work.left)
             if is_enough or run.should_stop() or not (has_news or len(tried) < least_rounds):
                 break
         return _with_bound(problem, replace(min(tried, key=_Tried.rank).solution, history=history), bound)
@@ -101,12 +100,6 @@ class OnLinearPhysics:
             return replace(problem, physics=problem.physics.linear_at(near_mw))
         price = FIRM * firmness(problem) * problem.typical_price
         return problem if self.security is None else self.security.stated(problem, lambda _: price)
-
-    def _time_for_round(self, spent_s: float, *, is_first: bool) -> tuple[float, float]:
-        """The most seconds, and those after which a good gap will do."""
-        if self.run.options["time_limit"] is not None:
-            return 0.95 * self.run.seconds_left, 0.5 * self.run.seconds_left
-        return (MOST_SECONDS if is_first else PATIENCE_SECONDS) - spent_s, PATIENCE_SECONDS - spent_s
 
     def _dispatch(self, problem: Problem, plan: Plan) -> _Tried:
         """On the true curves. If Ipopt fails or the run has stopped, the program's own outputs stand."""

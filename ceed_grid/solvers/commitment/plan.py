@@ -12,7 +12,9 @@ from ceed_grid.problem.penalties import penalties
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
+from ceed_grid.solvers.commitment.guided import Guided
 from ceed_grid.solvers.commitment.program import CommitmentProgram
+from ceed_grid.solvers.commitment.work import Work
 from ceed_grid.solvers.milp import segments
 from ceed_grid.solvers.run import Run
 
@@ -45,17 +47,22 @@ class NoPlan(Exception):
         self.is_proved = is_proved  # of the program, which need not relax the problem
 
 
-def choose(program: CommitmentProgram, run: Run, seconds: float, gap: float, enough: tuple[float, float]) -> Plan:
-    """`enough` is a time, and a gap that will do from then on."""
-    own, scaled, scale = program.objective()
-    answer = program.minimise(scaled, 0.0, run, seconds, gap, enough=enough)
-    if (x := answer.x) is None:
-        raise NoPlan(answer.infeasible)
-    reached = float(scaled @ x)
-    left = None if answer.bound is None else max(reached - answer.bound, 0.0) / (abs(reached) or 1.0)
-    bound = None if answer.bound is None else answer.bound / scale
-    allowances = program.x.allowed(x, program.problem.base_mw)
-    return Plan(x[program.on] > 0.5, x[program.p], program.sides(x), allowances, float(own @ x), bound, left)
+class Chooser:
+    def __init__(self, program: CommitmentProgram, run: Run, work: Work) -> None:
+        self.program, self._commits = program, program.problem.horizon.committing
+        self._own, scaled, self._scale = program.objective()
+        self.guided = Guided(program.matrix(scaled), program.on[:, self._commits], run, work)
+
+    def choose(self, gap: float, most_work: float, earlier: Plan | None = None) -> Plan:
+        program, near = self.program, None if earlier is None else earlier.is_on[:, self._commits] * 1.0
+        answer = self.guided.search(gap, most_work, near)
+        if (x := answer.x) is None:
+            raise NoPlan(answer.infeasible)
+        reached = self.guided.matrix.value(x)
+        left = None if answer.bound is None else max(reached - answer.bound, 0.0) / (abs(reached) or 1.0)
+        bound = None if answer.bound is None else answer.bound / self._scale
+        allowances = program.x.allowed(x, program.problem.base_mw)
+        return Plan(x[program.on] > 0.5, x[program.p], program.sides(x), allowances, float(self._own @ x), bound, left)
 
 
 def costlier_periods(problem: Problem, planned: Solution, found: Solution) -> Array:
