@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ceed_grid.studies.evaluator import Evaluator
     from ceed_grid.studies.front import front
     from ceed_grid.studies.losses import losses
-    from ceed_grid.studies.schedule import schedule
+    from ceed_grid.studies.schedule.schedule import schedule
     from ceed_grid.studies.solve import solve
     from ceed_grid.studies.sweep.sweep import sweep
     from ceed_grid.studies.validate.validate import validate
@@ -56,7 +56,7 @@ _HOMES = {
     "load_case": "readers.load",
     "load_result": "results.outcomes",
     "losses": "studies.losses",
-    "schedule": "studies.schedule",
+    "schedule": "studies.schedule.schedule",
     "solve": "studies.solve",
     "sweep": "studies.sweep.sweep",
     "validate": "studies.validate.validate",

@@ -63,8 +63,8 @@ def _command(example: str) -> Callable[[Command], Any]:
             except cg.CeedError as error:
                 terminal.say("error", error)
                 code = BAD_INPUT if isinstance(error, cg.InputError) else BROKEN
-            except KeyboardInterrupt:
-                terminal.say("error", "interrupted")
+            except KeyboardInterrupt as interrupt:
+                terminal.say("error", f"interrupted {interrupt}".strip())
                 code = INTERRUPTED
             except Exception as error:
                 if isinstance(error, BrokenPipeError) or os.environ.get("CEED_DEBUG"):
@@ -98,8 +98,8 @@ def _periods(
     return {"profile": files, "day": day, "from_day": from_day, "to_day": to_day, "date_order": date_order}
 
 
-def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) -> int:
-    """`stem` begins the names of the study's files."""
+def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any], **settings: Any) -> int:
+    """`stem` begins the names of the study's files. `settings` are further keywords, which name no input."""
     from ceed_grid.results.contents import check_output
 
     notes = terminal.Notes()
@@ -108,8 +108,13 @@ def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any]) 
         files = as_keywords({name: options.get(name) for name in FILE_OPTIONS})
         check_output(options["out"], stem, case, [*tables_given, *study.keywords.values(), *files.values()])
     with notes.from_warnings():
-        with _working(label, options, notes) as keywords:
-            outcome = study(**keywords)
+        try:
+            with _working(label, options, notes) as keywords:
+                outcome = study(**keywords, **settings)
+        except cg.CeedError as error:
+            if error.partial is not None:
+                _hand_over(error.partial, options)
+            raise
         notes.add(outcome.notes)
         _hand_over(outcome, options)
     _say_where(options["out"])
@@ -330,11 +335,16 @@ def schedule(
     from_day: FromDay = None,
     to_day: ToDay = None,
     date_order: DateOrder = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the periods' power flows on this Dask scheduler.")
+    ] = None,
     **options: Any,
 ) -> int:
-    """Dispatch several periods, coupled by ramps and by caps on the whole horizon."""
-    study = partial(cg.schedule, case, **_periods(profile, day, from_day, to_day, date_order))
-    return _study("scheduling", study, "schedule", options)
+    """Dispatch several periods, coupled by ramps and by caps on the whole horizon. With --out, a long run resumes."""
+    from ceed_grid.studies.schedule.schedule import unsaved
+
+    study = partial(unsaved, case, **_periods(profile, day, from_day, to_day, date_order))
+    return _study("scheduling", study, "schedule", options, out=options["out"], scheduler=scheduler)
 
 
 @_command("sweep ieee30 --vary demand=200:340:10 --out study")

@@ -111,6 +111,12 @@ class Contingency(NamedTuple):
     period: int
     outage: Outage
 
+    def during(self, periods: slice) -> "Contingency | None":
+        """Counted from the first of these periods, if it is in them."""
+        return (
+            self._replace(period=self.period - periods.start) if periods.start <= self.period < periods.stop else None
+        )
+
 
 @dataclass(frozen=True)
 class OutageList:

@@ -3,10 +3,13 @@
 import difflib
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 
 class CeedError(Exception):
     """Base of every error that ceed_grid raises on purpose."""
+
+    partial: Any = None  # where a long run fails: the `Schedule` of the windows before
 
 
 class InputError(CeedError, ValueError):

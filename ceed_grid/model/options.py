@@ -222,6 +222,12 @@ class SearchOptions(TypedDict, total=False):
     gap: Annotated[
         float, Option(Number(0, 1), "X", "Relative gap under which a bounded result is optimal. Default: 1e-6.", 1e-6)
     ]
+    window: Annotated[
+        float | None, Option(Number(1e-3), "H", "Solve a schedule in windows of this many hours, one after another.")
+    ]
+    lookahead: Annotated[
+        float | None, Option(Number(), "H", "The hours that each window sees beyond its own. Default: one window.")
+    ]
     effort: Annotated[
         float, Option(Number(1e-3), "X", "Factor on the work that the search for a commitment may do. Default: 1.", 1.0)
     ]
@@ -328,6 +334,8 @@ def _check_together(options: Options) -> None:
         raise InputError("give either --weight, or --w1 and --w2")
     if not any(cost_and_emission_weights(options)):
         raise InputError("--w1 and --w2 cannot both be zero")
+    if options["lookahead"] is not None and options["window"] is None:
+        raise InputError("--lookahead needs --window")
     if "cost" in options["prices"]:
         raise InputError("--price applies to a pollutant, not to cost")
     asked = {methods.COMMIT: options["commit"], methods.OPERATORS: options["operators"]}

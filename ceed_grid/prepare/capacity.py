@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.errors import CapacityError, UnmetDemand, listing
+from ceed_grid.model.errors import CapacityError, InputError, UnmetDemand, listing
 from ceed_grid.model.limits import POWER_TOLERANCE_MW
 from ceed_grid.problem.physics.formula import Formula
 from ceed_grid.problem.physics.physics import OnNetwork
@@ -17,17 +17,18 @@ _USUAL_LOSS = 0.05  # of the least total output: a demand that near is left to t
 
 
 class Doubt(NamedTuple):
-    """A period that can be met only if the network's losses are unusual."""
+    """A period that can be met only if the network's losses are unusual, or with an `error` not at all."""
 
     period: int
     runs: Array  # by unit: whether it must run then
     message: str
+    error: InputError | None = None
 
 
 def check_capacity(
     problem: Problem, demand_mw: Array, labels: tuple[str, ...], unchecked: tuple[str, ...]
 ) -> Doubt | None:
-    """Raise the error where the balance alone rules a period out. Otherwise give the first period in doubt."""
+    """The first period that the balance alone rules out, or else the first in doubt."""
     fleet, horizon, reserve, doubt = problem.fleet, problem.horizon, problem.rule(Reserve), None
     if problem.is_ac and not problem.ac.network.is_modelled:
         return None  # its loads depend on their voltages
@@ -64,11 +65,11 @@ def check_capacity(
         if is_open:
             doubt = doubt or Doubt(period, runs[period], message)
         else:
-            raise leaving_aside(CapacityError(message), unchecked)
+            return Doubt(period, runs[period], message, leaving_aside(CapacityError(message), unchecked))
     return doubt
 
 
-def leaving_aside(error: CapacityError, unchecked: tuple[str, ...] | list[str]) -> Exception:
+def leaving_aside(error: CapacityError, unchecked: tuple[str, ...] | list[str]) -> InputError:
     """While anything is unchecked, the error proves nothing about the user's own problem."""
     return UnmetDemand(f"{error}, leaving aside what is unchecked: {listing(unchecked, 2)}") if unchecked else error
 

@@ -11,8 +11,10 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import Case, Profile
 from ceed_grid.model.options import Options
 from ceed_grid.prepare.capacity import Doubt
+from ceed_grid.prepare.windows import Window
 from ceed_grid.problem import reach
 from ceed_grid.problem.physics.formula import Formula
+from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.problem import Problem
 
 
@@ -31,6 +33,8 @@ class Study:
     unchecked: list[str]
     inputs: dict[str, Any]
     doubt: Doubt | None = None
+    windows: tuple[Window, ...] = ()  # if it is solved in windows. One network then stands in for those of all periods
+    security_texts: tuple[str, ...] = ()  # of its PSS/E study files
 
     @property
     def network(self) -> Network | None:
@@ -57,6 +61,31 @@ class Study:
         networks = self.networks_for(is_on)
         outages = outages_on(networks, self.options, len(is_on))
         return replace(self, problem=reach.running(self.problem, is_on, networks), networks=networks, outages=outages)
+
+    def switched(self, is_on: Array) -> "Study":
+        """The same for the rules alone. It keeps its networks, so its power flows are not those of these units."""
+        return replace(self, problem=replace(self.problem, horizon=self.problem.horizon.running(is_on)))
+
+    def during(self, periods: slice) -> "Study":
+        """These periods alone, with only the rules on flows."""
+        assert self.profile is not None
+        return replace(
+            self,
+            problem=self.problem.only_flows().window(periods.start, periods.stop),
+            networks=self.networks[periods],
+            outages=self.outages[periods],
+            demand_mw=self.demand_mw[periods],
+            profile=self.profile.window(periods, self.profile.labels[periods.start]),
+            doubt=None,
+            windows=(),
+        )
+
+    def without_networks(self) -> "Study":
+        """For another process, which compiles its own with `running`."""
+        problem = self.problem
+        problem = problem.with_physics(networks=()) if isinstance(problem.physics, OnNetwork) else problem
+        options = cast(Options, self.options | {"progress": None})
+        return replace(self, problem=problem, networks=(), outages=(), options=options)
 
 
 def outage_names(options: Options) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from ceed_grid.grid.network import Network
 from ceed_grid.grid.tables import index_note
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.case import ONE_HOUR, Case, Profile
-from ceed_grid.model.errors import listing, warn
+from ceed_grid.model.errors import InputError, listing, warn
 from ceed_grid.model.fleet import RELIEF, Fleet
 from ceed_grid.model.losses import LossFormula
 from ceed_grid.model.objective import build_objective
@@ -34,6 +34,7 @@ from ceed_grid.prepare.periods import fitted, take_profile
 from ceed_grid.prepare.refusals import check_options
 from ceed_grid.prepare.simplifications import simplifications, unmonitored_limits
 from ceed_grid.prepare.study import Study, outages_on
+from ceed_grid.prepare.windows import Window, plan_windows
 from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.penalties import with_penalties
 from ceed_grid.problem.physics.ac import Ac
@@ -70,14 +71,20 @@ def take_inputs(case: Any, options: Mapping[str, Any], *tables: Any) -> tuple[Ca
 
 
 def prepare(
-    case: Any, options: Mapping[str, Any], profile: Any = None, times: Times | None = None, *, own_profile: bool = False
+    case: Any,
+    options: Mapping[str, Any],
+    profile: Any = None,
+    times: Times | None = None,
+    *,
+    own_profile: bool = False,
+    takes_windows: bool = False,
 ) -> Study:
     """With `own_profile`, a case that has one uses it if none is given."""
     loaded, given, (profile,) = take_inputs(case, options, profile)
     periods, named = take_profile(loaded, profile, times or Times(), own=own_profile and given.get("demand") is None)
     if periods is not None:
         loaded, periods = fitted(loaded, periods)
-    study = Workbench(loaded).study(given, periods)
+    study = Workbench(loaded).study(given, periods, takes_windows=takes_windows)
     study.inputs.update(named)
     warn(study.notes[len(loaded.notes) :])
     return study
@@ -96,6 +103,10 @@ class Workbench:
         self._fleets: dict[tuple[Members, frozenset[str]], Fleet] = {}
         self._relieved: dict[frozenset[str], Members] = {}
         self._formulas: dict[tuple[str, int], LossFormula] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process compiles its own networks."""
+        return vars(self) | {"_networks": Recent(_KEPT_NETWORKS), "_bindings": Recent(_KEPT_BINDINGS), "_in_use": {}}
 
     @cached_property
     def _own_members(self) -> Members:
@@ -129,11 +140,13 @@ class Workbench:
         is_given: bool = False,
         compiled_for: Array | None = None,
         hold_controls: bool = False,
+        takes_windows: bool = False,
     ) -> Study:
         """Without a `profile`, it is the `single` period.
 
         `is_given` says that a dispatch is only to be checked, so that no capacity rules it out beforehand. A caller
         that goes on to `Study.running` gives those units as `compiled_for`, which spares the networks of the others.
+        `takes_windows` says that the caller can solve a schedule in windows.
         """
         case, periods = self.case, profile or single
         notes = [*case.notes, *self._own_members.notes, *periods.notes]
@@ -141,14 +154,22 @@ class Workbench:
         losses, members, ignored = self._loss_model(options, notes), self._members(options), options["ignore"]
         fleet = self._fleets.setdefault((members, frozenset(ignored)), members.fleet.ignoring(ignored))
         check_options(case, fleet, options, losses, is_schedule=profile is not None)
-        as_given, bound = stored(options), self._bound(options)
+        as_given, texts, bound = stored(options), _study_texts(options), self._bound(options)
         options = cast(Options, options | bound.options)
         notes += bound.notes
 
         if options["demand"] is not None:
             periods = replace(periods, demand_mw=np.array([options["demand"]]))
-        networks_for = partial(self._networks_for, options)
-        networks = networks_for(ranges.running(fleet, periods) if compiled_for is None else compiled_for)
+        networks_for = partial(self._networks_for, cast(Options, options | {"progress": None}))
+        is_on, windows = ranges.running(fleet, periods), tuple[Window, ...]()
+        if takes_windows and profile is not None:
+            elements = len(fleet) + (0 if case.net is None else len(case.net.bus))
+            windows = plan_windows(options, profile.hours, elements, is_ac=losses == "ac", notes=notes)
+        elif options["window"] is not None:
+            raise InputError("--window applies to schedule, and to a sweep with --profile")
+        if windows:
+            compiled_for = np.broadcast_to(is_on.any(axis=0), is_on.shape)
+        networks = networks_for(is_on if compiled_for is None else compiled_for)
         whole, demand_mw = self._horizon(fleet, options, periods, networks)
         notes += note_on_changed_loads(case, whole.load_scale, demand_mw)
         held, unchecked = simplifications(case, members, options, profile, losses, is_given)
@@ -176,16 +197,21 @@ class Workbench:
             notes=notes,
             unchecked=unchecked,
             inputs={**case.inputs, "options": as_given, "losses": losses, "pollutants": dict(case.pollutants)},
+            windows=windows,
+            security_texts=texts,
         )
         _add_network_remarks(study, periods)
         if is_given:
             return study
         doubt = check_capacity(replace(problem, horizon=whole), demand_mw, periods.labels, case.unchecked)
+        if doubt is not None and doubt.error is not None:
+            if options["window"] is None or not windows or not doubt.period:
+                raise doubt.error
+            notes.append(f"the run will end before {doubt.message}")
         return replace(study, doubt=doubt)
 
     def _bound(self, options: Options) -> Bound:
-        values = tuple(map(options.get, STUDY_OPTIONS))
-        texts = tuple(file.text for file in study_files(values))
+        values, texts = tuple(map(options.get, STUDY_OPTIONS)), _study_texts(options)
         return self._bindings.get((values, texts), partial(bind, self.case, options)) if texts else Bound({}, [], [])
 
     def _horizon(
@@ -248,6 +274,10 @@ class Workbench:
             if options.get(name) and not study_files([options.get(name)]):
                 notes.append(f"{flag(name)} has no effect without --outages")
         return losses
+
+
+def _study_texts(options: Options) -> tuple[str, ...]:
+    return tuple(file.text for file in study_files(map(options.get, STUDY_OPTIONS)))
 
 
 def _add_network_remarks(study: Study, periods: Profile) -> None:

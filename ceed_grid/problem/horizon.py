@@ -1,8 +1,9 @@
 """Every array that has a row a period, and the state that the units are in before the first."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -59,12 +60,18 @@ class Horizon:
     @cached_property
     def held_h(self) -> Array:
         """For how long each unit had been on, or off, when each period began. A free first state is old."""
-        held_h = np.empty(self.is_on.shape)
-        held_h[0] = np.where(np.isnan(self.before_h), np.inf, np.abs(self.before_h))
-        for period in range(1, len(self.hours)):
-            is_unchanged = self.was_on[period] == self.was_on[period - 1]
-            held_h[period] = np.where(is_unchanged, held_h[period - 1], 0.0) + self.hours[period - 1]
-        return held_h
+        return self._held_h(self.was_on, self.begins_h)
+
+    @property
+    def closing_h(self) -> Array:
+        """What `before_h` is for the periods that follow."""
+        states = np.vstack([self.was_on[0], self.is_on])
+        return self._held_h(states, np.append(self.begins_h, self.hours.sum()))[-1] * np.where(self.is_on[-1], 1, -1)
+
+    def _held_h(self, was_on: Array, times_h: Array) -> Array:
+        changed_h = np.where(was_on[1:] != was_on[:-1], times_h[:-1, None], -np.inf)
+        opened_h = np.where(np.isnan(self.before_h), -np.inf, -np.abs(self.before_h))
+        return times_h[:, None] - np.maximum.accumulate(np.vstack([opened_h, changed_h]))
 
     @property
     def starts(self) -> Array:
@@ -106,6 +113,15 @@ class Horizon:
         if periods.start:
             arrays |= dict.fromkeys(("before_mw", "before_h"), np.full(len(self.before_mw), np.nan))
         return replace(self, **arrays)
+
+    def averaged(self, blocks: Sequence[Array]) -> "Horizon":
+        """With one period for each block of periods. A unit is available in a block if it is in any part of it."""
+        arrays: dict[str, Any] = {}
+        for name in _BY_PERIOD:
+            if (values := getattr(self, name)) is not None:
+                means = np.array([np.average(values[block], axis=0, weights=self.hours[block]) for block in blocks])
+                arrays[name] = means > 0 if values.dtype == bool else means
+        return replace(self, **arrays | {"hours": np.array([self.hours[block].sum() for block in blocks])})
 
     def running(self, is_on: Array) -> "Horizon":
         """With exactly these units on."""

@@ -132,6 +132,14 @@ class Problem:
         horizon, physics = self.horizon.window(periods), self.physics.window(periods)
         return Problem(self.fleet, horizon, self.objective.window(periods), physics, rules)
 
+    def ahead(self, periods: slice, before: State | None) -> "Problem":
+        """These periods as one window of a long run, after what happened in all the periods `before` it."""
+        horizon = self.horizon.window(periods)
+        if before is not None:
+            horizon = replace(horizon, before_mw=before.p_mw[-1], before_h=before.horizon.closing_h)
+        rules = tuple(part for rule in self.rules if (part := rule.ahead(periods, self.horizon, before)) is not None)
+        return Problem(self.fleet, horizon, self.objective.window(periods), self.physics.window(periods), rules)
+
     def relaxes(self, other: "Problem") -> bool:
         """Whether it allows every dispatch that the other does. Only then does a proof about it carry over."""
         return (

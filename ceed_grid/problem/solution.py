@@ -47,6 +47,11 @@ class Prices(NamedTuple):
     kinds: frozenset[str]
     gap: float | None = None  # if they are those of a model around this point: how far its optimum lies, as a share
 
+    def during(self, periods: slice) -> "Prices":
+        inside = (item for item in self.by_limit.items() if periods.start <= item[0].period < periods.stop)
+        by_limit = {key._replace(period=key.period - periods.start): price for key, price in inside}
+        return self._replace(by_bus=self.by_bus[periods], by_limit=by_limit)
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -83,6 +88,18 @@ class Solution:
     @property
     def p_mw(self) -> Array:
         return self.points.p_mw
+
+    def during(self, periods: slice) -> "Solution":
+        """The decisions and prices of these periods, as plain data."""
+        arrays = {name: getattr(self, name) for name in ("voltage", "prices", "reactive_prices", "is_on")}
+        return Solution(
+            self.points[periods],
+            self.feasible,
+            diverges=self.diverges,
+            shifts_mw={now: x for key, x in self.shifts_mw.items() if (now := key.during(periods))},
+            formulas=self.formulas[periods],
+            **{name: values[periods] for name, values in arrays.items() if values is not None},
+        )
 
     def unpriced(self) -> "Solution":
         return replace(self, prices=None, abatement={}, true_prices=None)

@@ -48,6 +48,7 @@ def read_dispatch(
         "zones",
         "on",
         "fuel",
+        "started",
         "start_cost",
         "reserve_mw",
         "curtailed_mw",

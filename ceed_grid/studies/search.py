@@ -27,7 +27,7 @@ from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.solvers import methods
 from ceed_grid.solvers.run import Run
 from ceed_grid.verify.context import Context
-from ceed_grid.verify.verdict import judge
+from ceed_grid.verify.verdict import Replayer, judge
 
 if TYPE_CHECKING:
     from ceed_grid.solvers.commitment.commit import Committer
@@ -226,8 +226,8 @@ class Search:
         return self._settled(problem, method) if self.study.derives_losses else method(problem)
 
     def context(self, *, priced: bool) -> Context:
-        method = self.study.options["method"] + "+polish" * self.study.options["polish"]
-        context = Context(method, self.run.notes, self.run.stopped_by, self.run.is_overdue, self.run.pulse)
+        run, method = self.run, self.study.options["method"] + "+polish" * self.study.options["polish"]
+        context = Context(method, run.notes, stopped_by=run.stopped_by, is_overdue=run.is_overdue, pulse=run.pulse)
         if self.security is None:
             return replace(context, active=self._active)
         unsecured = self._unsecured if priced else None
@@ -261,7 +261,10 @@ def derived_formulas(study: Study, p_mw: Array) -> tuple[LossFormula, ...]:
     return tuple(coefficients.kron(*period) for period in periods)
 
 
-def solve_study(study: Study, run: Run, *, is_brief: bool = False) -> Result | Schedule:
+def solve_study(
+    study: Study, run: Run, *, is_brief: bool = False, elsewhere: Replayer | None = None
+) -> Result | Schedule:
     """The study's own problem, solved by its own method and then verified."""
     search = begin_search(study, run)
-    return judge(study, search.solve(), replace(search.context(priced=not is_brief), is_brief=is_brief))
+    solution = search.solve()
+    return judge(study, solution, replace(search.context(priced=not is_brief), is_brief=is_brief), elsewhere=elsewhere)

@@ -1,7 +1,7 @@
 """What a search knows about a solution that the solution itself does not."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ceed_grid.grid.outages import Contingency
 from ceed_grid.problem.solution import Solution
@@ -11,6 +11,7 @@ from ceed_grid.problem.solution import Solution
 class Context:
     method: str | None  # None for a dispatch that was given
     notes: Sequence[str] = ()
+    price_notes: Sequence[str] = ()
     stopped_by: str | None = None
     is_overdue: Callable[[], bool] = bool  # whether to replay no more outages than it must
     pulse: Callable[[str], object] = str  # is told how far a long screening has come
@@ -20,3 +21,8 @@ class Context:
     unsecured: Solution | None = None  # the optimum with no outages
     is_brief: bool = False  # only the verdict and the totals are wanted
     switches_intact: bool = False  # sources give up their voltage at a Q limit before any outage too
+
+    def during(self, periods: slice) -> "Context":
+        """For these periods alone, and as plain data."""
+        active = [now for contingency in self.active if (now := contingency.during(periods))]
+        return replace(self, active=active, unsecured=None, is_overdue=bool, pulse=str)

@@ -13,7 +13,6 @@ from ceed_grid.problem.marks import WHOLE_HORIZON, LimitKey, ShadowPrice
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.solution import Prices, Solution
 from ceed_grid.verify.inspection import Inspection
-from ceed_grid.verify.tables import slack_bus
 
 _CORNER = "the optimum lies on a corner of its limits, where a little more and a little less have different slopes"
 _SHORT = "no prices are given, since the search over outages ended short of an optimum"
@@ -23,7 +22,10 @@ _FREE = ShadowPrice(0.0, True)
 
 
 def with_true_prices(study: Study, solution: Solution) -> tuple[Solution, Prices | None, list[str]]:
-    """Without the prices of load that are not unique; the prices of the limits; and notes on them."""
+    """Without crumbs of output, or the prices of load that are not unique; the prices of the limits; and notes."""
+    solution = replace(
+        solution, points=replace(solution.points, p_mw=study.problem.fleet.without_crumbs(solution.p_mw))
+    )
     if solution.true_prices is None:
         return solution, None, []
     if (prices := solution.true_prices()) is None:
@@ -35,20 +37,25 @@ def with_true_prices(study: Study, solution: Solution) -> tuple[Solution, Prices
     if "unserved" in used and isinstance(physics := study.problem.physics, OnNetwork):  # more load there is shed too
         buses = physics.network.grid.unit_bus[fleet.relieves("unserved")]
         by_bus[:, buses] = np.minimum(by_bus[:, buses], objective.weights[RELIEF["unserved"]].max())
-    of_caps = {
-        name: prices.by_limit.get(LimitKey(WHOLE_HORIZON, None, "cap", name, True), _FREE)
-        for name in study.options["caps"]
-    }
-    withheld = [f"the cap on {name}" for name, price in of_caps.items() if not price.is_unique]
-    withheld += [_loads(study, np.isnan(by_bus))] if np.isnan(by_bus).any() else []
-    notes = [f"no price is given for {' or for '.join(withheld)}: {_CORNER}"] if withheld else []
-    abatement = {name: price.value for name, price in of_caps.items() if price.is_unique}
+    abatement = {name: price.value for name, price in _of_caps(study, prices).items() if price.is_unique}
+    notes = []
     if prices.gap is not None:
         notes.append(
             "prices are approximate: they are those of the secured outages' limits as tangents at this dispatch, "
             f"whose optimum differs from its objective by {prices.gap:.2%}"
         )
     return replace(solution, prices=by_bus, abatement=abatement), prices, notes
+
+
+def _of_caps(study: Study, prices: Prices) -> dict[str, ShadowPrice]:
+    keys = {name: LimitKey(WHOLE_HORIZON, None, "cap", name, True) for name in study.options["caps"]}
+    return {name: prices.by_limit.get(key, _FREE) for name, key in keys.items()}
+
+
+def note_on_withheld_prices(study: Study, prices: Prices) -> list[str]:
+    withheld = [f"the cap on {name}" for name, price in _of_caps(study, prices).items() if not price.is_unique]
+    withheld += [_loads(study, np.isnan(prices.by_bus))] if np.isnan(prices.by_bus).any() else []
+    return [f"no price is given for {' or for '.join(withheld)}: {_CORNER}"] if withheld else []
 
 
 def approximately_priced(prices: Prices | None) -> dict[tuple[int, str | None], list[tuple[str, str]]]:
@@ -60,8 +67,10 @@ def approximately_priced(prices: Prices | None) -> dict[tuple[int, str | None], 
     return found
 
 
-def add_shadow_prices(prices: Prices, period: int, found: Inspection) -> None:
+def add_shadow_prices(prices: Prices | None, period: int, found: Inspection) -> None:
     """Give each binding limit its price. A soft limit that is passed has one too, so it joins them."""
+    if prices is None:
+        return
 
     def key(limit: Violation) -> LimitKey:
         return LimitKey(period, limit.outage, limit.kind, limit.element, limit.is_upper)
@@ -88,7 +97,9 @@ def note_on_shared_prices(binding: list[Violation]) -> list[str]:
     ] * bool(names)
 
 
-def add_marginal_emissions(study: Study, solution: Solution, periods: list[Inspection]) -> list[str]:
+def add_marginal_emissions(
+    study: Study, solution: Solution, periods: list[Inspection], price_buses: list[int]
+) -> list[str]:
     """Put them into each period's fields, and give the notes."""
     problem, notes = study.problem, []
     if solution.marginal_emissions is None or not solution.feasible:
@@ -96,7 +107,7 @@ def add_marginal_emissions(study: Study, solution: Solution, periods: list[Inspe
     has_buses = isinstance(problem.physics, OnNetwork)
     by_name = solution.marginal_emissions(study.options["caps"])
     for period, found in enumerate(periods):
-        at_slack = {name: x[period, slack_bus(problem, period)] for name, x in by_name.items()}
+        at_slack = {name: x[period, price_buses[period]] for name, x in by_name.items()}
         found.fields["marginal_emissions"] = {name: None if np.isnan(x) else float(x) for name, x in at_slack.items()}
         if has_buses and "buses" in found.fields:
             for name, values in by_name.items():

@@ -1,5 +1,6 @@
 """Turn a method's solution into a result. The status comes from the checks, never from the method's word."""
 
+from collections.abc import Callable, Set
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
@@ -15,27 +16,29 @@ from ceed_grid.model.options import penalty_prices
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.marks import WHOLE_HORIZON
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.solution import Claim, Solution
+from ceed_grid.problem.solution import Claim, Prices, Solution
 from ceed_grid.problem.state import events
 from ceed_grid.readers.time.axis import as_date
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.results.records import PENALTY_COLUMNS, PRICE_COLUMNS, RELAXED, limit_table
-from ceed_grid.verify.congestion import add_congestion, congestion_table
+from ceed_grid.verify.congestion import congestion_table
 from ceed_grid.verify.context import Context
+from ceed_grid.verify.flows import Flowed, flows_of
 from ceed_grid.verify.fuel_totals import fuel_totals
 from ceed_grid.verify.inspection import Inspection
 from ceed_grid.verify.intact import Inspected, inspect
 from ceed_grid.verify.marginals import (
     add_marginal_emissions,
     add_shadow_prices,
-    approximately_priced,
     note_on_shared_prices,
+    note_on_withheld_prices,
     with_true_prices,
 )
 from ceed_grid.verify.penalties import flags_that_help, hard, what_gave_way
 from ceed_grid.verify.security import q_limit_hint, security_summary
 from ceed_grid.verify.tables import changes_table
 
+Replayer = Callable[[Study, Solution, Prices | None, Context], list[Flowed]]
 _PACKAGES = ("ceed-grid", "pandapower", "casadi", "highspy", "deap", "numba", "numpy")
 
 
@@ -61,13 +64,35 @@ def closing(study: Study, context: Context) -> dict[str, Any]:
     }
 
 
-def judge(study: Study, solution: Solution, context: Context, asked: Problem | None = None) -> Result | Schedule:
-    """`asked` is what the method was set, if not the study's own problem: a point of a front, or a repair."""
+def judge(
+    study: Study, solution: Solution, context: Context, asked: Problem | None = None, elsewhere: Replayer | None = None
+) -> Result | Schedule:
+    """`asked` is what the method was set, if not the study's own problem: a point of a front, or a repair.
+
+    `elsewhere` runs the power flows in place of this process.
+    """
     claim = _claim(study, solution, asked or study.problem)
     islands = {outage.name for listed in study.outages for outage in listed.required if outage.islands}
     if solution.is_on is not None:
-        study = study.running(solution.is_on)
-    solution, inspected, price_notes = _inspect_and_price(study, solution, context)
+        study = study.switched(solution.is_on) if elsewhere else study.running(solution.is_on)
+    solution = replace(solution.unpriced(), history=[]) if context.is_brief else solution
+    solution, prices, notes = with_true_prices(study, solution)
+    flowed = (elsewhere or flows_of)(study, solution, prices, context)
+    return conclude(study, solution, flowed, prices, replace(context, price_notes=notes), claim, islands)
+
+
+def conclude(
+    study: Study,
+    solution: Solution,
+    flowed: list[Flowed],
+    prices: Prices | None,
+    context: Context,
+    claim: Claim,
+    islands: Set[str] = frozenset(),
+) -> Result | Schedule:
+    """From each period's power flows. `islands` are the outages that cut off a bus whichever units run."""
+    inspected = inspect(study, solution, flowed, context)
+    add_shadow_prices(prices, WHOLE_HORIZON, inspected.horizon)
 
     def verdict_on(found: Inspection) -> dict[str, Any]:
         fields = _verdict(study, found)
@@ -90,7 +115,11 @@ def judge(study: Study, solution: Solution, context: Context, asked: Problem | N
         verdict["status"] = "optimal"
     verdict |= {"lower_bound": bound, "history": pd.DataFrame(solution.history)}
     verdict["abatement"] = {name: price for name, price in solution.abatement.items() if name in study.options["caps"]}
-    verdict["notes"] += price_notes + _binding_assumptions(study, whole.binding + whole.broken)
+    verdict["notes"] += [] if prices is None else note_on_withheld_prices(study, prices)
+    verdict["notes"] += [*context.price_notes, *note_on_shared_prices(whole.binding)]
+    if study.options["marginal_emissions"]:
+        verdict["notes"] += add_marginal_emissions(study, solution, inspected.periods, [x.price_bus for x in flowed])
+    verdict["notes"] += _binding_assumptions(study, whole.binding + whole.broken)
     if problem.horizon.commits is not None:
         start_cost = float(events(problem.fleet, problem.horizon, COST).sum())
         starts = {"starts": int(problem.horizon.starts.sum()), "start_cost": start_cost}
@@ -101,34 +130,17 @@ def judge(study: Study, solution: Solution, context: Context, asked: Problem | N
     if study.profile is None:
         return Result(**inspected.periods[0].fields, **verdict)
     begins_s = study.profile.begins_s
-    starts = [None] * problem.periods if begins_s is None else list(map(as_date, begins_s))
+    dates = [None] * problem.periods if begins_s is None else list(map(as_date, begins_s))
     periods = [
         Result(**found.fields, **verdict_on(found), period=label, start=start, hours=hours)
         for found, label, start, hours in zip(
-            inspected.periods, study.profile.labels, starts, problem.horizon.hours.tolist(), strict=True
+            inspected.periods, study.profile.labels, dates, problem.horizon.hours.tolist(), strict=True
         )
     ]
     verdict["congestion"] = congestion_table(
         inspected.periods, problem.horizon.hours, is_priced=solution.prices is not None
     )
     return _schedule(study, inspected, verdict | {"objective": objective, "start": study.profile.start}, periods)
-
-
-def _inspect_and_price(study: Study, solution: Solution, context: Context) -> tuple[Solution, Inspected, list[str]]:
-    """The solution with the prices that may be reported, what its replay finds, and the notes on those prices."""
-    points = replace(solution.points, p_mw=study.problem.fleet.without_crumbs(solution.p_mw))
-    solution = replace(solution.unpriced(), history=[]) if context.is_brief else solution
-    solution, prices, notes = with_true_prices(study, replace(solution, points=points))
-    inspected = inspect(study, solution, replace(context, priced=approximately_priced(prices)))
-    if prices is not None:
-        add_shadow_prices(prices, WHOLE_HORIZON, inspected.horizon)
-        for period, found in enumerate(inspected.periods):
-            add_shadow_prices(prices, period, found)
-            add_congestion(study.problem, solution, period, found)
-        notes += note_on_shared_prices(_together([inspected.horizon, *inspected.periods]).binding)
-    if study.options["marginal_emissions"]:
-        notes += add_marginal_emissions(study, solution, inspected.periods)
-    return solution, inspected, notes
 
 
 def _over_horizon(study: Study, inspected: Inspected, name: str) -> float:
@@ -161,13 +173,13 @@ def _together(parts: list[Inspection]) -> Inspection:
 
 def _schedule(study: Study, inspected: Inspected, verdict: dict[str, Any], periods: list[Result]) -> Schedule:
     fleet, state, hours = study.problem.fleet, inspected.state, study.problem.horizon.hours[:, None]
-    of_horizon = _verdict(study, inspected.horizon)
-    for name in ("violations", "binding"):
-        first = of_horizon[name].assign(period=None)
-        tables = [first, *(getattr(result, name).assign(period=result.period) for result in periods)]
-        verdict[name] = pd.DataFrame(
-            [row for table in tables for row in table.to_dict("records")], columns=first.columns
-        )
+    parts, labels = [inspected.horizon, *inspected.periods], [None, *(result.period for result in periods)]
+    for name, more, by_part in (
+        ("violations", _penalty_columns(study), [worst_first(found.broken + found.broken_in_ac) for found in parts]),
+        ("binding", PRICE_COLUMNS, [found.binding for found in parts]),
+    ):
+        table = limit_table([limit for limits in by_part for limit in limits], more)
+        verdict[name] = table.assign(period=np.repeat(np.array(labels, dtype=object), list(map(len, by_part))))
     return Schedule(
         **verdict,
         **fuel_totals(fleet, state.p_mw * hours, {name: state.amounts(name) * hours for name in fleet.reported}),
@@ -210,15 +222,19 @@ def _verdict(study: Study, found: Inspection) -> dict[str, Any]:
         "status": "feasible",
         "reason": f"holds under its own loss model, but the AC replay finds {violations[0]}" if violations else None,
         "verified": study.network is not None and not violations,
-        "violations": limit_table(violations, PENALTY_COLUMNS if penalty_prices(study.options) else ()),
+        "violations": limit_table(violations, _penalty_columns(study)),
         "binding": limit_table(found.binding, PRICE_COLUMNS),
     }
 
 
+def _penalty_columns(study: Study) -> tuple[str, ...]:
+    return PENALTY_COLUMNS if penalty_prices(study.options) else ()
+
+
 def _failure(
-    broken: list[Violation], solution: Solution, claim: Claim, islands: set[str], context: Context
+    broken: list[Violation], solution: Solution, claim: Claim, islands: Set[str], context: Context
 ) -> tuple[str, str]:
-    """The status and the reason. `islands` are the outages that cut off a bus whichever units run."""
+    """The status and the reason."""
     broken = worst_first(broken)
     worst = f"worst: {broken[0]}" + (f", and {len(broken) - 1} more" if len(broken) > 1 else "")
     intact = [limit for limit in broken if limit.outage is None]

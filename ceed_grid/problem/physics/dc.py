@@ -91,7 +91,7 @@ class Dc(OnNetwork):
         # The angles after the outage, if every intact angle were zero and no output changed.
         injected_mw = _sent_at_no_angle_mw(intact) - outage.added_mva(grid, x.horizon.load_scale[period]).real
         level = after.angles(injected_mw[None])
-        if outage.lost or outage.dead or outage.loads or self.after.corrective_mw or _shares_the_balance(self, period):
+        if outage.lost or outage.dead or outage.loads or self.after.corrective_mw or self.shares_the_balance(period):
             change = output_changes(
                 program, x, contingency, grid, self.after.corrective_mw, self.shift_price, watch.price
             )
@@ -125,18 +125,16 @@ class Dc(OnNetwork):
 
         periods = range(len(self.networks))
         if any(
-            _shares_the_balance(self, t) and (self.networks[t].grid.is_slack & horizon.committing).any()
-            for t in periods
+            self.shares_the_balance(t) and (self.networks[t].grid.is_slack & horizon.committing).any() for t in periods
         ):
             return False
         return not any(rests_on_the_slack(outage) for _, outage in self.watched)
 
-
-def _shares_the_balance(physics: Dc, period: int) -> bool:
-    """Whether several slacks hold their angles in one AC area."""
-    network = physics.networks[period]
-    areas = network.outages.areas[network.grid.is_reference]
-    return len(set(areas)) < len(areas)
+    def shares_the_balance(self, period: int) -> bool:
+        """Whether several slacks hold their angles in one AC area."""
+        network = self.networks[period]
+        areas = network.outages.areas[network.grid.is_reference]
+        return len(set(areas)) < len(areas)
 
 
 def _sent_at_no_angle_mw(linear: LinearGrid) -> Array:

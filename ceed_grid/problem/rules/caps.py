@@ -8,6 +8,7 @@ import numpy as np
 
 from ceed_grid.model import limits
 from ceed_grid.model.limits import Check
+from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.program import Dispatch, Program
 from ceed_grid.problem.rule import Inputs, Rule
 from ceed_grid.problem.state import State, events
@@ -36,3 +37,9 @@ class Caps(Rule):
         totals = np.stack([state.total(total) for total in self.most], axis=-1)[..., None, :]
         tolerance = limits.CAP_TOLERANCE * size
         return [Check("cap", list(self.most), totals, -np.inf, most, tolerance, size, spans_horizon=True)]
+
+    def ahead(self, periods: slice, whole: Horizon, before: State | None) -> Self:
+        """All that is left. Unless the window is the last, it gets only a share of that."""
+        if before is None:
+            return self
+        return type(self)({total: most - float(before.total(total)) for total, most in self.most.items()})

@@ -10,6 +10,7 @@ from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, listing
 from ceed_grid.model.limits import ENERGY_TOLERANCE_MWH, Check
 from ceed_grid.model.methods import SCHEDULE
+from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.marks import WHOLE_HORIZON, Mark
 from ceed_grid.problem.program import Dispatch, Program
 from ceed_grid.problem.rule import Inputs, Rule
@@ -60,13 +61,26 @@ class Energy(Rule):
                     * (horizon.commits is None)
                 )
 
+    @property
+    def limited(self) -> Array:
+        return np.flatnonzero(np.isfinite(self.least_mwh) | np.isfinite(self.most_mwh))
+
     def add_to(self, program: Program, x: Dispatch) -> None:
-        at = np.isfinite(self.least_mwh) | np.isfinite(self.most_mwh)
+        at = self.limited
         rows = program.rows("energy", self.least_mwh[at], self.most_mwh[at])
         program.put(rows, x.p[:, at], x.horizon.hours[:, None])
-        program.marks.append(Mark("energy", x.fleet.names, rows, WHOLE_HORIZON, np.flatnonzero(at)))
+        program.marks.append(Mark("energy", x.fleet.names, rows, WHOLE_HORIZON, at))
 
     def checks(self, state: State) -> list[Check]:
         energy_mwh = (state.horizon.hours @ state.p_mw)[..., None, :]
         limits = self.least_mwh, self.most_mwh, ENERGY_TOLERANCE_MWH, state.base_mw
         return [Check("energy", state.fleet.names, energy_mwh, *limits, spans_horizon=True)]
+
+    def ahead(self, periods: slice, whole: Horizon, before: State | None) -> Self:
+        """What is left, less what the later periods must give, or can."""
+        later = slice(periods.indices(len(whole.hours))[1], None)
+        lowest_mwh, highest_mwh = (
+            whole.hours[later] @ limit_mw[later] for limit_mw in whole.range_mw(whole.committing)
+        )
+        given_mwh = 0.0 if before is None else before.horizon.hours @ before.p_mw
+        return type(self)(self.least_mwh - given_mwh - highest_mwh, self.most_mwh - given_mwh - lowest_mwh)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.cycling import ROUNDING_H
-from ceed_grid.model.limits import Check
+from ceed_grid.model.limits import POWER_TOLERANCE_MW, Check
 from ceed_grid.problem.horizon import Horizon
 from ceed_grid.problem.marks import LOWER, UPPER
 from ceed_grid.problem.program import NONE, Dispatch, Program, Switching, Term
@@ -18,6 +18,7 @@ from ceed_grid.problem.rule import Inputs, Rule
 from ceed_grid.problem.state import State
 
 _JUST_H = 10 * ROUNDING_H
+_SEAM_MW = POWER_TOLERANCE_MW / 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,12 @@ class Ramps(Rule):
 
     def window(self, periods: slice) -> Self:
         return replace(self, **{name: limit_mw[periods] for name, limit_mw in vars(self).items()})
+
+    def ahead(self, periods: slice, whole: Horizon, before: State | None) -> Self:
+        """The window before may have planned the step across the seam to its limit, and missed that by a rounding."""
+        part = self.window(periods)
+        room_mw = (np.arange(len(part.rise_mw)) == 0)[:, None] * _SEAM_MW * (before is not None)
+        return replace(part, **{name: getattr(part, name) + room_mw for name in ("rise_mw", "fall_mw", "stop_mw")})
 
     def add_to(self, program: Program, x: Dispatch) -> None:
         if x.switching is None:

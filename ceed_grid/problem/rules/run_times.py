@@ -26,6 +26,8 @@ class RunTimes(Rule):
     min_up_h: Array
     min_down_h: Array
     must_run: Array
+    # In a window of a long run, shaped (periods, units): an outage would end a run that began here too soon.
+    is_too_late: Array | None = None
 
     @classmethod
     def of(cls, inputs: Inputs) -> Self | None:
@@ -64,6 +66,8 @@ class RunTimes(Rule):
         (on, starts, stops), (runs, waits) = x.switching, self.imposed(x.horizon)
         program.rows("must run", 1.0, np.inf, (on[runs], 1.0))
         program.rows("min down", -np.inf, 0.0, (on[waits], 1.0))
+        if self.is_too_late is not None:
+            program.rows("min up", -np.inf, 0.0, (starts[self.is_too_late], 1.0))
         for name, changes, least_h, sign, most in (
             ("min up", starts, x.least_run_h, -1.0, 0.0),
             ("min down", stops, x.least_stop_h, 1.0, 1.0),
@@ -90,4 +94,12 @@ class RunTimes(Rule):
         ]
 
     def window(self, periods: slice) -> Self:
-        return self
+        return self if self.is_too_late is None else replace(self, is_too_late=self.is_too_late[periods])
+
+    def ahead(self, periods: slice, whole: Horizon, before: State | None) -> Self:
+        """It knows of the outages beyond the look-ahead too."""
+        begins_h = whole.begins_h[periods.start :, None]
+        out_h = np.where(whole.is_available[periods.start :], np.inf, begins_h)
+        left_h = np.minimum.accumulate(out_h[::-1])[::-1] - begins_h
+        is_too_late = (left_h < self.min_up_h - ROUNDING_H) & ~self.must_run & whole.committing
+        return replace(self, is_too_late=is_too_late[: len(whole.hours[periods])])

@@ -15,7 +15,7 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.rules.links import Links
 from ceed_grid.problem.solution import Claim, History, Solution
 from ceed_grid.solvers.commitment.pieces import Pieces
-from ceed_grid.solvers.commitment.plan import ROUGH_GAP, STAGE, Compile, Chooser, NoPlan, Plan
+from ceed_grid.solvers.commitment.plan import ROUGH_GAP, STAGE, Chooser, Compile, NoPlan, Plan
 from ceed_grid.solvers.commitment.program import commitment_program
 from ceed_grid.solvers.commitment.sources import VoltageSources
 from ceed_grid.solvers.commitment.work import FULL, Work

@@ -59,23 +59,24 @@ class CommitmentProgram(LinearProgram):
 
     def objective(self) -> tuple[Array, Array, float]:
         """The true objective's slopes, the scaled ones with the prices of the rows that give way, and that scale."""
-        own, scale = self._slopes(dict(self.problem.objective.weights)), 10 / typical_price(self.problem)
+        own, scale = self.slopes(dict(self.problem.objective.weights)), 10 / typical_price(self.problem)
         whole = own + self.prices
         for columns in self.x.allowances.values():
             own[columns[columns != NONE]] = whole[columns[columns != NONE]]
         return own, np.minimum(whole * scale, _STEEPEST), scale
 
-    def _slopes(self, weights: dict[str, Array]) -> Array:
+    def slopes(self, weights: dict[str, Array], counts: Array | bool = True) -> Array:
+        """Of a sum of totals, over the periods that count."""
         slopes = np.zeros(self.size)
         for name, weight in weights.items():
             for unit, columns, amounts in self._totals[name]:
-                slopes[columns] += weight[unit] * amounts
+                slopes[columns] += weight[unit] * amounts * counts
         return slopes
 
     def constraint_totals(self) -> None:
         for name, most in self.total_limits.items():
             scale = 1e4 / max(abs(most), 1e-3)
-            slopes = np.minimum(self._slopes(dict([self.problem.fleet.counted_in(name)])) * scale, _STEEPEST)
+            slopes = np.minimum(self.slopes(dict([self.problem.fleet.counted_in(name)])) * scale, _STEEPEST)
             self.row(np.flatnonzero(slopes), slopes[slopes != 0], -np.inf, most * scale)
 
     def constraint_switching(self) -> None:

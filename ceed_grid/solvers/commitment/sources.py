@@ -32,10 +32,11 @@ class VoltageSources(Rule):
 
     @classmethod
     def needed(cls, horizon: Horizon, networks: Sequence[Network], outages: Sequence[OutageList]) -> Self:
-        """Where every source may stop. The networks are by period, with every available unit on."""
+        """Where every source may stop. The networks are by period, with at least every available unit on."""
         intact, after = dict[Need, None](), dict[Need, None]()
 
         def add(found: dict[Need, None], period: int, sources: Array) -> None:
+            sources = sources & horizon.is_available[period]
             if sources.any() and horizon.committing[sources].all():
                 found[period, tuple(np.flatnonzero(sources).tolist())] = None
 

@@ -27,10 +27,12 @@ from ceed_grid.results.contents import REPORT, check_sweep_folder
 from ceed_grid.runtime import ctrl_c
 from ceed_grid.runtime.files import as_input, make_folder
 from ceed_grid.runtime.plain import plain
-from ceed_grid.studies.sweep.identity import Identity, digest
+from ceed_grid.studies.digests import digest
+from ceed_grid.studies.executors import open_executor
+from ceed_grid.studies.sweep.identity import Identity
 from ceed_grid.studies.sweep.journal import Journal
 from ceed_grid.studies.sweep.tasks import Task, changed, failed_row
-from ceed_grid.studies.sweep.workers import WorkerLost, open_executor, run_all
+from ceed_grid.studies.sweep.workers import WorkerLost, run_all
 from ceed_grid.verify.tables import changes_table
 from ceed_grid.verify.verdict import versions
 

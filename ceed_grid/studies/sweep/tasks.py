@@ -19,6 +19,7 @@ from ceed_grid.runtime.plain import plain
 from ceed_grid.runtime.recent import Recent
 from ceed_grid.runtime.silence import silenced
 from ceed_grid.solvers.run import Run
+from ceed_grid.studies.schedule.schedule import solve_schedule
 from ceed_grid.studies.search import solve_study
 
 _KEPT_CASES = 4
@@ -58,7 +59,9 @@ class _Bench:
                 (task.scenario, repr(task.switches), frozenset(periods.available_mw), periods.units), build
             )
         options, periods = task.options | {"jobs": 1}, fitted(bench.case, periods)[1]
-        return bench.study(options, periods) if self._profile else bench.study(options, single=periods)
+        return (
+            bench.study(options, periods, takes_windows=True) if self._profile else bench.study(options, single=periods)
+        )
 
 
 def run_scenario(token: str, shared: bytes, task: Task) -> dict[str, Any]:
@@ -70,7 +73,12 @@ def run_scenario(token: str, shared: bytes, task: Task) -> dict[str, Any]:
         study = bench.study(task)
         bench.run = Run(study.options, after=bench.run)
         with bench.run.interruptible():
-            result = solve_study(study, bench.run, is_brief=True)
+            solve = solve_schedule if study.profile else solve_study
+            result = solve(study, bench.run, is_brief=True)
+    except KeyboardInterrupt:  # a long run has no best so far; the sweep leaves this row out
+        if not bench.run or bench.run.stopped_by != "Ctrl-C":
+            raise
+        return {}
     except CeedError as error:
         return failed_row(error)
     except Exception as error:  # a fault in one scenario must not cost the others

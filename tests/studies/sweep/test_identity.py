@@ -10,7 +10,7 @@ from samples import MATPOWER, ring, units, write
 import ceed_grid as cg
 from ceed_grid.readers.networks import formats
 from ceed_grid.readers.units import columns
-from ceed_grid.studies.sweep.identity import case_digest
+from ceed_grid.studies.digests import case_digest
 
 
 def sweep(case, folder):
