@@ -21,6 +21,7 @@ from ceed_grid.solvers.run import Run
 
 _WORK_OF_A_ROUND = 0.4  # of a whole search's, since the linear model is not exact
 _ROUNDS = 12
+_FEW_PERIODS = 4
 _RELAXATIONS = 6  # in a round
 _PATIENCE = 3  # rounds that pay a penalty and bring no better schedule
 
@@ -88,11 +89,13 @@ class InAc:
         """Where no schedule holds every limit, the one that breaks them least."""
         if not fixed.ac.network.is_modelled:
             return slsqp.solve(fixed, self.run, start)
-        if fixed.objective.moves is None:  # a repair begins at units that fail, and Ipopt is slow to find that out
-            found = ipopt.solve(fixed, self.run, start)
-            if found.feasible or self.run.should_stop():
-                return found
+        # Ipopt is slow to find out that limits cannot hold. A repair begins at units that fail, as most long days do.
+        tries_as_it_is = fixed.objective.moves is None and fixed.periods <= _FEW_PERIODS
+        if tries_as_it_is and ((found := ipopt.solve(fixed, self.run, start)).feasible or self.run.should_stop()):
+            return found
         eased = ipopt.solve(fixed, self.run, start, elastic=True)
+        if eased.diverges and not tries_as_it_is and (found := ipopt.solve(fixed, self.run, start)).feasible:
+            return found
         if not eased.feasible:
             return eased
         return segments.better(fixed, ipopt.solve(fixed, self.run, replace(eased, sides=start.sides)), eased) or eased

@@ -13,7 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ceed_grid.model.arrays import Array
-from ceed_grid.solvers.commitment.dive import WHOLE, dive
+from ceed_grid.solvers.commitment.dive import WHOLE, dive, is_fractional
 from ceed_grid.solvers.commitment.work import Work
 from ceed_grid.solvers.milp.highs import BRIEF, Answer, Highs
 from ceed_grid.solvers.milp.matrix import Matrix
@@ -43,27 +43,38 @@ class Guided:
 
     @cached_property
     def relaxation(self) -> Answer:
-        return Highs(self.matrix.relaxed(), self.run).solve(_RELAXATION_SHARE * self.run.seconds_left)
+        for settings in ({}, {"presolve": "off"}):  # the second is slower, and seldom breaks down where the first does
+            answer = Highs(self.matrix.relaxed(), self.run, settings).solve(_RELAXATION_SHARE * self.run.seconds_left)
+            if not answer.failure:
+                break
+        return answer
 
     def search(self, gap: float, most_work: float, near: Array | None = None) -> Answer:
         """`near` has the states of an earlier commitment, which may still be good."""
         until = self.work.spent + min(most_work, self.work.left)
         if self.on.size > _CELLS:
-            if self.relaxation.infeasible:
-                return self.relaxation
-            if self.relaxation.x is not None and self.relaxation.bound is not None:
-                self._bound = self.relaxation.bound
-                if near is not None:  # the first relaxation is needed whatever it takes
-                    self.work.count(self.matrix, self.relaxation)
-                for states in (near, dive(self.matrix, self.on, self.relaxation.x, self.run)):
-                    if states is not None:
-                        self._take(self._around(states, np.zeros(self.on.shape, dtype=bool), _NODES, gap))
-                self._free_more(self.relaxation.x[self.on], gap, until)
+            if (relaxed := self.relaxation).infeasible:
+                return relaxed
+            if near is not None:  # the first relaxation is needed whatever it takes
+                self.work.count(self.matrix, relaxed)
+            if relaxed.x is not None and relaxed.bound is not None:
+                self._bound = relaxed.bound
+                self._begin(relaxed.x, near, gap)
+                self._free_more(relaxed.x[self.on], gap, until)
         if self._best is None or not self._is_over(gap, until):
             whole = self._whole(gap, until)
             if self._best is None:
                 return whole
         return Answer(self._best, self._bound if np.isfinite(self._bound) else None, False)
+
+    def _begin(self, relaxed: Array, near: Array | None, gap: float) -> None:
+        """If rounding fails, HiGHS chooses the units that the relaxation leaves open."""
+        for states in (near, dive(self.matrix, self.on, relaxed, self.run)):
+            if states is not None:
+                self._take(self._around(states, np.zeros(self.on.shape, dtype=bool), _NODES, gap))
+        if self._best is None:
+            is_open = np.broadcast_to(is_fractional(relaxed[self.on]).any(axis=0), self.on.shape)
+            self._take(self._around(relaxed[self.on].round(), is_open, _LEAST_NODES, gap))
 
     @property
     def _value(self) -> float:

@@ -26,6 +26,7 @@ _NEW_ROWS = 40  # in a period, at once
 _PRICES = {"balance": 300.0, "flow": 100.0, "outage": 10.0, "cut": 1000.0, "support": 1e4}  # of a MW, in typical MWh
 _SLACKS = 3  # in an area: the slack, and the sources that would take its place
 _STRAINED = 1e-6
+_NOISE = 1e-8  # of a cut's greatest slope; smaller ones can break the simplex method down
 _BEYOND = 1.1, 1e-4  # a cut asks for this factor on the excess, and this much more, since it is only a tangent
 
 
@@ -162,7 +163,8 @@ class LinearNetwork:
             program.rows("support", 1.0, np.inf, (on[period, [unit]], 1.0), price=prices["support"])
         for period, by_p, by_on, least, by_allowance in self._cuts:
             row = program.rows("cut", np.array([least]), np.inf, price=prices["cut"])
-            program.put(row, np.array([x.p[period], on[period]]), np.array([by_p, by_on]))
+            slopes = np.array([by_p, by_on])
+            program.put(row, np.array([x.p[period], on[period]]), slopes * (np.abs(slopes) > _NOISE))
             for kind, slope in by_allowance.items():
                 program.put(row, x.allowances[kind][period], slope)
 
