@@ -156,8 +156,8 @@ def _features(problem: Problem) -> Array:
 
 def _blocks(features: Array, periods: Array, most: int) -> list[Array]:
     """Halve the block that varies most, along the feature in which it does, until there are enough."""
-    blocks = [periods]
-    while len(blocks) < most:
+    blocks = [periods] if len(periods) else []
+    while 0 < len(blocks) < most:
         spreads = np.array([len(block) * features[block].var(axis=0) for block in blocks])
         position, feature = np.unravel_index(spreads.argmax(), spreads.shape)
         if spreads[position, feature] < 1e-12:
