@@ -20,7 +20,7 @@ class UnitPieces(NamedTuple):
 
 
 class Pieces:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, first_knots: int = _FIRST_KNOTS) -> None:
         fleet = self._fleet = problem.fleet
         self._curves = [
             {name: fleet.curves[name].take(unit) for name in problem.quantities} for unit in range(len(fleet))
@@ -36,7 +36,7 @@ class Pieces:
             runs = problem.horizon.is_on[:, unit] if problem.horizon.is_on[:, unit].any() else slice(None)
             low, high = problem.horizon.p_min_mw[runs, unit].min(), problem.horizon.p_max_mw[runs, unit].max()
             knots = [
-                np.linspace(low, high, _FIRST_KNOTS if self._is_curved[unit] else 2),
+                np.linspace(low, high, first_knots if self._is_curved[unit] else 2),
                 np.ravel(fleet.allowed(unit, low, high)),
             ]
             knots += [x for c in own.values() for x in (c.valve_points(0, low, high), c.hinge_mw[c.hinge_slope != 0])]

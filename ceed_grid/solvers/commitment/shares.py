@@ -32,6 +32,7 @@ from ceed_grid.solvers.milp.highs import Highs
 from ceed_grid.solvers.run import Run
 
 _BLOCKS = 12, 36  # of the window, and of the periods after it
+_KNOTS, _KNOTS_A_CURVE = 600, (4, 24)  # the price is a slope between two of them
 _BEYOND = 1e4  # the price of passing a limit in the coarse model, in typical prices of the energy that passes it
 _DETERRENT = 2.0  # the factor on its price for a limit whose share a window passes
 
@@ -74,7 +75,8 @@ def shares_of(rest: Problem, periods: int, run: Run) -> Shares:
     A window gets what the coarse model uses in it, and half of what that model leaves unused.
     """
     coarse, is_mine = _coarse(rest, periods)
-    program, pieces, fleet, hours = CommitmentProgram(coarse), Pieces(coarse), coarse.fleet, coarse.horizon.hours
+    program, fleet, hours = CommitmentProgram(coarse), coarse.fleet, coarse.horizon.hours
+    pieces = Pieces(coarse, int(np.clip(_KNOTS // len(fleet), *_KNOTS_A_CURVE)))
     for unit in range(len(fleet)):
         program.add_curves(unit, pieces)
 
