@@ -12,7 +12,7 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.rules.ramps import Ramps
 
 
-def within_reach(problem: Problem) -> Problem:
+def within_reach(problem: Problem, *, follows_a_window: bool = False) -> Problem:
     """With the first outputs narrowed by the ramps, and the ends of every range moved out of zones."""
     fleet, horizon = problem.fleet, problem.horizon
     low, high = horizon.p_min_mw.copy(), horizon.p_max_mw.copy()
@@ -24,9 +24,11 @@ def within_reach(problem: Problem) -> Problem:
     has_zones = np.array([bool(zones) for zones in fleet.zones])
     for period, unit in np.argwhere(((low > high) | has_zones) & horizon.is_on):
         if not (allowed := fleet.allowed(unit, low[period, unit], high[period, unit])):
+            when = f" in period {period + 1}" if len(low) > 1 and not follows_a_window else ""
+            origin = f"{horizon.before_mw[unit]:.6g} MW" if follows_a_window else "p_prev_mw"
             raise InputError(
-                f"{fleet.names[unit]} has no allowed output{f' in period {period + 1}' if len(low) > 1 else ''}: "
-                "its limits, its zones and its ramp from p_prev_mw exclude one another"
+                f"{fleet.names[unit]} has no allowed output{when}: "
+                f"its limits, its zones and its ramp from {origin} exclude one another"
             )
         low[period, unit], high[period, unit] = allowed[0][0], allowed[-1][1]
     return problem.with_horizon(low_mw=low, high_mw=high)

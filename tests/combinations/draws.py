@@ -8,7 +8,7 @@ from combinations.features import pick, whole
 from combinations.systems import Line, System, Unit
 
 
-def plain_system(rng):
+def plain_system(rng, periods=None):
     physics, networked = pick(
         rng, *[("none", False)] * 5, *[("none", True)] * 3, *[("dc", True)] * 8, *[("ac", True)] * 4
     )
@@ -22,7 +22,7 @@ def plain_system(rng):
         unit.nox_c0, unit.nox_c1 = 0.0 if free else pick(rng, 0.0, 5.0), whole(rng, 2, 20) / 10
         unit.fuel = pick(rng, "coal", "gas", None)
         units.append(unit)
-    count = pick(rng, 1, 2, 3, 3, 4, 4)
+    count = periods or pick(rng, 1, 2, 3, 3, 4, 4)
     hours = [pick(rng, 0.25, 0.5, 1.0, 1.0, 2.0, 3.0) for _ in range(count)] if rng.random() < 0.5 else [1.0] * count
     low, high = sum(unit.p_min_mw for unit in units), sum(unit.p_max_mw for unit in units)
     level = rng.uniform(0.12, 0.45)
@@ -63,15 +63,15 @@ FEATURES = [*ANYWHERE, *ON_A_NETWORK, *WITH_FLOWS, *IN_AC, features.hourly_rates
 WITH_RATES = 0.2  # of the systems, beside their other features, since rates meet every one of them
 
 
-def draw(seed, without=None):
+def draw(seed, without=None, periods=None, also=()):
     """Each feature has its own random numbers, so one can be left out to see whether it mattered."""
     rng = np.random.default_rng(seed)
-    plain = plain_system(rng)
+    plain = plain_system(rng, periods)
     weights = ANYWHERE | (ON_A_NETWORK if plain.lines else {}) | (WITH_FLOWS if plain.physics != "none" else {})
     weights |= IN_AC if plain.physics == "ac" else {}
     chances = np.array(list(weights.values())) / sum(weights.values())
     chosen = rng.choice(list(weights), pick(rng, 1, 2, 3, 3, 4, 4, 4, 4), replace=False, p=chances)
-    chosen = [*chosen, *[features.hourly_rates] * (rng.random() < WITH_RATES)]
+    chosen = [*chosen, *also, *[features.hourly_rates] * (rng.random() < WITH_RATES)]
     system = deepcopy(plain)
     for i, feature in enumerate(FEATURES):
         if feature in chosen and feature.__name__ != without:

@@ -143,6 +143,8 @@ class Rolling:
         bad = next((period for period in result.periods if period.status == result.status), None)
         if result.status in ("not_found", "infeasible") and bad is not None:
             result = replace(result, reason=f"the first period that fails is {bad.period}; {result.reason}")
+        elif result.status == "not_found":
+            result = replace(result, reason=f"{result.reason}; a longer --window or --lookahead may help")
         return replace(result, windows=table)
 
     def _table(self) -> pd.DataFrame:

@@ -55,13 +55,15 @@ def _solved(whole: Study, window: Window, before: State | None, run: Run, *, is_
 
         shares = shares_of(whole.problem.ahead(slice(window.first, None), before), problem.periods, run)
     tried: list[tuple[Search, Solution]] = []
-    for aimed in _aims(problem, shares, is_last=window.end == whole.problem.periods):
+    is_last = window.end == whole.problem.periods
+    for aimed in _aims(problem, shares, is_last=is_last):
+        if problem.caps and not aimed.caps and any(solution.feasible for _, solution in tried):
+            break  # the user's caps give way only where nothing keeps them
         search = begin_search(replace(study, problem=aimed), run)
         tried.append((search, search.solve()))
-        if run.should_stop() or _is_as_foreseen(problem, tried[-1][1], shares):
+        if run.should_stop() or _is_as_foreseen(problem, tried[-1][1], None if is_last else shares):
             break
-    # The last aim prices all that the first one holds, so it can weigh the two.
-    search, solution = min(tried, key=lambda one: (not one[1].feasible, aimed.score(one[1])))
+    search, solution = min(tried, key=lambda one: (not one[1].feasible, _worth(problem, one[1], shares)))
     return _kept(search, solution, window, _row(problem, solution, shares), is_brief=is_brief)
 
 
@@ -79,7 +81,7 @@ def _study(whole: Study, periods: slice, before: State | None) -> Study:
         problem = problem.with_physics(networks=networks)
     return replace(
         whole.during(periods),
-        problem=problem if problem.horizon.is_open else reach.within_reach(problem),
+        problem=problem if problem.horizon.is_open else reach.within_reach(problem, follows_a_window=bool(before)),
         networks=networks,
         networks_for=networks_for,
         outages=outages_on(networks, whole.options, problem.periods),
@@ -87,7 +89,7 @@ def _study(whole: Study, periods: slice, before: State | None) -> Study:
 
 
 def _aims(problem: Problem, shares: "Shares | None", *, is_last: bool) -> Iterator[Problem]:
-    """With the window's shares of the caps; and then, should that go badly, with a price on them instead."""
+    """With the window's shares of the caps; should that go badly, with a price instead; and last without the caps."""
     if shares is None:
         yield problem
         return
@@ -99,11 +101,28 @@ def _aims(problem: Problem, shares: "Shares | None", *, is_last: bool) -> Iterat
     if shares.caps:
         objective = problem.objective
         for total, share in shares.caps.items():
-            objective += Objective.of(problem.fleet, total) * share.deterrent
+            objective += Objective.of(problem.fleet, total) * min(share.deterrent, _short_of_shedding(problem, total))
         priced = replace(problem, objective=objective)
-        yield priced if is_last else priced.with_caps({})
-        if is_last:
-            yield priced.with_caps({})
+        yield priced
+        yield priced.with_caps({})
+
+
+def _short_of_shedding(problem: Problem, total: str) -> float:
+    """A price falls on all of a total, so one that outweighs the value of the load would shed all of that."""
+    high_mw, fleet = problem.horizon.high_mw, problem.fleet
+    sheds, slopes = fleet.is_relief & (high_mw > 0), problem.slopes(high_mw)
+    most = Objective.of(fleet, total).slope(problem.rated_fleet, high_mw).max()
+    return float(slopes[sheds].min() / most / (2 * len(problem.caps))) if sheds.any() and most > 0 else np.inf
+
+
+def _worth(problem: Problem, solution: Solution, shares: "Shares | None") -> float:
+    """The objective, with what the window takes from the later ones beyond its shares, less what it leaves them."""
+    worth = problem.score(solution)
+    ran = problem if solution.is_on is None else problem.with_horizon(is_on=solution.is_on)
+    for total, share in shares.caps.items() if shares else ():
+        beyond = float(ran.state(solution.p_mw, solution.points.q_mvar).total(total)) - share.most
+        worth += beyond * (share.deterrent if beyond > 0 else np.nan_to_num(share.price))
+    return worth
 
 
 def _is_as_foreseen(problem: Problem, solution: Solution, shares: "Shares | None") -> bool:
