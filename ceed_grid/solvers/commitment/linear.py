@@ -63,9 +63,9 @@ class OnLinearPhysics:
             linear, watched = self._linear(aimed, near_mw), self._watched
             is_true = is_relaxation(linear, problem)
             try:
-                is_last = pieces.is_exact and self.security is None and not _has_quadratic_loss(problem)
+                is_rough = not tried and not (pieces.is_exact and self.security is None)
                 chooser = Chooser(commitment_program(linear, pieces), run, work)
-                plan = chooser.choose(wanted, work.left if is_last else work.left / 2, plan)
+                plan = chooser.choose(wanted, work.left / 2 if is_rough else work.left, plan)
             except NoPlan as failure:
                 if not tried:
                     raise NoPlan(failure.is_proved and is_true) from None
@@ -85,7 +85,8 @@ class OnLinearPhysics:
             has_news = pieces.refine(np.vstack([plan.p_mw, near_mw]), np.vstack([plan.is_on] * 2))
             has_news |= self._watched > watched
             least_rounds = _LOSS_ROUNDS if _has_quadratic_loss(problem) else 1 if pieces.is_exact else 2
-            is_closed = gap_closed(best.objective, plan.bound if bound == -np.inf else bound, gap)
+            will_do = max(gap, work.good_enough) if len(tried) >= least_rounds else gap
+            is_closed = gap_closed(best.objective, plan.bound if bound == -np.inf else bound, will_do)
             is_enough = best.solution.feasible and not best.failed and (is_closed or not work.left)
             if is_enough or run.should_stop() or not (has_news or len(tried) < least_rounds):
                 break
