@@ -1,8 +1,9 @@
 """The AC pass over a long schedule: the power flows of a few periods at a time, here or on other processes."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,11 +12,12 @@ from ceed_grid.grid.outages import Contingency
 from ceed_grid.model.errors import CeedError
 from ceed_grid.prepare.study import Study
 from ceed_grid.problem.solution import Prices, Solution
-from ceed_grid.studies.executors import InProcess
+from ceed_grid.studies.executors import InProcess, open_executor
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.flows import Flowed, flows_of
 
 _PERIODS = 24  # in one task
+_PERIODS_A_PROCESS = 100  # fewer are replayed sooner than a process starts
 _ON_DEMAND = ("_make_net", "_make_solved")  # of a result. They would keep each period's compiled network alive
 
 
@@ -89,6 +91,13 @@ class Replays:
         self._flowed += done.flowed
         for own, more in ((self._study.notes, done.notes), (self._study.unchecked, done.unchecked)):
             own.extend(text for text in more if text not in own)
+
+
+@contextmanager
+def open_replays(study: Study, scheduler: str | None = None, executor: Executor | None = None) -> Iterator[Replays]:
+    processes = 1 + study.problem.periods // _PERIODS_A_PROCESS if study.networks else 1
+    with open_executor(executor, scheduler, study.options["jobs"], processes) as (pool, in_flight):
+        yield Replays(study, pool, in_flight)
 
 
 def _task(study: Study, first: int, solution: Solution, prices: Prices | None, context: Context, part: slice) -> _Task:

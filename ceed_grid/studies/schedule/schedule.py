@@ -13,12 +13,9 @@ from ceed_grid.readers.time.days import Times
 from ceed_grid.results.outcomes import Schedule
 from ceed_grid.runtime.files import check_folder
 from ceed_grid.solvers.run import Run
-from ceed_grid.studies.executors import open_executor
-from ceed_grid.studies.schedule.replays import Replays
+from ceed_grid.studies.schedule.replays import open_replays
 from ceed_grid.studies.schedule.rolling import Rolling
 from ceed_grid.studies.search import solve_study
-
-_PERIODS_A_PROCESS = 100  # fewer are replayed sooner than a process starts
 
 
 def schedule(
@@ -82,9 +79,7 @@ def solve_schedule(
 ) -> Schedule:
     if not study.windows and scheduler is None and executor is None:
         return cast(Schedule, solve_study(study, run, is_brief=is_brief))
-    processes = 1 + study.problem.periods // _PERIODS_A_PROCESS if study.networks else 1
-    with open_executor(executor, scheduler, study.options["jobs"], processes) as (pool, in_flight):
-        replays = Replays(study, pool, in_flight)
+    with open_replays(study, scheduler, executor) as replays:
         if study.windows:
             return Rolling(study, run, replays, out, is_brief=is_brief).solve()
         return cast(Schedule, solve_study(study, run, is_brief=is_brief, elsewhere=replays))

@@ -30,6 +30,8 @@ from ceed_grid.runtime.files import as_input
 from ceed_grid.runtime.silence import silenced
 from ceed_grid.studies.validate.plans import read_plan
 
+_MOST_COMPILED = 400  # periods whose networks are all kept at once
+
 
 @dataclass(frozen=True)
 class Given:
@@ -39,10 +41,13 @@ class Given:
     is_unstated: Array  # (periods, units): the dispatch says nothing of this output
     stored: Any  # a result of ours as plain data, if it is one
     assumes_availability: bool  # some unit may have had more, so nothing can be proved impossible
+    is_streamed: bool  # one network stands in for those of all periods, as in a long run
 
 
-def read_given(case: Case, tables: dict[str, Any], profile: Any, times: Times, options: dict[str, Any]) -> Given:
-    """`tables` has the dispatch, the commitment and the flows."""
+def read_given(
+    case: Case, tables: dict[str, Any], profile: Any, times: Times, options: dict[str, Any], *, only_checks: bool
+) -> Given:
+    """`tables` has the dispatch, the commitment and the flows. `only_checks` says that nothing will be solved."""
     notes, unchecked, dispatch = list[str](), list[str](), tables["dispatch"]
     stored = as_stored(dispatch, notes)
     parts = stored_periods(stored)
@@ -57,9 +62,10 @@ def read_given(case: Case, tables: dict[str, Any], profile: Any, times: Times, o
     if periods is not None:
         case, periods = fitted(case, periods)
     bench = Workbench(case)
-    study = bench.study(
-        options, periods, is_given=True, compiled_for=bench.in_first_period(options, periods or ONE_HOUR)
-    )
+    at_first = bench.in_first_period(options, periods or ONE_HOUR)
+    study = bench.study(options, periods, is_given=True, compiled_for=at_first)
+    needs_networks = not only_checks or study.derives_losses or study.problem.physics.after.corrective_mw > 0
+    is_streamed = len(at_first) > _MOST_COMPILED and study.network is not None and not needs_networks
     if dispatch is None:
         read = [_as_saved(study)]
     else:
@@ -73,13 +79,19 @@ def read_given(case: Case, tables: dict[str, Any], profile: Any, times: Times, o
     is_on = _running(study, p_mw, np.array(stated_on), stored_commitment(stored))
     if periods is not None or angles is not None or is_on is not None:  # or else the first study is the final one
         compiled_for = None if options.get("commit") else is_on  # a repair with --commit may choose any units
+        compiled_for = at_first if is_streamed else compiled_for
         study = bench.study(options | {"commit": is_on is not None}, periods, is_given=True, compiled_for=compiled_for)
     asked = study
-    if is_on is not None:
+    if is_on is not None and is_streamed:
+        study = study.switched(is_on)
+    elif is_on is not None:
         study = study.running(is_on)
         notes[:0] = [note for network in study.networks for note in network.notes]
     taken = defaultdict[str, list[str]](list)
-    rows = [_completed(study, given, period, taken) for period, given in enumerate(givens)]
+    rows = [
+        _completed(*(_alone(study, period) if is_streamed else (study, period)), given, taken)
+        for period, given in enumerate(givens)
+    ]
     for what, names in taken.items() if dispatch is not None else ():
         own = "the net's" if what == "setting" else "the net's set-points"
         notes.append(f"no {what} is given for {listing(dict.fromkeys(names))}; took {own}")
@@ -90,7 +102,14 @@ def read_given(case: Case, tables: dict[str, Any], profile: Any, times: Times, o
     study.inputs.update({"dispatch": None} | {name: as_input(x) for name, x in tables.items() if x is not None} | named)
     columns = zip(*(vars(row).values() for row in rows), strict=True)
     points = Setpoints(*(None if column[0] is None else np.vstack(column) for column in columns))  # type: ignore[arg-type]
-    return Given(study, asked, points, np.isnan(p_mw), stored, plan is not None and plan.assumes_availability)
+    assumes_availability = plan is not None and plan.assumes_availability
+    return Given(study, asked, points, np.isnan(p_mw), stored, assumes_availability, is_streamed)
+
+
+def _alone(study: Study, period: int) -> tuple[Study, int]:
+    """That period on its own network, and its place there."""
+    part = study.during(slice(period, period + 1))
+    return part.running(part.problem.horizon.is_on), 0
 
 
 def _has_periods(dispatch: Any, case: Case, options: Mapping[str, Any]) -> bool:
@@ -160,7 +179,7 @@ def _unstated_slacks(study: Study, given: Setpoints) -> pd.DataFrame | None:
     return angles[is_unstated | (is_slack & is_marked)]
 
 
-def _completed(study: Study, given: Setpoints, period: int, taken: dict[str, list[str]]) -> Setpoints:
+def _completed(study: Study, period: int, given: Setpoints, taken: dict[str, list[str]]) -> Setpoints:
     """The dispatch, with the net's own value wherever one may be left out. It enters those in `taken`."""
     problem = study.problem.window(period, period + 1)
     fleet, network = problem.fleet, study.networks[period] if study.networks else None

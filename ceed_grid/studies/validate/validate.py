@@ -20,6 +20,7 @@ from ceed_grid.readers.time.days import Times
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.results.records import periods_of
 from ceed_grid.solvers.run import Run
+from ceed_grid.studies.schedule.replays import open_replays
 from ceed_grid.studies.search import derived_formulas
 from ceed_grid.studies.validate.given import Given, read_given
 from ceed_grid.studies.validate.repair import BY_MW, MEASURES, notes_on_repair, repaired
@@ -90,7 +91,8 @@ def validate(
     repair, by = repair or repair_by is not None, Choice(MEASURES).check("--repair-by", repair_by or BY_MW)
     loaded, rest, (profile, *files) = take_inputs(case, options, profile, dispatch, commitment, flows)
     tables = dict(zip(("dispatch", "commitment", "flows"), files, strict=True))
-    given = read_given(loaded, tables, profile, Times(day, from_day, to_day, date_order), rest)
+    times = Times(day, from_day, to_day, date_order)
+    given = read_given(loaded, tables, profile, times, rest, only_checks=not repair and not distributed_slack)
     study, points = given.study, given.points
     switches = {"enforce_q_lims": study.problem.physics.after.enforce_q_lims, "repair": repair}
     study.inputs.update(
@@ -104,7 +106,11 @@ def validate(
         solution = replace(solution, formulas=derived_formulas(study, solution.p_mw))
     study.notes.extend(notes_on_repair(study, by) if repair else ())
     warn(study.notes[len(study.case.notes) :])
-    result = _checked(study, replace(solution, shifts_mw=_stored_moves(study, given.stored)), run)
+    if given.is_streamed:
+        with open_replays(study) as replays:
+            result = judge(study, solution, _context(study), elsewhere=replays)
+    else:
+        result = _checked(study, replace(solution, shifts_mw=_stored_moves(study, given.stored)), run)
     if repair:
         return repaired(given, result, by, run, may_commit=bool(rest.get("commit")))
     result.notes.extend(_imbalance(given, result, is_shared=distributed_slack))
@@ -151,9 +157,13 @@ def _stored_moves(study: Study, stored: Any) -> dict[Contingency, Array]:
     return found
 
 
+def _context(study: Study) -> Context:
+    return Context(None, switches_intact=study.problem.physics.after.enforce_q_lims)
+
+
 def _checked(study: Study, solution: Solution, run: Run) -> Result | Schedule:
     """The moves that came with the dispatch stand if they hold every hard limit. Otherwise it looks for its own."""
-    context = Context(None, switches_intact=study.problem.physics.after.enforce_q_lims)
+    context = _context(study)
     if solution.shifts_mw and (result := judge(study, solution, context)).status != "infeasible":
         return result
     result = judge(study, solution := replace(solution, shifts_mw={}), context)

@@ -11,7 +11,8 @@ import pytest
 import ceed_grid as cg
 from ceed_grid.grid.network import Network
 from ceed_grid.prepare import workbench
-from ceed_grid.studies.schedule import schedule
+from ceed_grid.studies.schedule import replays
+from ceed_grid.studies.validate import given
 
 DEMAND_MW = [110, 130, 200, 280, 260, 150]
 
@@ -50,9 +51,21 @@ def test_two_dask_workers_give_the_same_ac_pass_as_one_process(ieee30):
 
 @pytest.mark.slow
 def test_local_processes_give_the_same_as_one(ieee30, monkeypatch):
-    monkeypatch.setattr(schedule, "_PERIODS_A_PROCESS", 2)
+    monkeypatch.setattr(replays, "_PERIODS_A_PROCESS", 2)
     one, two = (committed(ieee30, window=2, losses="dc", jobs=jobs) for jobs in (1, 2))
     assert [period.to_json() for period in one.periods] == [period.to_json() for period in two.periods]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"outages": "1-2"}, {"losses": "dc"}])
+def test_a_long_schedule_is_validated_a_day_at_a_time_with_the_same_findings(ieee30, monkeypatch, options):
+    plan = committed(ieee30, losses="dc")
+    at_once = cg.validate(ieee30, plan, profile=DEMAND_MW, **options)
+    monkeypatch.setattr(given, "_MOST_COMPILED", 2)
+    monkeypatch.setattr(replays, "_PERIODS", 4)
+    streamed = cg.validate(ieee30, plan, profile=DEMAND_MW, **options)
+    assert len(at_once.violations) and sorted(streamed.notes) == sorted(at_once.notes)
+    assert streamed.to_dict() | {"notes": []} == at_once.to_dict() | {"notes": []}
 
 
 def test_a_lost_worker_is_named_and_the_windows_stay(ieee30, tmp_path):
