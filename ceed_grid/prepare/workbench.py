@@ -268,6 +268,8 @@ class Workbench:
         losses = options["losses"] or ("ac" if case.net is not None else "b" if case.formula else "none")
         if options["losses"] is None and losses == "none" and case.fixed_loss_mw is not None:
             notes.append("the case's fixed loss counts only with --losses fixed")
+        if options["effort"] != 1 and not options["commit"]:
+            notes.append("--effort has no effect without --commit")
         if not options["outages"] and (options["corrective"] or options["emergency_rating"]):
             notes.append("--corrective and --emergency-rating have no effect without --outages")
         for name in () if options["outages"] else ("allow_islanding", "emergency_voltage", "monitor"):
