@@ -121,7 +121,8 @@ class Horizon:
             if (values := getattr(self, name)) is not None:
                 means = np.array([np.average(values[block], axis=0, weights=self.hours[block]) for block in blocks])
                 arrays[name] = means > 0 if values.dtype == bool else means
-        return replace(self, **arrays | {"hours": np.array([self.hours[block].sum() for block in blocks])})
+        arrays["hours"] = np.array([self.hours[block].sum() for block in blocks])
+        return replace(self, **arrays)
 
     def running(self, is_on: Array) -> "Horizon":
         """With exactly these units on."""
