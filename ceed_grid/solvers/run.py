@@ -41,6 +41,11 @@ class Run:
             self._stopped_at = time.monotonic()
         return self.stopped_by is not None
 
+    @property
+    def is_interrupted(self) -> bool:
+        """By Ctrl-C, even if the time limit came first."""
+        return self._ctrl_c.presses > 0
+
     def keep_back(self, seconds: float) -> None:
         """Stop the search this long before the time limit, for the checks that must follow it."""
         self._kept_back = min(seconds, (self.options["time_limit"] or 0.0) / 2)

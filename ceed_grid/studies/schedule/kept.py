@@ -31,6 +31,21 @@ class Kept:
     notes: list[str]
     row: dict[str, Any]  # of the table of windows
 
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether not even the coarse model could keep a limit on the whole run from this window on."""
+        return any(np.isnan(price) for name, price in self.row.items() if name.startswith("price_"))
+
+    def during(self, periods: slice) -> "Kept":
+        return Kept(
+            self.solution.during(periods),
+            self.prices and self.prices.during(periods),
+            [now for contingency in self.active if (now := contingency.during(periods))],
+            self.marginal_emissions and {name: slopes[periods] for name, slopes in self.marginal_emissions.items()},
+            self.notes,
+            self.row,
+        )
+
     def to_bytes(self) -> bytes:
         """NumPy's .npz, with what is no array as JSON under `facts`."""
         solution, prices = self.solution, self.prices

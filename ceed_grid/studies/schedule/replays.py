@@ -62,6 +62,11 @@ class Replays:
             report(len(self._flowed))
         return self._flowed
 
+    def drop(self, first: int) -> None:
+        """Forget the periods from this one on."""
+        del self.finish()[first:]
+        self._count = first
+
     def __call__(self, _: Study, solution: Solution, prices: Prices | None, context: Context) -> list[Flowed]:
         """A whole solution at once, for `judge`."""
         self.add(solution, prices, context)

@@ -49,6 +49,12 @@ class Store:
             except InputError as error:
                 raise InputError(f"{error}; the {position} windows before it are stored, so {RESUMES}") from None
 
+    def drop(self, positions: range) -> None:
+        """The last first, so that those that are left always follow from one another."""
+        if self.folder is not None:
+            for position in reversed(positions):
+                _path(self.folder, position).unlink(missing_ok=True)
+
 
 def _path(folder: Path, position: int) -> Path:
     return folder / f"window_{position + 1:05}.npz"

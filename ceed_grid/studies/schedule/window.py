@@ -143,12 +143,11 @@ def _row(problem: Problem, solution: Solution, shares: "Shares | None") -> dict[
 
 
 def _kept(search: Search, solution: Solution, window: Window, row: dict[str, Any], *, is_brief: bool) -> Kept:
-    study, periods, slopes = search.study, slice(0, window.stop - window.first), None
+    study, periods, slopes = search.study, window.stop - window.first, None
     if study.options["marginal_emissions"] and solution.marginal_emissions is not None and solution.feasible:
-        slopes = {name: x[periods] for name, x in solution.marginal_emissions(study.problem.caps).items()}
+        slopes = solution.marginal_emissions(study.problem.caps)
     solution, prices, notes = with_true_prices(study, solution.unpriced() if is_brief else solution)
-    context = search.context(priced=False).during(periods)
-    stopped = [f"{context.stopped_by} cut the search short"] if context.stopped_by else []
-    row = {"lookahead_h": float(study.problem.horizon.hours[periods.stop :].sum())} | row
-    prices = None if prices is None else prices.during(periods)
-    return Kept(solution.during(periods), prices, context.active, slopes, [*context.notes, *notes, *stopped], row)
+    context = search.context(priced=False)
+    notes = [*context.notes, *notes, *[f"{context.stopped_by} cut the search short"] * bool(context.stopped_by)]
+    row = {"lookahead_h": float(study.problem.horizon.hours[periods:].sum())} | row
+    return Kept(solution, prices, context.active, slopes, notes, row).during(slice(0, periods))

@@ -76,7 +76,7 @@ def run_scenario(token: str, shared: bytes, task: Task) -> dict[str, Any]:
             solve = solve_schedule if study.profile else solve_study
             result = solve(study, bench.run, is_brief=True)
     except KeyboardInterrupt:  # a long run has no best so far; the sweep leaves this row out
-        if not bench.run or bench.run.stopped_by != "Ctrl-C":
+        if not bench.run or not bench.run.is_interrupted:
             raise
         return {}
     except CeedError as error:

@@ -15,6 +15,7 @@ from pandapower.networks import case14
 
 import ceed_grid as cg
 from ceed_grid.model.losses import LossFormula
+from ceed_grid.studies.schedule import rolling
 
 pytestmark = pytest.mark.filterwarnings("ignore::ceed_grid.CeedWarning")
 
@@ -158,10 +159,14 @@ def test_the_last_window_keeps_a_cap_although_that_sheds_more_than_was_foreseen(
     assert result.emissions["nox"] == pytest.approx(160)
 
 
-def test_a_cap_that_the_windows_miss_is_named_with_a_remedy():
+def test_a_cap_that_the_windows_miss_is_mended_or_named_with_a_remedy(monkeypatch, tmp_path):
     """Only the whole horizon knows that the clean unit must run early, to give its most later."""
     units, options = slow_and_clean().assign(nox_c1=[1.0, 0.5]), {"profile": [10, 10, 10, 100], "caps": {"nox": 112}}
-    assert cg.schedule(units, **options).ok
+    monkeypatch.setattr(cg.Schedule, "save", lambda *_: None)
+    mended, stored = (cg.schedule(units, **options, window=3, lookahead=0, out=tmp_path) for _ in range(2))
+    assert (mended.ok, mended.cost) == (True, pytest.approx(cg.schedule(units, **options).cost))
+    assert (len(mended.windows), stored.to_json()) == (2, mended.to_json())
+    monkeypatch.setattr(rolling, "_MOST_AGAIN", 3)
     result = cg.schedule(units, **options, window=3, lookahead=0)
     assert result.status == "not_found"
     assert "cap nox" in result.reason
