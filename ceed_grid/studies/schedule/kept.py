@@ -31,11 +31,6 @@ class Kept:
     notes: list[str]
     row: dict[str, Any]  # of the table of windows
 
-    @property
-    def is_hopeless(self) -> bool:
-        """Whether not even the coarse model could keep a limit on the whole run from this window on."""
-        return any(np.isnan(price) for name, price in self.row.items() if name.startswith("price_"))
-
     def during(self, periods: slice) -> "Kept":
         return Kept(
             self.solution.during(periods),

@@ -89,8 +89,6 @@ class Rolling:
             first = windows[-count].first
             if count > 1 and (end - first > _MOST_AGAIN or self._run.should_stop()):
                 break
-            if count > 1 and self._kept[1 - count].is_hopeless:
-                continue
             try:
                 kept = self._solved(Window(first, end, end), len(windows) - count)
             except InputError as error:
