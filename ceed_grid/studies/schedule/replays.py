@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -39,8 +39,9 @@ class _Done(NamedTuple):
 class Replays:
     """Takes periods in their order, and runs their flows while the caller goes on."""
 
-    def __init__(self, study: Study, pool: Executor, in_flight: Callable[[], int]) -> None:
-        self._study, self._pool, self._in_flight = study, pool, in_flight
+    def __init__(self, study: Study, pool: Executor, in_flight: Callable[[], int], close: Callable[[], None]) -> None:
+        """`close` ends the workers, whose memory the verdict can use."""
+        self._study, self._pool, self._in_flight, self.close = study, pool, in_flight, close
         self._waiting: deque[tuple[int, Solution, Prices | None, Context]] = deque()
         self._running: deque[tuple[Future[_Done], Callable[[int], _Task]]] = deque()
         self._flowed: list[Flowed] = []
@@ -101,8 +102,9 @@ class Replays:
 @contextmanager
 def open_replays(study: Study, scheduler: str | None = None, executor: Executor | None = None) -> Iterator[Replays]:
     processes = 1 + study.problem.periods // _PERIODS_A_PROCESS if study.networks else 1
-    with open_executor(executor, scheduler, study.options["jobs"], processes) as (pool, in_flight):
-        yield Replays(study, pool, in_flight)
+    with ExitStack() as stack:
+        pool, in_flight = stack.enter_context(open_executor(executor, scheduler, study.options["jobs"], processes))
+        yield Replays(study, pool, in_flight, stack.close)
 
 
 def _task(study: Study, first: int, solution: Solution, prices: Prices | None, context: Context, part: slice) -> _Task:
@@ -127,8 +129,24 @@ def _flows(task: _Task) -> tuple[Study, list[Flowed]]:
     return study, flows_of(study, solution, task.prices, replace(context, active=list(map(own, context.active))))
 
 
+def _of_open_limits(task: _Task) -> Prices:
+    """Most prices are of units that are off or held, or of relief. No result lists those, and a year has millions."""
+    assert task.prices is not None
+    fleet, horizon, is_on = task.study.problem.fleet, task.study.problem.horizon, task.solution.is_on
+    is_open = (horizon.p_min_mw < horizon.p_max_mw) & ~fleet.is_relief & (horizon.is_on if is_on is None else is_on)
+    units = {name: unit for unit, name in enumerate(fleet.names)}
+    by_limit = task.prices.by_limit.items()
+    return task.prices._replace(
+        by_limit={
+            key: price
+            for key, price in by_limit
+            if key.kind != "unit_p" or key.outage or is_open[key.period, units[key.element]]
+        }
+    )
+
+
 def _replayed(task: _Task) -> _Done:
-    study, flowed = _flows(task)
+    study, flowed = _flows(task._replace(prices=task.prices and _of_open_limits(task)))
     for one in flowed if study.networks else ():
         for name in _ON_DEMAND:
             del one.found.fields[name]

@@ -54,7 +54,7 @@ class Rolling:
         last = doubt.period if doubt is not None and doubt.error is not None else study.problem.periods
         windows = [Window(x.first, min(x.stop, last), min(x.end, last)) for x in study.windows if x.first < last]
         has_totals = bool(study.problem.caps or study.problem.rule(Energy))
-        for kept in self._store.found:
+        for kept in self._store.found():
             self._keep(kept)
         for position, window in list(enumerate(windows))[len(self._kept) :]:
             try:
@@ -72,7 +72,8 @@ class Rolling:
         return doubt and doubt.error
 
     def _keep(self, kept: Kept) -> None:
-        self._kept.append(kept)
+        """The prices of its limits are many, and only its replay needs them."""
+        self._kept.append(replace(kept, prices=kept.prices and kept.prices._replace(by_limit={})))
         self._replays.add(kept.solution, kept.prices, replace(self._context, active=kept.active))
         self._run.report(_SOLVING * len(self._kept) / len(self._study.windows), self._place(len(self._kept) - 1))
 
@@ -129,7 +130,8 @@ class Rolling:
             if run.should_stop():
                 break
             seconds = None if math.isinf(run.seconds_left) else run.seconds_left / sharing
-            own = Run(cast(Options, options | {"effort": effort, "time_limit": seconds, "progress": report}), after=run)
+            changed = cast(Options, options | {"effort": effort, "time_limit": seconds, "progress": report})
+            own = Run(changed, after=None if options["commit"] else run)  # no two commitments share a model
             try:
                 with own.interruptible():
                     kept = solve_window(self._study, window, before, own, is_brief=self._context.is_brief)
@@ -174,4 +176,6 @@ class Rolling:
             self._run.report(_SOLVING + (1 - _SOLVING) * done / periods, f"replayed {done:,} of {periods:,} periods")
             self._heed_ctrl_c()
 
-        return judge_windows(study, self._kept, self._replays.finish(report), self._context)
+        flowed = self._replays.finish(report)
+        self._replays.close()
+        return judge_windows(study, self._kept, flowed, self._context)

@@ -3,6 +3,7 @@
 import json
 import zipfile
 import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -23,24 +24,28 @@ _NO_INPUTS = ("jobs", "time_limit")  # a run may resume with others
 class Store:
     """A header that identifies the run, and one file a window. Without a folder it keeps nothing."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self.folder = folder
-        self.found: list[Kept] = []
+    def __init__(self, folder: Path | None, count: int = 0) -> None:
+        self.folder, self._count = folder, count
 
     @classmethod
     def open(cls, out: Path | None, study: Study) -> Self:
         if out is None:
             return cls(None)
-        store, header = cls(folder := out / FOLDER), _header(study)
+        folder, header, count = out / FOLDER, _header(study), 0
         if (folder / _HEADER).exists() and _is_this_run(folder, header):
-            while (path := _path(folder, len(store.found))).exists() and len(store.found) < len(study.windows):
-                store.found.append(_read(path))
+            while count < len(study.windows) and _path(folder, count).exists():
+                count += 1
         # Any others belong to another run, or follow from a window that is gone.
-        for path in set(folder.glob("window_*.npz")) - {_path(folder, k) for k in range(len(store.found))}:
+        for path in set(folder.glob("window_*.npz")) - {_path(folder, k) for k in range(count)}:
             path.unlink()
-        if not store.found:
+        if not count:
             write_atomic(folder / _HEADER, json.dumps(header, indent=1) + "\n")
-        return store
+        return cls(folder, count)
+
+    def found(self) -> Iterator[Kept]:
+        """Those of an earlier run of the same command."""
+        if self.folder is not None:
+            yield from (_read(_path(self.folder, position)) for position in range(self._count))
 
     def add(self, position: int, kept: Kept) -> None:
         if self.folder is not None:
