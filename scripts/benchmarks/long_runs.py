@@ -40,10 +40,11 @@ def of_units(data: dict) -> list[str]:
     return unit_faults(*(pd.DataFrame([table[x] for table in tables]) for x in ("p_mw", "on")), profile(FIRST, LAST))
 
 
-def begin(title: str) -> None:
+def begin(title: str, *, beside_plexos: bool = True) -> None:
     columns = ["Run", "Cost", "CO2, t", "Starts", *(f"{fuel}, GWh" for fuel in PLEXOS_GWH)]
     header(title, [*columns, "Worst window's gap, %", "Seconds", "Peak MB", "Confirmed"])
-    row("PLEXOS", *PLEXOS.values(), *PLEXOS_GWH.values(), *[""] * 4)
+    if beside_plexos:
+        row("PLEXOS", *PLEXOS.values(), *PLEXOS_GWH.values(), *[""] * 4)
 
 
 def show(name: str, seconds: float, peak_mb: float, data: dict, found: list[str]) -> None:
@@ -85,7 +86,7 @@ def year() -> None:
         units["hour"] = units.groupby("name").cumcount()
         found = unit_faults(*(units.pivot(index="hour", columns="name", values=x) for x in ("p_mw", "on")), profile())
         report_mb = (Path(folder) / "report.html").stat().st_size / 1e6
-    begin("A year in DC")
+    begin("A year in DC", beside_plexos=False)
     show("Year", killed_s + seconds, max(killed_mb, peak_mb), data, found)
     gaps = pd.DataFrame(data["windows"])["gap"]
     print(f"\nKilled after {killed_s:.0f} s and {stored} of {len(gaps)} windows; the report has {report_mb:.1f} MB.")

@@ -56,6 +56,7 @@ class Rolling:
         has_totals = bool(study.problem.caps or study.problem.rule(Energy))
         for kept in self._store.found():
             self._keep(kept)
+            self._heed_ctrl_c()
         for position, window in list(enumerate(windows))[len(self._kept) :]:
             try:
                 is_last = window.stop == study.problem.periods
