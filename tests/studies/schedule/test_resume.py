@@ -41,7 +41,16 @@ def unsaved(monkeypatch, request):
         monkeypatch.setattr(cg.Schedule, "save", lambda *_: None)
 
 
+@pytest.fixture
+def heeds_ctrl_c():
+    """A shell starts its background jobs with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.sampled(every=4)
+@pytest.mark.usefixtures("heeds_ctrl_c")
 @pytest.mark.parametrize("seed", range(4))
 def test_a_run_that_resumes_after_ctrl_c_equals_an_unbroken_one(seed, tmp_path, solved):
     system = drawn(seed) | WINDOWS | {"reserve": 10, "caps": {"co2": 1200}}
