@@ -60,7 +60,7 @@ def case118(_: Path) -> None:
 def holds_intact(net: pp.pandapowerNet) -> bool:
     for name in ("line", "trafo", "impedance"):
         net[name]["max_loading_percent_nminus1"] = 100.0  # the column that `holds` reads
-    return holds(net)
+    return holds(net, {})
 
 
 def fortnight(hours: int) -> pd.DataFrame:
