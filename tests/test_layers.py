@@ -46,6 +46,7 @@ PACKAGES = [
     "solvers.search",
     "solvers.nlp",
     "solvers.milp",
+    "solvers.conic",
     "solvers.published",
     "solvers.adapted",
     "solvers.security",
@@ -84,6 +85,7 @@ OWNERS = {
     "deap": ["solvers.search", "solvers.published"],
     "casadi": ["solvers.nlp"],
     "highspy": ["solvers.milp"],
+    "clarabel": ["solvers.conic"],
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

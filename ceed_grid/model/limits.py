@@ -30,6 +30,13 @@ def gap_closed(objective: float, bound: float | None, gap: float) -> bool:
     return bound is not None and objective - bound <= gap * abs(objective) + 1e-12
 
 
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    """None without a bound, and where the objective is zero and the bound is not."""
+    if objective is None or bound is None:
+        return None
+    return (objective - bound) / abs(objective) if objective else 0.0 if gap_closed(objective, bound, 0.0) else None
+
+
 @dataclass(frozen=True)
 class Violation:
     """A value beside its limit. `severity` is the excess in per unit, and ranks unlike kinds."""

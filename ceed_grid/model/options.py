@@ -33,6 +33,7 @@ FEATURES = ("valve-points", "zones", "ramps")
 SOFT_KINDS = ("branch", "interface", "reserve", "surplus", "voltage")
 MONITORED = ("branch", "voltage", "angle", "interface", "unit_p", "unit_q")
 PENALTY_RULES = ("max/max", "min/max", "max/min", "min/min", "system")
+_GAP_OF_A_PROOF = 1e-4  # the tolerances of the AC replay alone are worth about the usual gap
 Source = str | os.PathLike[str] | Iterable[Any]  # a file, or what it would hold
 
 
@@ -219,8 +220,18 @@ class SearchOptions(TypedDict, total=False):
     method: Annotated[str, Option(Choice(METHODS), "NAME", f"{', '.join(METHODS)}. Default: auto.", "auto")]
     seed: Annotated[int, Option(Count(0, 2**63), "N", "The same seed gives the same result. Default: 1.", 1)]
     time_limit: Annotated[float | None, Option(Number(), "S", "Stop with the best so far, as Ctrl-C does.")]
+    prove: Annotated[
+        bool,
+        Option(Switch(), " ", "Seek a lower bound, also in AC and beside any method, or prove infeasibility.", False),
+    ]
     gap: Annotated[
-        float, Option(Number(0, 1), "X", "Relative gap under which a bounded result is optimal. Default: 1e-6.", 1e-6)
+        float,
+        Option(
+            Number(0, 1),
+            "X",
+            "Relative gap under which a bounded result is optimal. Default: 1e-6, or 1e-4 with --prove.",
+            1e-6,
+        ),
     ]
     window: Annotated[
         float | None, Option(Number(1e-3), "H", "Solve a schedule in windows of this many hours, one after another.")
@@ -275,12 +286,16 @@ def parse(given: Mapping[str, Any]) -> Options:
         if name not in OPTIONS:
             raise unknown("option", name, OPTIONS)
     checked = {
-        name: option.default if given.get(name) is None else option.kind.check(flag(name), given[name])
+        name: _default(name, given) if given.get(name) is None else option.kind.check(flag(name), given[name])
         for name, option in OPTIONS.items()
     }
     options = cast(Options, checked)
     _check_together(options)
     return options
+
+
+def _default(name: str, options: Mapping[str, Any]) -> Any:
+    return _GAP_OF_A_PROOF if name == "gap" and options.get("prove") else OPTIONS[name].default
 
 
 def cost_and_emission_weights(options: Options) -> tuple[float, float]:
@@ -322,7 +337,7 @@ def stored(options: Options) -> dict[str, Any]:
     return {
         name: list(value) if isinstance(value, tuple) else value
         for name, value in options.items()
-        if OPTIONS[name].has_flag and value != OPTIONS[name].default
+        if OPTIONS[name].has_flag and value != _default(name, options)
     }
 
 

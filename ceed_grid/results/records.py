@@ -10,7 +10,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ceed_grid.model.errors import InputError
-from ceed_grid.model.limits import Violation
+from ceed_grid.model.limits import Violation, relative_gap
 from ceed_grid.runtime.files import write_atomic
 from ceed_grid.runtime.packed import PACKED_FORMAT, PERIOD_TABLES, pack, pack_stack, unpack
 from ceed_grid.runtime.plain import plain
@@ -134,6 +134,11 @@ class Totals(Outcome):
         return self.status in ("optimal", "feasible") and self.violations.empty
 
     @property
+    def gap(self) -> float | None:
+        """How far the objective can lie above the optimum, as a share of itself."""
+        return relative_gap(self.objective, self.lower_bound)
+
+    @property
     def may_give_way(self) -> bool:
         """Whether its study had --voll or --soft."""
         return "penalty" in self.violations or bool(self.penalty)
@@ -143,6 +148,9 @@ class Totals(Outcome):
         """The first that is known of the whole problem's gap, the linear model's and the worst window's, by name."""
         known = ((name, (self.commitment or {}).get(name)) for name in ("gap", "linear_gap", "window_gap"))
         return next(((name, gap) for name, gap in known if gap is not None), None)
+
+    def _entries(self) -> dict[str, Any]:
+        return super()._entries() | {"gap": self.gap}
 
     def total(self, quantity: str) -> float:
         value = self.cost if quantity == "cost" else self.emissions[quantity]

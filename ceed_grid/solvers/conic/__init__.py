@@ -1,0 +1,1 @@
+"""A convex relaxation of the AC network, and the bounds and certificates that come from it."""
