@@ -325,7 +325,7 @@ def losses(
 
 
 @_command("schedule ieee30 --profile day.csv --cap emission=8000")
-@shared_flags(but=["demand", "population", "generations"])
+@shared_flags(but=["demand", "population", "generations", "evaluations"])
 def schedule(
     case: CaseName,
     profile: Annotated[

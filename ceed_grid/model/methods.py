@@ -27,18 +27,21 @@ class Method:
     rules: frozenset[str] | None = None  # by title; None for one that takes any rule from its statement or its check
     physics: frozenset[str] = frozenset(PHYSICS)
     moves_controls: bool = True  # or else DC lines, taps and shunts stay as they are saved
+    has_budget: bool = True  # or else it follows derivatives, and --evaluations does not apply to it
+    operators: tuple[str, ...] = ()  # those that a user may replace
 
     def takes_rule(self, title: str, needs: str | None = None) -> bool:
         return (self.rules is None or title in self.rules) and (needs is None or needs in self.features)
 
 
 _OF_A_SEARCH = frozenset({OUTAGES, CORRECTIVE, PRICED, NONCONVEX, SEVERAL_SLACKS, MANY_OBJECTIVES})
+_OF_A_GA = ("select", "mate", "mutate")
 _DECLARED = (
-    Method("auto", frozenset(FEATURES) - {OPERATORS}),
-    Method("ga", _OF_A_SEARCH | {OPERATORS}),
-    Method("nsga2", _OF_A_SEARCH | {OPERATORS}),
+    Method("auto", frozenset(FEATURES) - {OPERATORS}, has_budget=False),
+    Method("ga", _OF_A_SEARCH | {OPERATORS}, operators=_OF_A_GA),
+    Method("nsga2", _OF_A_SEARCH | {OPERATORS}, operators=(*_OF_A_GA, "survive")),
     Method("gaeed", _OF_A_SEARCH - {MANY_OBJECTIVES}),  # it orders its population along a curve
-    Method("ga-ps", _OF_A_SEARCH | {OPERATORS}),
+    Method("ga-ps", _OF_A_SEARCH | {OPERATORS}, operators=_OF_A_GA),
     Method("ps", _OF_A_SEARCH),
     # It equalises incremental costs, with penalty factors that refer to one slack.
     Method(
@@ -46,6 +49,7 @@ _DECLARED = (
         frozenset({OUTAGES, MANY_OBJECTIVES}),
         rules=frozenset({"unit limits", "ramps", "caps", "limits on flows", "interfaces", "DC lines"}),
         moves_controls=False,
+        has_budget=False,
     ),
 )
 METHODS = {method.name: method for method in _DECLARED}

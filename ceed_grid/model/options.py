@@ -244,6 +244,9 @@ class SearchOptions(TypedDict, total=False):
     ]
     population: Annotated[int | None, Option(Count(2, 100_000), "N", "Candidates in each generation.")]
     generations: Annotated[int | None, Option(Count(1, 10**8), "N", "Generations or iterations.")]
+    evaluations: Annotated[
+        int | None, Option(Count(1, 10**12), "N", "The most candidates that a search may evaluate, in all.")
+    ]
     polish: Annotated[bool, Option(Switch(), " ", "Refine a published method's answer with Ipopt.", False)]
     jobs: Annotated[
         int | None,
@@ -358,5 +361,10 @@ def _check_together(options: Options) -> None:
     methods.require(options["method"], features=[feature for feature, is_asked in asked.items() if is_asked])
     if options["marginal_emissions"] and options["method"] != "auto" and not options["polish"]:
         raise InputError("--marginal-emissions needs an exact optimum: use --method auto, or add --polish")
+    for name in options["operators"]:
+        if name not in (replaceable := methods.METHODS[options["method"]].operators):
+            raise unknown("operator", name, replaceable)
+    if options["polish"] and options["evaluations"] is not None:
+        raise InputError("--polish follows derivatives, which --evaluations cannot count; leave one of them out")
     if options["polish"] and options["method"] == "auto":
         raise InputError("--polish refines the answer of a published method; auto already ends with Ipopt")

@@ -7,10 +7,12 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
+from ceed_grid.model.methods import METHODS
 from ceed_grid.model.options import Options
 from ceed_grid.runtime import ctrl_c
 from ceed_grid.runtime.progress import Progress
 from ceed_grid.runtime.recent import Recent
+from ceed_grid.solvers.search.budget import Budget
 
 _KEPT_MODELS = 6
 _GRACE_SECONDS = 1.0
@@ -24,6 +26,8 @@ class Run:
         self.models: Recent[Any] = after.models if after else Recent(_KEPT_MODELS)
         self.secure_model: Recent[Any] = Recent(1)  # security rows change with every round
         self.notes: list[str] = []
+        self.budget = Budget(options["evaluations"] if METHODS[options["method"]].has_budget else None)
+        self.steps_left = 1  # the current `step` and those after it
         self.stopped_by: str | None = None
         seconds = options["time_limit"]
         self._deadline = math.inf if seconds is None else time.monotonic() + seconds
@@ -85,13 +89,14 @@ class Run:
     @contextmanager
     def step(self, position: int, count: int) -> Iterator[None]:
         """Count what happens inside as one of `count` equal steps."""
-        start, width = self._window
+        (start, width), steps_left = self._window, self.steps_left
+        self.steps_left = max(count - position, 1)
         self._window = start + width * min(position, count - 1) / count, width / count
         try:
             yield
             self.report(1.0)
         finally:
-            self._window = start, width
+            self._window, self.steps_left = (start, width), steps_left
 
     @contextmanager
     def interruptible(self) -> Iterator["Run"]:

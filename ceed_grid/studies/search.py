@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,6 +26,7 @@ from ceed_grid.problem.solution import Solution
 from ceed_grid.results.outcomes import Result, Schedule
 from ceed_grid.solvers import methods
 from ceed_grid.solvers.run import Run
+from ceed_grid.studies.rationing import SCOUT_SHARE, Method, Rationing
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.verdict import Replayer, judge
 
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
     from ceed_grid.solvers.security.active_set import Security
     from ceed_grid.solvers.security.linear import LinearSecurity
 
-Method = Callable[[Problem], list[Solution]]
 Solver = Callable[[Problem, Solution | None], Solution]
 _DERIVATIONS = 20
 
@@ -43,6 +43,8 @@ _DERIVATIONS = 20
 def begin_search(study: Study, run: Run, *, objectives: int = 1) -> "Search":
     """The steps that a study takes once, before any of its solves."""
     check_method(study, objectives=objectives)
+    if study.options["evaluations"] is not None and not run.budget.is_limited:
+        run.note(f"--evaluations has no effect on {study.options['method']}, which follows derivatives")
     _settle_doubt(study, run)
     search = Search(study, run)
     if study.problem.horizon.is_open:
@@ -169,18 +171,25 @@ class Search:
         return best.solution
 
     def by_method(self, problem: Problem) -> Solution:
-        tried = self.searched(problem, lambda p: [methods.chosen(self.run, p).solve(p, self.run)])
+        with self.run.budget.at_most(self.run.budget.left / self.run.steps_left):  # a front's points share it
+            tried = self.searched(problem, lambda p: [methods.chosen(self.run, p).solve(p, self.run)])
         found = min(reversed(tried), key=lambda one: (not one.feasible, problem.score(one) * one.feasible))
         return self.polished(problem, found) if self.study.options["polish"] else found
 
     def searched(self, problem: Problem, method: Method) -> list[Solution]:
         """By a published method. Random genes seldom shed exactly nothing, so it first tries without any relief."""
-        fleet, horizon, found = problem.fleet, problem.horizon, []
+        fleet, horizon, budget, found = problem.fleet, problem.horizon, self.run.budget, []
         if fleet.is_relief.any() and not problem.shared_evenly()[:, fleet.is_relief].any():
-            found = self.wrapped(replace(problem, horizon=horizon.holding(fleet.is_relief, np.zeros(1))), method)
+            held = replace(problem, horizon=horizon.holding(fleet.is_relief, np.zeros(1)))
+            with budget.at_most(SCOUT_SHARE * budget.left):
+                found = self.wrapped(held, method)
             slopes = np.abs(problem.objective.slope(fleet, np.vstack([horizon.low_mw, horizon.high_mw])))
             is_dearest = slopes[:, fleet.is_relief].min() > slopes[:, ~fleet.is_relief].max()
-            if self.run.should_stop() or (is_dearest and any(solution.feasible for solution in found)):
+            is_enough = is_dearest and any(solution.feasible for solution in found)
+            if budget.is_limited and not self.run.should_stop():
+                with budget.at_most(budget.left if is_enough else budget.left / 2):
+                    found = found + self.wrapped(held, method)
+            if self.run.should_stop() or is_enough:
                 return found
         return found + self.wrapped(problem, method)
 
@@ -221,6 +230,27 @@ class Search:
         return auto.solve(problem, self.run, start)
 
     def wrapped(self, problem: Problem, method: Method) -> list[Solution]:
+        return self._rationed(problem, method) if self.run.budget.is_limited else self._in_rounds(problem, method)
+
+    @cached_property
+    def _rationing(self) -> Rationing:
+        return Rationing(self.run.budget)
+
+    def _rationed(self, problem: Problem, method: Method) -> list[Solution]:
+        """Short searches find the outages that bind, or the loss coefficients. One long search takes the rest."""
+        budget, rationing = self.run.budget, self._rationing
+        whole = rationing.limited(method, budget.left)
+        if not budget.left or (self.security is None and not self.study.derives_losses):
+            return whole(problem)
+        scouted = rationing.scouted(method, partial(self._in_rounds, problem))
+        if not budget.left or self.run.should_stop():
+            return scouted
+        if self.security is not None:  # a short one's answer stands if the long one's breaks yet another outage
+            return scouted + self.security.secure(problem, whole)
+        self.run.note("with --evaluations, the last search keeps the loss coefficients that shorter ones derived")
+        return [replace(x, formulas=self._formulas) for x in whole(problem.with_physics(formulas=self._formulas))]
+
+    def _in_rounds(self, problem: Problem, method: Method) -> list[Solution]:
         if self.security is not None:
             return self.security.secure(problem, method)
         return self._settled(problem, method) if self.study.derives_losses else method(problem)
@@ -249,7 +279,7 @@ class Search:
                 return [solution]
             self._formulas = derived_formulas(self.study, solution.p_mw)
             pairs = zip(solution.formulas, self._formulas, solution.p_mw, strict=True)
-            if max(abs(old(p_mw) - new(p_mw)) for old, new, p_mw in pairs) < SETTLED_MW:
+            if max(abs(old(p_mw) - new(p_mw)) for old, new, p_mw in pairs) < SETTLED_MW or not self.run.budget.left:
                 return [solution]
         self.run.note(f"the derived loss coefficients had not settled after {_DERIVATIONS} rounds")
         return [solution]

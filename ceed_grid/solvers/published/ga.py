@@ -55,13 +55,13 @@ class _Scorer:
     def score(self, individuals: Sequence[Individual]) -> None:
         if individuals:
             genes = evolution.gene_matrix(individuals)
-            batch = self.encoding.evaluate(genes)
-            row = np.lexsort((batch.objective, batch.violation))[0]
-            if (found := (float(batch.violation[row]), float(batch.objective[row]))) < self.best:
+            objective, violation = self.encoding.scores(genes)
+            row = np.lexsort((objective, violation))[0]
+            if (found := (float(violation[row]), float(objective[row]))) < self.best:
                 self.best, self.best_genes = found, genes[row]
             with np.errstate(invalid="ignore", over="ignore"):
-                penalised = batch.objective + self.penalty * batch.violation**2
-            evolution.set_fitness(individuals, penalised[:, None], batch.violation)
+                penalised = objective + self.penalty * violation**2
+            evolution.set_fitness(individuals, penalised[:, None], violation)
 
 
 def operators(run: Run, encoding: Encoding, progress: Callable[[], float]) -> Any:
@@ -85,8 +85,7 @@ def evolve(
         scorer.penalty = scale * PENALTY[0]
         scorer.score(population)
         log.record(np.array(scorer.best[1:]), np.array(scorer.best[:1]))
-        for generation in evolution.generations(run, size[1] if encoding.size else 0, log):
-            progress = (generation - 1) / size[1]
+        for progress in evolution.generations(run, size[1] if encoding.size else 0, log):
             scorer.penalty = scale * PENALTY[0] * (PENALTY[1] / PENALTY[0]) ** progress
             elite = Individual(max(population, key=_WEIGHTED))
             parents = [Individual(parent) for parent in toolbox.select(population, size[0] + size[0] % 2)]
@@ -112,7 +111,7 @@ def evolve(
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    encoding = Encoding(problem)
+    encoding = Encoding(problem, budget=run.budget)
     size = evolution.search_size(problem, run, 100, int(np.clip(50 * encoding.size, 200, 1500)))
     best, _, log = evolve(encoding, run, size)
     return encoding.solutions(best[None], list(log.book))[0]

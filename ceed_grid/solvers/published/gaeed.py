@@ -145,7 +145,7 @@ def next_generation(
 
 
 def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
-    encoding = Encoding(problem, with_slack=True)
+    encoding = Encoding(problem, with_slack=True, budget=run.budget)
 
     def evaluate(genes: Array) -> Population:
         genes = repair(encoding, genes)

@@ -85,7 +85,7 @@ def children_of(parents: list[Individual], toolbox: Any, run: Run) -> list[Indiv
 
 
 def front(problem: Problem, objectives: Sequence[Objective], run: Run) -> list[Solution]:
-    encoding = Encoding(problem)
+    encoding = Encoding(problem, budget=run.budget)
     size, count = evolution.search_size(problem, run, 160, int(np.clip(35 * encoding.size, 150, 1000)))
     toolbox, log = operators(run, encoding.size), evolution.Log(encoding, "nsga2")
 

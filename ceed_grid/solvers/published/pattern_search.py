@@ -32,19 +32,15 @@ def directions(encoding: Encoding) -> Array:
 def search(encoding: Encoding, run: Run, genes: Array) -> tuple[Array, evolution.Log]:
     """Poll around the best point. The mesh doubles after a success and halves after a failure."""
     poll, mesh, log = directions(encoding), FIRST_MESH, evolution.Log(encoding, "ps")
-    start = encoding.evaluate(genes[None])
-    violation, objective = start.violation, start.objective
+    objective, violation = encoding.scores(genes[None])
     log.record(objective, violation, mesh_size=mesh)
     iterations = evolution.search_size(encoding.problem, run, 0, 500 * (encoding.size + 1))[1]
     for _ in evolution.generations(run, iterations if encoding.size else 0, log):
         trials = np.clip(genes + mesh * poll, 0.0, 1.0)
-        batch = encoding.evaluate(trials)
-        best = np.lexsort((batch.objective, batch.violation))[:1]
-        if (batch.violation[best[0]], batch.objective[best[0]]) < (
-            violation[0],
-            objective[0] - 1e-13 * abs(objective[0]),
-        ):
-            genes, violation, objective = trials[best[0]], batch.violation[best], batch.objective[best]
+        objectives, violations = encoding.scores(trials)
+        best = np.lexsort((objectives, violations))[:1]
+        if (violations[best[0]], objectives[best[0]]) < (violation[0], objective[0] - 1e-13 * abs(objective[0])):
+            genes, violation, objective = trials[best[0]], violations[best], objectives[best]
             mesh *= EXPANSION
         else:
             mesh *= CONTRACTION
@@ -55,7 +51,7 @@ def search(encoding: Encoding, run: Run, genes: Array) -> tuple[Array, evolution
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    encoding = Encoding(problem)
+    encoding = Encoding(problem, budget=run.budget)
     genes, log = search(encoding, run, encoding.own)
     return encoding.solutions(genes[None], list(log.book))[0]
 
@@ -63,16 +59,24 @@ def solve(problem: Problem, run: Run) -> Solution:
 def solve_hybrid(
     problem: Problem, run: Run, first_pass: Callable[[Encoding], tuple[Array, evolution.Log]] | None = None
 ) -> Solution:
-    """The GA finds a start, pattern search refines it, and a last GA pass that includes it tries to beat it."""
-    encoding = Encoding(problem)
+    """The GA finds a start, pattern search refines it, and a last GA pass that includes it tries to beat it.
+
+    Of a budget, each of the first two may take half of what is left.
+    """
+    encoding, budget = Encoding(problem, budget=run.budget), run.budget
     size = evolution.search_size(problem, run, 100, int(np.clip(20 * encoding.size, 100, 600)))
-    with run.step(0, 3):
+    with run.step(0, 3), budget.at_most(budget.left / 2):
         if first_pass is None:
             genes, _, seeding = ga.evolve(encoding, run, size)
         else:
             genes, seeding = first_pass(encoding)
-    with run.step(1, 3):
-        genes, refining = search(encoding, run, genes)
+    history = list(seeding.book)
+    with run.step(1, 3), budget.at_most(budget.left / 2):
+        if budget.left:
+            genes, refining = search(encoding, run, genes)
+            history += refining.book
     with run.step(2, 3):
-        genes, _, validating = ga.evolve(encoding, run, size, genes, "validation")
-    return encoding.solutions(genes[None], [*seeding.book, *refining.book, *validating.book])[0]
+        if budget.left:
+            genes, _, validating = ga.evolve(encoding, run, size, genes, "validation")
+            history += validating.book
+    return encoding.solutions(genes[None], history)[0]

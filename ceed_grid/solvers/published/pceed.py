@@ -113,7 +113,7 @@ def solve(problem: Problem, run: Run) -> Solution:
     typical = float(np.abs(problem.objective.slope(problem.fleet, p_mw)).mean()) or 1.0
     damping = np.full(len(p_mw), 0.02 * typical / problem.base_mw)
     last_move, multipliers = np.zeros(len(p_mw)), None
-    for iteration in evolution.generations(run, run.options["generations"] or ITERATIONS):
+    for iteration, _ in enumerate(evolution.generations(run, run.options["generations"] or ITERATIONS), 1):
         if (local := linearise(problem, p_mw)) is None:
             break
         multipliers = np.zeros(len(local.rows)) if multipliers is None else multipliers

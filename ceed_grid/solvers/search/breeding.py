@@ -43,7 +43,7 @@ class Breeder:
         self, problem: Problem, objectives: Sequence[Objective], run: Run, generator: np.random.Generator
     ) -> None:
         self.problem, self.objectives, self.generator = problem, objectives, generator
-        self.encoding = encoding = Encoding(problem, with_slack=True)
+        self.encoding = encoding = Encoding(problem, with_slack=True, budget=run.budget)
         self._grid = problem.ac.network.grid
         self._outputs, self._voltages = (
             np.flatnonzero(encoding.kind == Gene.OUTPUT),
@@ -72,16 +72,25 @@ class Breeder:
         return genes
 
     def solved(self, genes: Array) -> Population:
+        """Those beyond the budget are not evaluated, and rank with those whose power flow diverges."""
+        count = self.run.budget.affordable(len(genes))
+        if count == len(genes):
+            return self._solved(genes)
+        rest = genes[count:].copy()
+        unsolved = Population(rest, np.full((len(rest), len(self.objectives)), WORST), np.full(len(rest), np.inf))
+        return self._solved(genes[:count]) + unsolved if count else unsolved
+
+    def _solved(self, genes: Array) -> Population:
         """A source at a Q limit gives up its voltage. That voltage and the slack's output go into the genes."""
         encoding, grid = self.encoding, self._grid
         points, shifts_mw = encoding.decode(genes)
         batch, flows = evaluate(self.problem, points, shifts_mw, switch=True)
         assert flows is not None
-        encoding.evaluations += len(genes)
         buses = grid.unit_bus[grid.leaders]
         vm_pu, (low, high) = np.abs(flows.voltage[:, buses]), grid.setpoint_pu[buses].T
         beyond_pu = np.fmax(np.maximum(vm_pu - high, low - vm_pu) - 1e-10, 0.0)  # no gene could hold such a voltage
         violation = batch.violation + _VOLTAGE_WEIGHT * beyond_pu.sum(axis=1)
+        encoding.charge(batch, violation)
         held_pu = points.vm_pu.copy()
         held_pu[:, grid.leaders] = vm_pu
         true = encoding.encode(replace(points, p_mw=batch.p_mw, vm_pu=held_pu))
@@ -101,7 +110,8 @@ class Breeder:
         """Dispatches between an even loading and the merit order of each objective."""
         members = self._draw(size)
         if np.isfinite(members.violation).mean() < _SOUND_SHARE and not self.run.should_stop():
-            members = self._from_light_load(size) or members
+            with self.run.budget.scouting():
+                members = self._from_light_load(size) or members
         members = self._mended(members)
         finite = members.violation[np.isfinite(members.violation)]
         self._first_violation = max(float(np.quantile(finite, 0.2)), _LEAST_FIRST_VIOLATION) if len(finite) else 0.0
@@ -128,6 +138,8 @@ class Breeder:
             return None
         step = _LOAD_STEP[1]
         for _ in range(_MOST_LOADS):
+            if not self.run.budget.left:
+                break
             members = light._mended(members)
             for _ in range(_GENERATIONS_A_LOAD * (not self.run.should_stop())):
                 children = light.solved(light.towards_the_best(members))
@@ -190,8 +202,8 @@ class Breeder:
     def generations(self, count: int) -> Iterator[float]:
         """The share of the run that is done. The violation that counts as none falls to zero on the way."""
         allowed_s = self.run.seconds_left
-        for generation in range(count if self.encoding.size else 0):
-            progress = max(generation / count, self._progress_by_clock(allowed_s))
+        for planned in evolution.Pace(self.run, self.run.budget, count if self.encoding.size else 0):
+            progress = max(planned, self._progress_by_clock(allowed_s))
             was_tight, self.tolerance = (
                 not self.tolerance,
                 self._first_violation * max(1 - progress / _TIGHT_AT, 0.0) ** 4,
@@ -200,7 +212,7 @@ class Breeder:
             has_stalled = len(recent) == _STALL_GENERATIONS and np.ptp(recent) <= _STALL * abs(recent[-1])
             if self.run.should_stop() or has_stalled:
                 return
-            if progress > generation / count:
+            if progress > planned:
                 self.run.note("the time limit hurried the search, so the same seed may give another result")
             yield progress
 

@@ -1,13 +1,16 @@
 """Decisions as genes between 0 and 1, for the methods that search by evaluating."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
 
 from ceed_grid.grid.arrays import Setpoints
 from ceed_grid.model.arrays import Array
+from ceed_grid.model.objective import Objective
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import History, Solution
+from ceed_grid.solvers.search.budget import Budget
 from ceed_grid.solvers.search.evaluation import Batch, evaluate
 
 
@@ -24,8 +27,8 @@ class Encoding:
     The slack's output follows from the balance, so it has no gene unless `with_slack`. Nor has a link's receiver.
     """
 
-    def __init__(self, problem: Problem, *, with_slack: bool = False) -> None:
-        self.problem, self.evaluations = problem, 0
+    def __init__(self, problem: Problem, *, with_slack: bool = False, budget: Budget | None = None) -> None:
+        self.problem, self.evaluations, self.budget = problem, 0, budget or Budget()
         units = len(problem.fleet)
         self.is_slack = problem.physics.is_slack(problem.fleet, problem.horizon)
         own = problem.setpoints(problem.shared_evenly())
@@ -93,8 +96,27 @@ class Encoding:
         return Setpoints(p_mw, values[:, 1], q_mvar, settings), shifts_mw
 
     def evaluate(self, genes: Array) -> Batch:
-        self.evaluations += len(genes)
-        return evaluate(self.problem, *self.decode(genes))[0]
+        batch = evaluate(self.problem, *self.decode(genes))[0]
+        self.charge(batch, batch.violation)
+        return batch
+
+    def charge(self, batch: Batch, violation: Array) -> None:
+        self.evaluations += len(violation)
+        self.budget.spend(self.problem, batch, violation)
+
+    def scores(self, genes: Array, objectives: Sequence[Objective] | None = None) -> tuple[Array, Array]:
+        """The problem's objective, or a column for each of these; and the violations.
+
+        Candidates beyond the budget are not evaluated, and rank with those whose power flow diverges.
+        """
+        values = np.full(len(genes) if objectives is None else (len(genes), len(objectives)), np.inf)
+        violation = np.full(len(genes), np.inf)
+        if count := self.budget.affordable(len(genes)):
+            batch = self.evaluate(genes[:count])
+            columns = [batch.value(self.problem, objective) for objective in objectives or ()]
+            values[:count] = np.column_stack(columns) if columns else batch.objective
+            violation[:count] = batch.violation
+        return values, violation
 
     def sample(self, count: int, generator: np.random.Generator, around: Array | None = None) -> Array:
         """Random genes whose outputs roughly meet the demand. The first is `around`, or else the net's own."""

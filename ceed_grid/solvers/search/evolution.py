@@ -12,11 +12,11 @@ from deap import base, tools
 
 from ceed_grid.model import pareto
 from ceed_grid.model.arrays import Array
-from ceed_grid.model.errors import unknown
 from ceed_grid.model.objective import Objective
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.run import Run
+from ceed_grid.solvers.search.budget import Budget
 from ceed_grid.solvers.search.encoding import Encoding
 
 # DEAP's operators draw from the global generators, so seeded runs take turns.
@@ -89,8 +89,6 @@ def toolbox_for(run: Run, **defaults: Callable[..., Any]) -> Any:
     """A DEAP toolbox with the method's operators, or the user's where given."""
     toolbox = base.Toolbox()
     for name, operator in (defaults | dict(run.options["operators"])).items():
-        if name not in defaults:
-            raise unknown("operator", name, defaults)
         toolbox.register(name, operator)
     return toolbox
 
@@ -102,15 +100,39 @@ def search_size(problem: Problem, run: Run, population: int, generations: int) -
     return run.options["population"] or population, run.options["generations"] or generations
 
 
-def generations(run: Run, count: int, log: "Log | None" = None) -> Iterator[int]:
-    for generation in range(1, count + 1):
+class Pace:
+    """How far a search has come: by its generations or by its budget, whichever is further."""
+
+    def __init__(self, run: Run, budget: Budget, count: int) -> None:
+        """A budget takes the place of a `count` that is only the method's default."""
+        self._budget, self._first, self._left = budget, budget.used, budget.left
+        self._count = int(self._left) if count and budget.is_limited and not run.options["generations"] else count
+        self._generation = 0
+        if count and not self._left:
+            run.note("--evaluations left a search nothing beyond its first population; raise it, or lower --population")
+
+    @property
+    def progress(self) -> float:
+        return max(self._generation / self._count, (self._budget.used - self._first) / self._left)
+
+    def __iter__(self) -> Iterator[float]:
+        while self._generation < self._count and self._budget.left:
+            progress = self.progress
+            self._generation += 1
+            yield progress
+
+
+def generations(run: Run, count: int, log: "Log | None" = None) -> Iterator[float]:
+    """The share of the search that is done before each one."""
+    pace = Pace(run, Budget() if log is None else log.budget, count)
+    for progress in pace:
         if run.should_stop():
             return
-        yield generation
+        yield progress
         if log is None:
-            run.report(generation / count)
+            run.report(pace.progress)
         else:
-            log.show(run, generation / count)
+            log.show(run, pace.progress)
 
 
 def gene_matrix(individuals: Sequence[Individual]) -> Array:
@@ -133,9 +155,8 @@ def set_fitness(individuals: Sequence[Individual], values: Array, violation: Arr
 
 def measure(encoding: Encoding, objectives: Sequence[Objective], genes: Array) -> tuple[Array, Array]:
     """Objective values (candidates, objectives) and violations."""
-    batch = encoding.evaluate(genes)
-    values = np.column_stack([batch.value(encoding.problem, objective) for objective in objectives])
-    return np.fmin(values, WORST), batch.violation
+    values, violation = encoding.scores(genes, objectives)
+    return np.fmin(values, WORST), violation
 
 
 class Log:
@@ -143,14 +164,14 @@ class Log:
 
     def __init__(self, encoding: Encoding, stage: str) -> None:
         self.book, self._encoding, self._stage = tools.Logbook(), encoding, stage
-        self.feasible_share = 0.0
+        self.budget, self.feasible_share = encoding.budget, 0.0
 
     def record(self, values: Array, violation: Array, **more: float) -> None:
         best = values[violation == violation.min()].reshape(-1, values[0].size).min(axis=0).tolist()
         self.book.record(
             stage=self._stage,
             iteration=len(self.book),
-            evaluations=self._encoding.evaluations,
+            evaluations=self.budget.used if self.budget.is_limited else self._encoding.evaluations,
             **{"objective" + (f"_{k + 1}" if k else ""): value for k, value in enumerate(best)},
             violation=float(violation.min()),
             **more,
