@@ -21,9 +21,9 @@ from ceed_grid.runtime.files import Content, check_folder, pieces
 REPORT = "report.html"
 STEMS = ("result", "front", "schedule")
 ALWAYS = (".json", ".csv", ".xlsx", ".png")
-_JOURNAL = "sweep.jsonl"
+JOURNALS = {"sweep": "a sweep", "trials": "trials"}  # by stem: what a folder with that journal holds
 _LISTING = re.compile(rb"<!-- ceed-grid wrote (\{.*\}) -->\n\Z")
-_OUR_NAME = re.compile(rf"({'|'.join((*STEMS, 'sweep', 'comparison'))})\w*\.[a-z]+|report\.html")
+_OUR_NAME = re.compile(rf"({'|'.join((*STEMS, *JOURNALS, 'comparison'))})\w*\.[a-z]+|report\.html")
 _LONGEST_LISTING = 8192
 _DIGEST_LENGTH = 16
 
@@ -96,8 +96,7 @@ def check_output(out: str | os.PathLike[str], stem: str, case: Any, tables: Iter
     """Refuse a folder in which this run would cost the user a file. Gives the earlier files that it will replace."""
     check_folder(out)
     folder = Path(out)
-    if (folder / _JOURNAL).exists():
-        raise InputError(f"{out} holds a sweep, and a folder holds one run; choose another --out")
+    _refuse_other_journals(out, stem)
     earlier, needed = earlier_files(folder), [REPORT, *(stem + end for end in ALWAYS)]
     if path := overwritten_input([folder / name for name in (*earlier, *needed)], case, tables):
         raise InputError(f"{path}: the results would overwrite this input; choose another --out")
@@ -109,6 +108,12 @@ def check_output(out: str | os.PathLike[str], stem: str, case: Any, tables: Iter
     return earlier | {name: False for name in needed if name not in earlier and (folder / name).exists()}
 
 
+def _refuse_other_journals(out: str | os.PathLike[str], stem: str) -> None:
+    for other, study in JOURNALS.items():
+        if other != stem and (Path(out) / f"{other}.jsonl").exists():
+            raise InputError(f"{out} holds {study}, and a folder holds one run; choose another --out")
+
+
 def _is_lone_result(path: Path) -> bool:
     """As `to_json` writes it."""
     try:
@@ -118,7 +123,8 @@ def _is_lone_result(path: Path) -> bool:
 
 
 def check_sweep_folder(out: str | os.PathLike[str]) -> Path:
-    if not (Path(out) / _JOURNAL).exists() and earlier_files(Path(out)):
+    _refuse_other_journals(out, "sweep")
+    if not (Path(out) / "sweep.jsonl").exists() and earlier_files(Path(out)):
         raise InputError(f"{out} holds another result, and a folder holds one run; choose another --out")
     return Path(out)
 

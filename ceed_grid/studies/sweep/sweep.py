@@ -1,9 +1,12 @@
 """`sweep`."""
 
 import os
+import pickle
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -29,10 +32,10 @@ from ceed_grid.runtime.files import as_input, make_folder
 from ceed_grid.runtime.plain import plain
 from ceed_grid.studies.digests import digest
 from ceed_grid.studies.executors import open_executor
+from ceed_grid.studies.journal import Journal
 from ceed_grid.studies.sweep.identity import Identity
-from ceed_grid.studies.sweep.journal import Journal
-from ceed_grid.studies.sweep.tasks import Task, changed, failed_row
-from ceed_grid.studies.sweep.workers import WorkerLost, run_all
+from ceed_grid.studies.sweep.tasks import Task, changed, failed_row, run_scenario
+from ceed_grid.studies.workers import WorkerLost, run_all
 from ceed_grid.verify.tables import changes_table
 from ceed_grid.verify.verdict import versions
 
@@ -93,7 +96,7 @@ def sweep(
         loaded, digest(chosen), _scenarios_digest(rows, shared, lists), *_more_digests(loaded, periods, rows)
     )
     folder = None if out is None else make_folder(check_sweep_folder(out))
-    journal = Journal.open(folder, identity)
+    journal = Journal.open(folder, "sweep", identity, int)
     if journal.earlier:
         warn(
             [
@@ -121,9 +124,10 @@ def sweep(
 
     again = "" if folder is None else "; finished rows are saved, so the same command resumes"
     if todo:
+        work = partial(run_scenario, uuid.uuid4().hex, pickle.dumps((loaded, periods)))
         with ctrl_c.watched() as pressed, open_executor(executor, scheduler, jobs, len(todo)) as (pool, in_flight):
             try:
-                run_all(loaded, periods, tasks(), finish, pool, in_flight, pressed)
+                run_all(work, tasks(), finish, pool, in_flight, pressed)
             except WorkerLost as error:
                 raise CeedError(f"a worker was lost ({error}){again}") from error
     table = _table(loaded, rows, journal, is_schedule=periods is not None)
@@ -208,7 +212,7 @@ def _options(row: Scenario, shared: Mapping[str, Any], lists: Mapping[Any, Any])
     return given
 
 
-def _table(case: Case, rows: list[Scenario], journal: Journal, *, is_schedule: bool) -> pd.DataFrame:
+def _table(case: Case, rows: list[Scenario], journal: Journal[int], *, is_schedule: bool) -> pd.DataFrame:
     not_run = {"status": NOT_RUN, "verified": False, "reason": "stopped by Ctrl-C"}
     results = [journal.rows.get(position, not_run) for position in range(len(rows))]
     inputs = pd.DataFrame(rows, index=range(len(rows)))

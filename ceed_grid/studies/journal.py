@@ -1,41 +1,49 @@
-"""The record of a sweep's finished scenarios, from which it resumes."""
+"""The record of a study's finished rows, from which it resumes."""
 
 import json
 import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, Protocol, TypeVar
 
 from ceed_grid.model.errors import InputError
+from ceed_grid.results.contents import JOURNALS
 from ceed_grid.runtime.files import write_atomic
-from ceed_grid.studies.sweep.identity import Identity
 
-FILE_NAME = "sweep.jsonl"
+Key = TypeVar("Key")
 RULES = 3  # rises with each release that corrects results, as docs/corrections.md lists them
 
 
-class Journal:
-    """One JSON line that identifies the sweep, then one a finished scenario. Without a folder it is memory only."""
+class Identified(Protocol):
+    def header(self) -> dict[str, Any]: ...
+
+    def differences(self, header: Mapping[str, Any]) -> list[str]:
+        """What a stored header has otherwise."""
+
+
+class Journal(Generic[Key]):
+    """One JSON line that identifies the study, then one a finished row. Without a folder it is memory only."""
 
     def __init__(self, path: Path | None) -> None:
-        self.rows: dict[int, dict[str, Any]] = {}
-        self.earlier: set[int] = set()  # the rows that were solved under earlier rules
+        self.rows: dict[Key, dict[str, Any]] = {}
+        self.earlier: set[Key] = set()  # the rows that were solved under earlier rules
         self._path = path
 
     @classmethod
-    def open(cls, folder: Path | None, identity: Identity) -> "Journal":
-        """Resume the folder's journal, or begin one."""
+    def open(cls, folder: Path | None, stem: str, identity: Identified, key: Callable[[Any], Key]) -> "Journal[Key]":
+        """Resume the folder's journal, or begin one. `key` reads the position of a stored row."""
         if folder is None:
             return cls(None)
-        journal = cls(path := folder / FILE_NAME)
+        journal = cls(path := folder / f"{stem}.jsonl")
         if path.exists():
-            journal._resume(path, identity)
-        elif (folder / "sweep.csv").exists():
-            raise InputError(f"{folder} holds a sweep.csv but no {FILE_NAME} to resume from; choose another --out")
+            journal._resume(path, identity, key)
+        elif (folder / f"{stem}.csv").exists():
+            raise InputError(f"{folder} holds a {stem}.csv but no {path.name} to resume from; choose another --out")
         else:
             write_atomic(path, json.dumps(identity.header()) + "\n")
         return journal
 
-    def add(self, position: int, row: dict[str, Any]) -> None:
+    def add(self, position: Key, row: dict[str, Any]) -> None:
         self.rows[position] = row
         if self._path is not None:
             try:
@@ -46,7 +54,7 @@ class Journal:
                     f"{self._path}: cannot be written ({error.strerror}); the same command resumes from its whole rows"
                 ) from None
 
-    def _resume(self, path: Path, identity: Identity) -> None:
+    def _resume(self, path: Path, identity: Identified, key: Callable[[Any], Key]) -> None:
         whole_bytes = 0
         with path.open("rb") as file:
             for number, line in enumerate(file, 1):
@@ -55,9 +63,9 @@ class Journal:
                 try:
                     entry = json.loads(line)
                     if number > 1:
-                        self.rows[int(entry["position"])] = dict(entry["row"])
+                        self.rows[key(entry["position"])] = dict(entry["row"])
                         if entry.get("rules", 1) < RULES:
-                            self.earlier.add(int(entry["position"]))
+                            self.earlier.add(key(entry["position"]))
                     else:
                         changed = identity.differences(entry)
                 except (ValueError, KeyError, TypeError, AttributeError):
@@ -65,9 +73,8 @@ class Journal:
                         f"{path}, line {number}: damaged; remove that line, or choose another --out"
                     ) from None
                 if changed:
-                    raise InputError(
-                        f"{path.parent} holds a sweep with different {' and '.join(changed)}; choose another --out"
-                    )
+                    study = f"{JOURNALS[path.stem]} with different {' and '.join(changed)}"
+                    raise InputError(f"{path.parent} holds {study}; choose another --out")
                 whole_bytes += len(line)
         if not whole_bytes:
             raise InputError(f"{path}: empty; remove it, or choose another --out")

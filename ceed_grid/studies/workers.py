@@ -1,37 +1,33 @@
-"""Where a sweep's scenarios run."""
+"""Keeps an executor busy with a study's tasks, and takes each row as it is finished."""
 
-import pickle
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
-from ceed_grid.model.case import Case, Profile
 from ceed_grid.runtime.ctrl_c import CtrlC
 from ceed_grid.studies.executors import Local
-from ceed_grid.studies.sweep.tasks import Task, run_scenario
 
-_RECOUNT = 50  # scenarios between looks at how many workers there are
+Key = TypeVar("Key")
+Task = TypeVar("Task")
+_RECOUNT = 50  # tasks between looks at how many workers there are
 _POLL_SECONDS = 0.2
 
 
 class WorkerLost(Exception):
-    """`run_scenario` catches its own errors, so this is the executor's."""
+    """A task catches its own errors, so this is the executor's."""
 
 
 def run_all(
-    case: Case,
-    profile: Profile | None,
-    tasks: Iterable[tuple[int, Task]],
-    finish: Callable[[int, dict[str, Any]], None],
+    work: Callable[[Task], dict[str, Any]],
+    tasks: Iterable[tuple[Key, Task]],
+    finish: Callable[[Key, dict[str, Any]], None],
     pool: Executor,
     in_flight: Callable[[], int],
     pressed: CtrlC,
 ) -> None:
-    """Solve each (position, task) until Ctrl-C. A scenario that it may have cut short is not finished."""
-    token, shared = uuid.uuid4().hex, pickle.dumps((case, profile))
-    running: dict[Future[Any], int] = {}
+    """Do each (position, task) until Ctrl-C. A task that it may have cut short is not finished."""
+    running: dict[Future[Any], Key] = {}
 
     def collect(most: int) -> None:
         while len(running) > most and not pressed.presses:
@@ -46,7 +42,7 @@ def run_all(
             if count % _RECOUNT == 0:
                 window = in_flight()
             with _losing_workers():
-                running[pool.submit(run_scenario, token, shared, task)] = position
+                running[pool.submit(work, task)] = position
             collect(window - 1)
             if pressed.presses:
                 return
