@@ -366,10 +366,9 @@ def sweep(
     **options: Any,
 ) -> int:
     """Solve many independent scenarios. With --out, the same command resumes."""
-    from ceed_grid.results.records import FORMAT
+    from ceed_grid.results.records import FORMAT, NOT_RUN
     from ceed_grid.results.report import headline, tables
     from ceed_grid.runtime.plain import plain
-    from ceed_grid.studies.sweep.sweep import NOT_RUN
 
     notes = terminal.Notes()
     with notes.from_warnings():

@@ -25,8 +25,11 @@ PENALTY_COLUMNS = ("amount", "penalty")  # of the violations, where a limit may 
 PRICE_COLUMNS = ("price", "price_is")  # of the binding limits
 CONGESTION_COLUMNS = ["kind", "element", "hours", "congestion_rent", "max_price"]
 RELAXED = "relaxed"  # the status of a dispatch or an outage in which only priced limits are passed
+NOT_RUN = "not_run"  # the status of a row that Ctrl-C left undone
+SIGNIFICANCE = 0.05  # of the rank tests between methods
 _LIMIT_TABLES = ("violations", "binding")
 CONTROL_COLUMNS = ["kind", "element", "value"]
+_TRIALS_TABLES = ("runs", "summary", "tests", "curves", "fronts")
 _TABLES: tuple[str, ...] = (
     "units",
     "controls",
@@ -42,6 +45,7 @@ _TABLES: tuple[str, ...] = (
     "windows",
     "totals",
     "options",
+    *_TRIALS_TABLES,
 )
 _EMPTY_COLUMNS = {"controls": CONTROL_COLUMNS, "congestion": CONGESTION_COLUMNS} | dict.fromkeys(
     _LIMIT_TABLES, LIMIT_COLUMNS
@@ -357,6 +361,49 @@ class Comparison(Outcome):
         return f"<Comparison: {changes}>"
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trials(Outcome):
+    """Methods by seeds, on one budget. docs/trials.md describes each table."""
+
+    methods: dict[str, dict[str, Any]]  # by label: the method, and any options of its own
+    evaluations: int  # the budget of each run
+    objectives: list[str]  # empty unless the runs are fronts
+    reference: dict[str, Any]  # what `auto` found and proved
+    summary: pd.DataFrame
+    tests: pd.DataFrame
+    runs: pd.DataFrame
+    curves: pd.DataFrame
+    fronts: pd.DataFrame
+
+    @property
+    def ok(self) -> bool:
+        """Whether every run holds every limit."""
+        return bool(self.runs["ok"].all())
+
+    @property
+    def is_complete(self) -> bool:
+        return NOT_RUN not in {self.reference["status"], *self.runs["status"]}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """JSON does not say that a column of blanks is one of numbers."""
+        trials = super().from_dict(data)
+        for table in (getattr(trials, name) for name in _TRIALS_TABLES):
+            for name in set(table.columns[table.isna().all()]) - {"reason", "better"}:
+                table[name] = math.nan
+        seeds = pd.array([row["best_seed"] for row in data["summary"]], dtype="UInt64")
+        return replace(trials, summary=trials.summary.assign(best_seed=seeds))
+
+    def __repr__(self) -> str:
+        bests = (f"{row.method} {row.best:.8g}".replace(" nan", " none") for row in self.summary.itertuples())
+        return f"<Trials of {len(self.runs)} runs, best {score_of(self.objectives)}: {', '.join(bests)}>"
+
+
+def score_of(objectives: Sequence[str]) -> str:
+    """The column of `Trials.runs` by which runs are ranked."""
+    return "hypervolume" if objectives else "objective"
+
+
 def periods_of(outcome: Result | Schedule) -> Sequence[Result]:
     """A single dispatch is its own one period."""
     return outcome.periods if isinstance(outcome, Schedule) else [outcome]
@@ -381,6 +428,8 @@ def summary_row(outcome: Result | Schedule) -> dict[str, Any]:
 
 
 def kind_of(data: Mapping[str, Any]) -> type[Outcome]:
+    if "runs" in data:
+        return Trials
     if "totals" in data:
         return Comparison
     if "points" in data:

@@ -27,6 +27,7 @@ from ceed_grid.readers.scenarios import as_options, read_scenarios
 from ceed_grid.readers.tables.cells import slug
 from ceed_grid.readers.time.days import Times
 from ceed_grid.results.contents import REPORT, check_sweep_folder
+from ceed_grid.results.records import NOT_RUN
 from ceed_grid.runtime import ctrl_c
 from ceed_grid.runtime.files import as_input, make_folder
 from ceed_grid.runtime.plain import plain
@@ -38,8 +39,6 @@ from ceed_grid.studies.sweep.tasks import Task, changed, failed_row, run_scenari
 from ceed_grid.studies.workers import WorkerLost, run_all
 from ceed_grid.verify.tables import changes_table
 from ceed_grid.verify.verdict import versions
-
-NOT_RUN = "not_run"
 
 
 def sweep(
