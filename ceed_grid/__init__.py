@@ -12,7 +12,7 @@ from ceed_grid.model.options import Options
 if TYPE_CHECKING:
     from ceed_grid.model.case import Case
     from ceed_grid.readers.load import load_case
-    from ceed_grid.results.outcomes import Comparison, Front, Result, Schedule, load_result
+    from ceed_grid.results.outcomes import Comparison, Front, Result, Schedule, Trials, load_result
     from ceed_grid.studies.compare.compare import compare
     from ceed_grid.studies.evaluator import Evaluator
     from ceed_grid.studies.front import front
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ceed_grid.studies.schedule.schedule import schedule
     from ceed_grid.studies.solve import solve
     from ceed_grid.studies.sweep.sweep import sweep
+    from ceed_grid.studies.trials.trials import trials
     from ceed_grid.studies.validate.validate import validate
 
 __version__ = "0.2.0"
@@ -34,6 +35,7 @@ __all__ = [
     "Options",
     "Result",
     "Schedule",
+    "Trials",
     "compare",
     "front",
     "load_case",
@@ -42,6 +44,7 @@ __all__ = [
     "schedule",
     "solve",
     "sweep",
+    "trials",
     "validate",
 ]
 _HOMES = {
@@ -51,6 +54,7 @@ _HOMES = {
     "Front": "results.outcomes",
     "Result": "results.outcomes",
     "Schedule": "results.outcomes",
+    "Trials": "results.outcomes",
     "compare": "studies.compare.compare",
     "front": "studies.front",
     "load_case": "readers.load",
@@ -59,6 +63,7 @@ _HOMES = {
     "schedule": "studies.schedule.schedule",
     "solve": "studies.solve",
     "sweep": "studies.sweep.sweep",
+    "trials": "studies.trials.trials",
     "validate": "studies.validate.validate",
 }
 

@@ -41,6 +41,7 @@ FromDay = Annotated[
     str | None, typer.Option("--from", metavar="YYYY-MM-DD", help="The first day to take out of a dated profile.")
 ]
 ToDay = Annotated[str | None, typer.Option("--to", metavar="YYYY-MM-DD", help="The last day to take, included.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 DateOrder = Annotated[
     str | None, typer.Option(metavar="dmy|mdy", help="Day or month first, where the profile's dates cannot settle it.")
 ]
@@ -362,7 +363,7 @@ def sweep(
     from_day: FromDay = None,
     to_day: ToDay = None,
     date_order: DateOrder = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler: Scheduler = None,
     **options: Any,
 ) -> int:
     """Solve many independent scenarios. With --out, the same command resumes."""
@@ -386,6 +387,42 @@ def sweep(
     if options["out"] is not None:
         terminal.say("wrote", f"{Path(options['out']) / 'sweep.csv'}, and a report beside it")
     return HOLDS if (table["violations"] == 0).all() else BROKEN
+
+
+@_command("trials ieee30 --methods ga,ga-ps --seeds 30 --out trials")
+@shared_flags(but=["method", "polish", "marginal_emissions", "window", "lookahead"])
+def trials(
+    case: CaseName,
+    methods: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Default: ga,ga-ps, or with --front nsga2,gaeed.")
+    ] = None,
+    seeds: Annotated[str, typer.Option(metavar="N|LIST", help="So many seeds, from --seed on, or a list.")] = "30",
+    front: Annotated[
+        bool, typer.Option("--front", help="Trace fronts, and score them by hypervolume and IGD.")
+    ] = False,
+    objectives: Annotated[str | None, typer.Option(metavar="LIST", help="With --front, as in front.")] = None,
+    points: Annotated[int | None, typer.Option(metavar="N", help="With --front, as in front.")] = None,
+    scheduler: Scheduler = None,
+    **options: Any,
+) -> int:
+    """Compare methods over many seeds, at 20,000 --evaluations each by default. With --out, it resumes."""
+    own: dict[str, Any] = {
+        "front": front,
+        "objectives": objectives,
+        "points": points,
+        "out": options["out"],
+        "scheduler": scheduler,
+    }
+    notes = terminal.Notes()
+    with notes.from_warnings():
+        with _working("running trials", options, notes) as keywords:
+            found = cg.trials(case, methods, seeds, **own, **keywords)
+        notes.add(found.notes)
+        _hand_over(found, options | {"out": None})  # it has saved itself
+    if not found.is_complete:
+        return INTERRUPTED
+    _say_where(options["out"])
+    return HOLDS if found.ok else BROKEN
 
 
 def main() -> None:

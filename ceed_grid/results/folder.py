@@ -8,14 +8,15 @@ import pandas as pd
 from ceed_grid.model.errors import InputError, warn
 from ceed_grid.model.options import FILE_OPTIONS
 from ceed_grid.results.contents import REPORT, check_output, earlier_files, free_name, with_listing
-from ceed_grid.results.records import Comparison, Outcome, Result
-from ceed_grid.results.report import comparisons, page, plots, tables
+from ceed_grid.results.latex import summary_table
+from ceed_grid.results.records import Comparison, Outcome, Result, Trials
+from ceed_grid.results.report import comparisons, page, plots, tables, trials
 from ceed_grid.results.saved_tables import Table, as_csv, saved_tables, saved_totals
 from ceed_grid.results.workbook import workbook
 from ceed_grid.runtime.files import Content, csv_text, write_together
 from ceed_grid.writers.save import IN_PLACE, case_file, own_suffix
 
-_MAIN_SHEETS = {"result": "units", "comparison": "totals"}
+_MAIN_SHEETS = {"result": "units", "comparison": "totals", "trials": "methods"}
 
 
 def save(outcome: Outcome, folder: str | os.PathLike[str]) -> None:
@@ -27,7 +28,9 @@ def save(outcome: Outcome, folder: str | os.PathLike[str]) -> None:
     earlier = check_output(folder, stem, inputs.get("case"), given)
     main, parts = _tables(outcome)
     optional: dict[str, Content] = {f"{stem}_{name}.csv": as_csv(table) for name, table in parts.items()}
-    if not isinstance(outcome, Comparison) and (result := tables.one_period(outcome)).has_net:
+    if isinstance(outcome, Trials):
+        optional["trials.tex"] = summary_table(outcome)
+    elif not isinstance(outcome, Comparison) and (result := tables.one_period(outcome)).has_net:
         import pandapower as pp
 
         optional[f"{stem}_net.json"] = pp.to_json(result.to_pandapower())
@@ -53,6 +56,9 @@ def _tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, Table]]:
     if isinstance(outcome, Comparison):
         main, compared = comparisons.saved_tables(outcome)
         return main, {**compared}
+    if isinstance(outcome, Trials):
+        main, more = trials.saved_tables(outcome)
+        return main, {**more}
     main, parts = saved_tables(outcome)
     return main, parts | saved_totals(outcome)
 

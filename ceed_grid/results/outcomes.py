@@ -10,13 +10,14 @@ import pandas as pd
 from ceed_grid.model.errors import InputError
 from ceed_grid.results import records, totals
 from ceed_grid.results.stored import read_outcome
+from ceed_grid.runtime.files import write_atomic
 
 
 class Outcome(records.Outcome):
     """The charting libraries load slowly, so each method imports what it needs."""
 
     def plot(self) -> Any:
-        """A matplotlib figure: the dispatch, the schedule's stack or the front."""
+        """A matplotlib figure: the dispatch, the schedule's stack, the front, or the curves of trials."""
         from ceed_grid.results.report.plots import main_figure
 
         return main_figure(self)
@@ -37,6 +38,8 @@ class Outcome(records.Outcome):
 
         if isinstance(self, records.Comparison):
             raise InputError("a comparison has no case to save; save that of one of its two results")
+        if isinstance(self, records.Trials):
+            raise InputError("trials have no case to save; solve with the method, seed and evaluations of a run")
         result = one_period(self)
         save_case(result._solved_case(), result.to_pandapower, path)
 
@@ -101,7 +104,23 @@ class Comparison(Outcome, records.Comparison):
     """What changed between two outcomes. docs/what-if.md describes each table."""
 
 
-_BY_RECORD: dict[type[records.Outcome], type[Result | Schedule | Front | Comparison]] = {
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trials(Outcome, records.Trials):
+    """Methods by seeds, on one budget. docs/trials.md describes each table."""
+
+    def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The summary as a LaTeX table, also written to `path` if one is given."""
+        from ceed_grid.results.latex import summary_table
+
+        text = summary_table(self)
+        if path is not None:
+            write_atomic(path, text)
+        return text
+
+
+Loaded = Result | Schedule | Front | Comparison | Trials
+_BY_RECORD: dict[type[records.Outcome], type[Loaded]] = {
+    records.Trials: Trials,
     records.Comparison: Comparison,
     records.Result: Result,
     records.Schedule: Schedule,
@@ -109,10 +128,10 @@ _BY_RECORD: dict[type[records.Outcome], type[Result | Schedule | Front | Compari
 }
 
 
-def outcome_from_dict(data: Mapping[str, Any]) -> Result | Schedule | Front | Comparison:
+def outcome_from_dict(data: Mapping[str, Any]) -> Loaded:
     return _BY_RECORD[records.kind_of(data)].from_dict(data)
 
 
-def load_result(path: str | os.PathLike[str]) -> Result | Schedule | Front | Comparison:
+def load_result(path: str | os.PathLike[str]) -> Loaded:
     """Load what `--json`, `--out` or `to_json` wrote."""
     return read_outcome(path, outcome_from_dict)

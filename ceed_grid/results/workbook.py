@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ceed_grid.results.records import Comparison, Outcome, Schedule
-from ceed_grid.results.report import comparisons, facts, tables
+from ceed_grid.results.records import Comparison, Outcome, Schedule, Trials
+from ceed_grid.results.report import comparisons, facts, tables, trials
 from ceed_grid.results.saved_tables import LARGE_CELLS, Table
 from ceed_grid.runtime.plain import plain
 
@@ -19,6 +19,8 @@ def workbook(outcome: Outcome, saved: Mapping[str, Table], files: Mapping[str, s
     """`files` has the CSV file of each table. A long schedule's large tables are left to those."""
     if isinstance(outcome, Comparison):
         summary, is_long = comparisons.facts(outcome), False
+    elif isinstance(outcome, Trials):
+        summary, is_long = trials.facts(outcome) + [("Unchecked", item) for item in outcome.unchecked], False
     else:
         picked = tables.chosen(outcome)
         summary, is_long = facts.totals(picked, outcome.inputs), isinstance(picked, Schedule) and picked.is_long
@@ -31,7 +33,8 @@ def workbook(outcome: Outcome, saved: Mapping[str, Table], files: Mapping[str, s
             summary.append(("Not in this workbook", f"each unit's output in the table {name}: see {files[name]}"))
         else:
             summary.append(("Not in this workbook", f"the table {name}, which is too large: see {files[name]}"))
-    summary += [("Note", note) for note in outcome.notes] + facts.provenance(outcome)
+    summary += [("Note", note) for note in outcome.notes]
+    summary += trials.provenance(outcome) if isinstance(outcome, Trials) else facts.provenance(outcome)
     return _written({"summary": pd.DataFrame(summary, columns=["item", "value"])} | sheets)
 
 

@@ -18,7 +18,7 @@ import ceed_grid as cg
 from ceed_grid.cli.main import app
 from ceed_grid.results.report.facts import provenance
 
-COMMANDS = ["cases", "init", "solve", "front", "validate", "losses", "schedule", "sweep"]
+COMMANDS = ["cases", "init", "solve", "front", "validate", "losses", "schedule", "sweep", "trials"]
 
 
 def run(command):

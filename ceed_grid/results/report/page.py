@@ -10,8 +10,8 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from ceed_grid.results.records import Comparison, Outcome
-from ceed_grid.results.report import charts, comparisons, facts, headline, sweep_charts, tables
+from ceed_grid.results.records import Comparison, Outcome, Trials
+from ceed_grid.results.report import charts, comparisons, facts, headline, sweep_charts, tables, trial_charts, trials
 from ceed_grid.results.report.tables import Section
 from ceed_grid.results.report.traces import Chart
 
@@ -49,6 +49,8 @@ def brief(outcome: Outcome) -> tuple[headline.Answer, list[Section]]:
     """The verdict and the sections that a terminal or a notebook shows."""
     if isinstance(outcome, Comparison):
         verdict, sections = comparisons.verdict(outcome), comparisons.sections(outcome, is_brief=True)
+    elif isinstance(outcome, Trials):
+        verdict, sections = trials.verdict(outcome), trials.sections(outcome)
     else:
         verdict, sections = headline.verdict(outcome), tables.sections(outcome)
     return verdict, [section for section in sections if section.brief]
@@ -66,6 +68,18 @@ def page(outcome: Outcome) -> str:
             notes=outcome.notes + outcome.assumptions,
             unchecked=outcome.unchecked,
             provenance=facts.provenance(outcome),
+        )
+    if isinstance(outcome, Trials):
+        return _render(
+            list(trial_charts.charts(outcome)),
+            trials.sections(outcome),
+            kind="Trials",
+            case=facts.case_name(outcome.inputs.get("case", "")),
+            verdict=trials.verdict(outcome),
+            answers=trials.answers(outcome),
+            notes=outcome.notes,
+            unchecked=outcome.unchecked,
+            provenance=trials.provenance(outcome),
         )
     return _render(
         list(charts.charts(outcome)),

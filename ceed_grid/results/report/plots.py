@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ceed_grid.readers.units.rows import parse_zones
 from ceed_grid.results import totals
-from ceed_grid.results.records import Comparison, Front, Outcome, Result, Schedule
-from ceed_grid.results.report import comparisons, day_charts, facts, tables
+from ceed_grid.results.records import Comparison, Front, Outcome, Result, Schedule, Trials, score_of
+from ceed_grid.results.report import comparisons, day_charts, facts, tables, trial_charts, trials
 from ceed_grid.results.report.traces import BLUE, GREY, ORANGE, RED
 from ceed_grid.runtime.silence import silenced
 
@@ -25,6 +25,8 @@ _STACKED_UNITS = 12
 def _main_chart(figure: Figure, outcome: Outcome) -> None:
     if isinstance(outcome, Comparison):
         _changes(figure, outcome)
+    elif isinstance(outcome, Trials):
+        _trials(figure, outcome)
     elif isinstance(outcome, Front):
         _front(figure, outcome)
     elif isinstance(outcome, Schedule):
@@ -112,6 +114,29 @@ def _changes(figure: Figure, comparison: Comparison) -> None:
     _finish(axes, "", title)
     _name_ticks(axes, table.iloc[:, 0].tolist())
     _legend(figure, axes)
+
+
+def _trials(figure: Figure, found: Trials) -> None:
+    """Convergence curves beside box plots."""
+    curves, boxes = figure.subplots(1, 2, width_ratios=(3, 2))
+    counted, colours = found.runs[found.runs["ok"]], trial_charts.colours(found)
+    for place, (method, colour) in enumerate(colours.items()):
+        if len(found.curves) and len(own := found.curves[found.curves["method"] == method]):
+            curves.plot(own["evaluations"], own["median"], color=colour, label=f" {_plain(method)}")
+            band = own["evaluations"], own["better_quartile"], own["worse_quartile"]
+            curves.fill_between(*band, color=colour, alpha=0.2, linewidth=0)
+        scores = counted.loc[counted["method"] == method, score_of(found.objectives)]
+        boxes.boxplot(scores, positions=[place], widths=0.5, medianprops={"color": colour})
+    for axes, x_label in ((curves, "evaluations"), (boxes, "")):
+        for name, level in trials.levels(found).items():
+            style = {"color": "black", "linestyle": "--"} if name == "auto" else {"color": RED, "linestyle": ":"}
+            axes.axhline(level, linewidth=1, label=name, **style)
+        _finish(axes, x_label, _plain(trials.score_name(found)))
+    _name_ticks(boxes, list(colours))
+    if len(colours) > 4:
+        boxes.tick_params(axis="x", rotation=90)
+    if labels := curves.get_legend_handles_labels()[1]:
+        figure.legend(curves.lines, labels, loc="outside upper center", ncols=min(len(labels), 7), frameon=False)
 
 
 def _dispatch(figure: Figure, result: Result) -> None:

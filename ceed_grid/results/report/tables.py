@@ -35,7 +35,7 @@ _LIMIT_UNITS = {
     "diverged": "",
 }
 _BY_UNIT = ("p_mw_", "energy_mwh_")
-_DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3}
+_DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3, "seconds": 2, "share": 3}
 
 
 @dataclass(frozen=True)

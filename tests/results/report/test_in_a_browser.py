@@ -145,3 +145,19 @@ def test_a_sweep(opened, tmp_path):
     assert page.inner_text(".verdict").startswith("2 of 3 scenarios")
     assert column(page.locator(".failure"), 1) == NAMES[2:]
     assert f"{table.at[0, 'cost']:,.5g}" in hover_text(page, "sweep-0", ".scatterlayer .point")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keywords", "figures"),
+    [
+        ({}, {"convergence", "gap", "box-objective"}),
+        ({"front": True, "points": 5}, {"convergence", "box-igd", "fronts"}),
+    ],
+)
+def test_trials(opened, keywords, figures):
+    page = opened(cg.trials("six-unit", dict.fromkeys(NAMES, "nsga2"), 2, evaluations=500, jobs=1, **keywords))
+    assert figures <= set(page.eval_on_selector_all("figure", "all => all.map(x => x.id)"))
+    assert page.locator("#convergence .legendtext").all_text_contents()[::2][:2] == NAMES[::2]
+    assert "auto" in page.locator("#convergence .legendtext").all_text_contents()
+    assert page.title() != "run"

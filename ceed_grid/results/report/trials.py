@@ -1,0 +1,151 @@
+"""Trials as a verdict, answers and tables."""
+
+import pandas as pd
+
+from ceed_grid.model.fleet import COST
+from ceed_grid.results.records import NOT_RUN, SIGNIFICANCE, Trials
+from ceed_grid.results.report.facts import Facts, command, figure, measure
+from ceed_grid.results.report.headline import Answer, Tone, on_notes
+from ceed_grid.results.report.tables import Section, narrow
+
+_TESTS_IN_A_TERMINAL = 15
+_SMALL = ("sd", "igd_sd", "gap", "gap_to_auto", "p", "p_holm")  # shown by their size, since they span many decades
+
+
+def score_name(trials: Trials) -> str:
+    """What the runs are ranked by, with its unit."""
+    if trials.objectives:
+        return "hypervolume"
+    options = trials.inputs.get("options", {})
+    name = options.get("objective", COST)
+    if name == "combined" or options.get("prices"):
+        return "objective (per hour)"
+    return f"{name} ({measure(name, trials.inputs, hourly=True)})"
+
+
+def _leader(trials: Trials) -> pd.Series | None:
+    """The method with the best run."""
+    scored = trials.summary.dropna(subset="best")
+    return scored.sort_values("best", ascending=not trials.objectives, kind="stable").iloc[0] if len(scored) else None
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:z.2g} %" if abs(share) < 0.1 else f"{100 * share:.0f} %"
+
+
+def verdict(trials: Trials) -> Answer:
+    runs, holding = trials.runs, int(trials.runs["ok"].sum())
+    limits = "the limits that were checked" if trials.unchecked else "every limit"
+    short = f"{holding:,} of {len(runs):,} runs {'have points that ' * bool(trials.objectives)}hold {limits}."
+    if verified := int(runs["verified"].sum()):
+        detail = f"{verified:,} verified by a full AC power flow in pandapower."
+    else:
+        detail = "Not verified: the case has no network to replay on." * bool(holding)
+    detail += f" Each run had a budget of {trials.evaluations:,} evaluations."
+    tone: Tone = "bad" if not trials.ok else "open" if trials.unchecked else "good"
+    return Answer("Verdict", short, detail.strip(), tone, unchecked=trials.unchecked)
+
+
+def answers(trials: Trials) -> list[Answer]:
+    found = [_winner(trials)]
+    if (leader := _leader(trials)) is None:
+        found.append(Answer("What is the best run?", "None", "No run holds every limit", "bad", "failed-runs"))
+    else:
+        whose = f"{leader['method']}, seed {leader['best_seed']}; {score_name(trials)}"
+        found.append(Answer("What is the best run?", figure(leader["best"]), whose))
+        if pd.notna(gap := leader["gap_to_auto"]):
+            size = f"{_percent(abs(gap))} {'worse' if gap > 0 else 'better'}" if gap else "The same"
+            theirs = trials.reference["hypervolume" if trials.objectives else "objective"]
+            more = (
+                f", with {len(trials.reference['front'])} points; more points add volume" if trials.objectives else ""
+            )
+            found.append(Answer("How does it compare with auto?", size, f"auto has {figure(theirs)}{more}"))
+        if pd.notna(leader["gap"]):
+            bound = f"No dispatch is below {figure(trials.reference['lower_bound'])}"
+            found.append(Answer("How far is it from the optimum?", f"At most {_percent(leader['gap'])}", bound))
+    return [*found, on_notes(trials.notes, trials.unchecked, "")]
+
+
+def _winner(trials: Trials) -> Answer:
+    question, level = "Which method is best?", f"by the rank test, at the {100 * SIGNIFICANCE:g} % level"
+    if trials.tests.empty:
+        return Answer(question, "Not tested", "That takes two methods")
+    wins = trials.tests["better"].value_counts()
+    if len(wins) and wins.iloc[0] == len(trials.methods) - 1:
+        return Answer(question, str(wins.index[0]), f"It beats each of the others {level}", link="rank-tests")
+    return Answer(question, "None stands out", f"None beats all the others {level}", link="rank-tests")
+
+
+def facts(trials: Trials) -> Facts:
+    reference, seeds = trials.reference, trials.runs["seed"].nunique()
+    found = [("Runs", f"{seeds:,} of each method, with at most {trials.evaluations:,} evaluations each")]
+    if trials.objectives:
+        found += _of_fronts(trials)
+    else:
+        found.append(("Figures", f"{score_name(trials)}, of the runs that hold every limit"))
+        for name, key, column in (("auto", "objective", "gap_to_auto"), ("Lower bound", "lower_bound", "gap")):
+            gap = f"; {column} is the share of the best run that lies above it" * (reference[key] is not None)
+            found.append((name, figure(reference[key]) + gap))
+    study = "front" if trials.objectives else "solve"
+    return [
+        *found,
+        ("To repeat a row", f"{study} with its --method and --seed, and --evaluations {trials.evaluations}"),
+    ]
+
+
+def _of_fronts(trials: Trials) -> Facts:
+    reference = trials.reference
+    found = [("Figures", "hypervolume, of the points that hold every limit. Higher is better; for igd, lower is")]
+    if reference["front"]:
+        ranges = zip(trials.objectives, reference["ideal"], reference["nadir"], strict=True)
+        scales = ", ".join(f"{name} {figure(low)} to {figure(high)}" for name, low, high in ranges)
+        source = "the runs together" if reference["is_pooled"] else "auto"
+        found.append(("Reference front", f"{len(reference['front'])} points, from {source}"))
+        found.append(("Scaled to 0 and 1", f"{scales}; the reference point is {reference['reference_point']} in each"))
+    volume = f"{figure(reference['hypervolume'])}; gap_to_auto is the share of it that the best run lacks"
+    return [*found, ("auto", volume)]
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.round({"evaluations": 0})
+    return table.assign(**{name: table[name].map("{:z.2e}".format, "ignore") for name in _SMALL if name in table})
+
+
+def sections(trials: Trials) -> list[Section]:
+    runs = trials.runs
+    failed = runs.loc[~runs["ok"] & (runs["status"] != NOT_RUN), ["method", "seed", "status", "reason"]]
+    tests = f"Mann-Whitney tests, which name the better where p_holm is below {SIGNIFICANCE}"
+    found = [
+        Section("Summary", _shown(trials.summary), len(trials.summary), facts(trials), leads=True),
+        Section(tests, _shown(trials.tests), _TESTS_IN_A_TERMINAL, id="rank-tests", leads=True),
+        Section("Runs that do not count", failed, 6, is_failure=True, id="failed-runs"),
+        Section("Changes to the case", trials.changes, 10),
+        Section("Runs", narrow(runs.drop(columns="reason"))),
+    ]
+    return [section for section in found if not section.table.empty]
+
+
+def provenance(trials: Trials) -> Facts:
+    """No command gives a method a label or options of its own."""
+    shared = trials.inputs.get("options", {})
+    is_plain = all(
+        x == (label if name == "method" else shared.get(name))
+        for label, own in trials.methods.items()
+        for name, x in own.items()
+    )
+    return [fact for fact in command("trials", trials.inputs) if fact[0] == "Versions" or is_plain]
+
+
+def saved_tables(trials: Trials) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    parts = {name: getattr(trials, name) for name in ("runs", "tests", "curves", "fronts", "changes")}
+    return trials.summary, {name: table for name, table in parts.items() if not table.empty}
+
+
+def levels(trials: Trials) -> dict[str, float]:
+    """The lines that a chart of the scores shows."""
+    reference = trials.reference
+    found = {
+        "auto": reference.get("objective", reference.get("hypervolume")),
+        "lower bound": reference.get("lower_bound"),
+    }
+    return {name: value for name, value in found.items() if value is not None}
