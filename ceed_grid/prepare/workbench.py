@@ -167,6 +167,8 @@ class Workbench:
             windows = plan_windows(options, profile.hours, elements, is_ac=losses == "ac", notes=notes)
         elif options["window"] is not None:
             raise InputError("--window applies to schedule, and to a sweep with --profile")
+        if windows and options["prove"]:
+            notes.append("--prove gives no bound: each window is only the best after the ones before it")
         if windows:
             compiled_for = np.broadcast_to(is_on.any(axis=0), is_on.shape)
         networks = networks_for(is_on if compiled_for is None else compiled_for)

@@ -119,6 +119,7 @@ class Totals(Outcome):
     seed: int | None = None
     objective: float | None = None
     lower_bound: float | None = None
+    bound_on: str | None = None  # of a front's point under --prove: which of its objectives those two figures are
     cost: float | None
     penalty: float = 0.0  # for what gave way at a price; it is no part of the cost
     emissions: dict[str, float]
@@ -310,10 +311,15 @@ class Front(Outcome):
     @property
     def table(self) -> pd.DataFrame:
         """One row a point."""
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {"point": k, "compromise": k == self.compromise_index} | summary_row(point)
             for k, point in enumerate(self.points)
         )
+        if any(point.bound_on for point in self.points):
+            after = 1 + max(list(table).index(name) for name in self.objectives)
+            for name, kind in (("gap", float), ("lower_bound", float), ("bound_on", object)):
+                table.insert(after, name, pd.Series([getattr(point, name) for point in self.points], dtype=kind))
+        return table
 
     def _entries(self) -> dict[str, Any]:
         return {"compromise" if key == "compromise_index" else key: item for key, item in super()._entries().items()}

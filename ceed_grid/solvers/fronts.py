@@ -30,6 +30,43 @@ def front_values(problem: Problem, names: Sequence[str], first: Objective, point
     return np.array([[problem.score(solution, objective) for objective in objectives] for _, solution in points])
 
 
+def nondominated(
+    problem: Problem, names: Sequence[str], first: Objective, points: Sequence[Point], most: int | None = None
+) -> list[Point]:
+    """The non-dominated feasible points, thinned evenly and ordered by the first objective; else the first."""
+    feasible = [point for point in points if point[1].feasible]
+    if not feasible:
+        return list(points[:1])
+    values = front_values(problem, names, first, feasible)
+    kept = pareto.nondominated(values, 1e-8)
+    return [feasible[k] for k in kept[pareto.spread(values[kept], most or len(kept))]]
+
+
+def within(problem: Problem, caps: dict[str, float]) -> Problem:
+    """The problem under these caps as well as its own."""
+    own = problem.caps
+    return problem.with_caps({**own, **{name: min(x, own.get(name, x)) for name, x in caps.items()}})
+
+
+def bounding_problems(
+    problem: Problem, names: Sequence[str], objectives: Sequence[Objective], points: Sequence[Point]
+) -> list[Point]:
+    """Each point with the problem whose lower bound tells how good it is.
+
+    That is the least first objective, with the others capped where the point has them. But at an end, where another
+    objective is least, the first falls so steeply that only that other one can be bounded closely.
+    """
+    values, found = front_values(problem, names, objectives[0], points), []
+    ends = {int(k): goal for goal, k in reversed(list(enumerate(values.argmin(axis=0))))}
+    for k, (solved, solution) in enumerate(points):
+        caps = {} if k in ends else dict(zip(names[1:], values[k, 1:].tolist(), strict=True))
+        asked = replace(within(problem, caps), objective=objectives[ends.get(k, 0)])
+        if solution.claim is not None and solution.claim.about(solved).lower_bound is not None:
+            asked = solved if solved.objective in objectives else asked  # it has a bound already
+        found.append((asked, solution if asked.objective is solved.objective else solution.unpriced()))
+    return found
+
+
 class Tracer:
     """`names` are the quantities behind `objectives`. All but the first must be plain totals, so caps can hold them.
 
@@ -52,13 +89,7 @@ class Tracer:
         return front_values(self.problem, self.names, self.objectives[0], points)
 
     def best_of(self, points: Sequence[Point], most: int | None) -> list[Point]:
-        """The non-dominated feasible points, thinned evenly and ordered by the first objective; else the first."""
-        feasible = [point for point in points if point[1].feasible]
-        if not feasible:
-            return list(points[:1])
-        values = self.values(feasible)
-        kept = pareto.nondominated(values, 1e-8)
-        return [feasible[k] for k in kept[pareto.spread(values[kept], most or len(kept))]]
+        return nondominated(self.problem, self.names, self.objectives[0], points, most)
 
     def refined(self, points: Sequence[Point], refine: Callable[[Problem, Solution], Solution]) -> list[Point]:
         """Each point improved in the first objective, with the others capped where they are."""
@@ -67,19 +98,14 @@ class Tracer:
             levels = {
                 name: x + _END_SLACK * abs(x) for name, x in zip(self.names[1:], values[1:].tolist(), strict=True)
             }
-            capped = self._within(levels)
+            capped = within(self.problem, levels)
             found.append((capped, refine(capped if solution.feasible else self.problem, solution)))
         return self.best_of(found, None)
-
-    def _within(self, caps: dict[str, float]) -> Problem:
-        """The problem under these caps as well as its own."""
-        own = self.problem.caps
-        return self.problem.with_caps({**own, **{name: min(x, own.get(name, x)) for name, x in caps.items()}})
 
     def _point(
         self, objective: Objective, caps: dict[str, float], start: Point | None, solve: Solver | None = None
     ) -> Point:
-        problem = replace(self._within(caps), objective=objective)
+        problem = replace(within(self.problem, caps), objective=objective)
         with self.run.step(self._done, self._expected):
             self._done += 1
             return problem, (solve or self._solve)(problem, start and start[1])

@@ -1,6 +1,7 @@
 """One run of a method: its settings, its clock, the programs that it has built, and Ctrl-C."""
 
 import math
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,7 +32,8 @@ class Run:
         self.stopped_by: str | None = None
         seconds = options["time_limit"]
         self._deadline = math.inf if seconds is None else time.monotonic() + seconds
-        self._kept_back = 0.0
+        self._kept_back = self._set_aside = 0.0
+        self._thread = threading.get_ident()
         self._window, self._shown, self._shown_at = (0.0, 1.0), Progress(0.0), 0.0
         self._ctrl_c, self._stopped_at = ctrl_c.CtrlC(), math.inf
 
@@ -53,6 +55,22 @@ class Run:
     def keep_back(self, seconds: float) -> None:
         """Stop the search this long before the time limit, for the checks that must follow it."""
         self._kept_back = min(seconds, (self.options["time_limit"] or 0.0) / 2)
+
+    def set_aside(self, seconds: float) -> None:
+        """Take this from the time limit, up to half of it, for a step that follows the search."""
+        self._set_aside = min(seconds, (self.options["time_limit"] or 0.0) / 2)
+        self._deadline -= self._set_aside
+
+    @contextmanager
+    def time_set_aside(self) -> Iterator[None]:
+        """That step. It goes ahead even if the search has used all of its own time, but not after Ctrl-C."""
+        stopped_by, self.stopped_by = self.stopped_by, None
+        self._deadline, self._set_aside = self._deadline + self._set_aside, 0.0
+        try:
+            yield
+        finally:
+            if stopped_by and not self.stopped_by:
+                self.stopped_by, self._stopped_at = stopped_by, time.monotonic()
 
     def has_time(self) -> bool:
         """For those checks."""
@@ -81,8 +99,9 @@ class Run:
             self.options["progress"](self._shown)
 
     def pulse(self, detail: str) -> None:
-        """Show that a long step is under way."""
-        if self.options["progress"] and perf_counter() > self._shown_at + _PULSE_SECONDS:
+        """Show that a long step is under way. A user's callback is only ever called from the run's own thread."""
+        is_due = perf_counter() > self._shown_at + _PULSE_SECONDS and threading.get_ident() == self._thread
+        if self.options["progress"] and is_due:
             self._shown_at = perf_counter()
             self.options["progress"](Progress(self._shown, "; ".join(filter(None, (self._shown.text, detail)))))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,14 @@ from ceed_grid.readers.time.days import Times
 from ceed_grid.results.outcomes import Front, Result, Schedule
 from ceed_grid.results.records import RELAXED
 from ceed_grid.solvers import methods
-from ceed_grid.solvers.fronts import Point, Tracer, front_values
+from ceed_grid.solvers.fronts import Point, Tracer, bounding_problems, front_values, nondominated
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.losses import fitted_formula
-from ceed_grid.studies.search import Search, begin_search
+from ceed_grid.studies.search import Search, begin_search, proof_for
 from ceed_grid.verify.verdict import closing, judge
+
+if TYPE_CHECKING:
+    from ceed_grid.studies.proof import Proof
 
 DEFAULT_POINTS = {"auto": 50, "weighted": 11, "schedule": 10}
 # How long each point of a non-convex front pursues its proof: in one period, and over a horizon.
@@ -56,9 +59,11 @@ def front(
     study.inputs.update({"objectives": names} if most is None else {"objectives": names, "points": most})
     run = Run(study.options)
     with run.interruptible():
-        search = begin_search(study, run, objectives=len(names))
+        proof = proof_for(study, run, most or DEFAULT_POINTS["auto"])
+        search = begin_search(study, run, objectives=len(names), proof=proof)
         with run.step(0, 2):
             traced = _trace(study, search, names, goals, most)
+            traced = traced if proof is None else _proved(proof, search, names, goals, traced)
         shared = methods.chosen(run, study.problem).front is not None  # one search, and so one history, for all points
         replayed: dict[int, Result | Schedule] = {}
         for k in _ends_first(len(traced)):
@@ -69,7 +74,10 @@ def front(
             if problem.objective is not goals[0]:  # its prices are in another objective's units
                 solution = solution.unpriced()
             solution = replace(solution, history=[]) if shared else solution
-            replayed[k] = judge(study, solution, search.context(priced=k == 0), replace(problem, objective=goals[0]))
+            goal = 0 if proof is None else goals.index(problem.objective)
+            own = replace(study, problem=replace(study.problem, objective=goals[goal]))
+            result = judge(own, solution, search.context(priced=k == 0), replace(problem, objective=goals[goal]))
+            replayed[k] = result if proof is None else replace(result, bound_on=names[goal])
             run.report(0.5 + 0.5 * len(replayed) / len(traced))
     results, traced = [replayed[k] for k in sorted(replayed)], [traced[k] for k in sorted(replayed)]
     if most is not None and len(results) < most and traced[0][1].feasible and not run.stopped_by:
@@ -88,6 +96,16 @@ def front(
         history=pd.DataFrame(traced[0][1].history if shared else []),
         **shared_fields,
     )
+
+
+def _proved(
+    proof: "Proof", search: Search, names: list[str], goals: list[Objective], traced: list[Point]
+) -> list[Point]:
+    """Each point with the problem that its claim is about. A point that was improved may have passed another."""
+    problem = search.study.problem
+    asked = bounding_problems(problem, names, goals, traced)
+    proved = list(zip((own for own, _ in asked), proof.of(asked, search.restarted), strict=True))
+    return nondominated(problem, names, goals[0], proved)
 
 
 def _ends_first(count: int) -> list[int]:

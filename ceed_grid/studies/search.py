@@ -35,17 +35,18 @@ if TYPE_CHECKING:
     from ceed_grid.solvers.commitment.support import Support
     from ceed_grid.solvers.security.active_set import Security
     from ceed_grid.solvers.security.linear import LinearSecurity
+    from ceed_grid.studies.proof import Proof
 
 Solver = Callable[[Problem, Solution | None], Solution]
 _DERIVATIONS = 20
 
 
-def begin_search(study: Study, run: Run, *, objectives: int = 1) -> "Search":
+def begin_search(study: Study, run: Run, *, objectives: int = 1, proof: "Proof | None" = None) -> "Search":
     """The steps that a study takes once, before any of its solves."""
     check_method(study, objectives=objectives)
     if study.options["evaluations"] is not None and not run.budget.is_limited:
         run.note(f"--evaluations has no effect on {study.options['method']}, which follows derivatives")
-    _settle_doubt(study, run)
+    _settle_doubt(study, run, proof)
     search = Search(study, run)
     if study.problem.horizon.is_open:
         search.prepare_commitment()
@@ -54,7 +55,15 @@ def begin_search(study: Study, run: Run, *, objectives: int = 1) -> "Search":
     return search
 
 
-def _settle_doubt(study: Study, run: Run) -> None:
+def proof_for(study: Study, run: Run, points: int = 1) -> "Proof | None":
+    if not study.options["prove"]:
+        return None
+    from ceed_grid.studies.proof import Proof
+
+    return Proof(study, run, points)
+
+
+def _settle_doubt(study: Study, run: Run, proof: "Proof | None") -> None:
     """Try the doubtful period alone. Only a search can tell whether the losses make up the difference."""
     if study.doubt is None:
         return
@@ -67,6 +76,8 @@ def _settle_doubt(study: Study, run: Run) -> None:
             rules=alone.without(Ramps, RunTimes).rules,
         )
     if not methods.auto().solve(alone, run).feasible and not run.should_stop():
+        if proof is not None and (why := proof.of_infeasibility()):
+            raise CapacityError(f"{study.doubt.message}; proved infeasible: {why}")
         raise UnmetDemand(study.doubt.message)
 
 
@@ -136,6 +147,23 @@ class Search:
             except CapacityError as error:
                 raise leaving_aside(error, self.study.unchecked) from None
         return self._on_steps(problem, self._secured(problem, start, solve), solve, thorough=thorough)
+
+    def restarted(self, problem: Problem, start: Solution) -> Solution | None:
+        """The local optimum near a point of the relaxation. That knows no outages, and a GA's answer stays its own."""
+        from ceed_grid.solvers.milp import segments
+        from ceed_grid.solvers.nlp import ipopt
+
+        if self.security is not None or self.study.options["method"] != "auto":
+            return None
+
+        def solve(near: Problem, first: Solution | None) -> Solution:
+            assert first is not None
+            if not near.nonconvex:
+                return ipopt.solve(near, self.run, first)
+            return segments.polish(near, self.run, first) or replace(first, feasible=False)
+
+        found = solve(problem, start)
+        return self._on_steps(problem, found, solve, thorough=False) if found.feasible else None
 
     def estimator(self) -> Solver | None:
         """A quick stand-in for `by_auto`, if that is slow."""
@@ -295,6 +323,9 @@ def solve_study(
     study: Study, run: Run, *, is_brief: bool = False, elsewhere: Replayer | None = None
 ) -> Result | Schedule:
     """The study's own problem, solved by its own method and then verified."""
-    search = begin_search(study, run)
+    proof = proof_for(study, run)
+    search = begin_search(study, run, proof=proof)
     solution = search.solve()
+    if proof is not None:
+        (solution,) = proof.of([(study.problem, solution)], search.restarted)
     return judge(study, solution, replace(search.context(priced=not is_brief), is_brief=is_brief), elsewhere=elsewhere)

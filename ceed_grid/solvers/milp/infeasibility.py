@@ -6,8 +6,9 @@ import numpy as np
 
 from ceed_grid.grid.arrays import InterfaceLimits, Ratings
 from ceed_grid.model import limits
+from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import listing
-from ceed_grid.model.fleet import COST
+from ceed_grid.model.fleet import COST, Fleet
 from ceed_grid.problem.physics.formula import unknown_losses
 from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.problem import Problem
@@ -58,9 +59,23 @@ def can_be_relaxed(problem: Problem) -> bool:
     """Whether a proof may rest on the units' maxima, and on a network that takes its set load and only loses power."""
     if problem.is_ac and not (problem.ac.network.is_modelled and problem.ac.network.grid.is_passive):
         return False
-    fleet = problem.fleet
-    is_assumed = (fleet.stated_mw[1] > fleet.p_max_mw) & ~fleet.is_open[1] & (fleet.p_max_mw > fleet.p_min_mw)
-    return not is_assumed.any()
+    return not _has_assumed_maximum(problem.fleet).any()
+
+
+def _has_assumed_maximum(fleet: Fleet) -> Array:
+    return (fleet.stated_mw[1] > fleet.p_max_mw) & ~fleet.is_open[1] & (fleet.p_max_mw > fleet.p_min_mw)
+
+
+def assumed_limits(problem: Problem) -> str:
+    """In words, the limits on an AC network that no file states. A proof that uses every limit must not rest on any."""
+    units, buses = np.array(problem.fleet.names)[_has_assumed_maximum(problem.fleet)], dict[str, None]()
+    for grid in dict.fromkeys(network.grid for network in problem.ac.networks):
+        can_move = ~grid.holds_voltage | (grid.setpoint_pu[:, 0] < grid.setpoint_pu[:, 1])
+        buses |= dict.fromkeys(np.array(grid.bus_names)[grid.assumed_voltage.any(axis=1) & can_move])
+    found = [f"maximum of {listing(units)}"] * bool(len(units)) + [f"voltage limits of bus {listing(buses)}"] * bool(
+        buses
+    )
+    return " and the ".join(found)
 
 
 class _Transport(OnNetwork):

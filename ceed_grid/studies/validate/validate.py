@@ -86,6 +86,8 @@ def validate(
     lines' MW. With `distributed_slack`, the running units share the imbalance. With `repair`, the result is the
     nearest secure dispatch, and its `repair` field compares the two. `repair_by` is "mw" or "cost", and implies it.
     """
+    if options.get("prove"):
+        raise InputError("--prove bounds the optimum, which validate does not seek; use solve")
     if options.get("marginal_emissions"):
         raise InputError("marginal emissions belong to an optimum, and a given dispatch is none; use solve")
     repair, by = repair or repair_by is not None, Choice(MEASURES).check("--repair-by", repair_by or BY_MW)
