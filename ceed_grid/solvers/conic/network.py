@@ -17,6 +17,7 @@ from ceed_grid.solvers.conic.reactive import add_reactive
 
 _MISMATCH_PU = 1e-8  # what `runpp` leaves at a bus
 _THIN = 1e-5  # a range of ratios that is stated as one row
+_Term = tuple[Array, Array, Array]  # two nodes and a factor, for `Products.put`
 
 
 class RelaxedAc:
@@ -113,8 +114,8 @@ class RelaxedAc:
         self._between((first, second, -1j * turn), (first, second, turn), -np.tan(half), np.tan(half))
         return middle, half
 
-    def _between(self, top: tuple[Array, ...], bottom: tuple[Array, ...], least: Array, most: Array) -> None:
-        """least <= top / bottom <= most, and bottom >= 0. Both are terms for `Products.put`."""
+    def _between(self, top: _Term, bottom: _Term, least: Array, most: Array) -> None:
+        """least <= top / bottom <= most, and bottom >= 0."""
         products, is_thin = self.products, most - least < _THIN
         # Two rows that nearly coincide would stall the solver, so there the second only keeps the sign.
         size = products.most_pu[bottom[0]] * products.most_pu[bottom[1]] * self.grid.base_mva

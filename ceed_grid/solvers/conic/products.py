@@ -25,7 +25,7 @@ class Products:
         self._keys = np.unique(np.concatenate([np.zeros(0, int), *(key.ravel() for key in keys)]))
         most = self.most_pu[np.array(np.divmod(self._keys, self._nodes))].prod(axis=0) * base_mw
         # The last of each stands for a node with itself.
-        self._real, self._imag = (np.append(program.variables(-most, most), NONE) for _ in range(2))
+        self._real, self._imag = (np.append(program.implied_variables(-most, most), NONE) for _ in range(2))
         for group in cliques:
             if group.shape[1] == 2:
                 self._constraint_pairs(*group.T)
@@ -39,8 +39,8 @@ class Products:
         """Add the real part of factor x V_first x V_second* to these rows."""
         pair = np.searchsorted(self._keys, self._key(first, second))
         assert (np.append(self._keys, NONE)[pair] == self._key(first, second))[first != second].all()
-        self._program.put(rows, np.where(first == second, self.squares[first], self._real[pair]), np.real(factor))
-        self._program.put(rows, self._imag[pair], np.imag(factor) * np.sign(first - second))
+        self._program.put(rows, np.where(first == second, self.squares[first], self._real[pair]), factor.real)
+        self._program.put(rows, self._imag[pair], factor.imag * np.sign(first - second))
 
     def _constraint_pairs(self, first: Array, second: Array) -> None:
         """|W_ij|² <= W_ii W_jj, as a norm."""

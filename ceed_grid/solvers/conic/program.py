@@ -43,7 +43,7 @@ class Conic:
     least: Array
     most: Array
     box: Box
-    enclosed: Array  # the variables whose ranges follow from the rows
+    implied: Array  # the variables whose ranges follow from the rows, so that a solver need not be told
     curves: Separable
     norms: list[Array]  # rows shaped (cones, size): the first is at least the norm of the others
     blocks: list[Array]  # rows shaped (cones, size): the `triangle` of a positive semidefinite matrix
@@ -65,6 +65,7 @@ class ConicProgram(Program):
         super().__init__()
         self._norms: list[Array] = []
         self._blocks: list[Array] = []
+        self._implied: list[Array] = []
         self._curves: list[tuple[Array, Array, Array, Curves]] = []
         self._enclosed: dict[str, list[tuple[Array, Array]]] = {}
 
@@ -73,6 +74,11 @@ class ConicProgram(Program):
         (low, high, is_binary), (least, most) = self.columns, self.limits
         self._columns = [(low - by_column, high + by_column, is_binary)]
         self._limits = [(least - by_row, most + by_row)]
+
+    def implied_variables(self, low: Array, high: Array) -> Array:
+        """New columns, which the rows will keep within these bounds anyway."""
+        self._implied.append(self.variables(low, high))
+        return self._implied[-1]
 
     def norm_rows(self, constants: Array) -> Array:
         """Empty rows shaped (cones, size). With these constants added, the first is at least the norm of the rest."""
@@ -99,7 +105,7 @@ class ConicProgram(Program):
         (rows, columns, values), (least, most) = self.entries, self.limits
         matrix = sparse.csr_array((values, (rows, columns)), shape=(self.height, self.size))
         low, high = (bound.astype(float) for bound in self.columns[:2])
-        is_enclosed = np.isinf(low) & np.isinf(high)
+        implied = np.concatenate([np.flatnonzero(np.isinf(low) & np.isinf(high)), *self._implied])
         for pairs in self._enclosed.values():
             enclosed, by = map(np.concatenate, zip(*pairs, strict=True))
             terms = matrix[by].tocoo()
@@ -116,6 +122,4 @@ class ConicProgram(Program):
         if not np.isfinite([low[columns], high[columns]]).all():
             raise NotRelaxed("reactive power has a price, and two sources on one bus have no limit on it")
         norms, blocks = ([rows for rows in cones if rows.size] for cones in (self._norms, self._blocks))
-        return Conic(
-            self.prices, matrix, least, most, Box(low, high), np.flatnonzero(is_enclosed), separable, norms, blocks
-        )
+        return Conic(self.prices, matrix, least, most, Box(low, high), implied, separable, norms, blocks)

@@ -47,7 +47,7 @@ class Separable:
     @cached_property
     def is_plain(self) -> Array:
         """By variable: whether all its curves are convex quadratics, with no zones."""
-        has_corners = self._any(self.curves.hinge_slope.any(axis=0)) | np.isin(
+        has_corners = self._any(np.abs(self.curves.hinge_slope).sum(axis=0)) | np.isin(
             range(len(self.variables)), [*self.zones]
         )
         return ~(self._is_beyond_quadratic | has_corners | self._any(self.curves.c2 < 0))

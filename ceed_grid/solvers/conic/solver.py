@@ -21,7 +21,7 @@ _SETTINGS: dict[str, Any] = {
     "static_regularization_constant": 1e-7,
     "iterative_refinement_enable": False,  # it takes a third of the time, and gives no better bounds
 }
-_SLOPE = 10.0  # the objective is scaled to this for each per unit of output
+_SLOPE = 3.0  # the objective is scaled to this for each per unit of output
 _EQUAL_PU = 1e-4  # limits this close are one equation to the solver
 _NEARLY_FEASIBLE = 1e-4
 
@@ -79,10 +79,10 @@ class _StandardForm:
         self._conic, self._base_mw, self._scale = conic, base_mw, scale
         curves, terms = conic.curves, conic.matrix.tocoo()
         self._size, self._height = len(box.low), len(conic.least)
-        self._entries = [(terms.row, terms.col, terms.data)]
+        self._entries: list[tuple[Array, ...]] = [(terms.row, terms.col, terms.data)]
         self._put(OBJECTIVE, np.arange(self._size), conic.prices)
         self._least, self._most = [conic.least / base_mw], [conic.most / base_mw]
-        is_free = np.isin(np.arange(self._size), [*curves.variables[~curves.is_plain], *conic.enclosed])
+        is_free = np.isin(np.arange(self._size), [*curves.variables[~curves.is_plain], *conic.implied])
         at = np.flatnonzero(~is_free)
         self._put(self._rows(box.low[at] / base_mw, box.high[at] / base_mw), at, 1.0)
         self.shares = self._add_samples(samples)
