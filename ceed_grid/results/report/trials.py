@@ -61,8 +61,8 @@ def answers(trials: Trials) -> list[Answer]:
             )
             found.append(Answer("How does it compare with auto?", size, f"auto has {figure(theirs)}{more}"))
         if pd.notna(leader["gap"]):
-            bound = f"No dispatch is below {figure(trials.reference['lower_bound'])}"
-            found.append(Answer("How far is it from the optimum?", f"At most {_percent(leader['gap'])}", bound))
+            bound = f"At most; no dispatch is below {figure(trials.reference['lower_bound'])}"
+            found.append(Answer("How far is it from the optimum?", _percent(leader["gap"]), bound))
     return [*found, on_notes(trials.notes, trials.unchecked, "")]
 
 
