@@ -24,6 +24,16 @@ method with default settings and seed 1. [Methods](methods.md) describes the met
 beyond 0.01 % and beyond the rounding of its last printed digit. Costs are in $/h, `emission` in kg/h, and `so2` and
 `nox` in t/h."""
 
+ON_THE_NETWORK = """\
+Three of the papers dispatch the IEEE 30-bus system, each with its own stand-in for the losses. Here every such result
+stands beside the [proved](proofs.md) optimum of the same units on the AC network, with the ratings and voltage limits
+of the bundled case. No dispatch on this network reaches a figure that lies below the bound, though that figure may be
+right under the paper's own model. A compromise is judged by its cost at its printed emission, and each printed figure
+gets the benefit of its rounding.
+
+The other systems have no network. The Indian 62-bus system is left out, since its emission curves and limits are not
+published."""
+
 
 def setup(entry: dict) -> tuple[cg.Case, dict]:
     """The case and options of the model that the paper really used."""
@@ -41,10 +51,13 @@ def figures(result: cg.Result, names: dict) -> dict[str, float]:
     return {name: result.objective if name == "objective" else result.total(name) for name in names}
 
 
+def rounding(printed: float) -> float:
+    return 0.5 * 10.0 ** -len(repr(printed).partition(".")[2])
+
+
 def shortfall(value: float, printed: float) -> float:
     """How far `value` lies above a printed figure, in tolerances."""
-    decimals = len(repr(printed).partition(".")[2])
-    return (value - printed) / max(TOLERANCE * printed, 0.5 * 10.0**-decimals)
+    return (value - printed) / max(TOLERANCE * printed, rounding(printed))
 
 
 def printed_wins(entry: dict, ours: cg.Result) -> bool:
@@ -96,15 +109,40 @@ def compare(entry: dict, method: str) -> list[str]:
     return [entry["label"], " / ".join(printed), *shown, verdict]
 
 
+def beside_the_ac_bound(entry: dict) -> list[str]:
+    printed, options = entry["printed"], {"prove": True, "ignore": entry["model"].get("ignore")}
+    goal = what = entry["goal"]
+    if goal == "combined":
+        goal, emission = "cost", next(name for name in printed if name != "cost")
+        options["caps"] = {emission: printed[emission] + rounding(printed[emission])}
+        what = f"cost at {emission} {printed[emission]:g}"
+    ours = cg.solve(entry["case"], objective=goal, **options)
+    assert ours.verified and ours.lower_bound is not None, (entry["label"], ours.reason)
+    above = 100 * (printed[goal] / ours.lower_bound - 1)
+    if printed[goal] + rounding(printed[goal]) < ours.lower_bound:
+        verdict = f"**yes**, by {-above:.2g} %"
+    elif printed[goal] - rounding(printed[goal]) > ours.objective:
+        verdict = f"no, {above:.2g} % above"
+    else:
+        verdict = "no, level with it"
+    return [entry["label"], what, *(f"{x:.7g}" for x in (printed[goal], ours.lower_bound, ours.objective)), verdict]
+
+
 def main() -> int:
     print(INTRODUCTION)
-    verdicts = []
-    for paper in tomllib.loads(Path(__file__).with_name("papers.toml").read_text())["paper"]:
+    verdicts, papers = [], tomllib.loads(Path(__file__).with_name("papers.toml").read_text())["paper"]
+    for paper in papers:
         columns = ["Table", "Figures", "Printed", "Its dispatch gives", f"Ours by `{paper['method']}`", "Verdict"]
         header(paper["title"], columns, paper["text"])
         for entry in paper["rows"]:
             row(*(cells := compare(entry, paper["method"])))
             verdicts.append(cells[-1])
+    columns = ["Paper", "Table", "Figure", "Printed", "Proved bound", "Ours, verified", "Below the optimum?"]
+    header("Beside the proved AC optimum", columns, ON_THE_NETWORK)
+    for paper in papers:
+        for entry in paper["rows"]:
+            if cg.load_case(entry["case"]).net is not None:
+                row(f"`{paper['method']}`", *beside_the_ac_bound(entry))
     return any(UNEXPLAINED in verdict for verdict in verdicts)
 
 
