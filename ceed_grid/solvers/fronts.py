@@ -140,6 +140,7 @@ class Tracer:
         """Minimise sums of the objectives, each scaled by its range, with weights on an even lattice."""
         span, size, found = np.maximum(np.ptp(self.values(ends), axis=0), 1e-12), len(ends), ends[:1]
         steps = next(steps for steps in count(1) if comb(steps + size - 1, size - 1) >= points)
+        self._expected = max(self._expected, comb(steps + size - 1, size - 1))  # they share a budget of evaluations
         for bars in combinations(range(steps + size - 1), size - 1):
             weights = (np.diff([-1, *bars, steps + size - 1]) - 1) / steps
             if weights.max() < 1 and not self.run.should_stop():

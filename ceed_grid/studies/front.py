@@ -53,7 +53,7 @@ def front(
     `points` is the most points wanted. With a `profile` each point is a schedule. Options are those of `solve`.
     """
     study = prepare(case, options, profile, Times(day, from_day, to_day, date_order), own_profile=True)
-    names, goals = _objectives(study, objectives)
+    names, goals = front_objectives(study, objectives)
     most = None if points is None else count("--points", points, len(names), 10_000)
     study = replace(study, problem=replace(study.problem, objective=goals[0]))
     study.inputs.update({"objectives": names} if most is None else {"objectives": names, "points": most})
@@ -113,7 +113,7 @@ def _ends_first(count: int) -> list[int]:
     return sorted(range(count), key=lambda k: (0 < k < count - 1, -(k & -k) * (0 < k < count - 1), k))
 
 
-def _objectives(study: Study, given: str | Iterable[str] | None) -> tuple[list[str], list[Objective]]:
+def front_objectives(study: Study, given: str | Iterable[str] | None) -> tuple[list[str], list[Objective]]:
     fleet, options = study.problem.fleet, study.options
     if options["objective"] != COST:
         raise InputError("a front takes --objectives, not --objective")

@@ -12,7 +12,7 @@ from ceed_grid.prepare.refusals import check_method
 from ceed_grid.prepare.study import Study
 from ceed_grid.prepare.workbench import prepare
 from ceed_grid.readers.outages import read_security_files
-from ceed_grid.studies.front import _objectives
+from ceed_grid.studies.front import front_objectives
 from ceed_grid.studies.trials.entrants import OWN_OPTIONS, Entrant, Methods, entrants_of, seeds_of
 from ceed_grid.studies.trials.identity import TrialsIdentity
 from ceed_grid.studies.trials.tasks import Task
@@ -97,7 +97,7 @@ def plan_of(
     shared = {name: value for name, value in given.items() if value is not None and name not in _NOT_SHARED}
     shared |= read_security_files(shared, notes)  # here, since workers may not see the files
     study = prepare(case, shared, own_profile=front)
-    names = tuple(_objectives(study, objectives)[0]) if front else ()
+    names = tuple(front_objectives(study, objectives)[0]) if front else ()
     for one in entrants:
         check_method(replace(study, options=cast(Options, study.options | one.options)), objectives=len(names) or 1)
     if front and own["prove"]:
