@@ -232,7 +232,7 @@ def front(
 
 
 @_command("validate ieee30 dispatch.csv --outages n-1")
-@shared_flags(but=[*WEIGHTS, "prices", "gap", "marginal_emissions"])
+@shared_flags(but=[*WEIGHTS, "prices", "prove", "gap", "marginal_emissions"])
 def validate(
     case: CaseName,
     dispatch: Annotated[

@@ -11,9 +11,12 @@ from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
 from ceed_grid.readers.units.rows import parse_zones
 from ceed_grid.results.records import Front, Outcome, Result, Schedule, periods_of
 from ceed_grid.results.report import day_charts, facts, long_charts, tables
+from ceed_grid.results.report.band import band
 from ceed_grid.results.report.network_map import network_map
 from ceed_grid.results.report.traces import (
+    BAND,
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     PALETTE,
@@ -65,6 +68,7 @@ def _front(front: Front) -> Iterator[Chart]:
             [f"Point {k}", *(f"{label(title)}: {facts.rounded(x)}" for title, x in zip(titles, row, strict=True))]
         )
         + "<br>breaks a limit" * (not point.ok)
+        + (f"<br>proved within {facts.percent_at_most(point.gap)}" if point.bound_on and point.gap is not None else "")
         for k, (point, row) in enumerate(zip(front, values, strict=True))
     ]
     holds, best = np.array([point.ok for point in front]), np.arange(len(front)) == front.compromise_index
@@ -82,6 +86,11 @@ def _front(front: Front) -> Iterator[Chart]:
         title = "Pareto front" + f": {front.objectives[x]} and {front.objectives[y]}" * (len(titles) > 2)
         more = {"kind": "front", "places": numbers(values[:, [x, y]])}
         caption = "Choose a point to see its dispatch."
+        if len(outline := band(front)):
+            shape = {"x": numbers(outline[:, 0]), "y": numbers(outline[:, 1]), "fill": "toself", "fillcolor": BAND}
+            line = {"mode": "lines", "line": {"color": GREEN, "width": 1}, "hoverinfo": "skip"}
+            data.insert(0, {"type": "scatter", "name": "band to the lower bound"} | shape | line)
+            caption += " The true front passes through the band beside each point. A closed gap shows as a line."
         yield Chart(f"front-{number}", title, data, axes(titles[x], titles[y]), caption, more=more)
 
 

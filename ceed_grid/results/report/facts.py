@@ -31,6 +31,12 @@ def rounded(value: float | None) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:z,.5g}"
 
 
+def percent_at_most(share: float) -> str:
+    """Rounded up to two digits, so that a gap never claims too much."""
+    step = 10.0 ** (math.floor(math.log10(max(100 * share, 1e-4))) - 1)
+    return f"{max(math.ceil(100 * share / step - 1e-9) * step, 1e-4):g} %"
+
+
 def case_name(given: object) -> str:
     """Without the folders of the machine that it was solved on."""
     if str(given).startswith("<"):  # it was an object, and no file
@@ -88,9 +94,9 @@ def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
     goal = options.get("objective", inputs.get("objectives", [COST])[0])
     if goal == "combined" or options.get("prices") or outcome.penalty:
         facts.append(("Objective", figure(outcome.objective)))
-    if outcome.lower_bound is not None and outcome.objective:
-        gap = (outcome.objective - outcome.lower_bound) / abs(outcome.objective)
-        facts.append(("Lower bound", f"{figure(outcome.lower_bound)} (gap {gap:.1e})"))
+    if outcome.gap is not None and outcome.objective:
+        on = f" on {outcome.bound_on}" * bool(outcome.bound_on)
+        facts.append(("Lower bound", f"{figure(outcome.lower_bound)}{on} (gap {outcome.gap:.1e})"))
     if isinstance(outcome, Result):
         facts += _period(outcome, goal)
     for name, price in outcome.abatement.items():

@@ -10,7 +10,7 @@ import pandas as pd
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule, periods_of
-from ceed_grid.results.report.facts import measure, rounded
+from ceed_grid.results.report.facts import measure, percent_at_most, rounded
 from ceed_grid.results.report.tables import chosen, gave_way, hard_violations, is_hourly
 
 Tone = Literal["good", "bad", "open", "plain"]
@@ -64,10 +64,20 @@ def verdict(outcome: Outcome) -> Answer:
         detail = "Verified by a full AC power flow in pandapower."
     else:
         detail = "Not verified: the case has no network to replay on."
+    detail += _on_the_proof(outcome) * holds
     gap = _on_the_gap(outcome)
     short = " ".join(filter(None, [_on_limits(outcome), _on_outages(outcome), gap]))
     found = _verdict(short, detail, holds, outcome.unchecked)
     return replace(found, tone="open") if gap and holds else found
+
+
+def _on_the_proof(outcome: Outcome) -> str:
+    gaps = [point.gap for point in _points(outcome) if point.gap is not None]
+    if not gaps or not outcome.inputs.get("options", {}).get("prove"):
+        return ""
+    count = len(_points(outcome))
+    which = "It is" if count == 1 else "Every point is" if len(gaps) == count else f"{len(gaps)} of them are"
+    return f" {which} proved to be within {percent_at_most(max(gaps))} of the optimum."
 
 
 def _on_the_gap(outcome: Outcome) -> str:

@@ -14,7 +14,8 @@ from ceed_grid.readers.units.rows import parse_zones
 from ceed_grid.results import totals
 from ceed_grid.results.records import Comparison, Front, Outcome, Result, Schedule, Trials, score_of
 from ceed_grid.results.report import comparisons, day_charts, facts, tables, trial_charts, trials
-from ceed_grid.results.report.traces import BLUE, GREY, ORANGE, RED
+from ceed_grid.results.report.band import band
+from ceed_grid.results.report.traces import BAND, BLUE, GREEN, GREY, ORANGE, RED
 from ceed_grid.runtime.silence import silenced
 
 _SIZE_INCHES = (9.0, 4.2)
@@ -90,6 +91,8 @@ def _front(figure: Figure, front: Front) -> None:
     figure.set_size_inches(_SIZE_INCHES[0], 4.6 if len(pairs) == 1 else 3.4 * rows)
     for k, (x, y) in enumerate(pairs):
         axes = figure.add_subplot(rows, min(len(pairs), 3), k + 1)
+        if len(outline := band(front)):
+            axes.fill(*outline.T, facecolor=BAND, edgecolor=GREEN, linewidth=0.8, label="band to the lower bound")
         # No line joins the points: a front may have gaps.
         for mine, colour, marker, label in (
             (holds, BLUE, "o", "holds every limit"),

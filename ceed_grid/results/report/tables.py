@@ -35,7 +35,7 @@ _LIMIT_UNITS = {
     "diverged": "",
 }
 _BY_UNIT = ("p_mw_", "energy_mwh_")
-_DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3, "seconds": 2, "share": 3}
+_DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3, "seconds": 2, "share": 3, "gap_percent": 4}
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Section:
 
 def _column(name: str, values: pd.Series) -> list[str]:
     """Numbers get the decimals of their unit, or else enough for seven digits in the largest."""
-    decimals = _DECIMALS.get("mw" if name.startswith(_BY_UNIT) else name.rpartition("_")[2])
+    decimals = _DECIMALS.get(name, _DECIMALS.get("mw" if name.startswith(_BY_UNIT) else name.rpartition("_")[2]))
     if decimals is None and values.dtype.kind == "f":
         size = values.abs().replace(np.inf, 0.0).max()
         decimals = int(np.clip(6 - np.floor(np.log10(size if size > 0 else 1.0)), 2, 12))
@@ -109,7 +109,7 @@ def sections(outcome: Outcome) -> list[Section]:
     if isinstance(outcome, Front):
         points = outcome.table.assign(compromise=lambda table: table["compromise"].map({True: "*", False: ""}))
         points = points.rename(columns={"compromise": "best"})
-        found.append(Section("Front", narrow(points.drop(columns="demand_mw", errors="ignore")), 200))
+        found.append(Section("Front", narrow(_gap_in_percent(points).drop(columns="demand_mw", errors="ignore")), 200))
     found += _totals(long) if long else [Section("By fuel" + ", per hour" * (picked is result), picked.by_fuel, 25)]
     at, own = ("", 1) if result is picked else (f" in the peak period, {result.period}", 0)
     if isinstance(picked, Schedule):
@@ -238,10 +238,19 @@ def _highest_marginals(result: Result) -> pd.DataFrame:
     return result.buses[["bus", *columns]].sort_values(columns[0], ascending=False) if columns else pd.DataFrame()
 
 
+def _gap_in_percent(table: pd.DataFrame) -> pd.DataFrame:
+    """The gap that follows a lower bound. It is rounded up, so that it never claims too much."""
+    if "lower_bound" not in table or not (name := table.columns[table.columns.get_loc("lower_bound") + 1]).startswith(
+        "gap"
+    ):
+        return table
+    return table.assign(**{name: np.ceil(1e6 * table[name]) / 1e4}).rename(columns={name: "gap_percent"})
+
+
 def sweep_sections(table: pd.DataFrame) -> list[Section]:
     counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
     hidden = ["objective_value", "lower_bound", "demand_mw", "violations", "reason"]
-    shown = narrow(table.drop(columns=hidden, errors="ignore"))
+    shown = narrow(_gap_in_percent(table).drop(columns=hidden, errors="ignore"))
     failed = table.loc[table["violations"] != 0, [*table.loc[:, :"status"].columns, "reason"]]
     found = [Section("Scenarios that failed", failed, 25, is_failure=True)] if len(failed) else []
     found.append(Section(f"Sweep: {counts}", shown, 100))

@@ -11,7 +11,8 @@ from ceed_grid.runtime.plain import plain
 
 Trace = dict[str, Any]
 BLUE, RED, ORANGE, GREY, INK = "#1f6fb2", "#c62828", "#ef8a17", "#d5d9de", "#1c2530"
-PALETTE = (BLUE, ORANGE, "#2e8b6b", "#8e5ea2", "#8c6d4f", "#d671a8", "#4bb3c9", "#a3a838", "#55616e", "#e0b500")
+GREEN, BAND = "#2e8b6b", "#cfe8de"
+PALETTE = (BLUE, ORANGE, GREEN, "#8e5ea2", "#8c6d4f", "#d671a8", "#4bb3c9", "#a3a838", "#55616e", "#e0b500")
 _LONGEST_LABEL = 40
 
 

@@ -30,38 +30,42 @@ class AcProver:
         assert problem.horizon.commits is None
         if unmodelled := problem.ac.network.unmodelled:
             raise NotRelaxed(f"the relaxation cannot model {listing(unmodelled)}")
-        self.run, (self._cone, self._semidefinite) = run, plans(problem)
-        if self._semidefinite is None:
+        self.run, (self._cone, semidefinite) = run, plans(problem)
+        self._strongest = semidefinite or self._cone
+        if semidefinite is None:
             run.note(f"{_CONE}take more than {MOST_BYTES / 1e9:g} GB")
 
     @property
     def seconds(self) -> float:
         """That are sure to be enough for one problem, if no range is split."""
-        return _SAFE * (self._semidefinite or self._cone).seconds
+        return _SAFE * self._strongest.seconds
 
     @property
     def at_once(self) -> int:
         """How many problems fit in memory together."""
-        return int(MOST_BYTES // max((self._semidefinite or self._cone).bytes, 1.0))
+        return int(MOST_BYTES // max(self._strongest.bytes, 1.0))
 
     def prove(
         self, problem: Problem, found: Solution | None, restart: Restart | None, seconds: float, limit_s: float
     ) -> tuple[Claim, Solution | None, list[str]]:
         """The claim, the best dispatch, and notes. Splitting ranges may take about `seconds`, and all `limit_s`."""
         attempt, notes = _Attempt(problem, found, restart, self.run), []
-        chosen = [self._semidefinite or self._cone]
-        if not chosen[0].is_cone and chosen[0].seconds * _SAFE > limit_s:  # it may not end in time
-            chosen = [self._cone, *chosen[: chosen[0].seconds <= limit_s]]
-        bounds: list[float] = []
+        chosen, bounds = self._within(limit_s), list[float]()
         for plan in chosen:
             if not self.run.should_stop() and not attempt.is_settled(max(bounds, default=-np.inf)):
                 bounds.append(attempt.bound(plan, int(seconds / plan.seconds) if plan is chosen[-1] else 1))
         if not bounds:
             raise NotRelaxed(f"{self.run.stopped_by} came first")
         bound, is_cone = max(bounds), chosen[int(np.argmax(bounds))] is self._cone
-        if is_cone and self._semidefinite and not self._semidefinite.is_cone and not attempt.is_settled(bound):
+        if is_cone and not self._strongest.is_cone and not attempt.is_settled(bound):
             notes.append(f"{_CONE}not end within the time limit")
         return attempt.claim(bound, notes), attempt.found, notes
+
+    def _within(self, limit_s: float) -> list[Plan]:
+        """A relaxation that is cut short proves little, so the cone goes first if the other may not end in time."""
+        if self._strongest.is_cone or self.seconds <= limit_s:
+            return [self._strongest]
+        return [self._cone, self._strongest] if self._strongest.seconds <= limit_s else [self._cone]
 
 
 class _Attempt:

@@ -222,11 +222,14 @@ def _table(case: Case, rows: list[Scenario], journal: Journal[int], *, is_schedu
     size, by_unit = ("mwh", "energy_mwh_") if is_schedule else ("mw", "p_mw_")
     figures = ["cost", *(("penalty", f"unserved_{size}") if "penalty" in found else ()), *case.fleet.pollutants]
     figures += [f"loss_{size}", f"demand_{size}", *(name for name in ("curtailed_mwh", "starts") if name in found)]
-    figures += ["objective_value", "lower_bound", "violations"]
+    figures += ["objective_value", "lower_bound", *["gap"] * ("gap" in found), "violations"]
     figures += dict.fromkeys(
         [*(by_unit + name for name in case.fleet.names), *(x for x in found if x.startswith(by_unit))]
     )
     outputs = pd.DataFrame(results, columns=["status", "verified", *figures, "reason", "unchecked"])
     if outputs["unchecked"].isna().all():
         del outputs["unchecked"]
-    return pd.concat([inputs, outputs.astype(dict.fromkeys(figures, float))], axis="columns")
+    outputs = outputs.astype(dict.fromkeys(figures, float))
+    if "gap" in inputs:  # the scenarios vary the option
+        outputs = outputs.rename(columns={"gap": "gap_value"})
+    return pd.concat([inputs, outputs], axis="columns")

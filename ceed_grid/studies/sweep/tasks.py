@@ -85,7 +85,9 @@ def run_scenario(token: str, shared: bytes, task: Task) -> dict[str, Any]:
         _kept.token = None
         return failed_row(CeedError(f"{type(error).__name__}: {error}"))
     notes = [note for note in result.notes if note not in bench.case.notes]
-    return plain(_row(result) | ({"notes": notes} if notes else {}))
+    return plain(
+        _row(result) | ({"gap": result.gap} if study.options["prove"] else {}) | ({"notes": notes} if notes else {})
+    )
 
 
 def _row(result: Result | Schedule) -> dict[str, Any]:
