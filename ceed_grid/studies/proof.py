@@ -85,8 +85,11 @@ class Proof:
                 claim, found, notes = self._ac.prove(problem, found, restart, seconds, limit_s)
             except NotRelaxed as reason:
                 return Claim(problem), found, [_none_given(reason)]
-        if self._study.has_outages and claim.lower_bound is not None:
-            notes.append(left_out_note(["the outages"]))
+        if found is not None and claim.lower_bound is not None:
+            if self._study.has_outages:
+                notes += [left_out_note(["the outages"])] * bool(found.feasible)
+            elif not found.feasible:
+                notes.append("--prove could not show that no dispatch exists")
         return claim, found, notes
 
     def _needs_more(self, problem: Problem, found: Solution) -> bool:

@@ -1,6 +1,6 @@
 """`--prove`: its gaps and times on fronts and on PGLib, and whether any bound lies above a published optimum.
 
-Usage: bounds.py [fronts | pglib | published | limits]. Needs the extra `bench`.
+Usage: bounds.py [fronts | pglib | published | infeasible | limits]. Needs the extra `bench`.
 """
 
 import sys
@@ -29,6 +29,17 @@ CASES = {
     "case500_goc": 0.25,
     "case1354_pegase": 1.57,
 }
+NONE_FOUND = [
+    "case11_iwamoto",
+    "case57",
+    "case89pegase",
+    "case145",
+    "case_illinois200",
+    "case300",
+    "case1888rte",
+    "case2848rte",
+    "GBnetwork",
+]
 ROUNDING = 5e-5  # PGLib prints five digits
 
 
@@ -68,6 +79,13 @@ def published() -> None:
     print(f"\n{optimal} of {len(known)} optimal. Above the published cost: {above}. With no bound: {missing}.")
 
 
+def infeasible() -> None:
+    header("pandapower's cases on which nothing is found", ["Case", "Status", "Seconds"])
+    for name in NONE_FOUND:
+        seconds, result = timed(partial(cg.solve, f"pandapower:{name}", prove=True))
+        row(name, result.status, f"{seconds:.1f}")
+
+
 def limits() -> None:
     header("Large networks", ["Case", "Time limit s", "Seconds", "Peak MB", "Gap %", "Relaxation"])
     for name, limit_s in (("case1354_pegase", 8), ("case2869_pegase", None), ("case9241_pegase", None)):
@@ -78,6 +96,6 @@ def limits() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"fronts": fronts, "pglib": gaps, "published": published, "limits": limits}
+    parts = {"fronts": fronts, "pglib": gaps, "published": published, "infeasible": infeasible, "limits": limits}
     for part in sys.argv[1:] or parts:
         parts[part]()

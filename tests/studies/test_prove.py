@@ -99,6 +99,17 @@ def test_the_edge_of_feasibility_is_where_the_closed_form_has_it(method):
     assert cg.solve(feeder(0.999 * MOST_OF_THE_FEEDER_MW), **search).status != "infeasible"
 
 
+@pytest.mark.slow
+def test_the_cone_proves_infeasible_what_the_semidefinite_relaxation_breaks_down_on():
+    assert cg.solve("pandapower:case89pegase", prove=True).status == "infeasible"
+
+
+def test_a_proof_that_fails_says_so(ieee30):
+    result = cg.solve(ieee30, prove=True, method="ga", demand=410, evaluations=2)
+    assert (result.status, result.lower_bound) == ("not_found", None)
+    assert says(result, "could not show that no dispatch exists")
+
+
 def test_without_the_flag_that_is_only_not_found():
     assert cg.solve(feeder(1.001 * MOST_OF_THE_FEEDER_MW)).status == "not_found"
 
@@ -216,7 +227,7 @@ class TestWithAClockOfItsOwn:
         monkeypatch.setattr(plan, "_SECONDS", np.array([1e-3, 0.0]))  # 6 s, and 1.5 s for the cone
         result = cg.solve(ieee30, prove=True, time_limit=3)
         assert 1e-4 < result.gap < 1e-3
-        assert says(result, "would not end within the time limit")
+        assert says(result, "would not end in time")
 
 
 @pytest.fixture(scope="module")

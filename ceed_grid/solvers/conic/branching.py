@@ -58,7 +58,7 @@ def _examined(
     """`known` is a bound on a larger box. While a first dispatch `is_sought`, only zones are worth a split."""
     conic, problem = relaxation.conic, relaxation.problem
     answer = solver.solve(conic, box, near, problem.base_mw, problem.typical_price, run)
-    if not answer.is_optimum and lagrangian.proves_empty(conic, box, answer.multipliers):
+    if (is_sought or not answer.is_optimum) and lagrangian.proves_empty(conic, box, answer.multipliers):
         return _Part(np.inf)
     bound = max(known, lagrangian.lower_bound(conic, box, answer.multipliers))
     if not answer.is_optimum:

@@ -20,7 +20,7 @@ from ceed_grid.solvers.run import Run
 Restart = Callable[[Problem, Solution], Solution | None]
 _SAFE = 4.0  # an estimate of time may be out by this factor
 _ROUNDING = 1e-6  # of the objective
-_CONE = "the bound comes from the cone relaxation, which is weaker: the semidefinite one would "
+_CONE = "the bound comes from the cone relaxation, which is weaker: the semidefinite one "
 
 
 class AcProver:
@@ -33,7 +33,7 @@ class AcProver:
         self.run, (self._cone, semidefinite) = run, plans(problem)
         self._strongest = semidefinite or self._cone
         if semidefinite is None:
-            run.note(f"{_CONE}take more than {MOST_BYTES / 1e9:g} GB")
+            run.note(f"{_CONE}would take more than {MOST_BYTES / 1e9:g} GB")
 
     @property
     def seconds(self) -> float:
@@ -50,20 +50,21 @@ class AcProver:
     ) -> tuple[Claim, Solution | None, list[str]]:
         """The claim, the best dispatch, and notes. Splitting ranges may take about `seconds`, and all `limit_s`."""
         attempt, notes = _Attempt(problem, found, restart, self.run), []
-        chosen, bounds = self._within(limit_s), list[float]()
+        chosen, bounds = self._plans(limit_s, is_sought=np.isinf(attempt.best)), list[float]()
         for plan in chosen:
             if not self.run.should_stop() and not attempt.is_settled(max(bounds, default=-np.inf)):
                 bounds.append(attempt.bound(plan, int(seconds / plan.seconds) if plan is chosen[-1] else 1))
         if not bounds:
             raise NotRelaxed(f"{self.run.stopped_by} came first")
         bound, is_cone = max(bounds), chosen[int(np.argmax(bounds))] is self._cone
-        if is_cone and not self._strongest.is_cone and not attempt.is_settled(bound):
-            notes.append(f"{_CONE}not end within the time limit")
+        if is_cone and not self._strongest.is_cone and np.isfinite(attempt.best) and not attempt.is_settled(bound):
+            is_cut_short = len(bounds) == 1 or self.run.should_stop()
+            notes.append(_CONE + ("would not end in time" if is_cut_short else "gave no better one"))
         return attempt.claim(bound, notes), attempt.found, notes
 
-    def _within(self, limit_s: float) -> list[Plan]:
-        """A relaxation that is cut short proves little, so the cone goes first if the other may not end in time."""
-        if self._strongest.is_cone or self.seconds <= limit_s:
+    def _plans(self, limit_s: float, *, is_sought: bool) -> list[Plan]:
+        """The cone goes first if it may be enough to prove infeasibility, or if the other may be cut short."""
+        if self._strongest.is_cone or (self.seconds <= limit_s and not is_sought):
             return [self._strongest]
         return [self._cone, self._strongest] if self._strongest.seconds <= limit_s else [self._cone]
 

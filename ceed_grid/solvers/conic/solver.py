@@ -15,15 +15,16 @@ from ceed_grid.solvers.run import Run
 ACCURACY_MW = 1e-3  # of an output in an answer
 _SETTINGS: dict[str, Any] = {
     "verbose": False,
-    "max_iter": 100,
+    "max_iter": 150,
     "max_threads": 1,
     "chordal_decomposition_enable": False,  # the blocks are cliques already
     "static_regularization_constant": 1e-7,
     "iterative_refinement_enable": False,  # it takes a third of the time, and gives no better bounds
 }
+_SECOND_TRY = {"equilibrate_enable": False}  # it takes more iterations, and breaks down on other programs
 _SLOPE = 3.0  # the objective is scaled to this for each per unit of output
 _EQUAL_PU = 1e-4  # limits this close are one equation to the solver
-_NEARLY_FEASIBLE = 1e-4
+_NEARLY_FEASIBLE = 1e-5  # of the solver's residuals
 
 
 class Answer(NamedTuple):
@@ -38,18 +39,30 @@ def solve(conic: Conic, box: Box, near: Array | None, base_mw: float, typical_pr
     """A variable whose curves are not plain becomes a mix of samples, which are densest at `near`."""
     samples = sampled(conic.curves, box, near)
     form = _StandardForm(conic, box, samples, base_mw, _SLOPE / typical_price)
-    found = _minimise(form.arguments(), run)
+    found = _minimise(arguments := form.arguments(), _SETTINGS, run)
+    if not (_is_optimum(found) or _is_infeasible(found) or run.should_stop()):
+        found = _minimise(arguments, _SETTINGS | _SECOND_TRY, run) or found
     if found is None:
         return Answer(np.zeros(len(box.low)), np.zeros(len(conic.least)), samples, np.zeros(len(samples.x)), False)
-    x = np.array(found.x)
-    is_optimum = found.r_prim < _NEARLY_FEASIBLE and "Infeasible" not in str(found.status) and np.isfinite(x).all()
-    return Answer(x[: len(box.low)] * base_mw, form.multipliers(np.array(found.z)), samples, x[form.shares], is_optimum)
+    x, multipliers = np.array(found.x), form.multipliers(np.array(found.z))
+    return Answer(x[: len(box.low)] * base_mw, multipliers, samples, x[form.shares], _is_optimum(found))
 
 
-def _minimise(arguments: tuple[Any, ...], run: Run) -> Any:
+def _is_infeasible(found: Any) -> bool:
+    return found is not None and "Infeasible" in str(found.status)
+
+
+def _is_optimum(found: Any) -> bool:
+    """Whatever its status says, since it often stalls a step short of the end."""
+    if found is None or _is_infeasible(found):
+        return False
+    return bool(np.max([found.r_prim, found.r_dual]) < _NEARLY_FEASIBLE and np.isfinite(found.x).all())
+
+
+def _minimise(arguments: tuple[Any, ...], chosen: dict[str, Any], run: Run) -> Any:
     """None if Clarabel broke down."""
     settings = clarabel.DefaultSettings()
-    for name, value in _SETTINGS.items():
+    for name, value in chosen.items():
         setattr(settings, name, value)
 
     def should_stop(info: Any) -> bool:
