@@ -11,6 +11,7 @@ from ceed_grid.solvers.conic.program import Box, Conic, side_of, triangle
 
 _ROUNDING = 1e-13  # of the sizes of the terms that are summed
 _TAMINGS = 5
+_TINY = 1e-100  # the square of a much smaller multiplier would round to zero
 
 
 def lower_bound(conic: Conic, box: Box, multipliers: Array) -> float:
@@ -56,7 +57,7 @@ def _is_in_a_cone(conic: Conic) -> Array:
 
 def in_their_cones(conic: Conic, multipliers: Array) -> Array:
     """None presses on a limit that does not exist. Those of a cone lie in minus that cone, which is its own dual."""
-    y = np.where(np.isfinite(multipliers), multipliers, 0.0)
+    y = np.where(np.isfinite(multipliers) & (np.abs(multipliers) > _TINY), multipliers, 0.0)
     found = np.clip(y, np.where(np.isinf(conic.least), 0.0, -np.inf), np.where(np.isinf(conic.most), 0.0, np.inf))
     for rows in conic.norms:
         found[rows] = y[rows]

@@ -10,21 +10,28 @@ from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
 from ceed_grid.problem.program import BALANCE, NONE, Dispatch
-from ceed_grid.solvers.conic.nodes import PLACE, WIDEST_HALF, Nodes, angle_range
+from ceed_grid.solvers.conic.nodes import WIDEST_HALF, Nodes, angle_range, farthest_places
 from ceed_grid.solvers.conic.products import Products
 from ceed_grid.solvers.conic.program import ConicProgram
 from ceed_grid.solvers.conic.reactive import add_reactive
 
-_MISMATCH_PU = 1e-8  # what `runpp` leaves at a bus
+_MISMATCH_PU = 1e-8  # what `runpp` leaves at a bus, on the net's own base
 _THIN = 1e-5  # a range of ratios that is stated as one row
 _Term = tuple[Array, Array, Array]  # two nodes and a factor, for `Products.put`
 
 
 class RelaxedAc:
     def __init__(
-        self, program: ConicProgram, x: Dispatch, period: int, nodes: Nodes, cliques: list[Array], allowed_pu: float
+        self,
+        program: ConicProgram,
+        x: Dispatch,
+        period: int,
+        nodes: Nodes,
+        cliques: list[Array],
+        allowed_pu: float,
+        net_mva: float,
     ) -> None:
-        """Where voltage limits are soft, none is passed by more than `allowed_pu`."""
+        """Where voltage limits are soft, none is passed by more than `allowed_pu`. `net_mva` is `runpp`'s base."""
         self._program, self._x, self.period, self.nodes, self.grid = program, x, period, nodes, nodes.grid
         grid = self.grid
         self.left_out: list[str] = []
@@ -33,7 +40,7 @@ class RelaxedAc:
         range_pu = nodes.range_pu(allowed_pu, ~is_active & (self._load_mva == 0))
         self.products = Products(program, range_pu, cliques, grid.base_mva)
         self._flows = self._variable_flows()
-        self._balance = self._constraint_power_balance()
+        self._balance = self._constraint_power_balance(_MISMATCH_PU * net_mva)
         self.unit_q = add_reactive(program, x, period, grid, self._balance[1])
         self._constraint_taps()
         self._constraint_references()
@@ -59,25 +66,26 @@ class RelaxedAc:
         program.enclose("flows", flows, rows)
         return flows
 
-    def _constraint_power_balance(self) -> Array:
+    def _constraint_power_balance(self, mismatch_mva: float) -> Array:
         """generation - branch flows - shunts = load, as P and Q rows by bus."""
         program, grid, x = self._program, self.grid, self._x
         buses, load = np.arange(len(grid.start)), np.array([self._load_mva.real, self._load_mva.imag])
-        room = np.full(load.shape, _MISMATCH_PU * grid.base_mva)
-        np.add.at(
-            room[0], grid.unit_bus[x.fleet.is_relief], limits.POWER_TOLERANCE_MW
-        )  # relief just below zero is free
+        room = np.full(load.shape, mismatch_mva)
+        # Relief just beyond zero is free.
+        np.add.at(room[0], grid.unit_bus[x.fleet.is_relief], limits.POWER_TOLERANCE_MW)
         rows = program.define(BALANCE, load - room, load + room)
         program.put(rows[0, grid.unit_bus], x.p[self.period], 1.0)
         program.put(rows[:, np.column_stack([grid.from_bus, grid.to_bus])], self._flows, -1.0)
         self.products.put(rows, buses, buses, np.array([-grid.shunt.real, grid.shunt.imag]))
-        for device in (device for device in grid.devices.each if device.bus >= 0):
+        for device, place in zip(grid.devices.each, farthest_places(grid.devices), strict=True):
+            if device.bus < 0:
+                continue
             drawn, square = device.change[:2] * np.array([[-1.0], [1.0]]), self.products.squares[device.bus]
             program.put(rows[:, device.bus], square, drawn[:, 0])
             for power in np.flatnonzero(drawn[:, 1:].any(axis=0)) + 1:  # a variable for place^power x |V|²
-                most = PLACE**power * self.products.most_pu[device.bus] ** 2 * grid.base_mva
+                most = place**power * self.products.most_pu[device.bus] ** 2 * grid.base_mva
                 scaled = program.variables(-most, most)
-                program.rows("shunts", 0.0, np.inf, (square, PLACE**power), (np.tile(scaled, 2), np.array([1, -1])))
+                program.rows("shunts", 0.0, np.inf, (square, place**power), (np.tile(scaled, 2), np.array([1, -1])))
                 program.put(rows[:, device.bus], scaled, drawn[:, power])
         return rows
 
@@ -101,7 +109,7 @@ class RelaxedAc:
         self._within_angles(buses[:-1], buses[1:], difference[:, None] + np.array([-_MISMATCH_PU, _MISMATCH_PU]))
 
     def _constraint_angles(self, limit: AngleLimits) -> None:
-        span = angle_range(np.column_stack([limit.least_degree, limit.most_degree]))
+        span = angle_range(self.grid, np.column_stack([limit.least_degree, limit.most_degree]))
         at = np.ptp(span, axis=1) <= 2 * WIDEST_HALF
         self._within_angles(self.grid.from_bus[at], self.grid.to_bus[at], span[at])
         if (~at & (np.abs(span) < np.pi).any(axis=1)).any():

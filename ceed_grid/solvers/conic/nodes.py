@@ -8,12 +8,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ceed_grid.grid.arrays import Grid
+from ceed_grid.grid.devices import Devices
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import listing
 from ceed_grid.model.limits import ANGLE_TOLERANCE_DEGREE, VOLTAGE_TOLERANCE_PU
 from ceed_grid.solvers.conic.program import NotRelaxed
 
-PLACE = 1 + 1e-5  # how far a device's place can lie from the middle of its range, with the replay's tolerance
+_OFF_A_STEP = 2e-6  # of a step or a half range: the replay's tolerance, and as much again for rounding
 _UNMOVED = 1e-9
 _FIT = 1e-7  # how far a tap can be from its polynomial
 WIDEST_HALF = np.radians(89.0)  # a wider range of angles is not convex, or too nearly so
@@ -32,7 +33,8 @@ class Nodes:
     @classmethod
     def of(cls, grid: Grid) -> "Nodes":
         devices, ends = grid.devices, np.column_stack([grid.from_bus, grid.to_bus])
-        extremes = np.reshape([[_extremes(row) for row in device.change] for device in devices.each], (-1, 3, 2))
+        each = zip(devices.each, farthest_places(devices), strict=True)
+        extremes = np.reshape([[_extremes(row, place) for row in device.change] for device, place in each], (-1, 3, 2))
         near, far, shift = np.einsum("db,dps->pbs", devices.on_branch * 1.0, extremes)
         # By tapped branch and end.
         change, shift = np.stack([near, far], axis=1), np.stack([shift, np.zeros_like(shift)], axis=1)
@@ -54,7 +56,7 @@ class Nodes:
     def pairs(self) -> Array:
         """Those whose product some row needs."""
         grid, references = self.grid, self.references
-        is_limited = np.ptp(angle_range(grid.angle_degree), axis=1) <= 2 * WIDEST_HALF
+        is_limited = np.ptp(angle_range(grid, grid.angle_degree), axis=1) <= 2 * WIDEST_HALF
         across = np.column_stack([grid.from_bus, grid.to_bus])[is_limited]
         held = np.column_stack([references[:-1], references[1:]])
         pairs = np.sort(np.vstack([self.ends, np.column_stack([self.tap_bus, self.taps]), across, held]), axis=1)
@@ -108,13 +110,28 @@ class Nodes:
         return sparse.csr_array((sizes.ravel(), where), shape=(buses, buses))
 
 
-def angle_range(limits_degree: Array) -> Array:
-    """In radians, for limits shaped (branches, 2). The replay measures an angle between -180 and 180 degrees."""
+def angle_range(grid: Grid, limits_degree: Array) -> Array:
+    """In radians, for limits shaped (branches, 2).
+
+    The replay measures an angle between -180 and 180 degrees, and none at a star point or an open end.
+    """
+    is_measured = np.isin(grid.from_bus, grid.bus_of_label) & np.isin(grid.to_bus, grid.bus_of_label)
+    limits_degree = np.where(is_measured[:, None], limits_degree, [-np.inf, np.inf])
     return np.radians(np.clip(limits_degree + np.array([-1, 1]) * ANGLE_TOLERANCE_DEGREE, -180.0, 180.0))
 
 
-def _extremes(terms: Array) -> tuple[float, float]:
-    """Of a polynomial in a device's place."""
+def farthest_places(devices: Devices) -> Array:
+    """How far from the middle of its range the replay lets each device lie, in half ranges.
+
+    A range may be a single setting, and the step that is nearest to its end may lie beyond it.
+    """
+    ends = np.array([devices.low, devices.high])
+    reach = np.abs(np.vstack([ends, devices.snapped(ends)]) - devices.middle).max(axis=0)
+    return (reach + _OFF_A_STEP * np.where(devices.step > 0, devices.step, devices.half)) / devices.half
+
+
+def _extremes(terms: Array, place: float) -> tuple[float, float]:
+    """Of a polynomial in a device's place, which is at most this far from zero."""
     slope = polynomial.polytrim(polynomial.polyder(terms), _UNMOVED / 1000)
-    values = polynomial.polyval(np.clip([-PLACE, PLACE, *polynomial.polyroots(slope).real], -PLACE, PLACE), terms)
+    values = polynomial.polyval(np.clip([-place, place, *polynomial.polyroots(slope).real], -place, place), terms)
     return values.min(), values.max()

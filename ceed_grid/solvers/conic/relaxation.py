@@ -9,14 +9,13 @@ from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import COST
 from ceed_grid.problem.problem import Problem
-from ceed_grid.problem.program import NONE, Dispatch
+from ceed_grid.problem.program import NONE
 from ceed_grid.problem.solution import Solution
 from ceed_grid.solvers.conic.network import RelaxedAc
 from ceed_grid.solvers.conic.nodes import Nodes
 from ceed_grid.solvers.conic.program import Conic, ConicProgram
 from ceed_grid.solvers.conic.separable import OBJECTIVE
-
-_ROW_TOLERANCE = max(limits.RESERVE_TOLERANCE_MW, limits.ENERGY_TOLERANCE_MWH)
+from ceed_grid.solvers.conic.tolerances import output_range_mw, widen_rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +31,10 @@ class Relaxation:
     def of(cls, problem: Problem, nodes: dict[Grid, Nodes], cliques: list[Array], allowed_pu: float) -> "Relaxation":
         """`allowed_pu` is the most by which a soft voltage limit may be passed."""
         program = ConicProgram()
-        x = problem.add_to(program, program.variables(*_output_range_mw(problem)))
-        _widen_rules(program, x)
+        x = problem.add_to(program, program.variables(*output_range_mw(problem)))
+        widen_rules(program, problem, x)
         periods = [
-            RelaxedAc(program, x, period, nodes[network.grid], cliques, allowed_pu)
+            RelaxedAc(program, x, period, nodes[network.grid], cliques, allowed_pu, network.replay.net.sn_mva)
             for period, network in enumerate(problem.ac.networks)
         ]
         q, caps = np.array([period.unit_q for period in periods]), {}
@@ -71,26 +70,6 @@ class Relaxation:
         vm_pu = np.vstack([period.grid.unit_voltages(voltage[[period.period], 0]) for period in self.periods])
         points: Setpoints = replace(problem.setpoints(p_mw), vm_pu=vm_pu, q_mvar=np.array(q_mvar))
         return Solution(points, False, voltage=voltage)
-
-
-def _output_range_mw(problem: Problem) -> tuple[Array, Array]:
-    """Relief earns nothing beyond zero, so its tolerance on that side is the balance's."""
-    fleet, horizon = problem.fleet, problem.horizon
-    room_mw = limits.POWER_TOLERANCE_MW * horizon.is_on * (1 + fleet.is_receiver)
-    low_mw = horizon.low_mw - room_mw * ~fleet.relieves("unserved")
-    return low_mw, horizon.high_mw + room_mw * ~fleet.relieves("surplus")
-
-
-def _widen_rules(program: ConicProgram, x: Dispatch) -> None:
-    """By the tolerances of their checks."""
-    by_column, by_row = np.full(program.size, limits.POWER_TOLERANCE_MW), np.full(program.height, _ROW_TOLERANCE)
-    for columns in (*x.charges.values(), *x.openings.values()):
-        by_column[columns] = limits.ENERGY_TOLERANCE_MWH
-    for columns in (x.p, *x.allowances.values()):
-        by_column[columns[columns != NONE]] = 0.0
-    for rows in program.definitions:
-        by_row[rows] = limits.POWER_TOLERANCE_MW
-    program.widen(by_column, by_row)
 
 
 def _put_total(
