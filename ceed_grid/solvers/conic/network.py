@@ -166,7 +166,9 @@ class RelaxedAc:
         if ratings.kind in self._x.allowances:  # |V| x allowance is not convex, so it counts at the highest voltage
             share = ratings.rating_pu[at] * base / ratings.rating_mva[element]
             share *= np.where(by_current, self.products.most_pu[bus], 1.0)
-            program.put(size, self._x.allowances[ratings.kind][self.period, element], share)
+            # The replay charges once for each name, and two windings on one bus have the same.
+            _, first, name = np.unique(np.array(ratings.names)[element], return_index=True, return_inverse=True)
+            program.put(size, self._x.allowances[ratings.kind][self.period, element[first][name]], share)
 
     def _magnitudes(self, buses: Array) -> Array:
         """A variable for each that is at most its |V|, in per unit times the base power."""

@@ -173,3 +173,12 @@ def test_a_cap_on_units_that_emit_nothing():
     units = pd.DataFrame({"name": ["Grid", "Gas"], "cost_rate": [50, 20], "co2_rate": [0, 1], "group": ["a", "b"]})
     assert 2199.9 < raw_bound(net, units=units, caps={"co2@group:a": 0}) <= 2200
     assert 3999.9 < raw_bound(net, units=units, caps={"co2": 0}) <= 4000
+
+
+def test_two_windings_on_one_bus_pay_for_one_excess():
+    net, options = triangle(), {"soft": {"branch": 100}, "flow_limit": "mva"}
+    pp.create_load(net, bus := pp.create_bus(net, 20), 36)
+    figures = 110, 20, 20, 100, 20, 20, 10, 11, 10, 0.3, 0.3, 0.3, 20, 0.1
+    pp.create_transformer3w_from_parameters(net, 2, bus, bus, *figures, max_loading_percent=50)
+    objective = cg.solve(net, **options).objective
+    assert 0.99 * objective < raw_bound(net, **options) <= objective
