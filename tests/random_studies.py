@@ -261,10 +261,11 @@ class _Builder:
         self.net.line.loc[1, "r_ohm_per_km"] *= -0.5
 
     def with_several_grids(self):
-        self.unit("ext_grid", self.any_bus(), -20, 80, controllable=self.chance(0.5))
+        bus, table = self.any_bus(), self.pick(["ext_grid", "ext_grid", "gen"])
+        self.unit(table, bus, -20, 80, controllable=table == "gen" or self.chance(0.5))
         if self.chance(0.6):
             self.units[0]["held_angle_degree"] = 10.0
-            self.units[-1]["held_angle_degree"] = 10.0 + self.between(-1, 1) * (self.net.ext_grid["bus"].nunique() > 1)
+            self.units[-1]["held_angle_degree"] = 10.0 + self.between(-1, 1) * (bus != self.ring[0])
 
     def with_island(self):
         first, second = self.bus(), self.bus()

@@ -7,6 +7,7 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 from typing import NamedTuple
 from unittest import mock
 
@@ -158,9 +159,14 @@ def points_of(study, own, others, generator):
 def outcome(seed):
     generator = np.random.default_rng(seed)
     try:
-        result, own = solved(study := study_of(draw(seed), prove=True, jobs=1))
-    except (CapacityError, UnmetDemand) as error:
+        study = study_of(draw(seed), prove=True, jobs=1)
+    except CapacityError as error:  # the units' ranges alone rule it out
         return Outcome([], 0, None, False, [str(error)])
+    try:
+        result, own = solved(study)
+    except (CapacityError, UnmetDemand) as error:
+        result = SimpleNamespace(reason=str(error), notes=[], lower_bound=None, gap=None)
+        own = random_dispatch(study.problem, generator)
     points = points_of(study, own, candidates(study, study_of(draw(seed, NEARLY_ALL)), generator), generator)
     is_proved = "proved infeasible" in (result.reason or "")
     notes = [note for note in result.notes if "--prove gives no bound" in note]
