@@ -40,6 +40,10 @@ def widen_rules(program: ConicProgram, problem: Problem, x: Dispatch) -> None:
         by_column[np.array(program.pairs[x.fleet.names[link.sender]])] += _overlap_mw(link)
     for rows in program.definitions:
         by_row[rows] = limits.POWER_TOLERANCE_MW
+    # The check works out each charge exactly, from the first.
+    by_column[[charges[0] for charges in x.charges.values()]] = 0.0
+    for rows in program.named.get("charge", ()):
+        by_row[rows] = 0.0
     rows, columns, values = program.entries
     is_held = np.isin(columns, x.p[x.fleet.is_relief | ~x.horizon.is_on])
     np.add.at(by_row, rows[is_held], np.abs(values[is_held]) * limits.POWER_TOLERANCE_MW)

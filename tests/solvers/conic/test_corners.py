@@ -196,3 +196,9 @@ def test_an_export_through_a_star_point_bounds_no_dispatch_that_the_replay_accep
     interfaces = pd.DataFrame([{"name": "export", "branches": "area:1", "max_mw": 5}])
     results = [cg.validate(net, {"Grid": 40 - mw, "Gas": 60, "Local": mw}, interfaces=interfaces) for mw in (0, 16)]
     assert raw_bound(net, interfaces=interfaces) <= min(result.objective for result in results if result.ok)
+
+
+def test_a_store_gains_its_tolerance_only_once():
+    net = one_bus()
+    pp.create_storage(net, 0, 0, 100, soc_percent=50, controllable=True, min_p_mw=-10, max_p_mw=10)
+    assert 4000 - 50 * 1.5e-3 < raw_bound(net, hours(80, 80, 80, 80, minutes=15)) <= 4000 - 50 * 1e-3
