@@ -25,7 +25,7 @@ class NetworkLimits:
 
 
 class Interfaces(NamedTuple):
-    """Sums of the active power into some ends of branches, and of what some DC lines draw."""
+    """Signed sums of the active power into some ends of branches, and of what some DC lines draw."""
 
     names: list[str]
     by_end: sparse.csr_array  # (interfaces, 2 x branches), with each from end before its to end

@@ -20,7 +20,8 @@ from ceed_grid.model.interfaces import Interface
 def compile_interfaces(
     given: Sequence[Interface], net: Any, raw: Internals, branches: pd.DataFrame, members: Members
 ) -> Interfaces:
-    ends, rows, columns = _Ends(net, raw, branches, members) if given else None, list[int](), list[int]()
+    ends = _Ends(net, raw, branches, members) if given else None
+    rows, columns, signs = list[int](), list[int](), list[float]()
     for row, interface in enumerate(given):
         assert ends is not None
         try:
@@ -28,10 +29,11 @@ def compile_interfaces(
         except InputError as error:
             raise InputError(f"{interface.where or 'interface ' + interface.name}: {error}") from None
         rows += [row] * len(mine)
-        columns += mine
+        columns += mine.keys()
+        signs += mine.values()
     width = 2 * len(branches)
     places = np.array(rows, dtype=int), np.array(columns, dtype=int)
-    sums = sparse.csr_array((np.ones(len(rows)), places), shape=(len(given), width + len(members.fleet)))
+    sums = sparse.csr_array((np.array(signs), places), shape=(len(given), width + len(members.fleet)))
     return Interfaces([interface.name for interface in given], sums[:, :width], -sums[:, width:])
 
 
@@ -62,7 +64,7 @@ class _Ends:
                 if FILE_ROW in net[table]:
                     self._names[f"mpc.branch:{net[table].at[index, FILE_ROW]:.0f}"] = row, 0
 
-    def named(self, names: Sequence[str]) -> list[int]:
+    def named(self, names: Sequence[str]) -> dict[int, float]:
         found: dict[int, int] = {}
         for name in names:
             bare, is_reversed = signed_spelling(name)
@@ -74,10 +76,13 @@ class _Ends:
             if self._labels[row, end] < 0:
                 raise InputError(f"{name} would be measured at the transformer's star point, which is no bus")
             found[row] = int(self._ends[row, end])
-        return list(found.values())
+        return dict.fromkeys(found.values(), 1.0)
 
-    def leaving(self, area: str) -> list[int]:
-        """The ends inside the area of whatever crosses its border."""
+    def leaving(self, area: str) -> dict[int, float]:
+        """The ends inside the area of whatever crosses its border, with the sign that each counts with.
+
+        `runpp` gives no flow at a star point, so there it is what comes out of the winding's other end.
+        """
         areas = bus_areas(self._net)
         if not (is_inside := areas.str.lower() == area.lower()).any():
             raise unknown("area", area, sorted(set(areas.dropna())))
@@ -91,4 +96,5 @@ class _Ends:
             labels[rows] = np.where(labels[rows] < 0, labels[rows[0]].max(), labels[rows])
         inside = np.isin(labels, areas.index[is_inside])
         row, end = np.nonzero(inside & ~inside[:, ::-1])
-        return [int(place) for place in self._ends[row, end]]
+        is_star = self._labels[row, end] < 0
+        return dict(zip(self._ends[row, end ^ is_star].tolist(), np.where(is_star, -1.0, 1.0).tolist(), strict=True))

@@ -183,10 +183,6 @@ class RelaxedAc:
     def _constraint_interfaces(self, limit: InterfaceLimits) -> None:
         interfaces, room_mw = self.grid.interfaces, limits.INTERFACE_TOLERANCE_MW
         span_mw, every = np.array([limit.least_mw - room_mw, limit.most_mw + room_mw]), np.arange(len(interfaces.names))
-        # The replay reads no flow at a star point, so it does not hold such a sum to its limits.
-        at_a_star = abs(interfaces.by_end) @ (self.grid.branches[["from_bus", "to_bus"]].to_numpy().ravel() < 0) > 0
-        span_mw[:, at_a_star] = np.array([[-np.inf], [np.inf]])
-        self.left_out += ["exports through three-winding transformers"] * bool(at_a_star.any())
         rows = self._x.limit_rows(self._program, limit.kind, self.period, every, span_mw, 1.0)
         for columns, terms in (
             (self._flows[0].ravel(), interfaces.by_end.tocoo()),

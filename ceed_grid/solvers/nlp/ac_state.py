@@ -180,11 +180,11 @@ class AcState:
             constraints.terms(elements.PRODUCT, [loading[rated]], [allowance[element]] * 2, [-0.5 / least_pu**2])
         self._add_flows(branches, [*balances, *loading.T], [*limit_pu.T**-2.0, ratings.by_current])
 
-    def _add_flows(self, branches: Array, rows: list[Any], of_loading: list[Any]) -> None:
-        """Add what `elements.BRANCH` gives for these branches to these rows."""
+    def _add_flows(self, branches: Array, rows: list[Any], of_loading: list[Any], sign: Array | float = 1.0) -> None:
+        """Add what `elements.BRANCH` gives for these branches to these rows. The powers count with their `sign`."""
         grid = self.grid
         f, t = grid.from_bus[branches], grid.to_bus[branches]
-        g_and_b = np.ascontiguousarray(grid.admittance[branches]).view(float).T
+        g_and_b = np.ascontiguousarray(grid.admittance[branches]).view(float).T * sign
         variables = [self.vm[f], self.vm[t], self.va[f], self.va[t]]
         rows, parameters = list(np.broadcast_arrays(*rows)), np.broadcast_arrays(*g_and_b, *of_loading)
         is_tapped = np.isin(branches, grid.devices.branches)
@@ -201,7 +201,7 @@ class AcState:
         branches, is_to_end = np.divmod(ends.col, 2)
         for side in rows:
             at_from, at_to = np.where(is_to_end, -1, side[ends.row]), np.where(is_to_end, side[ends.row], -1)
-            self._add_flows(branches, [at_from, -1, at_to, -1, -1, -1], [0.0, 0.0, 0.0])
+            self._add_flows(branches, [at_from, -1, at_to, -1, -1, -1], [0.0, 0.0, 0.0], ends.data)
             self._program.constraints.linear(side[units.row], self.p[units.col], units.data)
         self._mark(limit.kind, interfaces.names, rows, every)
 

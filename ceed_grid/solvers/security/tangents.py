@@ -162,8 +162,10 @@ class _State:
         tangent.excess = side * (self.flows.interface_mw[self.row, interface] - limit_mw) / grid.base_mva
         tangent.direct = dict.fromkeys(grid.interfaces.by_unit[[interface]].indices.tolist(), -side)
         total = Quantity(self.row)
-        for branch, end in (divmod(place, 2) for place in grid.interfaces.by_end[[interface]].indices.tolist()):
-            if factor := side * (1 - lost.get(branch, 0.0)):
+        ends = grid.interfaces.by_end[[interface]]
+        for place, sign in zip(ends.indices.tolist(), ends.data.tolist(), strict=True):
+            branch, end = divmod(place, 2)
+            if factor := side * sign * (1 - lost.get(branch, 0.0)):
                 total.gradient += real_part(end_flow(grid, self.voltage, branch, end)[1], factor)
                 total.flows.append((branch, end, factor))
                 tangent.nearby.append(("angle", branch))

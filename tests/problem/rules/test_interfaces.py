@@ -133,3 +133,40 @@ def test_a_bad_one_is_refused_with_its_row(branches, message):
     line(net, 4, pp.create_bus(net, 110, zone="East"))
     with pytest.raises(cg.InputError, match=rf"row \d: {message}"):
         cg.solve(net, interfaces=table(branches, max_mw=np.float64(10)))
+
+
+def fed_through_three_windings():
+    """20 MW of load beyond a three-winding transformer, beside a dear unit. A second one is there for outages."""
+    net = zoned_ring()
+    outside = pp.create_buses(net, 2, 20, min_vm_pu=0.9, max_vm_pu=1.1, zone="Town")
+    for _ in range(2):
+        pp.create_transformer3w_from_parameters(
+            net, 2, *outside, 110, 20, 20, 100, 50, 50, 10, 11, 10, *[0.3] * 3, 0, 0
+        )
+    pp.create_load(net, outside[0], 20)
+    local = pp.create_sgen(net, outside[0], 0, name="Local", min_p_mw=0, max_p_mw=30, controllable=True)
+    pp.create_poly_cost(net, local, "sgen", 200)
+    net.bus.loc[:3, "zone"] = "Grid"
+    return net
+
+
+def test_an_export_through_a_star_point_is_checked():
+    result = cg.validate(fed_through_three_windings(), interfaces=table("area:grid", max_mw=5))
+    assert result.violations[["kind", "value"]].to_numpy().tolist() == [["interface", pytest.approx(20)]]
+
+
+@pytest.mark.parametrize(
+    ("limits", "options"),
+    [
+        ({"max_mw": 5}, {"prove": True}),
+        ({"max_mw": 5}, {"losses": "dc"}),
+        ({"max_mw": 5}, {"method": "ga"}),
+        ({"max_mw": 50, "emergency_max_mw": 5}, {"outages": "trafo3w:0"}),
+    ],
+)
+def test_an_export_through_a_star_point_is_held(limits, options):
+    result = cg.solve(fed_through_three_windings(), interfaces=table("area:grid", **limits), **options)
+    delivered_mw = -result.to_pandapower().res_trafo3w[["p_mv_mw", "p_lv_mw"]].to_numpy().sum()
+    assert result.verified
+    assert delivered_mw == pytest.approx(5, abs=0.01)
+    assert result.interfaces["p_mw"][0] == pytest.approx(delivered_mw, abs=1e-4)

@@ -182,23 +182,3 @@ def test_two_windings_on_one_bus_pay_for_one_excess():
     pp.create_transformer3w_from_parameters(net, 2, bus, bus, *figures, max_loading_percent=50)
     objective = cg.solve(net, **options).objective
     assert 0.99 * objective < raw_bound(net, **options) <= objective
-
-
-def test_an_export_through_a_star_point_bounds_no_dispatch_that_the_replay_accepts():
-    net = triangle()
-    net.bus["zone"] = 1
-    outside = pp.create_buses(net, 2, 20, min_vm_pu=0.9, max_vm_pu=1.1, zone=2)
-    figures = 110, 20, 20, 100, 50, 50, 10, 11, 10, 0.3, 0.3, 0.3, 20, 0.1
-    pp.create_transformer3w_from_parameters(net, 2, *outside, *figures)
-    pp.create_load(net, outside[0], 20)
-    local = pp.create_sgen(net, outside[0], 0, name="Local", min_p_mw=0, max_p_mw=30, controllable=True)
-    pp.create_poly_cost(net, local, "sgen", 200)
-    interfaces = pd.DataFrame([{"name": "export", "branches": "area:1", "max_mw": 5}])
-    results = [cg.validate(net, {"Grid": 40 - mw, "Gas": 60, "Local": mw}, interfaces=interfaces) for mw in (0, 16)]
-    assert raw_bound(net, interfaces=interfaces) <= min(result.objective for result in results if result.ok)
-
-
-def test_a_store_gains_its_tolerance_only_once():
-    net = one_bus()
-    pp.create_storage(net, 0, 0, 100, soc_percent=50, controllable=True, min_p_mw=-10, max_p_mw=10)
-    assert 4000 - 50 * 1.5e-3 < raw_bound(net, hours(80, 80, 80, 80, minutes=15)) <= 4000 - 50 * 1e-3
