@@ -20,7 +20,9 @@ def within_reach(problem: Problem, *, follows_a_window: bool = False) -> Problem
         down_mw, up_mw = ramps.limits_mw(horizon)
         low[0] = np.fmax(low[0], horizon.before_mw - down_mw[0]) * horizon.is_on[0]
         high[0] = np.fmin(high[0], horizon.before_mw + up_mw[0]) * horizon.is_on[0]
-        low[0] = np.where(np.isclose(low[0], high[0], rtol=0, atol=1e-9), high[0], low[0])
+        for ends in (low, high):  # or else a rounding error would put the whole of a zone out of reach
+            ends[0] = _snapped(ends[0], fleet.leave_zones(ends[0]))
+        low[0] = _snapped(low[0], high[0])
     has_zones = np.array([bool(zones) for zones in fleet.zones])
     for period, unit in np.argwhere(((low > high) | has_zones) & horizon.is_on):
         if not (allowed := fleet.allowed(unit, low[period, unit], high[period, unit])):
@@ -32,6 +34,10 @@ def within_reach(problem: Problem, *, follows_a_window: bool = False) -> Problem
             )
         low[period, unit], high[period, unit] = allowed[0][0], allowed[-1][1]
     return problem.with_horizon(low_mw=low, high_mw=high)
+
+
+def _snapped(p_mw: Array, to_mw: Array) -> Array:
+    return np.where(np.isclose(p_mw, to_mw, rtol=0, atol=1e-9), to_mw, p_mw)
 
 
 def running(problem: Problem, is_on: Array, networks: tuple[Network, ...]) -> Problem:

@@ -77,3 +77,15 @@ def test_no_run_is_begun_that_a_known_outage_would_cut_short():
     assert slow_mw(cg.schedule(units, profile, commit=True)) == [0, 0, 0]
     given = pd.DataFrame({"period": [1, 2, 3], "Slow": [80, 80, 0], "Peak": [0, 0, 80]})
     assert cg.validate(units, given, profile=profile).violations["kind"].tolist() == ["min_up"]
+
+
+@pytest.mark.parametrize(
+    ("price", "columns", "expected_mw"),
+    [
+        (200, {"p_prev_mw": 32.2, "ramp_down_mw": 22.2, "zones": "10-25"}, 10),  # a hair above 10, in floating point
+        (10, {"p_prev_mw": 10.1, "ramp_up_mw": 20.2, "zones": "15-30.3"}, 30.3),
+    ],
+)
+def test_a_ramp_that_ends_on_the_edge_of_a_zone_reaches_it(price, columns, expected_mw):
+    result = cg.solve(pair(price, p_min_mw=0, **columns), demand=100)
+    assert (result.status, result.units["p_mw"][0]) == ("optimal", pytest.approx(expected_mw))
