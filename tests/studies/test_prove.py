@@ -168,6 +168,7 @@ def with_voltage_dependent_load():
     [
         (with_voltage_dependent_load, {}, "cannot model voltage-dependent loads"),
         (triangle, {"commit": True}, "--commit chooses them"),
+        (triangle, {"fixed_voltages": True, "enforce_q_lims": True}, "may give up a fixed set-point"),
         (triangle, {"losses": "b"}, "hold only near one dispatch"),
         (triangle, {"outages": "0-1", "monitor": "branch"}, "unchecked"),
     ],

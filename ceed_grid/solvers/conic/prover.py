@@ -30,6 +30,9 @@ class AcProver:
         assert problem.horizon.commits is None
         if unmodelled := problem.ac.network.unmodelled:
             raise NotRelaxed(f"the relaxation cannot model {listing(unmodelled)}")
+        grids = (network.grid for network in problem.ac.networks)
+        if problem.physics.after.enforce_q_lims and any((x.keeps_setpoint & ~x.is_slack).any() for x in grids):
+            raise NotRelaxed("with --enforce-q-lims, a source may give up a fixed set-point that the relaxation holds")
         self.run, (self._cone, semidefinite) = run, plans(problem)
         self._strongest = semidefinite or self._cone
         if semidefinite is None:
