@@ -14,6 +14,7 @@ from ceed_grid.solvers.conic.relaxation import Relaxation
 from ceed_grid.solvers.run import Run
 
 _WORTH_SPLITTING = 0.2  # of the gap that is asked for: the least by which the relaxation must miss the curves
+_SHORTFALL = 5e-5  # a bound this far below the solver's own value is worth another try
 _FROM_AN_END = 0.05  # of a range: no split lies closer to its ends
 
 
@@ -56,15 +57,20 @@ def _examined(
     relaxation: Relaxation, box: Box, near: Array | None, known: float, run: Run, *, is_sought: bool
 ) -> _Part:
     """`known` is a bound on a larger box. While a first dispatch `is_sought`, only zones are worth a split."""
-    conic, problem = relaxation.conic, relaxation.problem
-    answer = solver.solve(conic, box, near, problem.base_mw, problem.typical_price, run)
-    if (is_sought or not answer.is_optimum) and lagrangian.proves_empty(conic, box, answer.multipliers):
-        return _Part(np.inf)
-    bound = max(known, lagrangian.lower_bound(conic, box, answer.multipliers))
-    if not answer.is_optimum:
+    conic, bound, optimum = relaxation.conic, known, None
+    for answer in solver.answers(conic, box, near, relaxation.problem, run):
+        if (is_sought or answer.value is None) and lagrangian.proves_empty(conic, box, answer.multipliers):
+            return _Part(np.inf)
+        bound = max(bound, lagrangian.lower_bound(conic, box, answer.multipliers))
+        if answer.value is not None:
+            optimum = answer
+            # Samples lie above their curves, so with them the bound falls short even of an exact solver's value.
+            if len(answer.shares) or answer.value - bound <= _SHORTFALL * abs(answer.value):
+                break
+    if optimum is None:
         return _Part(bound)
     least_miss = np.inf if is_sought else _WORTH_SPLITTING * run.options["gap"] * abs(bound)
-    return _Part(bound, answer.x, _halves(conic, box, answer, least_miss))
+    return _Part(bound, optimum.x, _halves(conic, box, optimum, least_miss))
 
 
 def _halves(conic: Conic, box: Box, answer: solver.Answer, least_miss: float) -> list[Box]:

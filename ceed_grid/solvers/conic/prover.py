@@ -52,11 +52,14 @@ class AcProver:
         self, problem: Problem, found: Solution | None, restart: Restart | None, seconds: float, limit_s: float
     ) -> tuple[Claim, Solution | None, list[str]]:
         """The claim, the best dispatch, and notes. Splitting ranges may take about `seconds`, and all `limit_s`."""
-        attempt, notes = _Attempt(problem, found, restart, self.run), []
+        attempt, notes = _Attempt(problem, found, self.run), []
         chosen, bounds = self._plans(limit_s, is_sought=np.isinf(attempt.best)), list[float]()
         for plan in chosen:
             if not self.run.should_stop() and not attempt.is_settled(max(bounds, default=-np.inf)):
-                bounds.append(attempt.bound(plan, int(seconds / plan.seconds) if plan is chosen[-1] else 1))
+                solves = int(seconds / plan.seconds) if plan is chosen[-1] else 1
+                # The cone's own gap is wide, so it is no sign of a better dispatch.
+                is_telling = plan is not self._cone or np.isinf(attempt.best)
+                bounds.append(attempt.bound(plan, solves, restart if is_telling else None))
         if not bounds:
             raise NotRelaxed(f"{self.run.stopped_by} came first")
         bound, is_cone = max(bounds), chosen[int(np.argmax(bounds))] is self._cone
@@ -75,8 +78,8 @@ class AcProver:
 class _Attempt:
     """The search for one problem's bound, and the best dispatch that it knows."""
 
-    def __init__(self, problem: Problem, found: Solution | None, restart: Restart | None, run: Run) -> None:
-        self.problem, self.found, self._restart, self._run = problem, found, restart, run
+    def __init__(self, problem: Problem, found: Solution | None, run: Run) -> None:
+        self.problem, self.found, self._run = problem, found, run
         self._left_out: list[str] = []
 
     @property
@@ -86,7 +89,7 @@ class _Attempt:
     def is_settled(self, bound: float) -> bool:
         return bound == np.inf or (np.isfinite(self.best) and gap_closed(self.best, bound, self._run.options["gap"]))
 
-    def bound(self, plan: Plan, solves: int) -> float:
+    def bound(self, plan: Plan, solves: int, restart: Restart | None) -> float:
         allowed_pu, beyond = self._voltage_ceiling(plan)
         relaxation = Relaxation.of(self.problem, plan.nodes, plan.cliques, allowed_pu)
         self._left_out, near = relaxation.left_out, None
@@ -95,8 +98,8 @@ class _Attempt:
             near[relaxation.p] = self.found.p_mw
 
         def try_point(x: Array) -> float:
-            if self._restart is not None:
-                self._keep_the_better(self._restart(self.problem, relaxation.start(x)))
+            if restart is not None:
+                self._keep_the_better(restart(self.problem, relaxation.start(x)))
             return self.best
 
         return min(least_objective(relaxation, self._run, solves, self.best, near, try_point), beyond)

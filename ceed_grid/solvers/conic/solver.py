@@ -1,5 +1,6 @@
 """A conic program on Clarabel. Its answer is only a suggestion: `lagrangian` works out what that proves."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import clarabel
@@ -7,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.problem.problem import Problem
 from ceed_grid.solvers.conic.program import Box, Conic, side_of
 from ceed_grid.solvers.conic.samples import Samples, sampled
 from ceed_grid.solvers.conic.separable import OBJECTIVE
@@ -18,11 +20,13 @@ _SETTINGS: dict[str, Any] = {
     "max_iter": 150,
     "max_threads": 1,
     "chordal_decomposition_enable": False,  # the blocks are cliques already
+    "equilibrate_min_scaling": 0.1,  # the program is in per unit already, and more scaling costs accuracy
+    "equilibrate_max_scaling": 10.0,
     "static_regularization_constant": 1e-7,
     "iterative_refinement_enable": False,  # it takes a third of the time, and gives no better bounds
 }
-_SECOND_TRY = {"equilibrate_enable": False}  # it takes more iterations, and breaks down on other programs
-_SLOPE = 3.0  # the objective is scaled to this for each per unit of output
+# Each try's slope of the objective, for one per unit of output at the usual price, and its other settings.
+_TRIES: tuple[tuple[float, dict[str, Any]], ...] = ((5.0, {}), (0.5, {"static_regularization_constant": 1e-6}))
 _EQUAL_PU = 1e-4  # limits this close are one equation to the solver
 _NEARLY_FEASIBLE = 1e-5  # of the solver's residuals
 
@@ -32,29 +36,39 @@ class Answer(NamedTuple):
     multipliers: Array
     samples: Samples
     shares: Array  # of each sample in its variable
-    is_optimum: bool  # or near enough to start from
+    value: float | None  # of the objective, if the point is an optimum or near enough to start from
 
 
-def solve(conic: Conic, box: Box, near: Array | None, base_mw: float, typical_price: float, run: Run) -> Answer:
-    """A variable whose curves are not plain becomes a mix of samples, which are densest at `near`."""
-    samples = sampled(conic.curves, box, near)
-    form = _StandardForm(conic, box, samples, base_mw, _SLOPE / typical_price)
-    found = _minimise(arguments := form.arguments(), _SETTINGS, run)
-    if not (_is_optimum(found) or _is_infeasible(found) or run.should_stop()):
-        found = _minimise(arguments, _SETTINGS | _SECOND_TRY, run) or found
-    if found is None:
-        return Answer(np.zeros(len(box.low)), np.zeros(len(conic.least)), samples, np.zeros(len(samples.x)), False)
-    x, multipliers = np.array(found.x), form.multipliers(np.array(found.z))
-    return Answer(x[: len(box.low)] * base_mw, multipliers, samples, x[form.shares], _is_optimum(found))
+def answers(conic: Conic, box: Box, near: Array | None, problem: Problem, run: Run) -> Iterator[Answer]:
+    """One for each way to try, until the caller is content.
+
+    A variable whose curves are not plain becomes a mix of samples, which are densest at `near`.
+    """
+    samples, price = sampled(conic.curves, box, near), _usual_price(problem)
+    for slope, settings in _TRIES:
+        form = _StandardForm(conic, box, samples, problem.base_mw, slope / price)
+        if (found := _minimise(form.arguments(), _SETTINGS | settings, run)) is not None:
+            x, multipliers = np.array(found.x), form.multipliers(np.array(found.z))
+            value = form.objective(found.obj_val) if _is_optimum(found) else None
+            yield Answer(x[: len(box.low)] * problem.base_mw, multipliers, samples, x[form.shares], value)
+        if run.should_stop():
+            return
 
 
-def _is_infeasible(found: Any) -> bool:
-    return found is not None and "Infeasible" in str(found.status)
+def _usual_price(problem: Problem) -> float:
+    """For one MW and one period. Where most units cost next to nothing, it is that of the last in the merit order."""
+    horizon, units = problem.horizon, ~problem.fleet.is_relief
+    peak = int(horizon.demand_mw.argmax())
+    slopes = np.abs(problem.slopes((horizon.low_mw + horizon.high_mw) / 2))[peak, units]
+    order = np.argsort(slopes)
+    needed_mw = horizon.demand_mw[peak] - horizon.low_mw[peak, units].sum()
+    last = np.searchsorted(np.cumsum((horizon.high_mw - horizon.low_mw)[peak, units][order]), needed_mw)
+    return max(problem.typical_price, float(slopes[order][: last + 1].max(initial=0.0) * horizon.hours.mean()))
 
 
 def _is_optimum(found: Any) -> bool:
     """Whatever its status says, since it often stalls a step short of the end."""
-    if found is None or _is_infeasible(found):
+    if "Infeasible" in str(found.status):
         return False
     return bool(np.max([found.r_prim, found.r_dual]) < _NEARLY_FEASIBLE and np.isfinite(found.x).all())
 
@@ -139,7 +153,7 @@ class _StandardForm:
         self._put(rows, columns, c1)
         in_rows = rows != OBJECTIVE
         np.subtract.at(self._most[0], rows[in_rows], c0[in_rows] / base)
-        self._curvature = columns[~in_rows], 2 * c2[~in_rows] * base
+        self._constant, self._curvature = c0[~in_rows].sum(), (columns[~in_rows], 2 * c2[~in_rows] * base)
         in_rows &= c2 != 0
         squared, place = np.unique(columns[in_rows], return_inverse=True)
         squares = self._columns(len(squared))
@@ -170,6 +184,9 @@ class _StandardForm:
         squares = sparse.csc_matrix((curvature * self._scale, (bent, bent)), shape=(self._size, self._size))
         limited = sparse.csc_matrix(sparse.diags_array(self._factors) @ matrix[self._order])
         return squares, matrix[[self._height]].toarray()[0] * self._scale, limited, b, cones
+
+    def objective(self, value: float) -> float:
+        return float(value * self._base_mw / self._scale + self._constant)
 
     def multipliers(self, duals: Array) -> Array:
         """Of the program's own rows."""
