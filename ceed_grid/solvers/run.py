@@ -65,7 +65,8 @@ class Run:
     def time_set_aside(self) -> Iterator[None]:
         """That step. It goes ahead even if the search has used all of its own time, but not after Ctrl-C."""
         stopped_by, self.stopped_by = self.stopped_by, None
-        self._deadline, self._set_aside = self._deadline + self._set_aside, 0.0
+        self._deadline += self._set_aside
+        self._kept_back = self._set_aside = 0.0
         try:
             yield
         finally:

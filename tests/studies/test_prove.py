@@ -20,6 +20,7 @@ from ceed_grid.model.options import parse, stored
 from ceed_grid.results.report import charts, facts, headline
 from ceed_grid.solvers import auto
 from ceed_grid.solvers.conic import plan, solver
+from ceed_grid.solvers.run import Run
 
 LEAST_COST, LEAST_EMISSION = 801.0918, 339.8466  # of ieee30, from an independent Ipopt model
 
@@ -224,6 +225,14 @@ class TestWithAClockOfItsOwn:
         assert result.lower_bound == pytest.approx(LEAST_COST, rel=1e-5)
         assert says(result, "stopped by the time limit")
         assert next(clock) < 220
+
+    def test_the_time_kept_back_for_screening_goes_to_the_proof(self):
+        run = Run(parse({"time_limit": 10}))
+        run.set_aside(1)
+        run.keep_back(4)
+        assert run.seconds_left == pytest.approx(5, abs=0.1)
+        with run.time_set_aside():
+            assert run.seconds_left == pytest.approx(10, abs=0.1)
 
     def test_too_little_time_gives_the_cone_bound(self, ieee30, monkeypatch):
         monkeypatch.setattr(plan, "_SECONDS", np.array([1e-3, 0.0]))  # 6 s, and 1.5 s for the cone
