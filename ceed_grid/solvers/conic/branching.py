@@ -34,7 +34,7 @@ def least_objective(
     gives the best objective after that.
     """
     conic, gap = relaxation.conic, run.options["gap"]
-    parts = [_examined(relaxation, conic.box, near, lagrangian.trivial_bound(conic), run, is_sought=np.isinf(best))]
+    parts = [_examined(relaxation, conic.box, near, -np.inf, run, is_sought=np.isinf(best))]
     for solved in range(1, solves + 2, 2):
         lowest = parts[0]
         if lowest.x is None or _is_closed(best, lowest.bound, gap) or run.should_stop():
@@ -68,7 +68,7 @@ def _examined(
             if len(answer.shares) or answer.value - bound <= _SHORTFALL * abs(answer.value):
                 break
     if optimum is None:
-        return _Part(bound)
+        return _Part(max(bound, lagrangian.trivial_bound(conic)))
     least_miss = np.inf if is_sought else _WORTH_SPLITTING * run.options["gap"] * abs(bound)
     return _Part(bound, optimum.x, _halves(conic, box, optimum, least_miss))
 

@@ -37,8 +37,10 @@ class Products:
 
     def put(self, rows: Array, first: Array, second: Array, factor: Array | complex) -> None:
         """Add the real part of factor x V_first x V_second* to these rows."""
-        pair = np.searchsorted(self._keys, self._key(first, second))
-        assert (np.append(self._keys, NONE)[pair] == self._key(first, second))[first != second].all()
+        if not rows.size:
+            return
+        pair = np.searchsorted(self._keys, keys := self._key(first, second))
+        assert (np.append(self._keys, NONE)[pair] == keys)[first != second].all()
         self._program.put(rows, np.where(first == second, self.squares[first], self._real[pair]), factor.real)
         self._program.put(rows, self._imag[pair], factor.imag * np.sign(first - second))
 

@@ -19,6 +19,8 @@ _SETTINGS: dict[str, Any] = {
     "verbose": False,
     "max_iter": 150,
     "max_threads": 1,
+    "tol_feas": 1e-7,  # the replay's tolerances are worth more than this
+    "tol_gap_rel": 1e-7,
     "chordal_decomposition_enable": False,  # the blocks are cliques already
     "equilibrate_min_scaling": 0.1,  # the program is in per unit already, and more scaling costs accuracy
     "equilibrate_max_scaling": 10.0,
