@@ -20,6 +20,16 @@ Interval = tuple[float, float]
 _CRUMB_MW = 1e-5
 
 
+def outside(zones: Iterable[Interval], low_mw: float, high_mw: float) -> list[Interval]:
+    """The closed intervals of [low, high] outside these sorted, open zones. One may be a single point."""
+    intervals = []
+    for zone_low, zone_high in zones:
+        if low_mw <= min(zone_low, high_mw):
+            intervals.append((low_mw, min(zone_low, high_mw)))
+        low_mw = max(low_mw, zone_high)
+    return [*intervals, (low_mw, high_mw)] if low_mw <= high_mw else intervals
+
+
 @dataclass(frozen=True, eq=False)
 class Fleet:
     """A case's fleet holds its units. A problem's goes on with fixed generators, terminals of controls, and relief."""
@@ -139,13 +149,7 @@ class Fleet:
         return self.ignoring(["valve-points", "zones"])
 
     def allowed(self, unit: int, low_mw: float, high_mw: float) -> list[Interval]:
-        """The closed intervals of [low, high] outside the unit's zones. One may be a single point."""
-        intervals = []
-        for zone_low, zone_high in self.zones[unit]:
-            if low_mw <= min(zone_low, high_mw):
-                intervals.append((low_mw, min(zone_low, high_mw)))
-            low_mw = max(low_mw, zone_high)
-        return [*intervals, (low_mw, high_mw)] if low_mw <= high_mw else intervals
+        return outside(self.zones[unit], low_mw, high_mw)
 
     @cached_property
     def _zone_table(self) -> tuple[Array, Array, Array]:

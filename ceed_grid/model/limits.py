@@ -26,6 +26,11 @@ PRICED_MEASURES = {"branch": "MVA", "switch": "MVA", "voltage": "pu"}  # of soft
 ON_FLOWS = ("branch", "switch", "angle", "interface")  # the kinds of limit that earn a congestion rent
 
 
+def cap_size(most: Array | float) -> Array:
+    """What a cap's tolerance is a share of. A cap of zero has one too."""
+    return np.maximum(np.abs(most), 1e-3)
+
+
 def gap_closed(objective: float, bound: float | None, gap: float) -> bool:
     return bound is not None and objective - bound <= gap * abs(objective) + 1e-12
 

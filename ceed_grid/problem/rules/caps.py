@@ -33,7 +33,7 @@ class Caps(Rule):
 
     def checks(self, state: State) -> list[Check]:
         most = np.array(list(self.most.values()))
-        size = np.maximum(np.abs(most), 1e-3)
+        size = limits.cap_size(most)
         totals = np.stack([state.total(total) for total in self.most], axis=-1)[..., None, :]
         tolerance = limits.CAP_TOLERANCE * size
         return [Check("cap", list(self.most), totals, -np.inf, most, tolerance, size, spans_horizon=True)]

@@ -126,8 +126,8 @@ def _trials(figure: Figure, found: Trials) -> None:
     for place, (method, colour) in enumerate(colours.items()):
         if len(found.curves) and len(own := found.curves[found.curves["method"] == method]):
             curves.plot(own["evaluations"], own["median"], color=colour, label=f" {_plain(method)}")
-            band = own["evaluations"], own["better_quartile"], own["worse_quartile"]
-            curves.fill_between(*band, color=colour, alpha=0.2, linewidth=0)
+            quartiles = own["evaluations"], own["better_quartile"], own["worse_quartile"]
+            curves.fill_between(*quartiles, color=colour, alpha=0.2, linewidth=0)
         scores = counted.loc[counted["method"] == method, score_of(found.objectives)]
         boxes.boxplot(scores, positions=[place], widths=0.5, medianprops={"color": colour})
     for axes, x_label in ((curves, "evaluations"), (boxes, "")):

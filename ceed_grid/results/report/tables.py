@@ -239,10 +239,9 @@ def _highest_marginals(result: Result) -> pd.DataFrame:
 
 
 def _gap_in_percent(table: pd.DataFrame) -> pd.DataFrame:
-    """The gap that follows a lower bound. It is rounded up, so that it never claims too much."""
-    if "lower_bound" not in table or not (name := table.columns[table.columns.get_loc("lower_bound") + 1]).startswith(
-        "gap"
-    ):
+    """Rounded up, so that it never claims too much. A sweep's scenarios may have a `gap` too, which is the option."""
+    results = table.loc[:, "status":]
+    if (name := next((name for name in ("gap", "gap_value") if name in results), None)) is None:
         return table
     return table.assign(**{name: np.ceil(1e6 * table[name]) / 1e4}).rename(columns={name: "gap_percent"})
 

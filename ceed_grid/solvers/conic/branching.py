@@ -37,19 +37,20 @@ def least_objective(
     parts = [_examined(relaxation, conic.box, near, -np.inf, run, is_sought=np.isinf(best))]
     for solved in range(1, solves + 2, 2):
         lowest = parts[0]
-        if lowest.x is None or _is_closed(best, lowest.bound, gap) or run.should_stop():
+        if lowest.x is None or is_closed(best, lowest.bound, gap) or run.should_stop():
             break
         is_last = not lowest.halves or solved + 2 > solves
         if solved == 1 or is_last:
             best = try_point(lowest.x)
-        if is_last or _is_closed(best, lowest.bound, gap):
+        if is_last or is_closed(best, lowest.bound, gap):
             break
         for box in heapq.heappop(parts).halves:
             heapq.heappush(parts, _examined(relaxation, box, lowest.x, lowest.bound, run, is_sought=np.isinf(best)))
     return parts[0].bound
 
 
-def _is_closed(best: float, bound: float, gap: float) -> bool:
+def is_closed(best: float, bound: float, gap: float) -> bool:
+    """`best` is infinite while no dispatch is known."""
     return bool(np.isfinite(best)) and gap_closed(best, bound, gap)
 
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import listing
-from ceed_grid.model.limits import gap_closed
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Claim, Solution
 from ceed_grid.solvers.conic import lagrangian
-from ceed_grid.solvers.conic.branching import least_objective
+from ceed_grid.solvers.conic.branching import is_closed, least_objective
 from ceed_grid.solvers.conic.plan import MOST_BYTES, Plan, plans
 from ceed_grid.solvers.conic.program import NotRelaxed
 from ceed_grid.solvers.conic.relaxation import Relaxation
@@ -87,7 +86,7 @@ class _Attempt:
         return self.problem.score(self.found) if self.found is not None and self.found.feasible else np.inf
 
     def is_settled(self, bound: float) -> bool:
-        return bound == np.inf or (np.isfinite(self.best) and gap_closed(self.best, bound, self._run.options["gap"]))
+        return bound == np.inf or is_closed(self.best, bound, self._run.options["gap"])
 
     def bound(self, plan: Plan, solves: int, restart: Restart | None) -> float:
         allowed_pu, beyond = self._voltage_ceiling(plan)

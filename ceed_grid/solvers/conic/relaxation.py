@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ceed_grid.grid.arrays import Grid, Setpoints
+from ceed_grid.grid.arrays import Grid
 from ceed_grid.model import limits
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.fleet import COST
@@ -23,7 +23,6 @@ class Relaxation:
     problem: Problem
     conic: Conic
     p: Array
-    caps: dict[str, int]  # their rows
     periods: list[RelaxedAc]
     left_out: list[str]
 
@@ -37,12 +36,12 @@ class Relaxation:
             RelaxedAc(program, x, period, nodes[network.grid], cliques, allowed_pu, network.replay.net.sn_mva)
             for period, network in enumerate(problem.ac.networks)
         ]
-        q, caps = np.array([period.unit_q for period in periods]), {}
+        q = np.array([period.unit_q for period in periods])
         for name, weights in problem.objective.weights.items():
             _put_total(program, problem, OBJECTIVE, name, weights, x.p, q)
         for total, most in program.total_limits.items():
-            caps[total] = int(program.rows("cap", -np.inf, most + limits.CAP_TOLERANCE * max(abs(most), 1e-3)))
-            _put_total(program, problem, caps[total], *problem.fleet.counted_in(total), x.p, q)
+            row = int(program.rows("cap", -np.inf, most + limits.CAP_TOLERANCE * limits.cap_size(most)))
+            _put_total(program, problem, row, *problem.fleet.counted_in(total), x.p, q)
         room_mw = limits.POWER_TOLERANCE_MW
         zones = {
             int(x.p[period, unit]): tuple(
@@ -54,7 +53,7 @@ class Relaxation:
         left_out = [text for period in periods for text in period.left_out]
         left_out += ["the steps of taps and shunts"] * bool(problem.physics.devices.step.any())
         left_out += ["that a store or a DC line works one way at a time"] * bool(program.pairs)
-        return cls(problem, program.frozen(zones), x.p, caps, periods, list(dict.fromkeys(left_out)))
+        return cls(problem, program.frozen(zones), x.p, periods, list(dict.fromkeys(left_out)))
 
     def start(self, x: Array) -> Solution:
         """This point of the relaxation, as a start for a local solver."""
@@ -68,7 +67,7 @@ class Relaxation:
             q_mvar.append(np.where(period.unit_q == NONE, 0.0, x[period.unit_q]))
         voltage, p_mw = np.array(voltages), np.clip(x[self.p], problem.horizon.low_mw, problem.horizon.high_mw)
         vm_pu = np.vstack([period.grid.unit_voltages(voltage[[period.period], 0]) for period in self.periods])
-        points: Setpoints = replace(problem.setpoints(p_mw), vm_pu=vm_pu, q_mvar=np.array(q_mvar))
+        points = replace(problem.setpoints(p_mw), vm_pu=vm_pu, q_mvar=np.array(q_mvar))
         return Solution(points, False, voltage=voltage)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
-from ceed_grid.model.fleet import Interval
+from ceed_grid.model.fleet import Interval, outside
 
 OBJECTIVE = -1  # in place of a row
 _HALVINGS = 40
@@ -68,16 +68,12 @@ class Separable:
 
     def corners(self, variable: int, low: float, high: float) -> list[Array]:
         """For each stretch of this range that lies outside the zones: its ends, its hinges and its valve points."""
-        inner, stretches = [np.zeros(0)], []
+        inner = [np.zeros(0)]
         for term in range(self._first[variable], self._first[variable] + self._count[variable]):
             is_hinge = self.curves.hinge_slope[:, term] != 0
             inner += [self.curves.valve_points(term, low, high), self.curves.hinge_mw[is_hinge, term]]
-        points = np.concatenate(inner)
-        for begins, ends in (*self.zones.get(variable, ()), (np.inf, np.inf)):
-            if low <= (last := min(begins, high)):
-                stretches.append(np.unique([low, last, *points[(low < points) & (points < last)]]))
-            low = max(low, ends)
-        return stretches
+        points, stretches = np.concatenate(inner), outside(self.zones.get(variable, ()), low, high)
+        return [np.unique([first, last, *points[(first < points) & (points < last)]]) for first, last in stretches]
 
     def least(self, factors: Array, slopes: Array, low: Array, high: Array) -> Array:
         """By variable: a value that its curves, times their factors, plus slope x itself, never fall below."""

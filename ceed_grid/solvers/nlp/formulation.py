@@ -14,6 +14,7 @@ import numpy as np
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.curves import Curves
 from ceed_grid.model.fleet import COST, RELIEF
+from ceed_grid.model.limits import cap_size
 from ceed_grid.problem.marks import WHOLE_HORIZON, Mark
 from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.program import BALANCE, Dispatch, Program
@@ -43,7 +44,7 @@ class Stated(NamedTuple):
             at_ends = fleet.curves[quantity](np.array([[fleet.p_min_mw], [fleet.p_max_mw]])) * counts
             typical = float(np.abs(at_ends).mean(axis=(0, 1)).sum() * self.problem.horizon.hours.sum()) or 1.0
             # One steep curve must not make Ipopt's tolerance on the row wider than the cap's own.
-            sizes[name] = min(typical, 10.0 ** np.ceil(np.log10(10 * max(abs(most), 1e-3))))
+            sizes[name] = min(typical, 10.0 ** np.ceil(np.log10(10 * cap_size(most))))
         return sizes
 
     def structure(self, is_elastic: bool) -> tuple[object, ...]:
