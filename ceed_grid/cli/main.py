@@ -368,7 +368,7 @@ def sweep(
 ) -> int:
     """Solve many independent scenarios. With --out, the same command resumes."""
     from ceed_grid.results.records import FORMAT, NOT_RUN
-    from ceed_grid.results.report import headline, tables
+    from ceed_grid.results.report import sweeps
     from ceed_grid.runtime.plain import plain
 
     notes = terminal.Notes()
@@ -380,8 +380,8 @@ def sweep(
         if options["json"]:
             _print_json({"format": FORMAT, "scenarios": plain(table), **table.attrs})
         else:
-            terminal.print_verdict(headline.sweep_verdict(table))
-            terminal.print_sections(tables.sweep_sections(table))
+            terminal.print_verdict(sweeps.verdict(table))
+            terminal.print_sections(sweeps.sections(table))
     if (table["status"] == NOT_RUN).any():
         return INTERRUPTED
     if options["out"] is not None:

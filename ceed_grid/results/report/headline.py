@@ -1,17 +1,15 @@
 """What a reader must see first: the verdict, and the answers to five questions."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
-
-import pandas as pd
 
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import COST
 from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule, periods_of
 from ceed_grid.results.report.facts import measure, percent_at_most, rounded
-from ceed_grid.results.report.tables import chosen, gave_way, hard_violations, is_hourly
+from ceed_grid.results.report.tables import chosen, gave_way, hard_violations
 
 Tone = Literal["good", "bad", "open", "plain"]
 _SHOWN_POLLUTANTS = 3
@@ -67,7 +65,7 @@ def verdict(outcome: Outcome) -> Answer:
     detail += _on_the_proof(outcome) * holds
     gap = _on_the_gap(outcome)
     short = " ".join(filter(None, [_on_limits(outcome), _on_outages(outcome), gap]))
-    found = _verdict(short, detail, holds, outcome.unchecked)
+    found = verdict_of(short, detail, holds, outcome.unchecked)
     return replace(found, tone="open") if gap and holds else found
 
 
@@ -94,7 +92,7 @@ def _on_limits(outcome: Outcome) -> str:
     first, *others = points = _points(outcome)
     if others:
         holding = sum(point.ok for point in points)
-        return _share_that_holds([point.status for point in points], holding, "point", outcome.unchecked)
+        return share_that_holds([point.status for point in points], holding, "point", outcome.unchecked)
     if first.ok:
         return "The limits that were checked hold." if outcome.unchecked else "Every limit holds."
     if first.status == RELAXED:
@@ -134,13 +132,13 @@ def _relaxed(point: Result | Schedule) -> str:
     return f"{verdict}: {' and '.join(parts)}, at a penalty of {rounded(point.penalty)}{' per hour' * (unit == 'MW')}."
 
 
-def _share_that_holds(statuses: Sequence[str], holding: int, noun: str, unchecked: list[str]) -> str:
+def share_that_holds(statuses: Sequence[str], holding: int, noun: str, unchecked: list[str]) -> str:
     limits = "the limits that were checked" if unchecked else "every limit"
     relaxed = f"; in {count:,}, a priced limit gave way" if (count := statuses.count(RELAXED)) else ""
     return f"{holding:,} of {_plural(len(statuses), noun)} hold {limits}{relaxed}."
 
 
-def _verdict(short: str, detail: str, holds: bool, unchecked: list[str]) -> Answer:
+def verdict_of(short: str, detail: str, holds: bool, unchecked: list[str]) -> Answer:
     tone: Tone = "bad" if not holds else "open" if unchecked else "good"
     short += f" {_plural(len(unchecked), 'item')} {'is' if len(unchecked) == 1 else 'are'} unchecked." * bool(unchecked)
     return Answer("Verdict", short, detail, tone, unchecked=unchecked)
@@ -226,27 +224,3 @@ def on_notes(notes: list[str], unchecked: list[str], first: str) -> Answer:
     first = first or (unchecked or [note for note in notes if "assumed" in note] or notes)[0]
     counts = [f"{len(unchecked)} unchecked"] * bool(unchecked) + [_plural(len(notes), "note")] * bool(notes)
     return Answer(question, ", ".join(counts), textwrap.shorten(first, 90, placeholder="..."), "open", "caveats")
-
-
-def sweep_unchecked(table: pd.DataFrame) -> list[str]:
-    return list(dict.fromkeys(table["unchecked"].dropna())) if "unchecked" in table else []
-
-
-def sweep_verdict(table: pd.DataFrame) -> Answer:
-    holding = int((table["violations"] == 0).sum())
-    short = _share_that_holds(table["status"].tolist(), holding, "scenario", sweep_unchecked(table))
-    detail = f"{int(table['verified'].sum()):,} verified by a full AC power flow in pandapower."
-    return _verdict(short, detail, holding == len(table), sweep_unchecked(table))
-
-
-def sweep_answers(table: pd.DataFrame, measures: Mapping[str, str], notes: list[str]) -> list[Answer]:
-    holding = table[table["violations"] == 0]
-    statuses = ", ".join(f"{count:,} {status}" for status, count in table["status"].value_counts().items())
-    tone: Tone = "good" if len(holding) == len(table) else "bad"
-    found = [Answer("Is it feasible?", f"{len(holding):,} of {len(table):,}", statuses, tone)]
-    for question, name in zip(("What does it cost?", "What does it emit?"), (COST, *measures), strict=False):
-        span = f"{rounded(holding[name].min())} to {rounded(holding[name].max())}" if len(holding) else "Unknown"
-        unit = measure(name, {"pollutants": measures}, hourly=is_hourly(table)) or "over the schedule"
-        unit = unit.capitalize() if name == COST else f"Of {name}, {unit}"
-        found.append(Answer(question, span, f"{unit}, where every limit holds"))
-    return [*found, on_notes(notes, sweep_unchecked(table), "")]

@@ -11,7 +11,17 @@ import jinja2
 import pandas as pd
 
 from ceed_grid.results.records import Comparison, Outcome, Trials
-from ceed_grid.results.report import charts, comparisons, facts, headline, sweep_charts, tables, trial_charts, trials
+from ceed_grid.results.report import (
+    charts,
+    comparisons,
+    facts,
+    headline,
+    sweep_charts,
+    sweeps,
+    tables,
+    trial_charts,
+    trials,
+)
 from ceed_grid.results.report.tables import Section
 from ceed_grid.results.report.traces import Chart
 
@@ -99,13 +109,13 @@ def sweep_page(
 ) -> str:
     return _render(
         list(sweep_charts.charts(table, measures)),
-        tables.sweep_sections(table),
+        sweeps.sections(table),
         kind="Sweep",
         case=case,
-        verdict=headline.sweep_verdict(table),
-        answers=headline.sweep_answers(table, measures, notes),
+        verdict=sweeps.verdict(table),
+        answers=sweeps.answers(table, measures, notes),
         notes=notes,
-        unchecked=headline.sweep_unchecked(table),
+        unchecked=sweeps.unchecked(table),
         provenance=provenance,
     )
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ceed_grid.model.fleet import COST
 from ceed_grid.readers.scenario_columns import LABEL
 from ceed_grid.results.report import facts
-from ceed_grid.results.report.tables import is_hourly
+from ceed_grid.results.report.sweeps import is_hourly
 from ceed_grid.results.report.traces import PALETTE, RED, Chart, axes, dots, label, named_ticks
 
 _MOST_POINTS = 10_000

@@ -11,6 +11,7 @@ from ceed_grid.model.limits import DEVIATION, ON_FLOWS, PRICED_MEASURES
 from ceed_grid.results import totals as summed
 from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report import failures
+from ceed_grid.results.report.columns import BY_UNIT, Measures, columns_of
 from ceed_grid.results.report.facts import Facts, totals
 
 _UNITS_IN_A_ROW = 8  # beyond this, a table of many results leaves the outputs to the files
@@ -34,8 +35,6 @@ _LIMIT_UNITS = {
     "energy": "MWh",
     "diverged": "",
 }
-_BY_UNIT = ("p_mw_", "energy_mwh_")
-_DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3, "seconds": 2, "share": 3, "gap_percent": 4}
 
 
 @dataclass(frozen=True)
@@ -48,31 +47,13 @@ class Section:
     id: str = ""  # for links within the page
     leads: bool = False  # then it comes even before the charts and the failures
     most: int = 10_000  # rows that the page holds
+    measures: Measures = field(default_factory=Measures)
 
     def cells(self, most: int) -> tuple[list[str], list[list[str]], list[bool]]:
-        """The header, the first rows as text, and which columns hold numbers. Empty columns are left out."""
-        table = self.table.dropna(axis="columns", how="all").head(most)
-        columns = [_column(str(name), values) for name, values in table.items()]
-        rows = [list(row) for row in zip(*columns, strict=True)]
-        return [str(name) for name in table], rows, [kind.kind in "iuf" for kind in table.dtypes]
-
-
-def _column(name: str, values: pd.Series) -> list[str]:
-    """Numbers get the decimals of their unit, or else enough for seven digits in the largest."""
-    decimals = _DECIMALS.get(name, _DECIMALS.get("mw" if name.startswith(_BY_UNIT) else name.rpartition("_")[2]))
-    if decimals is None and values.dtype.kind == "f":
-        size = values.abs().replace(np.inf, 0.0).max()
-        decimals = int(np.clip(6 - np.floor(np.log10(size if size > 0 else 1.0)), 2, 12))
-        decimals *= not (values.dropna() % 1 == 0).all()
-
-    def cell(value: Any) -> str:
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        if pd.isna(value):
-            return ""
-        return f"{value:z.{decimals}f}" if isinstance(value, float) and decimals is not None else str(value)
-
-    return [cell(value) for value in values]
+        """The header, the first rows as text, and which columns hold numbers."""
+        columns = columns_of(self.table, self.measures)
+        rows = [list(row) for row in zip(*(replace(x, values=x.values[:most]).texts() for x in columns), strict=True)]
+        return [x.heading for x in columns], rows, [x.decimals is not None for x in columns]
 
 
 def chosen(outcome: Outcome) -> Result | Schedule:
@@ -109,7 +90,7 @@ def sections(outcome: Outcome) -> list[Section]:
     if isinstance(outcome, Front):
         points = outcome.table.assign(compromise=lambda table: table["compromise"].map({True: "*", False: ""}))
         points = points.rename(columns={"compromise": "best"})
-        found.append(Section("Front", narrow(_gap_in_percent(points).drop(columns="demand_mw", errors="ignore")), 200))
+        found.append(Section("Front", narrow(gap_in_percent(points).drop(columns="demand_mw", errors="ignore")), 200))
     found += _totals(long) if long else [Section("By fuel" + ", per hour" * (picked is result), picked.by_fuel, 25)]
     at, own = ("", 1) if result is picked else (f" in the peak period, {result.period}", 0)
     if isinstance(picked, Schedule):
@@ -238,7 +219,7 @@ def _highest_marginals(result: Result) -> pd.DataFrame:
     return result.buses[["bus", *columns]].sort_values(columns[0], ascending=False) if columns else pd.DataFrame()
 
 
-def _gap_in_percent(table: pd.DataFrame) -> pd.DataFrame:
+def gap_in_percent(table: pd.DataFrame) -> pd.DataFrame:
     """Rounded up, so that it never claims too much. A sweep's scenarios may have a `gap` too, which is the option."""
     results = table.loc[:, "status":]
     if (name := next((name for name in ("gap", "gap_value") if name in results), None)) is None:
@@ -246,25 +227,8 @@ def _gap_in_percent(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: np.ceil(1e6 * table[name]) / 1e4}).rename(columns={name: "gap_percent"})
 
 
-def sweep_sections(table: pd.DataFrame) -> list[Section]:
-    counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
-    hidden = ["objective_value", "lower_bound", "demand_mw", "violations", "reason"]
-    shown = narrow(_gap_in_percent(table).drop(columns=hidden, errors="ignore"))
-    failed = table.loc[table["violations"] != 0, [*table.loc[:, :"status"].columns, "reason"]]
-    found = [Section("Scenarios that failed", failed, 25, is_failure=True)] if len(failed) else []
-    found.append(Section(f"Sweep: {counts}", shown, 100))
-    if changes := table.attrs.get("changes"):
-        found.append(Section("Changes to the case", pd.DataFrame(changes), 10))
-    return found
-
-
-def is_hourly(sweep: pd.DataFrame) -> bool:
-    """Or else each scenario is a schedule."""
-    return "demand_mw" in sweep
-
-
 def narrow(table: pd.DataFrame) -> pd.DataFrame:
-    outputs = [name for name in table if name.startswith(_BY_UNIT)]
+    outputs = [name for name in table if name.startswith(BY_UNIT)]
     return table.drop(columns=outputs) if len(outputs) > _UNITS_IN_A_ROW else table
 
 

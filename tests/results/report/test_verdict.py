@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import ceed_grid as cg
 from ceed_grid.cli.main import app
-from ceed_grid.results.report import headline
+from ceed_grid.results.report import headline, sweeps
 
 
 def test_a_relaxed_result_exits_1_and_says_what_gave_way(here):
@@ -59,7 +59,7 @@ def test_fronts_and_sweeps_count_the_relaxed():
     traced = cg.front(ring(co2=True), demand=400, voll=1000, points=3)
     assert not traced.ok and "Every limit" not in headline.verdict(traced).short
     table = cg.sweep(units(), vary={"demand": [200, 340]}, voll=100, jobs=1)
-    assert headline.sweep_verdict(table).short == "1 of 2 scenarios hold every limit; in 1, a priced limit gave way."
+    assert sweeps.verdict(table).short == "1 of 2 scenarios hold every limit; in 1, a priced limit gave way."
 
 
 def test_outages_that_hold_only_at_a_price_are_counted_apart():
