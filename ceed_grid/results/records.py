@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError
 from ceed_grid.model.limits import Violation, relative_gap
 from ceed_grid.runtime.files import write_atomic
@@ -166,6 +167,21 @@ class Totals(Outcome):
         return f"<{type(self).__name__} {self.status}: {totals}, {len(self.violations)} violations>"
 
 
+@dataclass(frozen=True)
+class AfterOutage:
+    """The AC flow after one outage. Each array has a value for each row of that table of the result."""
+
+    loading_percent: Array  # rows of `branches`; NaN where unrated, out of service after the outage, or diverged
+    limit_percent: Array  # the limit that holds after the outage; NaN if there is none, or it is not monitored
+    is_out: Array  # tripped or cut off. A branch that loses only one of its parallel circuits still has a loading
+    vm_pu: Array  # rows of `buses`; NaN where cut off or diverged
+    min_vm_pu: Array  # the band that holds after the outage; NaN as for `limit_percent`
+    max_vm_pu: Array
+    is_cut_off: Array
+    p_mw: Array  # rows of `units`, with governors' shares and corrective redispatch; NaN if there is no flow
+    is_tripped: Array
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Totals):
     """One dispatch. docs/formats.md describes each field."""
@@ -191,6 +207,7 @@ class Result(Totals):
     outages: pd.DataFrame = field(default_factory=pd.DataFrame)
     _make_net: Callable[[], Any] | None = None
     _make_solved: Callable[[], Solved] | None = None
+    _after_outages: Callable[[Sequence[str]], dict[str, AfterOutage]] | None = None  # by the names in `outages`
 
     @property
     def has_net(self) -> bool:

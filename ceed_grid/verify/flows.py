@@ -22,6 +22,7 @@ from ceed_grid.problem.physics.physics import OnNetwork
 from ceed_grid.problem.solution import Prices, Solution
 from ceed_grid.readers.networks.unit_data import with_unit_data
 from ceed_grid.verify import tables
+from ceed_grid.verify.after_outages import AfterOutages
 from ceed_grid.verify.congestion import add_congestion
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.inspection import Inspection, unserved
@@ -119,13 +120,17 @@ def _replay(study: Study, solution: Solution, point: Setpoints, period: int, con
     found.fields["_make_solved"] = partial(
         Solved, study.case, study.members, grid, solved, flows.voltage[0], scale, reactive_prices, study.inputs
     )
-    if not context.is_brief and (flows.converged[0] or isinstance(study.problem.physics, Dc)):
+    has_tables = bool(flows.converged[0]) or isinstance(study.problem.physics, Dc)
+    if has_tables and not context.is_brief:
         found.fields |= _tables(study, solution, period, flows)
-    if study.has_outages and (flows.converged[0] or study.problem.is_ac):
-        found.add_findings(
-            screen(replace(study, problem=problem), solution, period, flows, replace(point, p_mw=flows.p_mw), context)
+    if study.has_outages:
+        before = replace(point, p_mw=flows.p_mw)
+        if flows.converged[0] or study.problem.is_ac:
+            found.add_findings(screen(replace(study, problem=problem), solution, period, flows, before, context))
+            found.fields["outages"] = outage_table(found.findings)
+        found.fields["_after_outages"] = AfterOutages.of(
+            study, solution, period, before, found.findings, has_tables=has_tables
         )
-        found.fields["outages"] = outage_table(found.findings)
     return Replayed(found, solved, found.fields.get("loss_mw"), grid.is_slack)
 
 

@@ -11,6 +11,7 @@ from ceed_grid.problem.dc_checks import DcFlows
 from ceed_grid.problem.solution import Solution
 from ceed_grid.verify.inspection import Inspection, unserved
 from ceed_grid.verify.outages import Finding, in_order, outage_table
+from ceed_grid.verify.tables import is_listed
 
 
 def inspect_in_dc(study: Study, solution: Solution, period: int) -> tuple[Inspection, LinearFlows]:
@@ -39,7 +40,7 @@ def add_dc_columns(study: Study, period: int, found: Inspection, flows: LinearFl
     """Beside the AC replay's figures in the tables of branches and buses. The outages' table becomes the DC model's."""
     fields, grid = found.fields, study.networks[period].grid
     if "branches" in fields:
-        visible, rated = (grid.branches["element"] != "").to_numpy(), np.isfinite(grid.rating_pu).any(axis=1)
+        visible, rated = is_listed(grid), np.isfinite(grid.rating_pu).any(axis=1)
         fields["branches"]["dc_p_mw"] = flows.flow_mw[0, visible]
         fields["branches"]["dc_loading_percent"] = np.where(rated, flows.carried.loading_percent["branch"][0], np.nan)[
             visible

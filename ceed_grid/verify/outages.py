@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.grid.arrays import Flows, Grid, Setpoints
-from ceed_grid.grid.network import Engine
+from ceed_grid.grid.network import Engine, Network
 from ceed_grid.grid.outages import Outage, OutageList
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.limits import Check, Violation, worst_first
@@ -111,6 +111,14 @@ def outage_table(findings: list[Finding]) -> pd.DataFrame:
     return pd.DataFrame([finding.row for finding in findings], columns=COLUMNS + ["trips"] * is_named)
 
 
+def starting_voltages(network: Network, solved: Setpoints, load_scale: Array, known: Array | None) -> Array | None:
+    """For the flows after outages: those that the method gave, or else those of the intact flow."""
+    if known is not None or not network.is_modelled:
+        return known
+    near = network.kernel.solve(solved, load_scale, detail=True).voltage[0]
+    return near if np.isfinite(near).all() else None
+
+
 class _Examiner:
     def __init__(
         self, study: Study, solution: Solution, period: int, intact: Flows, solved: Setpoints, context: Context
@@ -121,10 +129,8 @@ class _Examiner:
         self.priced = {name: limits for (when, name), limits in context.priced.items() if when == period}
         self.active = {outage for when, outage in context.active if when == period}
         self.active |= {outage for outage in study.outages[period].solvable if outage.name in self.priced}
-        self.near, self.prices = solution.phasors(period), penalty_prices(study.options)
-        if self.near is None and self.network.is_modelled:
-            near = self.network.kernel.solve(solved, self.load_scale, detail=True).voltage[0]
-            self.near = near if np.isfinite(near).all() else None
+        self.near = starting_voltages(self.network, solved, self.load_scale, solution.phasors(period))
+        self.prices = penalty_prices(study.options)
 
     def examine(self, engine: Engine, outages: list[Outage]) -> dict[Outage, Finding]:
         grid, shifts_mw = self.network.grid, self.solution.shifts(self.period, outages)

@@ -21,6 +21,11 @@ def slack_bus(problem: Problem, period: int) -> int:
     return int(physics.networks[period].grid.is_reference.argmax()) if isinstance(physics, OnNetwork) else 0
 
 
+def is_listed(grid: Grid) -> Array:
+    """By branch: whether it has a row in the table. The one inside an xward has none."""
+    return grid.branches["element"].to_numpy() != ""
+
+
 def branches(network: Network, flows: Flows) -> pd.DataFrame:
     grid = network.grid
     rated = np.isfinite(grid.rating_pu).any(axis=1)
@@ -36,7 +41,7 @@ def branches(network: Network, flows: Flows) -> pd.DataFrame:
     if network.circuit_ids:
         homes = zip(columns["element"], columns["element_index"], strict=True)
         columns["circuit_id"] = np.array([network.circuit_ids.get(home) for home in homes], dtype=object)
-    visible = columns["element"] != ""
+    visible = is_listed(grid)
     return pd.DataFrame({name: values[visible] for name, values in columns.items()})
 
 

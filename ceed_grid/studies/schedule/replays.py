@@ -18,7 +18,6 @@ from ceed_grid.verify.flows import Flowed, flows_of
 
 _PERIODS = 24  # in one task
 _PERIODS_A_PROCESS = 100  # fewer are replayed sooner than a process starts
-_ON_DEMAND = ("_make_net", "_make_solved")  # of a result. They would keep each period's compiled network alive
 
 
 class _Task(NamedTuple):
@@ -92,8 +91,9 @@ class Replays:
             raise CeedError(f"a worker was lost ({type(error).__name__}: {error})") from error
 
     def _take(self, done: _Done, of_period: Callable[[int], _Task]) -> None:
-        for period, one in enumerate(done.flowed if self._study.networks else ()):
-            one.found.fields |= {name: partial(_made_again, of_period, period, name) for name in _ON_DEMAND}
+        names = _on_demand(self._study)
+        for period, one in enumerate(done.flowed):
+            one.found.fields |= {name: partial(_made_again, of_period, period, name) for name in names}
         self._flowed += done.flowed
         for own, more in ((self._study.notes, done.notes), (self._study.unchecked, done.unchecked)):
             own.extend(text for text in more if text not in own)
@@ -147,8 +147,8 @@ def _of_open_limits(task: _Task) -> Prices:
 
 def _replayed(task: _Task) -> _Done:
     study, flowed = _flows(task._replace(prices=task.prices and _of_open_limits(task)))
-    for one in flowed if study.networks else ():
-        for name in _ON_DEMAND:
+    for one in flowed:
+        for name in _on_demand(study):
             del one.found.fields[name]
     networks = dict.fromkeys(study.networks)
     # With --commit, that another unit is the slack in some period is no news.
@@ -156,5 +156,10 @@ def _replayed(task: _Task) -> _Done:
     return _Done(flowed, notes, [item for network in networks for item in network.unchecked])
 
 
-def _made_again(of_period: Callable[[int], _Task], period: int, name: str) -> Any:
-    return _flows(of_period(period))[1][0].found.fields[name]()
+def _on_demand(study: Study) -> list[str]:
+    """The fields of a result that would keep each period's compiled network alive."""
+    return ["_make_net", "_make_solved"] * bool(study.networks) + ["_after_outages"] * study.has_outages
+
+
+def _made_again(of_period: Callable[[int], _Task], period: int, name: str, *arguments: Any) -> Any:
+    return _flows(of_period(period))[1][0].found.fields[name](*arguments)
