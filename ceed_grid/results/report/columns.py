@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.model.arrays import Array
+from ceed_grid.results.report.facts import goal_of
+from ceed_grid.results.report.headings import BY_UNIT, Heading, Units, headings
 
-BY_UNIT = ("p_mw_", "energy_mwh_")
-_DECIMALS = {"percent": 2, "degree": 3, "pu": 4, "mw": 3, "mvar": 3, "seconds": 2, "share": 3, "gap_percent": 4}
+__all__ = ["BY_UNIT", "Column", "Measures", "columns_of"]
+_DIGITS = 7  # of a column's largest figure, where its unit sets no decimals
+_EXACT = 2**53  # a float holds every whole number up to this, and a seed may be larger
 
 
 @dataclass(frozen=True)
@@ -37,19 +40,36 @@ class Column:
 
 def columns_of(table: pd.DataFrame, measures: Measures) -> list[Column]:
     """Those that hold anything."""
-    found = (_column(str(name), values.to_numpy(), measures) for name, values in table.items())
+    names, inputs = tuple(map(str, table.columns.tolist())), measures.inputs
+    units = Units(tuple(inputs.get("pollutants", {}).items()), measures.is_hourly, goal_of(inputs))
+    parts = zip(names, headings(names, units), table.items(), strict=True)
+    found = (_column(name, heading, _array(name, values)) for name, heading, (_, values) in parts)
     return [column for column in found if column is not None]
 
 
-def _column(name: str, values: Array, measures: Measures) -> Column | None:
+def _array(name: str, values: pd.Series) -> Array:
+    return values.to_numpy(object) if name.endswith("seed") else values.to_numpy()
+
+
+def _column(name: str, heading: Heading, values: Array) -> Column | None:
     is_blank = pd.isna(values)
     if is_blank.all():
         return None
     if values.dtype.kind in "iuf":
-        decimals = _decimals(name, values[~is_blank]) if values.dtype.kind == "f" else 0
-        return Column(name, name, values.astype(float), decimals)
-    cells = zip(values.tolist(), is_blank.tolist(), strict=True)
-    return Column(name, name, ["" if blank else _text(value) for value, blank in cells])
+        return _numbers(name, heading, values.astype(float))
+    if values.dtype.kind == "O" and all(map(_is_number, values[~is_blank])):  # as a column with blanks comes from JSON
+        return _numbers(name, heading, np.where(is_blank, np.nan, values).astype(float))
+    texts = ["" if blank else _text(value) for value, blank in zip(values.tolist(), is_blank.tolist(), strict=True)]
+    if heading.reword:
+        reworded = {text: text and heading.reword(text) for text in set(texts)}
+        texts = [reworded[text] for text in texts]
+    return Column(name, heading.text, texts)
+
+
+def _is_number(value: object) -> bool:
+    if isinstance(value, int | np.integer):
+        return not isinstance(value, bool) and abs(int(value)) <= _EXACT
+    return isinstance(value, float)
 
 
 def _text(value: object) -> str:
@@ -58,12 +78,19 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def _decimals(name: str, values: Array) -> int:
-    """Those of its unit, or else enough for seven digits in the largest."""
-    known = _DECIMALS.get(name, _DECIMALS.get("mw" if name.startswith(BY_UNIT) else name.rpartition("_")[2]))
-    if known is not None:
-        return known
-    values = values[np.isfinite(values)]
-    if (values % 1 == 0).all():
+def _numbers(name: str, heading: Heading, values: Array) -> Column | None:
+    """What would show as zero is zero. A limit at infinity is none, so it is a blank."""
+    if not (is_known := np.isfinite(values)).any():
+        return None
+    values = np.where(is_known, values * heading.factor, np.nan)
+    decimals = _decimals(values[is_known], heading.most_decimals) if heading.decimals is None else heading.decimals
+    if heading.rounds_up:
+        values = np.ceil(np.round(values * 10**decimals, 6)) / 10**decimals
+    values[np.abs(values) < 0.5 * 10.0**-decimals] = 0.0
+    return Column(name, heading.text, values, decimals)
+
+
+def _decimals(values: Array, most: int) -> int:
+    if not (values.round(most) % 1).any():
         return 0
-    return int(np.clip(6 - np.floor(np.log10(np.abs(values).max())), 2, 12))
+    return min(max(_DIGITS - 1 - math.floor(math.log10(np.abs(values).max())), 2), most)

@@ -1,13 +1,17 @@
 """A comparison as a verdict, answers, tables and charts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from ceed_grid.model.fleet import COST
 from ceed_grid.results.records import Comparison
-from ceed_grid.results.report.facts import Facts, rounded
-from ceed_grid.results.report.headline import Answer, on_notes
+from ceed_grid.results.report import words
+from ceed_grid.results.report.columns import Measures
+from ceed_grid.results.report.facts import Facts, beyond_noise, rounded
+from ceed_grid.results.report.headline import Answer, Tone, on_notes, on_unchecked
 from ceed_grid.results.report.tables import Section
 from ceed_grid.results.report.traces import BLUE, GREY, Chart, axes, label, named_ticks, numbers
 
@@ -17,12 +21,30 @@ _NONE = 5e-4  # a change that would show as zero
 _COUNTED = ("demand_mw", "demand_mwh")  # the first total that is no pollutant
 
 
-def _said(totals: pd.DataFrame, quantity: str) -> tuple[str, str, str]:
+def _said(comparison: Comparison, quantity: str) -> tuple[str, str, str]:
     """The change, its share in brackets, and the two figures."""
-    row = totals.set_index("quantity").loc[quantity]
-    share = f" ({row['change_percent']:+z.3g} %)" if pd.notna(row["change_percent"]) else ""
-    change = f"{'+' * bool(row['change'] > 0)}{rounded(row['change'])} {row['unit']}".strip()
-    return change, share, f"From {rounded(row['before'])} to {rounded(row['after'])}"
+    row = _totals(comparison).set_index("quantity").loc[quantity]
+    share = f" ({words.number(row['change_percent'], 3, '+')} %)" if pd.notna(row["change_percent"]) else ""
+    change = f"{'+' if row['change'] > 0 else ''}{rounded(row['change'])} {row['unit']}".strip()
+    return change, share, f"From {rounded(row['before'])} to {rounded(row['after'])} {row['unit']}".strip()
+
+
+def _totals(comparison: Comparison) -> pd.DataFrame:
+    """Without the solvers' noise, and with a unit for every amount."""
+    totals = comparison.totals.astype(dict.fromkeys(("before", "after", "change", "change_percent"), float))
+    change = totals["change"].combine(totals["before"].abs().clip(lower=0.01), beyond_noise)
+    is_amount = totals["quantity"].isin([COST, "penalty", "congestion_rent", *_pollutants(comparison)])
+    return totals.assign(
+        change=change,
+        change_percent=totals["change_percent"] * (change != 0),
+        unit=totals["unit"].mask(is_amount & (totals["unit"] == ""), "in all"),
+    )
+
+
+def _measures(comparison: Comparison) -> Measures:
+    units = comparison.totals.set_index("quantity")["unit"]
+    pollutants = {name: "" if units[name] == "per hour" else units[name] for name in _pollutants(comparison)}
+    return Measures({"pollutants": pollutants}, comparison.before["is_hourly"])
 
 
 def _pollutants(comparison: Comparison) -> list[str]:
@@ -31,29 +53,34 @@ def _pollutants(comparison: Comparison) -> list[str]:
 
 
 def verdict(comparison: Comparison) -> Answer:
-    totals = comparison.totals
-    names = [name for name in (COST, *_pollutants(comparison)[:1]) if name in set(totals["quantity"])]
-    short = ", and ".join(f"{name} changes by {''.join(_said(totals, name)[:2])}" for name in names)
-    short = f"{short[:1].upper()}{short[1:]}." if comparison.are_related else "The two cases share no units."
-    detail = " ".join(
-        f"{when}: {side['name']}, {side['status']}{' and verified' * side['verified']}"
-        f"{', but not every limit holds' * (not side['ok'] and side['status'] in ('optimal', 'feasible'))}."
-        for when, side in (("Before", comparison.before), ("After", comparison.after))
+    names = [name for name in (COST, *_pollutants(comparison)[:1]) if name in set(comparison.totals["quantity"])]
+    short = ", and ".join(
+        f"{'Cost' if name == COST else name} changes by {''.join(_said(comparison, name)[:2])}" for name in names
     )
-    holds = comparison.before["ok"] and comparison.after["ok"]
-    return Answer(
-        "Verdict", short, detail, "good" if holds and not comparison.notes else "open", "", comparison.unchecked
-    )
+    short = f"{short}." if comparison.are_related else "The two cases share no units."
+    short = f"{short} {on_unchecked(comparison.unchecked)}".strip()
+    detail = f"Before: {_standing(comparison.before)}. After: {_standing(comparison.after)}."
+    is_clean = comparison.before["ok"] and comparison.after["ok"] and not (comparison.notes or comparison.unchecked)
+    tone: Tone = "good" if is_clean else "open"
+    return Answer("Verdict", short, detail, tone, unchecked=comparison.unchecked)
+
+
+def _standing(side: Mapping[str, Any]) -> str:
+    said = f"{side['name']}, {words.status(side['status'])}"
+    if side["verified"]:
+        return f"{said} and verified"
+    is_misleading = not side["ok"] and side["status"] in ("optimal", "feasible")
+    return f"{said}, but not every limit holds" if is_misleading else said
 
 
 def answers(comparison: Comparison) -> list[Answer]:
-    totals, there = comparison.totals, set(comparison.totals["quantity"])
+    there = set(comparison.totals["quantity"])
     congestion = next(
         (name for name in ("congestion_rent", "congested_hours", "congested_limits") if name in there), ""
     )
     questions = {COST: "Cost", **{name: name for name in _pollutants(comparison)[:1]}, "curtailed_mwh": "Curtailment"}
-    questions[congestion] = congestion.replace("_", " ").capitalize()
-    said = {question: _said(totals, name) for name, question in questions.items() if name in there}
+    questions[congestion] = words.capital(words.quantity(congestion))
+    said = {question: _said(comparison, name) for name, question in questions.items() if name in there}
     found = [Answer(question, change, figures + share) for question, (change, share, figures) in said.items()]
     return [*found, on_notes(comparison.notes + comparison.assumptions, comparison.unchecked, "")]
 
@@ -71,7 +98,7 @@ def _titles(comparison: Comparison) -> dict[str, str]:
     }
 
 
-def _that_changed(table: pd.DataFrame) -> pd.DataFrame:
+def that_changed(table: pd.DataFrame) -> pd.DataFrame:
     has_changed = table["change"].astype(float).abs() > _NONE
     if "status_before" in table:
         has_changed |= table["status_before"] != table["status_after"]
@@ -80,15 +107,16 @@ def _that_changed(table: pd.DataFrame) -> pd.DataFrame:
 
 def sections(comparison: Comparison, *, is_brief: bool = False) -> list[Section]:
     """`is_brief` keeps the main figure of each table, and only the rows in which it changed."""
-    changes = comparison.changes.drop(columns=["fields"] * is_brief, errors="ignore")
-    found = [Section("Totals", comparison.totals, 25), Section("Changes to the case", changes, _ROWS)]
+    changes = comparison.changes.drop(columns="fields", errors="ignore") if is_brief else comparison.changes
+    found = [Section("Totals", _totals(comparison), 25), Section("Changes to the case", changes, _ROWS)]
     for name, title in _titles(comparison).items():
         if len(table := getattr(comparison, name)) and is_brief:
             shown = [table.columns[0], "before", "after", "change", "status_before", "status_after", "only_in"]
-            table = _that_changed(table).filter(shown)
+            table = that_changed(table).filter(shown)
         found.append(Section(title, table, _ROWS))
     found.append(Section("Inputs that differ", comparison.options))
-    return [section for section in found if not section.table.empty]
+    measures = _measures(comparison)
+    return [replace(section, measures=measures) for section in found if not section.table.empty]
 
 
 def facts(comparison: Comparison) -> Facts:
@@ -104,7 +132,7 @@ def saved_tables(comparison: Comparison) -> tuple[pd.DataFrame, dict[str, pd.Dat
 def charted(comparison: Comparison) -> Iterator[tuple[str, pd.DataFrame]]:
     """The title and the rows of each chart."""
     for name, title in _titles(comparison).items():
-        if len(table := getattr(comparison, name)) and len(table := _that_changed(table)):
+        if len(table := getattr(comparison, name)) and len(table := that_changed(table)):
             yield title, table.head(_BARS)
 
 

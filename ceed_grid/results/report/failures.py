@@ -6,27 +6,43 @@ import pandas as pd
 
 from ceed_grid.model.errors import listing
 from ceed_grid.results.records import Schedule
-from ceed_grid.results.report.facts import Facts, totals
+from ceed_grid.results.report import words
+from ceed_grid.results.report.facts import Facts, measures, totals
 
 _SPANS = 3
 _KEYS = ["kind", "element"]
-_OF_THE_TOTALS = ("Cost", "Penalty", "Unserved", "Outages", "Given dispatch", "Repair", "Repair changes")
+_OF_THE_TOTALS = (
+    "Cost",
+    "Cost with the charge",
+    "Penalty",
+    "Unserved",
+    "Outages",
+    "Given dispatch",
+    "Repair",
+    "Repair changes",
+)
 
 
 def summary(checked: Schedule, broken: pd.DataFrame) -> Facts:
     return worst(checked, broken) + [fact for fact in totals(checked, checked.inputs) if fact[0] in _OF_THE_TOTALS]
 
 
-def worst(checked: Schedule, broken: pd.DataFrame) -> Facts:
-    """`broken` are its violations, with their units of measure."""
-    fails = [not period.ok for period in checked.periods]
+def failing_periods(checked: Schedule) -> str:
     runs = [list(run) for failed, run in groupby(checked.periods, lambda period: not period.ok) if failed]
     spans = [" to ".join(dict.fromkeys((str(run[0].period), str(run[-1].period)))) for run in runs]
-    facts = [("Periods that fail", f"{sum(fails)} of {len(fails)}" + f": {listing(spans, _SPANS)}" * bool(spans))]
+    share = f"{sum(map(len, runs)):,} of {len(checked.periods):,}"
+    return f"{share}: {listing(spans, _SPANS)}" if spans else share
+
+
+def worst(checked: Schedule, broken: pd.DataFrame) -> Facts:
+    """`broken` are its violations."""
+    facts, units = [("Periods that fail", failing_periods(checked))], measures(checked.inputs, hourly=False)
     for kind, of_kind in broken.dropna(subset="excess").groupby("kind", sort=False):
         row = of_kind.loc[of_kind["excess"].idxmax()]
-        where = "".join(f" {word} {x}" for word, x in (("after", row.outage), ("in", row.period)) if pd.notna(x))
-        facts.append((f"Worst {kind}", f"{row.element}, by {f'{row.excess:.4g} {row.unit}'.strip()}{where}"))
+        excess = words.amount(row.excess, words.unit(str(kind), row.element, units), 4)
+        places = (("after outage", row.outage), ("in period", row.period))
+        where = "".join(f" {word} {x}" for word, x in places if pd.notna(x))
+        facts.append((f"Worst {words.kind(str(kind))}", f"{row.element}, by {excess}{where}"))
     return facts
 
 

@@ -1,15 +1,19 @@
 """Trials as a verdict, answers and tables."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from ceed_grid.model.fleet import COST
 from ceed_grid.results.records import NOT_RUN, SIGNIFICANCE, Trials
-from ceed_grid.results.report.facts import Facts, command, figure, measure
-from ceed_grid.results.report.headline import Answer, Tone, on_notes
+from ceed_grid.results.report import words
+from ceed_grid.results.report.columns import Measures
+from ceed_grid.results.report.facts import Facts, command, figure, goal_of, measure, percent_at_most
+from ceed_grid.results.report.headline import Answer, on_notes, verdict_of
 from ceed_grid.results.report.tables import Section, narrow
 
 _TESTS_IN_A_TERMINAL = 15
-_SMALL = ("sd", "igd_sd", "gap", "gap_to_auto", "p", "p_holm")  # shown by their size, since they span many decades
+_LEAST_P = 1e-4  # a smaller one is shown as below this
 
 
 def score_name(trials: Trials) -> str:
@@ -30,20 +34,26 @@ def _leader(trials: Trials) -> pd.Series | None:
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:z.2g} %" if abs(share) < 0.1 else f"{100 * share:.0f} %"
+    return f"{words.number(round(100 * share, 6), 2)} %" if abs(share) < 0.1 else f"{100 * share:.0f} %"
+
+
+def score(trials: Trials, value: float | None) -> str:
+    """With its unit. A hypervolume has none."""
+    if trials.objectives or value is None:
+        return figure(value)
+    return f"{figure(value)} {measure(goal_of(trials.inputs), trials.inputs, hourly=True)}"
 
 
 def verdict(trials: Trials) -> Answer:
     runs, holding = trials.runs, int(trials.runs["ok"].sum())
     limits = "the limits that were checked" if trials.unchecked else "every limit"
-    short = f"{holding:,} of {len(runs):,} runs {'have points that ' * bool(trials.objectives)}hold {limits}."
+    hold = "have points that hold" if trials.objectives else "hold"
+    detail = f"Each run had a budget of {trials.evaluations:,} evaluations."
     if verified := int(runs["verified"].sum()):
-        detail = f"{verified:,} verified by a full AC power flow in pandapower."
-    else:
-        detail = "Not verified: the case has no network to replay on." * bool(holding)
-    detail += f" Each run had a budget of {trials.evaluations:,} evaluations."
-    tone: Tone = "bad" if not trials.ok else "open" if trials.unchecked else "good"
-    return Answer("Verdict", short, detail.strip(), tone, unchecked=trials.unchecked)
+        detail = f"{verified:,} verified by a full AC power flow in pandapower. {detail}"
+    elif holding:
+        detail = f"Not verified: the case has no network to replay on. {detail}"
+    return verdict_of(f"{holding:,} of {len(runs):,} runs {hold} {limits}.", detail, trials.ok, trials.unchecked)
 
 
 def answers(trials: Trials) -> list[Answer]:
@@ -54,15 +64,15 @@ def answers(trials: Trials) -> list[Answer]:
         whose = f"{leader['method']}, seed {leader['best_seed']}; {score_name(trials)}"
         found.append(Answer("What is the best run?", figure(leader["best"]), whose))
         if pd.notna(gap := leader["gap_to_auto"]):
-            size = f"{_percent(abs(gap))} {'worse' if gap > 0 else 'better'}" if gap else "The same"
+            size = f"{_percent(abs(gap))} {'worse' if gap > 0 else 'better'}" if round(gap, 8) else "The same"
             theirs = trials.reference["hypervolume" if trials.objectives else "objective"]
             more = (
                 f", with {len(trials.reference['front'])} points; more points add volume" if trials.objectives else ""
             )
-            found.append(Answer("How does it compare with auto?", size, f"auto has {figure(theirs)}{more}"))
+            found.append(Answer("How does it compare with auto?", size, f"auto has {score(trials, theirs)}{more}"))
         if pd.notna(leader["gap"]):
-            bound = f"At most; no dispatch is below {figure(trials.reference['lower_bound'])}"
-            found.append(Answer("How far is it from the optimum?", _percent(leader["gap"]), bound))
+            bound = f"At most; no dispatch is below {score(trials, trials.reference['lower_bound'])}"
+            found.append(Answer("How far is it from the optimum?", percent_at_most(leader["gap"]), bound))
     return [*found, on_notes(trials.notes, trials.unchecked, "")]
 
 
@@ -83,9 +93,9 @@ def facts(trials: Trials) -> Facts:
         found += _of_fronts(trials)
     else:
         found.append(("Figures", f"{score_name(trials)}, of the runs that hold every limit"))
-        for name, key, column in (("auto", "objective", "gap_to_auto"), ("Lower bound", "lower_bound", "gap")):
-            gap = f"; {column} is the share of the best run that lies above it" * (reference[key] is not None)
-            found.append((name, figure(reference[key]) + gap))
+        for name, key, gap in (("auto", "objective", "the gap to auto"), ("Lower bound", "lower_bound", "the gap")):
+            meaning = "" if reference[key] is None else f"; {gap} is the share of the best run that lies above it"
+            found.append((name, score(trials, reference[key]) + meaning))
     study = "front" if trials.objectives else "solve"
     return [
         *found,
@@ -95,26 +105,33 @@ def facts(trials: Trials) -> Facts:
 
 def _of_fronts(trials: Trials) -> Facts:
     reference = trials.reference
-    found = [("Figures", "hypervolume, of the points that hold every limit. Higher is better; for igd, lower is")]
+    found = [("Figures", "hypervolume, of the points that hold every limit. Higher is better; for IGD, lower is")]
     if reference["front"]:
         ranges = zip(trials.objectives, reference["ideal"], reference["nadir"], strict=True)
-        scales = ", ".join(f"{name} {figure(low)} to {figure(high)}" for name, low, high in ranges)
+        scales = ", ".join(
+            f"{name} {figure(low)} to {figure(high)} {measure(name, trials.inputs, hourly=True)}"
+            for name, low, high in ranges
+        )
         source = "the runs together" if reference["is_pooled"] else "auto"
         found.append(("Reference front", f"{len(reference['front'])} points, from {source}"))
         found.append(("Scaled to 0 and 1", f"{scales}; the reference point is {reference['reference_point']} in each"))
-    volume = f"{figure(reference['hypervolume'])}; gap_to_auto is the share of it that the best run lacks"
+    volume = f"{figure(reference['hypervolume'])}; the gap to auto is the share of it that the best run lacks"
     return [*found, ("auto", volume)]
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
     table = table.round({"evaluations": 0})
-    return table.assign(**{name: table[name].map("{:z.2e}".format, "ignore") for name in _SMALL if name in table})
+    return table.assign(**{name: table[name].map(_p_value, "ignore") for name in ("p", "p_holm") if name in table})
+
+
+def _p_value(p: float) -> str:
+    return f"below {_LEAST_P:g}" if p < _LEAST_P else words.number(p, 3)
 
 
 def sections(trials: Trials) -> list[Section]:
     runs = trials.runs
     failed = runs.loc[~runs["ok"] & (runs["status"] != NOT_RUN), ["method", "seed", "status", "reason"]]
-    tests = f"Mann-Whitney tests, which name the better where p_holm is below {SIGNIFICANCE}"
+    tests = f"Mann-Whitney tests, which name the better where the corrected p is below {SIGNIFICANCE}"
     found = [
         Section("Summary", _shown(trials.summary), len(trials.summary), facts(trials), leads=True),
         Section(tests, _shown(trials.tests), _TESTS_IN_A_TERMINAL, id="rank-tests", leads=True),
@@ -122,7 +139,7 @@ def sections(trials: Trials) -> list[Section]:
         Section("Changes to the case", trials.changes, 10),
         Section("Runs", narrow(runs.drop(columns="reason"))),
     ]
-    return [section for section in found if not section.table.empty]
+    return [replace(section, measures=Measures(trials.inputs)) for section in found if not section.table.empty]
 
 
 def provenance(trials: Trials) -> Facts:

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import ceed_grid as cg
 from ceed_grid.cli.main import app
-from ceed_grid.results.report import headline, sweeps
+from ceed_grid.results.report import facts, headline, sweeps
 
 
 def test_a_relaxed_result_exits_1_and_says_what_gave_way(here):
@@ -26,7 +26,9 @@ def test_a_dispatch_that_secures_most_outages_reads_as_that():
     rate_line(net, 3, 0, 80)
     result = cg.solve(net, outages="n-1")
     assert result.status == "not_found"
-    assert headline.verdict(result).short == "The dispatch holds before any outage. It secures 3 of 4 outages."
+    assert headline.verdict(result).short == (
+        "The dispatch holds before any outage. Of 4 outages, 3 are secured, and 1 is not secured."
+    )
 
 
 def test_a_dc_study_gives_the_counts_of_both_models():
@@ -34,7 +36,9 @@ def test_a_dc_study_gives_the_counts_of_both_models():
     net = ring()
     rate_line(net, 3, 0, 80)
     result = cg.solve(net, units={"name": ["coal"], "p_max_mw": [70]}, outages="n-1", losses="dc")
-    assert headline.verdict(result).short.startswith("Not every limit holds. It secures 3 of 4 outages in the DC model")
+    short = headline.verdict(result).short
+    assert short.startswith("Not every limit holds. In the DC model") and "in ac, " in short.lower()
+    assert "of 4 outages, 3 are secured, and 1 is not secured" in short
 
 
 def test_the_headline_says_that_something_is_unchecked():
@@ -67,7 +71,7 @@ def test_outages_that_hold_only_at_a_price_are_counted_apart():
     rate_line(net, 3, 0, 80)
     short = headline.verdict(cg.solve(net, outages="n-1", soft={"branch": 1000})).short
     assert short.startswith("Relaxed: 1 priced limit") and short.endswith(
-        "secures 2 of 4 outages, and 2 more at a price."
+        "Of 4 outages, 2 are secured, and 2 hold only at a price."
     )
 
 
@@ -75,3 +79,57 @@ def test_a_relaxed_dc_result_does_not_hide_what_the_ac_replay_finds():
     assert headline.verdict(cg.solve("ieee30", demand=600, voll=1000, losses="dc")).short.endswith(
         "The AC replay breaks more."
     )
+
+
+def alone(part, whole):
+    return replace(part, inputs=whole.inputs, notes=whole.notes, unchecked=whole.unchecked)
+
+
+def everything_said(outcome):
+    said = [headline.verdict(outcome), *headline.answers(outcome)]
+    return " ".join(f"{x.short} {x.detail}" for x in said) + str(facts.totals(outcome, outcome.inputs))
+
+
+@pytest.mark.parametrize(
+    ("options", "counts"),
+    [
+        ({"outages": "n-1"}, "Of 41 outages, 27 are secured, 11 are not secured, and 3 cut off a bus"),
+        ({"outages": "25-26,2-4"}, "Of 2 outages, 1 is secured, and 1 is not secured"),
+        ({"outages": "25-26,2-4", "allow_islanding": True}, "All 2 outages are secured"),
+    ],
+)
+def test_each_count_of_outages_adds_up_to_the_whole_list(options, counts):
+    result = cg.validate("ieee30", **options)
+    assert headline.answers(result)[1].detail.startswith(counts)
+    assert dict(facts.totals(result, result.inputs))["Outages"] == f"{counts}."
+    assert (counts in headline.verdict(result).short) == (not result.ok)
+
+
+def test_a_period_speaks_only_of_itself():
+    day = cg.schedule(ring(co2=True), [100, 120], outages="0-1")
+    proved = replace(
+        day.periods[0], status="infeasible", reason="proved infeasible: no way; worst: ramp A at 9 against 5"
+    )
+    proved = replace(proved, violations=pd.DataFrame([{"kind": "ramp", "element": "A", "outage": None}]))
+    assert "proved" not in everything_said(alone(proved, day)).lower()
+    assert "no dispatch exists" not in everything_said(alone(proved, day))
+    period = alone(day.periods[0], replace(day, unchecked=["a limit"]))
+    assert headline.verdict(period).short == "The limits of this period that were checked hold. 1 item is unchecked."
+    assert (headline.answers(period)[1].short, headline.answers(period)[1].detail) == ("Yes", "The 1 outage is secured")
+
+    diverged = replace(day, periods=[day.periods[0], replace(day.periods[1], outages=pd.DataFrame())])
+    assert dict(facts.totals(diverged, day.inputs))["Outages"] == "The 1 outage could not be checked."
+
+
+def test_a_run_that_ended_early_is_not_called_feasible():
+    cut = replace(cg.schedule(units(), [120, 200]), status="not_found", reason="only the first 2 periods were solved")
+    assert (headline.answers(cut)[0].short, headline.verdict(cut).tone) == ("None found", "bad")
+    assert "not_found" not in everything_said(cut)
+
+
+def test_an_emission_price_shows_the_cost_with_and_without_the_charge():
+    result = cg.solve("six-unit", prices={"emission": 10})
+    card, totals = headline.answers(result)[2], dict(facts.totals(result, result.inputs))
+    assert card.short == f"{result.cost:,.0f}"
+    assert f"without the emission charge; {result.objective:,.0f} with the charge" in card.detail
+    assert totals["Cost with the charge"] == f"{result.objective:.7g} per hour"
