@@ -18,21 +18,46 @@ OFF_BALANCE_MW = 0.05  # more than the rounding of a printed dispatch
 UNEXPLAINED = "**beats ours**"
 INTRODUCTION = """# The papers, reproduced
 
-`python scripts/benchmarks/reproduce_papers.py > docs/papers.md` writes this page. Each row is one column of a results
-table: what it prints, what its printed dispatch evaluates to under the paper's model, and our result by the paper's
-method with default settings and seed 1. [Methods](methods.md) describes the methods. A figure counts as different
-beyond 0.01 % and beyond the rounding of its last printed digit. Costs are in $/h, `emission` in kg/h, and `so2` and
-`nox` in t/h."""
+This page sets the printed results of five papers beside those of ceed_grid, and points out the misprints.
+[Methods](methods.md) describes each paper's method, and [Reproduce a paper](tasks/reproduce-a-paper.md) shows how to
+repeat a result. `python scripts/benchmarks/reproduce_papers.py > docs/papers.md` writes this page.
+
+## How to read the tables
+
+Each row below is one result of a paper, which the paper prints as one column of a table. Costs are in $/h, `emission`
+is in kg/h, and `so2` and `nox` are in t/h.
+
+| Column | Meaning |
+| --- | --- |
+| Table | The number of the table in the paper, and the result in that table |
+| Figures | The quantities in the next three columns, in order |
+| Printed | The figures that the paper prints |
+| Its dispatch gives | The same figures, computed from the paper's printed unit outputs under the paper's own model |
+| Ours | The result of ceed_grid by the paper's method, with default settings and seed 1 |
+
+Two figures count as different if they differ by more than 0.01 %, and by more than the rounding of the last printed
+digit. The verdicts use these phrases:
+
+| Verdict | Meaning |
+| --- | --- |
+| sound | The printed unit outputs meet the demand and give the printed figures |
+| misprinted | The printed unit outputs do not give the figures that are named |
+| off balance | The printed unit outputs exceed the demand and the losses by this much |
+| ours is as good | The printed result does not beat ours in the paper's objective, or dominate our compromise |
+| printed is lower | The printed figures beat ours. The rest of the verdict says why |
+| impossible | A proved lower bound shows that no dispatch has both the printed cost and the printed emission |"""
 
 ON_THE_NETWORK = """\
-Three of the papers dispatch the IEEE 30-bus system, each with its own stand-in for the losses. Here every such result
-stands beside the [proved](proofs.md) optimum of the same units on the AC network, with the ratings and voltage limits
-of the bundled case. No dispatch on this network reaches a figure that lies below the bound, though that figure may be
-right under the paper's own model. A compromise is judged by its cost at its printed emission, and each printed figure
-gets the benefit of its rounding.
+Three of the papers dispatch the IEEE 30-bus system, and each approximates the losses in its own way. This table sets
+their results beside the optimum of the same units on the AC network, with the ratings and voltage limits of the bundled
+case. The first column names each paper by its method.
 
-The other systems have no network. The Indian 62-bus system is left out, since its emission curves and limits are not
-published."""
+No dispatch on this network can go below the [proved bound](proofs.md). A printed figure below the bound is therefore
+out of reach in AC, although the figure may be right under the paper's own model. A compromise is judged by its cost at
+its printed emission. The rounding of a printed figure always counts in the paper's favour.
+
+The papers' other systems have no network, except the Indian 62-bus system. That system is left out, because its
+emission curves and limits are not published."""
 
 
 def setup(entry: dict) -> tuple[cg.Case, dict]:
