@@ -168,6 +168,16 @@ def test_links(page):
         assert not anchor or anchor in anchors_of(linked), (linked.name, anchor)
 
 
+@pytest.mark.parametrize("page", sorted((DOCS / "tasks").glob("*.md")), ids=name_of)
+def test_a_recipe_has_something_to_run(page):
+    assert has_examples(page)
+
+
+def test_the_index_lists_every_page():
+    listed = {linked for linked, _ in links_of(INDEX)}
+    assert [name_of(page) for page in PAGES if page not in {INDEX, *listed}] == []
+
+
 def printed_by(script, capsys):
     names = runpy.run_path(str(ROOT / "scripts" / "examples" / f"{script}.py"))
     assert capsys.readouterr().out
