@@ -20,6 +20,7 @@ PANELS = {
     "Search": declared(declarations.SearchOptions),
     "Output": {
         "json": Option(Switch(), " ", "Print the result as JSON, alone on stdout."),
+        "verbose": Option(Switch(), " ", "Print every table and note, and not only the summary."),
         "out": Option(Kind(), "DIR", "Write the result files into this folder."),
     },
 }

@@ -1,24 +1,20 @@
 """The commands. Each imports its study only when it runs, so that `--help` is instant."""
 
-import json as json_module
-import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, wraps
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import ceed_grid as cg
-from ceed_grid.cli import terminal
+from ceed_grid.cli import running, terminal
 from ceed_grid.cli.flags import PANELS, WEIGHTS, Command, as_keywords, assignments, shared_flags
-from ceed_grid.model.options import FILE_OPTIONS
-from ceed_grid.runtime import ctrl_c
+from ceed_grid.cli.notes import Notes
+from ceed_grid.cli.running import BROKEN, HOLDS, INTERRUPTED, print_json, run_study, working
 
-HOLDS, BROKEN, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 app = typer.Typer(
     help="Combined economic and emission dispatch on real networks. "
     "Exit code 0: every limit holds. 1: a limit is broken or gave way, or nothing feasible was found. 2: bad input.",
@@ -53,42 +49,8 @@ def _profile_flag(purpose: str) -> Any:
 
 
 def _command(example: str) -> Callable[[Command], Any]:
-    """Register a command whose return value is its exit code, and whose errors are one line."""
-
-    def register(command: Command) -> Any:
-        @wraps(command)
-        def run(**arguments: Any) -> None:
-            try:
-                with ctrl_c.watched(has_work=False):
-                    code = command(**arguments)
-            except cg.CeedError as error:
-                terminal.say("error", error)
-                code = BAD_INPUT if isinstance(error, cg.InputError) else BROKEN
-            except KeyboardInterrupt as interrupt:
-                terminal.say("error", f"interrupted {interrupt}".strip())
-                code = INTERRUPTED
-            except Exception as error:
-                if isinstance(error, BrokenPipeError) or os.environ.get("CEED_DEBUG"):
-                    raise
-                terminal.say("internal error", f"{type(error).__name__}: {error} (CEED_DEBUG=1 shows where)")
-                code = FAULT
-            raise typer.Exit(code)
-
-        return app.command(epilog=f"Example: ceed-grid {example}")(run)
-
-    return register
-
-
-@contextmanager
-def _working(label: str, options: dict[str, Any], notes: terminal.Notes) -> Iterator[dict[str, Any]]:
-    """Show progress, and give the study's keywords."""
-    from ceed_grid.runtime.files import check_folder
-
-    keywords = as_keywords({name: value for name, value in options.items() if name not in PANELS["Output"]})
-    if options["out"] is not None:
-        check_folder(options["out"])
-    with terminal.progress_bar(label, notes) as progress:
-        yield keywords | {"progress": progress}
+    """Register a command whose return value is its exit code."""
+    return lambda command: app.command(epilog=f"Example: ceed-grid {example}")(running.guarded(command))
 
 
 def _periods(
@@ -97,53 +59,6 @@ def _periods(
     """The keywords that give a study its periods."""
     files = profile[0] if profile and len(profile) == 1 else profile or None
     return {"profile": files, "day": day, "from_day": from_day, "to_day": to_day, "date_order": date_order}
-
-
-def _study(label: str, study: partial[Any], stem: str, options: dict[str, Any], **settings: Any) -> int:
-    """`stem` begins the names of the study's files. `settings` are further keywords, which name no input."""
-    from ceed_grid.results.contents import check_output
-
-    notes = terminal.Notes()
-    if options["out"] is not None:
-        case, *tables_given = study.args
-        files = as_keywords({name: options.get(name) for name in FILE_OPTIONS})
-        check_output(options["out"], stem, case, [*tables_given, *study.keywords.values(), *files.values()])
-    with notes.from_warnings():
-        try:
-            with _working(label, options, notes) as keywords:
-                outcome = study(**keywords, **settings)
-        except cg.CeedError as error:
-            if error.partial is not None:
-                _hand_over(error.partial, options)
-            raise
-        notes.add(outcome.notes)
-        _hand_over(outcome, options)
-    _say_where(options["out"])
-    return HOLDS if outcome.ok else BROKEN
-
-
-def _hand_over(outcome: Any, options: dict[str, Any]) -> None:
-    from ceed_grid.results.report import page
-
-    try:
-        if options["out"] is not None:
-            outcome.save(options["out"])
-    finally:  # a folder that cannot be written must not cost the result, nor a closed pipe the files
-        if options["json"]:
-            print(outcome.to_json(), end="")
-        else:
-            verdict, sections = page.brief(outcome)
-            terminal.print_verdict(verdict)
-            terminal.print_sections(sections)
-
-
-def _say_where(out: str | None) -> None:
-    if out is not None:
-        terminal.say("wrote", Path(out) / "report.html")
-
-
-def _print_json(data: Any) -> None:
-    print(json_module.dumps(data, indent=1, allow_nan=False))
 
 
 def _version(wanted: bool) -> None:
@@ -168,7 +83,7 @@ def cases(**options: Any) -> int:
     specs = [read_case_file(folder / FILE_NAME, []) for folder in bundled_folders().values()]
     if options["json"]:
         shown = ("name", "description", "source", "pollutants", "assumed")
-        _print_json([{name: getattr(spec, name) for name in shown} for spec in specs])
+        print_json([{name: getattr(spec, name) for name in shown} for spec in specs])
     else:
         terminal.print_table(("name", "description"), [(spec.name, spec.description) for spec in specs])
     return HOLDS
@@ -182,7 +97,7 @@ def init(
     """Write an editable case.toml and units.csv for a network."""
     from ceed_grid.studies.init import BLANK_POLLUTANT, write_case
 
-    with terminal.Notes().from_warnings():
+    with Notes().from_warnings():
         loaded = cg.load_case(case, **as_keywords(options))
     paths = write_case(loaded, Path(folder))
     terminal.print_text("Wrote " + ", ".join(map(str, paths)))
@@ -201,7 +116,7 @@ def init(
 @shared_flags()
 def solve(case: CaseName, **options: Any) -> int:
     """Find one dispatch, and replay it on the network."""
-    return _study("solving", partial(cg.solve, case), "result", options)
+    return run_study("solving", partial(cg.solve, case), "result", options)
 
 
 @_command("front ieee30 --points 20 --out results")
@@ -228,7 +143,7 @@ def front(
     """Trace the Pareto front, and pick its best compromise."""
     periods = _periods(profile, day, from_day, to_day, date_order)
     study = partial(cg.front, case, objectives=objectives, points=points, **periods)
-    return _study("tracing the front", study, "front", options)
+    return run_study("tracing the front", study, "front", options)
 
 
 @_command("validate ieee30 dispatch.csv --outages n-1")
@@ -268,7 +183,7 @@ def validate(
     study = partial(
         cg.validate, case, dispatch, distributed_slack=distributed_slack, repair=repair, repair_by=repair_by, **schedule
     )
-    return _study("checking", study, "schedule" if profile else "result", options)
+    return run_study("checking", study, "schedule" if profile else "result", options)
 
 
 @_command("compare today retired --out difference")
@@ -279,14 +194,14 @@ def compare(
     **options: Any,
 ) -> int:
     """Show what changed between two results, schedules or fronts."""
-    with terminal.Notes().from_warnings():
-        _hand_over(cg.compare(before, after), options)
-    _say_where(options["out"])
+    notes = running.notes_for(options)
+    with notes.from_warnings():
+        running.save_and_show(cg.compare(before, after), options, notes)
     return HOLDS
 
 
 @_command("losses ieee30 --out ieee30-b")
-@shared_flags([*PANELS["Input"], "engine", "seed", "jobs", *PANELS["Output"]])
+@shared_flags([*PANELS["Input"], "engine", "seed", "jobs", "json", "out"])
 def losses(
     case: CaseName,
     formula: Annotated[str, typer.Option(metavar="fit|kron", help="Which coefficients to print and write.")] = "fit",
@@ -299,14 +214,14 @@ def losses(
     from ceed_grid.prepare.workbench import take_inputs
     from ceed_grid.studies.init import free_paths, losses_text, write_case
 
-    notes = terminal.Notes()
-    with notes.from_warnings(), _working("running load flows", options, notes) as keywords:
+    notes = Notes()
+    with notes.from_warnings(), working("running load flows", options, notes) as keywords:
         loaded, keywords, (at,) = take_inputs(case, keywords, at)
         if options["out"] is not None:
             free_paths(loaded, Path(options["out"]))
         found = cg.losses(loaded, formula=formula, at=at, **keywords)
     if options["json"]:
-        _print_json(found.to_dict())
+        print_json(found.to_dict())
     else:
         terminal.print_text(
             f"# {found.formula} coefficients for {', '.join(found.units)}. Error against the AC loss:", "# "
@@ -345,7 +260,7 @@ def schedule(
     from ceed_grid.studies.schedule.schedule import unsaved
 
     study = partial(unsaved, case, **_periods(profile, day, from_day, to_day, date_order))
-    return _study("scheduling", study, "schedule", options, out=options["out"], scheduler=scheduler)
+    return run_study("scheduling", study, "schedule", options, out=options["out"], scheduler=scheduler)
 
 
 @_command("sweep ieee30 --vary demand=200:340:10 --out study")
@@ -367,25 +282,18 @@ def sweep(
     **options: Any,
 ) -> int:
     """Solve many independent scenarios. With --out, the same command resumes."""
-    from ceed_grid.results.records import FORMAT, NOT_RUN
-    from ceed_grid.results.report import sweeps
-    from ceed_grid.runtime.plain import plain
+    from ceed_grid.results.records import NOT_RUN
 
-    notes = terminal.Notes()
+    notes = running.notes_for(options)
     with notes.from_warnings():
-        with _working("sweeping", options, notes) as keywords:
+        with working("sweeping", options, notes) as keywords:
             grids = assignments("vary", vary)
             keywords |= _periods(profile, day, from_day, to_day, date_order)
             table = cg.sweep(case, scenarios, vary=grids, out=options["out"], scheduler=scheduler, **keywords)
-        if options["json"]:
-            _print_json({"format": FORMAT, "scenarios": plain(table), **table.attrs})
-        else:
-            terminal.print_verdict(sweeps.verdict(table))
-            terminal.print_sections(sweeps.sections(table))
-    if (table["status"] == NOT_RUN).any():
+        is_complete = not (table["status"] == NOT_RUN).any()
+        running.show_sweep(table, options, notes, options["out"] if is_complete else None)
+    if not is_complete:
         return INTERRUPTED
-    if options["out"] is not None:
-        terminal.say("wrote", f"{Path(options['out']) / 'sweep.csv'}, and a report beside it")
     return HOLDS if (table["violations"] == 0).all() else BROKEN
 
 
@@ -413,15 +321,14 @@ def trials(
         "out": options["out"],
         "scheduler": scheduler,
     }
-    notes = terminal.Notes()
+    notes = running.notes_for(options)
     with notes.from_warnings():
-        with _working("running trials", options, notes) as keywords:
+        with working("running trials", options, notes) as keywords:
             found = cg.trials(case, methods, seeds, **own, **keywords)
         notes.add(found.notes)
-        _hand_over(found, options | {"out": None})  # it has saved itself
+        running.show(found, options, notes, options["out"] if found.is_complete else None)  # it has saved itself
     if not found.is_complete:
         return INTERRUPTED
-    _say_where(options["out"])
     return HOLDS if found.ok else BROKEN
 
 

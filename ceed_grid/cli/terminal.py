@@ -2,23 +2,19 @@
 
 import os
 import sys
-import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich import progress
 from rich.console import Console
 
 from ceed_grid.cli import fitting
-from ceed_grid.model.errors import CeedWarning
 
 if TYPE_CHECKING:
-    from ceed_grid.results.report.headline import Answer
     from ceed_grid.results.report.tables import Section
 
-_HELD_SECONDS = 30.0
+SCREEN_WIDTH = 80
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -34,7 +30,7 @@ def _is_width_asked() -> bool:
 def width(*, stderr: bool = False) -> int:
     """Piped output is laid out for 80 columns, unless COLUMNS asks for another width."""
     console = _console(stderr=stderr)
-    return max(console.width, 40) if console.is_terminal or _is_width_asked() else 80
+    return max(console.width, 40) if console.is_terminal or _is_width_asked() else SCREEN_WIDTH
 
 
 def say(kind: str, message: object) -> None:
@@ -50,45 +46,8 @@ def print_text(text: str, indent: str = "", style: str | None = None) -> None:
         _console().print(line, style=style, soft_wrap=True)
 
 
-class Notes:
-    """Shows each note once, whether it arrives as a warning or on the result.
-
-    They are held back for a while, so that a quick run shows its verdict first.
-    """
-
-    def __init__(self) -> None:
-        self._is_shown: dict[str, bool] = {}
-        self._held_until = time.monotonic() + _HELD_SECONDS
-
-    def add(self, notes: Iterable[str] = ()) -> None:
-        for note in notes:
-            self._is_shown.setdefault(note, False)
-        if time.monotonic() > self._held_until:
-            self.show()
-
-    def show(self) -> None:
-        for note in [note for note, is_shown in self._is_shown.items() if not is_shown]:
-            self._is_shown[note] = True
-            say("note", note)
-
-    @contextmanager
-    def from_warnings(self) -> Iterator[None]:
-        """Whatever is still held is shown at the end, also before an error."""
-
-        def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-            self.add([str(message) if category is CeedWarning else f"{category.__name__}: {message}"])
-
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", CeedWarning)
-            warnings.showwarning = show
-            try:
-                yield
-            finally:
-                self.show()
-
-
 @contextmanager
-def progress_bar(label: str, notes: Notes) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, on_update: Callable[[], None]) -> Iterator[Callable[[float], None]]:
     console = _console(stderr=True)
     columns = progress.SpinnerColumn(), "{task.description}", progress.BarColumn(12), progress.TaskProgressColumn()
     bar = progress.Progress(
@@ -103,7 +62,7 @@ def progress_bar(label: str, notes: Notes) -> Iterator[Callable[[float], None]]:
         task = bar.add_task(label, total=None)
 
         def update(done: float) -> None:
-            notes.add()
+            on_update()
             bar.update(task, total=1.0, completed=min(done, 0.99), description=getattr(done, "text", "") or None)
 
         yield update
@@ -113,11 +72,11 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: S
     print("\n".join(fitting.table(header, rows, numeric or [False] * len(header), width())), flush=True)
 
 
-def print_verdict(verdict: "Answer") -> None:
-    print_text(verdict.short, style={"good": "bold green", "bad": "bold red"}.get(verdict.tone, "bold yellow"))
-    print_text(verdict.detail)
-    for item in verdict.unchecked:
-        print_text(f"Not checked: {item}", "  ")
+def print_lines(lines: Iterable[tuple[str, str | None]]) -> None:
+    """Each with its style. They have been fitted already."""
+    console = _console()
+    for text, style in lines:
+        console.print(text, style=style, soft_wrap=True)
 
 
 def print_sections(sections: Iterable["Section"]) -> None:
@@ -127,6 +86,4 @@ def print_sections(sections: Iterable["Section"]) -> None:
         if section.facts:
             print("\n".join(fitting.facts(section.facts, width())), flush=True)
         if not section.table.empty:
-            print_table(*section.cells(section.brief))
-            if (hidden := len(section.table) - section.brief) > 0:
-                print_text(f"... and {hidden} more rows; --json and --out have them all")
+            print_table(*section.cells(len(section.table)))

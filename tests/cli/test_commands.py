@@ -52,8 +52,9 @@ def test_json_is_alone_on_stdout_and_notes_go_to_stderr():
     [
         ("solve six-unit", 0, "27442.51"),
         ("solve ieee30-nox --losses b", 1, "AC loss"),
-        ("solve six-unit --cap emission=200", 1, "proved infeasible"),
-        ("solve ieee30 --outages 25-26", 1, "25-26 (3.5 MW lost)"),
+        ("solve six-unit --cap emission=200", 1, "Proved infeasible"),
+        ("solve ieee30 --outages 25-26", 1, "bus 26 cut off, with 3.5 MW"),
+        ("solve ieee30 --outages 25-26 --verbose", 1, "25-26 (3.5 MW lost)"),
         ("front three-unit --points 3", 0, "Best compromise"),
         ("sweep six-unit --vary demand=500,5000 --jobs 1", 1, "1 optimal, 1 infeasible"),
     ],

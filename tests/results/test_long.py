@@ -11,7 +11,8 @@ from markupsafe import escape
 from samples import ROOT, rate_line, ring, units
 
 import ceed_grid as cg
-from ceed_grid.cli import terminal
+from ceed_grid.cli import running
+from ceed_grid.cli.notes import Notes
 from ceed_grid.readers import source
 from ceed_grid.results import csv_stream, records, saved_tables, workbook
 from ceed_grid.results.report import day_charts, page, plots
@@ -218,7 +219,7 @@ def test_the_terminal_shows_no_row_a_period(congested, long, capsys):
     broken = congested.periods[1].binding.drop(columns=["price", "price_is"])
     failing = replace(congested, periods=[replace(x, violations=broken) for x in congested.periods])
     for schedule in (long, repeated(replace(failing, violations=broken.assign(period="")), 500)):
-        terminal.print_sections(page.brief(schedule)[1])
+        running.show(schedule, {"json": False, "verbose": False}, Notes(), None)
         shown = capsys.readouterr().out
         assert "By month" in shown and "Periods that fail" in shown
-        assert shown.count("\n") < 100
+        assert shown.count("\n") <= 40

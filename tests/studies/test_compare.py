@@ -98,7 +98,7 @@ def test_the_command_takes_folders_and_writes_a_report(tmp_path):
 
     done = run("--out", tmp_path / "c")
     assert done.exit_code == 0 and done.stdout.startswith("Cost changes by -") and len(done.stdout.splitlines()) < 60
-    assert "--price (not given, then co2=5.0)" in done.stderr
+    assert "--price (not given, then co2=5.0)" in " ".join(done.stderr.split())
     page, stored = (tmp_path / "c" / "report.html").read_text(), cg.load_result(tmp_path / "c" / "comparison.json")
     assert "&lt;b&gt;W" in page and "<b>W" not in page
     assert stored.to_dict() == json.loads(run("--json").stdout)

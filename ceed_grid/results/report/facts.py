@@ -321,11 +321,12 @@ def provenance(outcome: Outcome) -> Facts:
     return command(study_of(outcome), outcome.inputs)
 
 
-def command(study: str, inputs: Mapping[str, Any]) -> Facts:
+def command(study: str, inputs: Mapping[str, Any], *, adds_seed: bool = True) -> Facts:
     """What it takes to repeat the run."""
     if "case" not in inputs:
         return []
-    options = {"seed": OPTIONS["seed"].default} | inputs.get("options", {})
+    seed = inputs.get("options", {}).get("seed", OPTIONS["seed"].default)
+    options = ({"seed": seed} if adds_seed else {}) | inputs.get("options", {})
     line = ["ceed-grid", study, *(str(inputs[name]) for name in ("case", "dispatch") if inputs.get(name))]
     listed = ("case", "dispatch", "options", "losses", "pollutants", "versions")
     for name, value in ({key: x for key, x in inputs.items() if key not in listed} | options).items():
@@ -337,4 +338,4 @@ def command(study: str, inputs: Mapping[str, Any]) -> Facts:
             text = ",".join(value) if isinstance(value, list) else str(value)
             line += [flag(name)] if value is True else [flag(name), text]
     versions = ", ".join(f"{name} {version}" for name, version in inputs.get("versions", {}).items())
-    return [("Command", shlex.join(line)), ("Seed", str(options["seed"])), ("Versions", versions)]
+    return [("Command", shlex.join(line)), ("Seed", str(seed)), ("Versions", versions)]

@@ -76,13 +76,37 @@ def answers(trials: Trials) -> list[Answer]:
     return [*found, on_notes(trials.notes, trials.unchecked, "")]
 
 
+def conclusions(trials: Trials) -> list[str]:
+    """The answers, as sentences that stand alone."""
+    found, level = [], f"by the rank test, at the {100 * SIGNIFICANCE:g} % level"
+    if len(trials.tests):
+        winner = _best_method(trials)
+        found.append(f"{winner} beats each other method {level}." if winner else f"No method beats all others {level}.")
+    if (leader := _leader(trials)) is None:
+        return found
+    whose = f"{leader['method']} with seed {leader['best_seed']}"
+    found.append(f"The best run is {whose}, at {score(trials, leader['best'])}.")
+    if pd.notna(gap := leader["gap_to_auto"]):
+        size = f"{_percent(abs(gap))} {'worse' if gap > 0 else 'better'} than" if round(gap, 8) else "the same as"
+        theirs = trials.reference["hypervolume" if trials.objectives else "objective"]
+        found.append(f"It is {size} auto, which has {score(trials, theirs)}.")
+    if pd.notna(leader["gap"]):
+        bound = score(trials, trials.reference["lower_bound"])
+        found.append(f"It is within {percent_at_most(leader['gap'])} of the lower bound of {bound}.")
+    return found
+
+
+def _best_method(trials: Trials) -> str | None:
+    wins = trials.tests["better"].value_counts()
+    return str(wins.index[0]) if len(wins) and wins.iloc[0] == len(trials.methods) - 1 else None
+
+
 def _winner(trials: Trials) -> Answer:
     question, level = "Which method is best?", f"by the rank test, at the {100 * SIGNIFICANCE:g} % level"
     if trials.tests.empty:
         return Answer(question, "Not tested", "That takes two methods")
-    wins = trials.tests["better"].value_counts()
-    if len(wins) and wins.iloc[0] == len(trials.methods) - 1:
-        return Answer(question, str(wins.index[0]), f"It beats each of the others {level}", link="rank-tests")
+    if winner := _best_method(trials):
+        return Answer(question, winner, f"It beats each of the others {level}", link="rank-tests")
     return Answer(question, "None stands out", f"None beats all the others {level}", link="rank-tests")
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ceed_grid.model.limits import DEVIATION, PRICED_MEASURES
 
 NOISE = 1e-9  # in any unit, a smaller figure is rounding
+_LONGEST_NAME = 28
 Totals = Mapping[str, str]  # the unit of the cost and of each pollutant, which a cap shares
 
 
@@ -203,6 +204,11 @@ def sentence(text: str, totals: Totals | None = None) -> str:
 
     text = _STORED_STATUS.sub(lambda found: status(found[0]), text)
     return _SHARED_PRICES.sub(listed, _STORED_LIMIT.sub(reworded, text))
+
+
+def short(name: str) -> str:
+    """A user's name, cut so that it leaves room for the figures in a sentence."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -13,7 +13,7 @@ from ceed_grid.results.report import facts, headline, sweeps
 
 
 def test_a_relaxed_result_exits_1_and_says_what_gave_way(here):
-    ran = CliRunner().invoke(app, "solve ieee30 --demand 600 --voll 1000 --soft branch=50 --out out")
+    ran = CliRunner().invoke(app, "solve ieee30 --demand 600 --voll 1000 --soft branch=50 --out out --verbose")
     result = cg.load_result("out/result.json")
     assert ran.exit_code == 1 and ran.stdout.startswith(f"Relaxed: {result.unserved_mw:.5g} MW of load is shed")
     for shown in (ran.stdout, (here / "out" / "report.html").read_text(encoding="utf-8")):

@@ -88,3 +88,9 @@ def test_noise_is_zero_and_small_amounts_are_not():
     ]
     assert [facts.figure(x) for x in (2.7e-17, -0.0, 1.2e-5)] == ["0", "0", "0.000012"]
     assert [facts.rounded(x) for x in (-2.7e-17, 1.2e-5, 12345.6)] == ["0", "0.000012", "12,346"]
+
+
+def test_the_manual_lists_each_word():
+    page = (ROOT / "docs" / "terminal.md").read_text(encoding="utf-8")
+    pairs = [*words.STATUSES.items(), *((name, words.kind(name)) for name in (*words.LIMITS, *words.CONTROLS))]
+    assert [name for name, word in pairs if f"| `{name}` | {word} |" not in page] == []

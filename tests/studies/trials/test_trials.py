@@ -69,7 +69,8 @@ def test_the_default_budget_is_equal_and_the_reports_command_repeats_the_trials(
 
 def test_a_dispatch_that_only_its_loss_formula_accepts_does_not_count():
     done = CliRunner().invoke(app, shlex.split("trials ieee30-nox --losses b --seeds 2 --evaluations 3000 --jobs 1"))
-    assert (done.exit_code, "0 of 4 runs hold" in done.stdout, "AC replay finds" in done.stdout) == (1, True, True)
+    shown = " ".join(done.stdout.split())
+    assert (done.exit_code, "0 of 4 runs hold" in done.stdout, "AC replay finds" in shown) == (1, True, True)
     assert "nan" not in done.stdout.lower().split()
 
 
