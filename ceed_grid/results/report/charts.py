@@ -1,28 +1,24 @@
-"""The page's charts of a front, a dispatch and a search."""
+"""The page's charts of a front, of totals and of a search."""
 
-from collections.abc import Iterator
-from itertools import combinations
+from collections.abc import Iterator, Mapping
+from itertools import combinations, compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ceed_grid.model.fleet import COST
-from ceed_grid.model.limits import VOLTAGE_TOLERANCE_PU
-from ceed_grid.readers.units.rows import parse_zones
-from ceed_grid.results.records import Front, Outcome, Result, Schedule, periods_of
+from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report import day_charts, facts, long_charts, tables
 from ceed_grid.results.report.band import band
-from ceed_grid.results.report.network_map import network_map
 from ceed_grid.results.report.traces import (
     BAND,
     BLUE,
     GREEN,
-    GREY,
     ORANGE,
     PALETTE,
     RED,
     Chart,
-    Trace,
+    Choice,
     axes,
     dots,
     label,
@@ -31,25 +27,20 @@ from ceed_grid.results.report.traces import (
 )
 
 _MOST_PAIRS = 6
-_UNITS_IN_ORDER = 20  # more are shown from the largest down
 
 
 def charts(outcome: Outcome) -> Iterator[Chart]:
-    picked, result = tables.chosen(outcome), tables.one_period(outcome)
+    """The page's script draws the outputs and the voltages itself, from the tables."""
+    picked = tables.chosen(outcome)
     if isinstance(outcome, Front):
         yield from _front(outcome)
-        yield _chosen_point(outcome)
     if isinstance(picked, Schedule):
         yield from long_charts.charts(picked, outcome.inputs) if picked.is_long else ()
-        yield from day_charts.charts(picked)
-    at = "" if result is picked else f" in the peak period, {result.period}"
-    if not result.branches.empty:
-        yield network_map(result, outcome.inputs, f"Network{at}")
-    yield _dispatch(result, at)
+        yield from day_charts.charts(picked, outcome.inputs)
     if len(picked.by_fuel) > 1:
         yield _fuel_shares(picked.by_fuel)
-    if not result.buses.empty:
-        yield _voltages(result.buses, at)
+    if len(picked.areas) > 1 and picked.emissions:
+        yield _produced_and_consumed(picked, outcome.inputs)
     if len(history := picked.history if outcome.history.empty else outcome.history) > 1:
         yield _convergence(history.reset_index(drop=True))
 
@@ -84,95 +75,41 @@ def _front(front: Front) -> Iterator[Chart]:
             if len(at := np.flatnonzero(mine))
         ]
         title = "Pareto front" + f": {front.objectives[x]} and {front.objectives[y]}" * (len(titles) > 2)
-        more = {"kind": "front", "places": numbers(values[:, [x, y]])}
+        choice = Choice("point", places=numbers(values[:, [x, y]]))
         caption = "Choose a point to see its dispatch."
         if len(outline := band(front)):
             shape = {"x": numbers(outline[:, 0]), "y": numbers(outline[:, 1]), "fill": "toself", "fillcolor": BAND}
             line = {"mode": "lines", "line": {"color": GREEN, "width": 1}, "hoverinfo": "skip"}
             data.insert(0, {"type": "scatter", "name": "band to the lower bound"} | shape | line)
             caption += " The true front passes through the band beside each point. A closed gap shows as a line."
-        yield Chart(f"front-{number}", title, data, axes(titles[x], titles[y]), caption, more=more)
-
-
-def _by_unit(point: Result | Schedule, columns: list[str]) -> np.ndarray:
-    """Shaped (columns, units). A schedule's are summed over its hours."""
-    return np.sum([period.hours * period.units[columns].to_numpy(float).T for period in periods_of(point)], axis=0)
-
-
-def _chosen_point(front: Front) -> Chart:
-    units, quantities = tables.one_period(front).units, [COST, *front.compromise.emissions]
-    is_hourly, order = isinstance(front.compromise, Result), np.arange(len(units))
-    if len(units) > _UNITS_IN_ORDER:
-        order = np.argsort(-_by_unit(front.compromise, ["p_mw"])[0], kind="stable")
-    units = units.iloc[order]
-    names = units["name"].tolist()
-    points = [
-        {
-            "name": f"Point {k}" + ", the best compromise" * (k == front.compromise_index),
-            "summary": "; ".join(f"{_with_unit(name, front)} {facts.rounded(point.total(name))}" for name in quantities)
-            + (". Every limit holds." if point.ok else f". Not every limit holds: {point.reason}."),
-            "columns": numbers(_by_unit(point, ["p_mw", *quantities])[:, order]),
-        }
-        for k, point in enumerate(front)
-    ]
-    bars: Trace = {"type": "bar", "y": [], "hovertext": [label(name) for name in names], "hoverinfo": "text+y"}
-    bars["marker"] = {"color": day_charts.unit_colours(units), "line": {"width": 0}}
-    header = ["name", "p_mw" if is_hourly else "energy_mwh", *quantities]
-    more = {"kind": "point", "points": points, "first": front.compromise_index, "names": names, "header": header}
-    layout = axes("unit", "MW" if is_hourly else "MWh", **named_ticks(names, 10))
-    return Chart("point", "Dispatch of the chosen point", [bars], layout | {"showlegend": False}, more=more)
-
-
-def _dispatch(result: Result, at: str) -> Chart:
-    units, x = result.units, np.arange(len(result.units))
-    p_mw, low, high = units[["p_mw", "p_min_mw", "p_max_mw"]].to_numpy(float).T
-    own = result.violations[result.violations["kind"].isin(["unit_p", "zone", "ramp"])]
-    broken = units["name"].isin(own["element"][own["outage"].isna()]).to_numpy()
-    text = [
-        f"{label(name)}: {p:.2f} MW<br>range {a:.6g} to {b:.6g}"
-        for name, p, a, b in zip(units["name"], p_mw, low, high, strict=True)
-    ]
-    ranges = {"type": "bar", "name": "allowed range", "base": numbers(low), "y": numbers(high - low)}
-    data = [ranges | {"marker": {"color": GREY, "line": {"width": 0}}, "hoverinfo": "skip"}]
-    written = enumerate(units["zones"].fillna("")) if "zones" in units else ()
-    zones = [(k, max(a, low[k]), min(b, high[k])) for k, cell in written for a, b in parse_zones(cell)]
-    if zones := [(k, start, end - start) for k, start, end in zones if start < end]:
-        places = dict(zip(("x", "base", "y"), numbers(np.transpose(zones)), strict=True))
-        hatched = {"color": "white", "pattern": {"shape": "/", "fgcolor": RED, "size": 5}}
-        data.append({"type": "bar", "name": "prohibited zone", "marker": hatched, "hoverinfo": "skip"} | places)
-    for name, mine, colour in (("output", ~broken, BLUE), ("breaks a limit", broken, RED)):
-        if mine.any():
-            size = float(np.clip(300 / len(x), 4, 9))
-            data.append(dots(name, x[mine], p_mw[mine], [text[k] for k in x[mine]], color=colour, size=size))
-    layout = axes("unit", "MW", **named_ticks(units["name"], 10)) | {"barmode": "overlay"}
-    return Chart("dispatch", f"Dispatch against limits{at}", data, layout)
+        layout = axes(titles[x], titles[y])
+        yield Chart(f"front-{number}", title, data, layout, caption, scope="run", is_main=not number, choice=choice)
 
 
 def _fuel_shares(by_fuel: pd.DataFrame) -> Chart:
-    amounts = by_fuel.set_index("fuel").clip(lower=0).rename(columns={"energy_mwh": "energy"})
-    shares = (100 * amounts / amounts.sum()).dropna(axis="columns")
+    names = [name for name in by_fuel if name != "fuel"]
+    amounts = np.column_stack([by_fuel[name].to_numpy(float) for name in names]).clip(min=0)
+    is_known = amounts.sum(axis=0) > 0
+    shares = 100 * amounts[:, is_known] / amounts.sum(axis=0)[is_known]
     data = [
         {"type": "bar", "name": label(fuel), "y": numbers(row), "hovertemplate": "%{y:.1f} %"}
         | {"marker": {"color": day_charts.fuel_colour(str(fuel), k)}}
-        for k, (fuel, row) in enumerate(shares.iterrows())
+        for k, (fuel, row) in enumerate(zip(by_fuel["fuel"], shares, strict=True))
         if row.any()
     ]
-    return Chart("fuels", "Shares by fuel", data, axes("", "%", **named_ticks(shares, 12)) | {"barmode": "stack"})
+    shown = ["energy" if name == "energy_mwh" else name for name in compress(names, is_known)]
+    return Chart("fuels", "Shares by fuel", data, axes("", "%", **named_ticks(shown, 12)) | {"barmode": "stack"})
 
 
-def _voltages(buses: pd.DataFrame, at: str) -> Chart:
-    x, (vm_pu, low, high) = np.arange(len(buses)), buses[["vm_pu", "min_vm_pu", "max_vm_pu"]].to_numpy(float).T
-    edge: Trace = {"type": "scatter", "mode": "lines", "line": {"width": 0, "shape": "hvh"}, "hoverinfo": "skip"}
+def _produced_and_consumed(picked: Result | Schedule, inputs: Mapping[str, Any]) -> Chart:
+    areas, name = picked.areas, next(iter(picked.emissions))
     data = [
-        edge | {"y": numbers(low), "showlegend": False},
-        edge | {"y": numbers(high), "fill": "tonexty", "fillcolor": "#e9edf1", "name": "allowed range"},
+        {"type": "bar", "name": side, "y": numbers(areas[f"{side}_{name}"]), "marker": {"color": colour}}
+        for side, colour in (("produced", "#55616e"), ("consumed", BLUE))
     ]
-    outside, labels = np.maximum(low - vm_pu, vm_pu - high) > VOLTAGE_TOLERANCE_PU, buses["bus"].tolist()
-    for name, mine, colour in (("voltage", ~outside, BLUE), ("outside its limits", outside, RED)):
-        if mine.any():
-            text = [f"Bus {labels[k]}: {vm_pu[k]:.4f} pu" for k in x[mine]]
-            data.append(dots(name, x[mine], vm_pu[mine], text, color=colour, size=float(np.clip(300 / len(x), 3, 7))))
-    return Chart("voltages", f"Voltage profile{at}", data, axes("bus", "pu", **named_ticks(labels, 10)))
+    unit = facts.measure(name, inputs, hourly=isinstance(picked, Result))
+    layout = axes("area", unit, **named_ticks(areas["area"].fillna("none"), 15)) | {"hovermode": "x"}
+    return Chart("traced", f"Where {name} is produced and consumed", data, layout)
 
 
 def _convergence(history: pd.DataFrame) -> Chart:

@@ -1,6 +1,7 @@
 """The page's charts of a schedule."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,22 @@ from ceed_grid.model import fuels
 from ceed_grid.model.arrays import Array
 from ceed_grid.results import totals
 from ceed_grid.results.records import Schedule, stack_of
-from ceed_grid.results.report.traces import BLUE, GREY, INK, PALETTE, Chart, Trace, axes, label, named_ticks, numbers
+from ceed_grid.results.report.facts import measure
+from ceed_grid.results.report.traces import (
+    BLUE,
+    GREY,
+    INK,
+    PALETTE,
+    Chart,
+    Choice,
+    Trace,
+    axes,
+    label,
+    named_ticks,
+    numbers,
+)
 
+_DISCHARGING, _CHARGING = "storage, discharging", "storage, charging"
 # From the bottom of a stack upwards.
 _FUEL_COLOURS = {
     "nuclear": "#8e5ea2",
@@ -23,6 +38,8 @@ _FUEL_COLOURS = {
     "wind": "#3fb39a",
     "solar": "#f2cb30",
     "storage": "#d671a8",
+    _DISCHARGING: "#a61e63",
+    _CHARGING: "#efc2da",
     fuels.UNKNOWN: "#9aa4ae",
 }
 _MOST_LAYERS = 12
@@ -38,11 +55,19 @@ def _families(units: pd.DataFrame) -> list[str]:
     return [fuels.family(fuel) for fuel in units["fuel"].fillna("")]
 
 
-def unit_colours(units: pd.DataFrame) -> list[str] | str:
-    return [_FUEL_COLOURS.get(fuel, "#9aa4ae") for fuel in _families(units)] if "fuel" in units else BLUE
+def charts(schedule: Schedule, inputs: Mapping[str, Any]) -> Iterator[Chart]:
+    choice = by_day(schedule) if len(schedule.periods) > MOST_BARS else Choice("period")
+    return (replace(chart, scope="schedule", choice=choice) for chart in _over_time(schedule, inputs))
 
 
-def charts(schedule: Schedule) -> Iterator[Chart]:
+def by_day(schedule: Schedule) -> Choice:
+    """On a chart of days, a click chooses the day's peak period."""
+    day = pd.factorize(totals.days(schedule))[0]
+    peaks = pd.Series([period.demand_mw for period in schedule.periods]).groupby(day).idxmax()
+    return Choice("period", columns=day.tolist(), rows=peaks.tolist())
+
+
+def _over_time(schedule: Schedule, inputs: Mapping[str, Any]) -> Iterator[Chart]:
     periods, first = schedule.periods, schedule.periods[0]
     yield _stack(schedule)
     is_on = totals.ledger(schedule).is_on.T
@@ -66,14 +91,14 @@ def charts(schedule: Schedule) -> Iterator[Chart]:
             by_bus = _by_period_of(schedule, "buses", ["marginal_price"])["marginal_price"].astype(float)
             ends = by_bus.groupby(level=0).agg(["max", "min"]).reindex(range(len(periods)))
             prices |= {"dearest bus": ends["max"], "cheapest bus": ends["min"]}
-        yield _lines(schedule, "prices", "Marginal price", "objective per MWh", prices)
+        yield _lines(schedule, "prices", "Marginal price", "per MWh", prices)
     for name in list(first.marginal_emissions)[:1]:
         marginal = {name: [period.marginal_emissions.get(name) for period in periods]}
         yield _lines(
             schedule,
             "marginal",
             f"Marginal {name}" + " at the slack bus" * (not first.buses.empty),
-            "per MWh",
+            f"{measure(name, inputs, hourly=False)} per MWh",
             marginal,
         )
 
@@ -123,9 +148,9 @@ def _layers(schedule: Schedule) -> pd.DataFrame:
         layers = pd.concat([layers.iloc[: _MOST_LAYERS - 1], rest.sum().to_frame(f"{len(rest)} others").T])
     order = {fuel: k for k, fuel in enumerate(_FUEL_COLOURS)}
     layers = layers.loc[sorted(layers.index, key=lambda name: order.get(name, len(order)))]
-    stores = _by_period_of(schedule, "controls", ["kind", "value"]).query("kind == 'storage'")
-    stored_mw = stores["value"].groupby(level=0).sum().reindex(layers.columns, fill_value=0.0).to_numpy()
-    layers.loc["storage"] = (layers.loc["storage"] if "storage" in layers.index else 0.0) - stored_mw.astype(float)
+    drawn_mw = _by_period_of(schedule, "controls", ["kind", "value"]).query("kind == 'storage'")["value"].astype(float)
+    for name, own_mw in ((_DISCHARGING, drawn_mw.clip(upper=0)), (_CHARGING, drawn_mw.clip(lower=0))):
+        layers.loc[name] = -own_mw.groupby(level=0).sum().reindex(layers.columns, fill_value=0.0).to_numpy()
     return layers[layers.abs().max(axis=1) > 1e-4]
 
 
@@ -139,15 +164,17 @@ def _stack(schedule: Schedule) -> Chart:
         | {"name": label(name), "y": numbers(row), "marker": {"color": fuel_colour(str(name), k), "line": {"width": 0}}}
         for k, (name, row) in enumerate(zip(layers.index, outputs_mw, strict=True))
     ]
+    for trace in data:
+        if trace["name"] == _CHARGING:  # drawn below zero, but its tooltip agrees with the table
+            trace |= {"customdata": numbers(-np.array(trace["y"], dtype=float)), "hovertemplate": "%{customdata:,.1f}"}
     if (schedule.curtailed_mwh or 0.0) > 1e-3:
         hatched = {"color": "white", "pattern": {"shape": "/", "fgcolor": "#3fb39a", "size": 5}}
         data.append(bar | {"name": "curtailed", "y": numbers(curtailed_mw), "marker": hatched})
     data.append(_step("demand", demand_mw, INK) | {"yhoverformat": ",.1f"})
     layout = _along(shown, "MW")
     layout |= {"barmode": "relative", "bargap": 0 if schedule.is_long else 0.04, "hovermode": "x unified"}
-    charging = "Storage below zero is charging." * any(trace["name"] == "storage" for trace in data)
-    caption = f"{_on_means(shown)} {charging}".strip()
-    return Chart("stack", f"Output by {'fuel' if 'fuel' in units else 'unit'}", data, layout, caption, is_wide=True)
+    caption = f"{_on_means(shown)} Choose a period to see its dispatch.".strip()
+    return Chart("stack", f"Output by {'fuel' if 'fuel' in units else 'unit'}", data, layout, caption, is_main=True)
 
 
 def _running(schedule: Schedule, is_on: Array) -> Chart:

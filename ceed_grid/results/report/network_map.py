@@ -1,81 +1,87 @@
-"""The network as a map. The page's script draws it from these arrays, coloured as the reader chooses."""
+"""What the page's script needs to draw the network: where each bus lies, and what to mark and colour in one result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ceed_grid.model.arrays import Array
+from ceed_grid.model.limits import DEVIATION
 from ceed_grid.results.records import Result
 from ceed_grid.results.report import facts, layout
-from ceed_grid.results.report.traces import Chart, label, numbers
+from ceed_grid.results.report.tables import ON_TRACING
+from ceed_grid.results.report.traces import numbers
+
+_OF_A_BRANCH = ("branch", "angle")
+_OF_A_BUS = ("voltage", DEVIATION, "unserved", "surplus")
+_OF_A_UNIT = ("unit_p", "unit_q", "zone", "ramp", "must_run", "min_up", "min_down", "energy")
+_LIES_AT = dict.fromkeys(_OF_A_BRANCH, "branch") | dict.fromkeys(_OF_A_BUS, "bus") | dict.fromkeys(_OF_A_UNIT, "unit")
+_ON_MARGINALS = (
+    "Marginal emissions are what one more MWh of load at a bus would add to the total, once the units are dispatched "
+    "again. They can be negative. The traced intensity is another thing: the average of what reaches the bus now."
+)
 
 
-def network_map(result: Result, inputs: Mapping[str, Any], title: str) -> Chart:
-    buses, branches = result.buses, result.branches
-    points, ends, couplers, is_own = _geometry(result, buses["bus"].tolist())
-    share = (100 * branches["loading_percent"].astype(float) / branches["limit_percent"].astype(float)).to_numpy()
-    columns = {"vm_pu": ("Voltage", "pu"), "marginal_price": ("Price", "per MWh")}
-    for name in result.emissions:
-        mass = facts.measure(name, inputs, hourly=False)
-        columns[f"marginal_{name}"] = (f"Marginal {name}", f"{mass}/MWh" if mass else "per MWh")
-    columns = {name: words for name, words in columns.items() if name in buses and buses[name].notna().any()}
-    layers: list[dict[str, Any]] = [{"name": "Loading", "unit": "% of limit", "values": None}]
-    layers += [{"name": name, "unit": label(unit), "values": numbers(buses[x])} for x, (name, unit) in columns.items()]
-    more = {
-        "kind": "map",
+def geometry(results: Sequence[Result], net: Any | None) -> dict[str, Any] | None:
+    """Of every bus and branch in any of these. The nodes are the buses, and then the transformers' star points."""
+    if not (results := [result for result in results if len(result.branches)]):
+        return None
+    buses = pd.concat([result.buses for result in results]).drop_duplicates("bus")
+    branches = pd.concat([result.branches for result in results]).drop_duplicates("name")
+    node: dict[Any, int] = {bus: k for k, bus in enumerate(buses["bus"].tolist())}
+    rows = branches[["from_bus", "to_bus", "element_index"]].itertuples(index=False, name=None)
+    ends = [[node.setdefault(bus if bus >= 0 else ("star", index), len(node)) for bus in pair] for *pair, index in rows]
+    couplers, own = [], np.full((len(node), 2), np.nan)
+    if net is not None:
+        switches = net.switch.query("et == 'b' and closed")[["bus", "element"]].to_numpy()
+        couplers = [[node[a], node[b]] for a, b in switches if a in node and b in node]
+        own[: len(buses)] = layout.own_positions(net, buses["bus"].tolist())
+    edges, known = np.array(ends + couplers, dtype=int).reshape(-1, 2), own[~np.isnan(own[:, 0])]
+    is_geographic = bool(2 * len(known) >= len(buses) and np.ptp(known, axis=0).any())
+    points = layout.between_neighbours(own, edges) if is_geographic else layout.graph_positions(len(node), edges)
+    return {
         "x": numbers(points[:, 0]),
         "y": numbers(points[:, 1]),
-        "ends": [*ends.tolist(), *couplers.tolist()],
-        "loading": numbers(np.round(np.append(share, np.full(len(couplers), np.nan)), 2)),
-        "branchText": [_branch_text(row) for row in branches.itertuples()] + ["Closed switch"] * len(couplers),
-        "busText": _bus_texts(buses, result.units, columns),
-        "busLabels": buses["bus"].tolist(),
-        "hasUnit": buses["bus"].isin(result.units["bus"]).tolist(),
-        "layers": layers,
+        "isGeographic": is_geographic,
+        "buses": buses["bus"].astype(str).tolist(),
+        "busNames": buses["name"].fillna("").astype(str).tolist() if "name" in buses else [""] * len(buses),
+        "branches": branches["name"].astype(str).tolist(),
+        "ends": ends,
+        "couplers": couplers,
     }
-    hidden = {"visible": False}
-    axes = {"xaxis": hidden, "yaxis": hidden | {"scaleanchor": "x"}, "showlegend": False, "height": 560}
-    placed = "The file's own coordinates" if is_own else "A drawing of the connections, not a geographic map"
-    caption = f"{placed}. Squares have a unit. Red is over its limit, and grey has no value. Drag to zoom."
-    return Chart("map", title, [], axes, caption, is_wide=True, more=more)
 
 
-def _branch_text(row: Any) -> str:
-    loading = "no rating" if pd.isna(row.loading_percent) else f"{row.loading_percent:.1f} % loaded"
-    return f"Branch {label(row.name)}<br>{loading}" + ("" if pd.isna(row.p_from_mw) else f"<br>{row.p_from_mw:.1f} MW")
+def layers(result: Result, inputs: Mapping[str, Any]) -> list[dict[str, str]]:
+    """The columns of the buses that the map can be coloured by."""
+    found = [("vm_pu", "Voltage", "pu", ""), ("marginal_price", "Price", "per MWh", "")]
+    for name in result.emissions:
+        unit = f"{mass}/MWh" if (mass := facts.measure(name, inputs, hourly=False)) else "per MWh"
+        found.append((f"intensity_{name}", f"Traced {name}", unit, ON_TRACING))
+        found.append((f"marginal_{name}", f"Marginal {name}", unit, _ON_MARGINALS))
+    return [dict(zip(("column", "name", "unit", "about"), x, strict=True)) for x in found if x[0] in result.buses]
 
 
-def _bus_texts(buses: pd.DataFrame, units: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> list[str]:
-    generated_mw, texts = units.groupby("bus")["p_mw"].sum().to_dict(), []
-    for row in buses.to_dict("records"):
-        name = row.get("name")
-        lines = [f"Bus {row['bus']}" + (f", {label(name)}" if name and name != str(row["bus"]) else "")]
-        lines += [
-            f"{label(words)}: {row[x]:.5g} {label(unit)}" for x, (words, unit) in columns.items() if pd.notna(row[x])
-        ]
-        lines += [f"Generates {generated_mw[row['bus']]:.1f} MW"] if row["bus"] in generated_mw else []
-        texts.append("<br>".join(lines))
-    return texts
+def places(table: pd.DataFrame, section_id: str) -> list[str]:
+    """Where each row lies on the map, as "bus:5", "branch:1-2" or "unit:G1". Empty if its rows are no elements."""
+    if "kind" in table and "element" in table:
+        return _of_limits(table["kind"].tolist(), table["element"].tolist())
+    if "from_bus" in table:
+        kind, column = "branch", "name"
+    elif section_id in ("units", "totals-by-unit"):
+        kind, column = "unit", table.columns[0]
+    else:
+        kind = column = next((name for name in ("unit", "bus") if name in table), "")
+    return [f"{kind}:{name}" for name in table[column].tolist()] if kind else []
 
 
-def _geometry(result: Result, buses: list[int]) -> tuple[Array, Array, Array, bool]:
-    """Positions of the buses and then the star points, the nodes of each branch and of each closed bus coupler, and
-    whether the positions are the file's."""
-    node: dict[Any, int] = {bus: k for k, bus in enumerate(buses)}
-    rows = result.branches[["from_bus", "to_bus", "element_index"]].itertuples(index=False, name=None)
-    pairs = [
-        [node.setdefault(bus if bus >= 0 else ("star", index), len(node)) for bus in ends] for *ends, index in rows
-    ]
-    closed, own = [], np.full((len(node), 2), np.nan)
-    if result.has_net:
-        net = result.to_pandapower()
-        switches = net.switch.query("et == 'b' and closed")[["bus", "element"]].to_numpy()
-        closed = [[node[a], node[b]] for a, b in switches if a in node and b in node]
-        own[: len(buses)] = layout.own_positions(net, buses)
-    ends, couplers = (np.array(rows, dtype=int).reshape(-1, 2) for rows in (pairs, closed))
-    edges, known = np.vstack([ends, couplers]), own[~np.isnan(own[:, 0])]
-    if 2 * len(known) < len(buses) or not np.ptp(known, axis=0).any():
-        return layout.graph_positions(len(node), edges), ends, couplers, False
-    return layout.between_neighbours(own, edges), ends, couplers, True
+def _of_limits(kinds: Iterable[str], elements: Iterable[str]) -> list[str]:
+    return [f"{_LIES_AT[kind]}:{x}" if kind in _LIES_AT else "" for kind, x in zip(kinds, elements, strict=True)]
+
+
+def limits(table: pd.DataFrame) -> list[list[Any]]:
+    """From `violations` or `binding`: the kind, place, outage, value and limit of each."""
+    if table.empty:
+        return []
+    kinds, outages = table["kind"].tolist(), [x if isinstance(x, str) else None for x in table["outage"].tolist()]
+    columns = kinds, _of_limits(kinds, table["element"].tolist()), outages
+    return [list(row) for row in zip(*columns, numbers(table["value"]), numbers(table["limit"]), strict=True)]

@@ -10,22 +10,43 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from ceed_grid.results.records import Comparison, Outcome, Trials
+from ceed_grid.model.case import Case
+from ceed_grid.results.records import Comparison, Front, Outcome, Result, Schedule, Trials
 from ceed_grid.results.report import (
-    charts,
     comparisons,
     facts,
     headline,
+    network_map,
+    paths,
     sweep_charts,
     sweeps,
     tables,
     trial_charts,
     trials,
+    words,
 )
+from ceed_grid.results.report.outage_views import add_outages
+from ceed_grid.results.report.packing import Packer
 from ceed_grid.results.report.tables import Section
-from ceed_grid.results.report.traces import Chart
+from ceed_grid.results.report.views import View, parts_of, standing_alone, view_of
 
 _KINDS = {"solve": "Dispatch", "validate": "Dispatch check", "front": "Cost and emission front", "schedule": "Schedule"}
+_SCRIPTS = (
+    "dom",
+    "data",
+    "selection",
+    "compose",
+    "outage",
+    "tables",
+    "colours",
+    "viewport",
+    "network",
+    "map",
+    "search",
+    "charts",
+    "profiles",
+    "main",
+)
 
 
 @cache
@@ -41,18 +62,34 @@ def _assets() -> dict[str, Any]:
     from plotly.offline import get_plotlyjs
 
     folder = resources.files(__package__) / "templates"
-    own = "".join((folder / name).read_text(encoding="utf-8") for name in ("tables.js", "map.js", "charts.js"))
-    scripts = [get_plotlyjs(), own]
+    own = "\n".join((folder / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)
+    scripts = [f'"use strict";\n{own}', get_plotlyjs()]  # ours first, so that the tables and the map need not wait
     digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
     allowed = " ".join(f"'sha256-{digest}'" for digest in digests)
     policy = f"default-src 'none'; script-src {allowed}; img-src data: blob:; style-src 'unsafe-inline'"
     return {"scripts": scripts, "policy": policy, "style": (folder / "report.css").read_text(encoding="utf-8")}
 
 
-def _render(drawn: list[Chart], sections: list[Section], **values: Any) -> str:
-    figures = {chart.id: {"data": chart.data, "layout": chart.layout, **chart.more} for chart in drawn}
-    template = _templates().get_template("report.html")
-    return template.render(charts=drawn, figures=figures, sections=sections, **values, **_assets())
+def _render(opening: View, packer: Packer, geometry: Mapping[str, Any] | None = None, **values: Any) -> str:
+    """The opening view is in the page as plain HTML too, for a mail preview that runs no script."""
+    data = {"parts": packer.finished(), "geometry": geometry}
+    values["notes"] = [words.sentence(note) for note in dict.fromkeys(values["notes"])]
+    return _templates().get_template("report.html").render(view=opening, data=data, **values, **_assets())
+
+
+def _packed(opening: View) -> Packer:
+    packer = Packer()
+    packer.add("", opening.packed(packer))
+    return packer
+
+
+def _add_parts(packer: Packer, whole: Outcome | None, cases: Mapping[int, Result | Schedule]) -> None:
+    dispatches = {"": whole} if isinstance(whole, Result) else {}
+    for key, part in parts_of(whole, cases):
+        packer.add(key, view_of(part).packed(packer))
+        if isinstance(part, Result):
+            dispatches[key] = part
+    add_outages(packer, dispatches)
 
 
 def brief(outcome: Outcome) -> tuple[headline.Answer, list[Section]]:
@@ -67,56 +104,80 @@ def brief(outcome: Outcome) -> tuple[headline.Answer, list[Section]]:
 
 
 def page(outcome: Outcome) -> str:
+    outcome = paths.without_folders(outcome)
     if isinstance(outcome, Comparison):
-        return _render(
-            list(comparisons.charts(outcome)),
-            comparisons.sections(outcome),
-            kind="Comparison",
-            case=f"{outcome.before['name']} against {outcome.after['name']}",
-            verdict=comparisons.verdict(outcome),
-            answers=comparisons.answers(outcome),
-            notes=outcome.notes + outcome.assumptions,
-            unchecked=outcome.unchecked,
-            provenance=facts.provenance(outcome),
-        )
+        return _comparison_page(outcome)
     if isinstance(outcome, Trials):
-        return _render(
-            list(trial_charts.charts(outcome)),
-            trials.sections(outcome),
-            kind="Trials",
-            case=facts.case_name(outcome.inputs.get("case", "")),
-            verdict=trials.verdict(outcome),
-            answers=trials.answers(outcome),
-            notes=outcome.notes,
-            unchecked=outcome.unchecked,
-            provenance=trials.provenance(outcome),
-        )
+        return _trials_page(outcome)
+    assert isinstance(outcome, Result | Schedule | Front)
+    packer, result, points = _packed(opening := view_of(outcome)), tables.one_period(outcome), {}
+    if isinstance(outcome, Front):
+        points = {
+            k: standing_alone(outcome.points[k], outcome) for k in (outcome.compromise_index, *range(len(outcome)))
+        }
+    _add_parts(packer, outcome, points)
     return _render(
-        list(charts.charts(outcome)),
-        tables.sections(outcome),
+        opening,
+        packer,
+        network_map.geometry([result], result.to_pandapower() if result.has_net else None),
         kind=_KINDS[facts.study_of(outcome)],
         case=facts.case_name(outcome.inputs.get("case", "")),
-        verdict=headline.verdict(outcome),
-        answers=headline.answers(outcome),
         notes=outcome.notes,
         unchecked=outcome.unchecked,
         provenance=facts.provenance(outcome),
     )
 
 
-def sweep_page(
-    table: pd.DataFrame, case: str, measures: Mapping[str, str], notes: list[str], provenance: facts.Facts
-) -> str:
+def _comparison_page(comparison: Comparison) -> str:
+    said = comparisons.verdict(comparison), comparisons.answers(comparison)
+    view = View(*said, comparisons.sections(comparison), list(comparisons.charts(comparison)))
     return _render(
-        list(sweep_charts.charts(table, measures)),
-        sweeps.sections(table),
+        view,
+        _packed(view),
+        kind="Comparison",
+        case=f"{comparison.before['name']} against {comparison.after['name']}",
+        notes=comparison.notes + comparison.assumptions,
+        unchecked=comparison.unchecked,
+        provenance=facts.provenance(comparison),
+    )
+
+
+def _trials_page(found: Trials) -> str:
+    view = View(trials.verdict(found), trials.answers(found), trials.sections(found), list(trial_charts.charts(found)))
+    return _render(
+        view,
+        _packed(view),
+        kind="Trials",
+        case=facts.case_name(found.inputs.get("case", "")),
+        notes=found.notes,
+        unchecked=found.unchecked,
+        provenance=trials.provenance(found),
+    )
+
+
+def sweep_page(
+    table: pd.DataFrame,
+    scenarios: Mapping[int, Result | Schedule],
+    case: Case,
+    notes: list[str],
+    inputs: Mapping[str, Any],
+) -> str:
+    """`scenarios` are the results that were kept whole, by their row."""
+    table, shortener = paths.sweep_without_folders(table, inputs)
+    notes, scenarios = shortener.value(notes), {row: shortener.outcome(x) for row, x in scenarios.items()}
+    tones: list[headline.Tone] = ["good" if count == 0 else "bad" for count in table["violations"]]
+    said = sweeps.verdict(table), sweeps.answers(table, notes)
+    view = View(*said, sweeps.sections(table), list(sweep_charts.charts(table)), {"scenario": tones})
+    _add_parts(packer := _packed(view), None, scenarios)
+    return _render(
+        view,
+        packer,
+        network_map.geometry([tables.one_period(x) for x in scenarios.values()], case.net),
         kind="Sweep",
-        case=case,
-        verdict=sweeps.verdict(table),
-        answers=sweeps.answers(table, measures, notes),
+        case=case.name,
         notes=notes,
         unchecked=sweeps.unchecked(table),
-        provenance=provenance,
+        provenance=facts.command("sweep", shortener.value(inputs)),
     )
 
 

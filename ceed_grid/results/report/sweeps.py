@@ -1,13 +1,45 @@
-"""A sweep as a verdict, answers and tables."""
-
-from collections.abc import Mapping
+"""A sweep as a verdict, answers and tables. Its table's `attrs` hold the pollutants' units and any shared prices."""
 
 import pandas as pd
 
 from ceed_grid.model.fleet import COST
+from ceed_grid.results.report import words
+from ceed_grid.results.report.columns import Measures
 from ceed_grid.results.report.facts import measure, rounded
 from ceed_grid.results.report.headline import Answer, Tone, on_notes, share_that_holds, verdict_of
 from ceed_grid.results.report.tables import Section, gap_in_percent, narrow
+
+CHARGE, WITH_CHARGE = "emission_charge", "cost_with_charge"
+
+
+def is_hourly(table: pd.DataFrame) -> bool:
+    """Or else each scenario is a schedule."""
+    return "demand_mw" in table
+
+
+def pollutants(table: pd.DataFrame) -> list[str]:
+    return list(table.attrs.get("pollutants", ()))
+
+
+def unit_of(name: str, table: pd.DataFrame) -> str:
+    return measure(name, table.attrs, hourly=is_hourly(table)) or "over the schedule"
+
+
+def with_charges(table: pd.DataFrame) -> pd.DataFrame:
+    """Where emissions have a price: what each scenario pays for them, which its `cost` leaves out."""
+    shared, charges = table.attrs.get("prices", {}), []
+    for name in pollutants(table):
+        if f"price_{name}" in table:
+            prices = pd.to_numeric(table[f"price_{name}"], errors="coerce").fillna(shared.get(name, 0.0))
+            charges.append(prices * table[name])
+        elif name in shared:
+            charges.append(shared[name] * table[name])
+    if not charges or CHARGE in table:
+        return table
+    table, after_cost = table.copy(), list(table).index(COST) + 1
+    table.insert(after_cost, CHARGE, sum(charges))
+    table.insert(after_cost + 1, WITH_CHARGE, table[COST] + table[CHARGE])
+    return table
 
 
 def unchecked(table: pd.DataFrame) -> list[str]:
@@ -21,31 +53,48 @@ def verdict(table: pd.DataFrame) -> Answer:
     return verdict_of(short, detail, holding == len(table), unchecked(table))
 
 
-def answers(table: pd.DataFrame, measures: Mapping[str, str], notes: list[str]) -> list[Answer]:
-    holding = table[table["violations"] == 0]
-    statuses = ", ".join(f"{count:,} {status}" for status, count in table["status"].value_counts().items())
+def _statuses(table: pd.DataFrame) -> str:
+    return ", ".join(f"{count:,} {words.status(str(name))}" for name, count in table["status"].value_counts().items())
+
+
+def answers(table: pd.DataFrame, notes: list[str]) -> list[Answer]:
+    holding = with_charges(table)[table["violations"] == 0]
+
+    def span(name: str) -> str:
+        return f"{rounded(holding[name].min())} to {rounded(holding[name].max())}" if len(holding) else "Unknown"
+
     tone: Tone = "good" if len(holding) == len(table) else "bad"
-    found = [Answer("Is it feasible?", f"{len(holding):,} of {len(table):,}", statuses, tone)]
-    for question, name in zip(("What does it cost?", "What does it emit?"), (COST, *measures), strict=False):
-        span = f"{rounded(holding[name].min())} to {rounded(holding[name].max())}" if len(holding) else "Unknown"
-        unit = measure(name, {"pollutants": measures}, hourly=is_hourly(table)) or "over the schedule"
-        unit = unit.capitalize() if name == COST else f"Of {name}, {unit}"
-        found.append(Answer(question, span, f"{unit}, where every limit holds"))
+    found = [Answer("Is it feasible?", f"{len(holding):,} of {len(table):,}", _statuses(table), tone)]
+    where = f"{unit_of(COST, table).capitalize()}, where every limit holds"
+    if CHARGE in holding:
+        found.append(Answer("What does it cost?", span(COST), f"{where}; without the emission charge"))
+        found.append(Answer("And with the charge?", span(WITH_CHARGE), f"The charge alone is {span(CHARGE)}"))
+    else:
+        found.append(Answer("What does it cost?", span(COST), where))
+    for name in pollutants(table)[:1]:
+        detail = f"Of {name}, {unit_of(name, table)}, where every limit holds"
+        found.append(Answer("What does it emit?", span(name), detail))
     return [*found, on_notes(notes, unchecked(table), "")]
 
 
 def sections(table: pd.DataFrame) -> list[Section]:
-    counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
     hidden = ["objective_value", "lower_bound", "demand_mw", "violations", "reason"]
-    shown = narrow(gap_in_percent(table).drop(columns=hidden, errors="ignore"))
+    shown = narrow(gap_in_percent(with_charges(table)).drop(columns=hidden, errors="ignore"))
     failed = table.loc[table["violations"] != 0, [*table.loc[:, :"status"].columns, "reason"]]
-    found = [Section("Scenarios that failed", failed, 25, is_failure=True)] if len(failed) else []
-    found.append(Section(f"Sweep: {counts}", shown, 100))
-    if changes := table.attrs.get("changes"):
-        found.append(Section("Changes to the case", pd.DataFrame(changes), 10))
-    return found
-
-
-def is_hourly(sweep: pd.DataFrame) -> bool:
-    """Or else each scenario is a schedule."""
-    return "demand_mw" in sweep
+    measures, changes = Measures(table.attrs, is_hourly(table)), pd.DataFrame(table.attrs.get("changes"))
+    caption = "The cost leaves out the emission charge, which is each price times its emission." * (CHARGE in shown)
+    found = [
+        Section("Scenarios that failed", failed, 25, is_failure=True, id="failed-scenarios", measures=measures),
+        Section(
+            f"Sweep: {_statuses(table)}",
+            shown,
+            100,
+            id="scenarios",
+            measures=measures,
+            caption=caption,
+            chooses="scenario",
+            scope="run",
+        ),
+        Section("Changes to the case", changes, 10, id="changes", scope="run"),
+    ]
+    return [section for section in found if not section.table.empty]

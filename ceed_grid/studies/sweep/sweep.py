@@ -34,6 +34,7 @@ from ceed_grid.runtime.plain import plain
 from ceed_grid.studies.digests import digest
 from ceed_grid.studies.executors import open_executor
 from ceed_grid.studies.journal import Journal
+from ceed_grid.studies.sweep import whole_results
 from ceed_grid.studies.sweep.identity import Identity
 from ceed_grid.studies.sweep.tasks import Task, changed, failed_row, run_scenario
 from ceed_grid.studies.workers import WorkerLost, run_all
@@ -104,13 +105,16 @@ def sweep(
             ]
         )
     todo = [position for position in range(len(rows)) if position not in journal.rows]
+    kept_whole = set() if folder is None else whole_results.positions(loaded, periods, len(rows))
 
     def tasks() -> Iterator[tuple[int, Task]]:
         for position in todo:
             try:
                 row = rows[position]
                 scenario = row[CHANGES] if loaded.edits.waiting else None
-                task = Task(_options(row, shared, lists), scenario, switches(row), figures_mw(row))
+                task = Task(
+                    _options(row, shared, lists), scenario, switches(row), figures_mw(row), position in kept_whole
+                )
             except InputError as error:
                 finish(position, failed_row(error))
             else:
@@ -130,6 +134,7 @@ def sweep(
             except WorkerLost as error:
                 raise CeedError(f"a worker was lost ({error}){again}") from error
     table = _table(loaded, rows, journal, is_schedule=periods is not None)
+    table.attrs |= {"pollutants": dict(loaded.pollutants), "prices": dict(chosen.get("prices", {}))}
     if len(changes):
         table.attrs[CHANGES] = plain(changes)
     solved_notes = list(dict.fromkeys(note for row in journal.rows.values() for note in row.get("notes", ())))
@@ -140,7 +145,7 @@ def sweep(
         given = named if scenarios is None else named | {"scenarios": as_input(scenarios)}
         given |= {"vary": {name: _as_grid(values) for name, values in vary.items()}} if vary else {}
         given |= {"options": {name: x for name, x in chosen.items() if (name, x) != ("objective", "cost")}}
-        _save(loaded, table, folder, [*loaded.notes, *notes, *solved_notes], given)
+        _save(loaded, table, journal, folder, [*loaded.notes, *notes, *solved_notes], given)
     return table
 
 
@@ -148,12 +153,14 @@ def _as_grid(values: Any) -> str:
     return ",".join(map(str, values)) if isinstance(values, Iterable) and not isinstance(values, str) else str(values)
 
 
-def _save(case: Case, table: pd.DataFrame, folder: Path, notes: list[str], given: dict[str, Any]) -> None:
+def _save(
+    case: Case, table: pd.DataFrame, journal: Journal[int], folder: Path, notes: list[str], given: dict[str, Any]
+) -> None:
     from ceed_grid.results.folder import save_sweep  # it loads the charting libraries
-    from ceed_grid.results.report import facts, page
+    from ceed_grid.results.report import page
 
-    repeat = facts.command("sweep", {**case.inputs, **given, "versions": versions()})
-    report = page.sweep_page(table, case.name, case.pollutants, list(dict.fromkeys(notes)), repeat)
+    kept = whole_results.restored(journal.rows, folder / "sweep.jsonl")
+    report = page.sweep_page(table, kept, case, notes, {**case.inputs, **given, "versions": versions()})
     if (written := save_sweep(table, report, folder)).name != REPORT:
         warn([f"{folder / REPORT} is not as a run left it, so it stays, and this run's is {written.name}"])
 

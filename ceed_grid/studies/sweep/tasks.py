@@ -21,6 +21,7 @@ from ceed_grid.runtime.silence import silenced
 from ceed_grid.solvers.run import Run
 from ceed_grid.studies.schedule.schedule import solve_schedule
 from ceed_grid.studies.search import solve_study
+from ceed_grid.studies.sweep import whole_results
 
 _KEPT_CASES = 4
 _kept = threading.local()
@@ -32,6 +33,7 @@ class Task:
     scenario: str | None = None  # of the case's changes
     switches: tuple[Change, ...] = ()
     figures_mw: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    is_kept_whole: bool = False  # for the report
 
 
 def changed(case: Case, scenario: str | None, switches: tuple[Change, ...] = ()) -> Case:
@@ -74,7 +76,7 @@ def run_scenario(token: str, shared: bytes, task: Task) -> dict[str, Any]:
         bench.run = Run(study.options, after=bench.run)
         with bench.run.interruptible():
             solve = solve_schedule if study.profile else solve_study
-            result = solve(study, bench.run, is_brief=True)
+            result = solve(study, bench.run, is_brief=not task.is_kept_whole)
     except KeyboardInterrupt:  # a long run has no best so far; the sweep leaves this row out
         if not bench.run or not bench.run.is_interrupted:
             raise
@@ -85,9 +87,8 @@ def run_scenario(token: str, shared: bytes, task: Task) -> dict[str, Any]:
         _kept.token = None
         return failed_row(CeedError(f"{type(error).__name__}: {error}"))
     notes = [note for note in result.notes if note not in bench.case.notes]
-    return plain(
-        _row(result) | ({"gap": result.gap} if study.options["prove"] else {}) | ({"notes": notes} if notes else {})
-    )
+    row = _row(result) | ({"gap": result.gap} if study.options["prove"] else {}) | ({"notes": notes} if notes else {})
+    return plain(row) | (whole_results.stored(result) if task.is_kept_whole else {})
 
 
 def _row(result: Result | Schedule) -> dict[str, Any]:

@@ -1,14 +1,14 @@
-// Draws each figure, and ties a front's points to the dispatch beside it.
+// Draws each chart with plotly, marks what is chosen on it, and lets a click choose.
 
-const FIGURES = JSON.parse(document.getElementById("figures").textContent);
 const CONFIG = {
   responsive: true,
   displaylogo: false,
+  displayModeBar: true, // a finger cannot hover
   modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
 };
+const USUAL_HEIGHT = 340;
 const PRINT_WIDTH = 680;
-const fronts = [];
-let choosePoint = null;
+const plotlyIsLoaded = new Promise((resume) => addEventListener("DOMContentLoaded", resume));
 
 function withStyle(layout) {
   const axis = { automargin: true, gridcolor: "#eceef1", zerolinecolor: "#b8c0c8", exponentformat: "none", separatethousands: true };
@@ -20,6 +20,7 @@ function withStyle(layout) {
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     hovermode: "closest",
     hoverlabel: { bgcolor: "white", bordercolor: "#b8c0c8", font: { color: "#1c2530" }, namelength: -1 },
+    modebar: { color: "#55616e", activecolor: "#1f6fb2", bgcolor: "white" },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must be able to scroll past
     ...own,
     xaxis: styled(own.xaxis),
@@ -28,73 +29,95 @@ function withStyle(layout) {
   };
 }
 
-async function drawFront(figure, plot, front, layout) {
-  const ring = { x: [], y: [], name: "chosen", mode: "markers", hoverinfo: "skip", marker: { symbol: "circle-open", size: 24, color: "#1c2530" } };
-  await Plotly.newPlot(plot, [...front.data, ring], layout, CONFIG);
-  plot.on("plotly_click", (event) => choosePoint(event.points[0].customdata));
-  fronts.push({ plot, places: front.places, ring: front.data.length });
-}
+class ChartNode {
+  constructor(id) {
+    this.title = element("h2");
+    this.plot = element("div", { className: "plot", role: "group" });
+    this.marker = element("div", { hidden: true });
+    this.caption = element("figcaption", { className: "quiet" });
+    const frame = element("div", { className: "frame" }, [this.plot, this.marker]);
+    this.node = element("figure", { id }, [this.title, frame, this.caption]);
+  }
 
-async function drawPoint(figure, plot, chart, layout) {
-  const options = chart.points.map((point, position) => element("option", { value: position, textContent: point.name }));
-  const select = element("select", { ariaLabel: "Point of the front" }, options);
-  const kind = (column) => (column ? "n" : "");
-  const rows = chart.names.map((name) =>
-    element("tr", {}, chart.header.map((_, column) => element("td", { className: kind(column), textContent: column ? "" : name }))),
-  );
-  const header = element("tr", {}, chart.header.map((name, column) => element("th", { className: kind(column), textContent: name })));
-  const table = element("table", {}, [element("thead", {}, [header]), element("tbody", {}, rows)]);
-  const grid = element("div", { className: "grid" }, [element("div", { className: "rows" }, [table])]);
-  grid.dataset.shown = 6;
-  const title = element("h2");
-  figure.after(element("section", { id: "point-table", className: "wide" }, [title, grid]));
-  plot.before(element("div", { className: "tools" }, [select]));
-  const refresh = makeInteractive(grid);
+  update(chart) {
+    this.chart = chart;
+    this.node.className = chart.is_wide ? "wide" : "";
+    this.title.textContent = this.plot.ariaLabel = chart.title;
+    this.caption.textContent = chart.caption;
+    this.plot.style.height = `${chart.layout.height ?? USUAL_HEIGHT}px`;
+    this.plot.classList.toggle("stale", this.drawn !== chart.data); // it must not pass for the new selection's
+    this.mark();
+    return this.node;
+  }
 
-  const outputs = chart.points.flatMap((point) => point.columns[0]);
-  const [least, most] = [Math.min, Math.max].map((extreme) => outputs.reduce((a, b) => extreme(a, b), 0));
-  layout.yaxis.range = [1.05 * least, 1.05 * most]; // the same for every point, so that they compare
-  await Plotly.newPlot(plot, chart.data, layout, CONFIG);
-  choosePoint = (position) => {
-    const point = chart.points[position];
-    select.value = position;
-    title.textContent = `${point.name}, by unit`;
-    figure.querySelector("figcaption").textContent = point.summary;
-    point.columns.forEach((values, column) => {
-      const decimals = values.some((x) => Math.abs(x) >= 1) ? 3 : 6;
-      values.forEach((x, unit) => (rows[unit].cells[column + 1].textContent = x === null ? "" : x.toFixed(decimals)));
-    });
-    refresh();
-    Plotly.restyle(plot, { y: [point.columns[0]] });
-    for (const front of fronts) {
-      const [x, y] = front.places[position];
-      Plotly.restyle(front.plot, { x: [[x]], y: [[y]] }, front.ring);
+  draw() {
+    const { data, layout } = this.chart;
+    const isFirst = !this.drawn;
+    if (this.drawn === data) return;
+    this.drawn = data;
+    Plotly.react(this.plot, data, withStyle(layout), CONFIG);
+    this.plot.classList.remove("stale");
+    if (isFirst) {
+      this.plot.on("plotly_click", (event) => this.clicked(event.points[0]));
+      this.plot.on("plotly_afterplot", () => this.mark());
     }
-  };
-  select.addEventListener("change", () => choosePoint(Number(select.value)));
-  choosePoint(chart.first);
-}
+    this.mark();
+  }
 
-function drawPlain(figure, plot, chart, layout) {
-  return Plotly.newPlot(plot, chart.data, layout, CONFIG);
-}
+  clicked(point) {
+    const { choice } = this.chart;
+    const section = choice && shown.sections.find((one) => one.chooses === choice.of);
+    if (!section) return;
+    const row = choice.places ? point.customdata : (choice.rows?.[Math.round(point.x)] ?? Math.round(point.x));
+    if (row in labelsOf(section)) choose({ [choice.of]: labelsOf(section)[row] });
+  }
 
-function setWidths(width) {
-  for (const plot of document.querySelectorAll(".js-plotly-plot")) {
-    Plotly.relayout(plot, { width, height: width && plot.clientHeight, autosize: !width });
+  // The marker is the page's own, since plotly would draw the whole chart again to move one of its shapes.
+  mark() {
+    const { choice } = this.chart;
+    const row = choice && shown.rows[choice.of]?.row;
+    const axes = this.drawn === this.chart.data && this.plot._fullLayout;
+    this.marker.hidden = true;
+    if (row == null || !axes?.xaxis?._length) return;
+    const [x, y] = choice.places?.[row] ?? [choice.columns?.[row] ?? row];
+    const toPx = (axis, value) => axis.l2p(value) + axis._offset;
+    const isWithin = (axis, value) => value !== null && axis.l2p(value) >= 0 && axis.l2p(value) <= axis._length;
+    const width = Math.max(toPx(axes.xaxis, x + 1) - toPx(axes.xaxis, x), 3);
+    const box = choice.places
+      ? [toPx(axes.xaxis, x) - 12, toPx(axes.yaxis, y) - 12, 24, 24]
+      : [toPx(axes.xaxis, x) - width / 2, axes.yaxis._offset, width, axes.yaxis._length];
+    const [left, top, wide, high] = box.map((px) => `${px}px`);
+    Object.assign(this.marker.style, { left, top, width: wide, height: high });
+    this.marker.className = choice.places ? "chosen round" : "chosen";
+    this.marker.hidden = !isWithin(axes.xaxis, x) || Boolean(choice.places && !isWithin(axes.yaxis, y));
   }
 }
 
-async function drawAll() {
-  const drawers = { front: drawFront, point: drawPoint, map: drawMap };
-  for (const figure of document.querySelectorAll("figure")) {
-    await new Promise((resume) => setTimeout(resume)); // the page answers the reader between charts
-    const chart = FIGURES[figure.id];
-    await (drawers[chart.kind] ?? drawPlain)(figure, figure.querySelector(".plot"), chart, withStyle(chart.layout), CONFIG);
-  }
-  addEventListener("beforeprint", () => setWidths(PRINT_WIDTH));
-  addEventListener("afterprint", () => setWidths(null));
-  document.body.dataset.drawn = "yes";
+const chartNodes = new Map();
+
+function chartNode(chart) {
+  if (!chartNodes.has(chart.id)) chartNodes.set(chart.id, new ChartNode(chart.id));
+  return chartNodes.get(chart.id).update(chart);
 }
 
-drawAll();
+const chartsInThePage = () => [...chartNodes.values()].filter((chart) => chart.node.isConnected);
+
+// Those in sight come first, and the page answers the reader between the others.
+async function drawCharts(isOutdated, onSight) {
+  await plotlyIsLoaded;
+  if (isOutdated()) return;
+  for (const chart of chartsInThePage().filter((one) => isInSight(one.node))) chart.draw();
+  onSight();
+  for (const chart of chartsInThePage().filter((one) => one.drawn !== one.chart.data)) {
+    await new Promise((resume) => requestAnimationFrame(resume) && setTimeout(resume, 50)).then(nextTask);
+    if (isOutdated()) return;
+    chart.draw();
+  }
+}
+
+function setChartWidths(width) {
+  for (const chart of chartsInThePage()) {
+    chart.draw();
+    Plotly.relayout(chart.plot, { width, height: width && chart.plot.clientHeight, autosize: !width });
+  }
+}
