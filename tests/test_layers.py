@@ -42,6 +42,7 @@ PACKAGES = [
     "results.totals",
     "results.report",
     "results",
+    "verify.carbon",
     "verify",
     "solvers.search",
     "solvers.nlp",

@@ -96,6 +96,11 @@ class Network:
         """Whether `grid` holds the whole physics."""
         return not self.unmodelled
 
+    @property
+    def hidden_carriers(self) -> list[str]:
+        """The kinds of element that carry power between buses, and are no branch of `grid`."""
+        return [name for name in self.unmodelled if name.startswith(("tcsc", "vsc"))]
+
     @cached_property
     def circuit_ids(self) -> dict[tuple[str, int], str]:
         """By table and index: the identifiers of a RAW file. A section keeps its own, not that of its whole line."""
@@ -117,7 +122,7 @@ class Network:
     def linear(self) -> LinearGrid:
         """The network of `rundcpp` and of MATPOWER's DC model."""
         grid = self.grid
-        if carriers := [name for name in self.unmodelled if name.startswith(("tcsc", "vsc"))]:
+        if carriers := self.hidden_carriers:
             raise InputError(f"--losses dc cannot model the power that passes through {listing(carriers)}")
         if (is_short := grid.reactance_pu == 0).any():
             names = listing(grid.branches["name"][is_short])

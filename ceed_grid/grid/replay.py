@@ -87,6 +87,10 @@ class Replay:
             for quantity, unit in (("p", "mw"), ("q", "mvar"))
         }
 
+    def into_ends_mw(self) -> Array:
+        """(branches, 2), from the last power flow."""
+        return self._branch_results("p_{}_mw")
+
     def solved_net(
         self,
         point: Setpoints,

@@ -41,6 +41,7 @@ _TABLES: tuple[str, ...] = (
     "history",
     "changes",
     "by_fuel",
+    "areas",
     "interfaces",
     "congestion",
     "windows",
@@ -126,6 +127,7 @@ class Totals(Outcome):
     emissions: dict[str, float]
     intensity: dict[str, float] = field(default_factory=dict)  # for each MWh generated
     by_fuel: pd.DataFrame = field(default_factory=pd.DataFrame)
+    areas: pd.DataFrame = field(default_factory=pd.DataFrame)  # docs/carbon-tracing.md describes it
     abatement: dict[str, float] = field(default_factory=dict)
     security: dict[str, Any] | None = None
     commitment: dict[str, Any] | None = None

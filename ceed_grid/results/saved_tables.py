@@ -34,7 +34,9 @@ def saved_tables(outcome: Outcome) -> tuple[pd.DataFrame, dict[str, Table]]:
     parts |= {"controls": _of_each_period(picked, "controls")}
     parts |= {"violations": picked.violations, "binding": picked.binding}
     parts |= {name: _of_each_period(picked, name) for name in ("outages", "branches", "buses", "interfaces")}
+    parts["areas"] = picked.areas
     if isinstance(picked, Schedule):
+        parts["areas_by_period"] = _of_each_period(picked, "areas")
         parts["congestion"] = picked.congestion
         parts["by_fuel"] = totals.by_fuel(picked) if picked.is_long else picked.by_fuel
     parts["history"] = picked.history if outcome.history.empty else outcome.history

@@ -14,6 +14,7 @@ from ceed_grid.problem.problem import Problem
 from ceed_grid.problem.solution import Solution
 from ceed_grid.results.records import CONGESTION_COLUMNS
 from ceed_grid.verify.inspection import Inspection
+from ceed_grid.verify.tables import is_listed
 
 
 def rent(limit: Violation) -> float:
@@ -27,7 +28,7 @@ def add_congestion(problem: Problem, solution: Solution, period: int, found: Ins
         return
     network, fields = problem.physics.networks[period], found.fields
     grid, by_bus = network.grid, solution.prices[period]
-    visible = (grid.branches["element"] != "").to_numpy()
+    visible = is_listed(grid)
     price, rents = _by_branch(network, found.binding)
     if not problem.is_ac:
         rents += _of_phase_shifts(network, by_bus, found)

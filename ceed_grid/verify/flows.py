@@ -23,6 +23,7 @@ from ceed_grid.problem.solution import Prices, Solution
 from ceed_grid.readers.networks.unit_data import with_unit_data
 from ceed_grid.verify import tables
 from ceed_grid.verify.after_outages import AfterOutages
+from ceed_grid.verify.carbon.powers import Metered
 from ceed_grid.verify.congestion import add_congestion
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.inspection import Inspection, unserved
@@ -41,6 +42,7 @@ class Replayed:
     solved: Setpoints  # one row; where the flow diverged, the outputs as they were given
     loss_mw: float | None  # None where it diverged
     is_slack: Array
+    metered: Metered | None  # for tracing; None where it diverged, or the result is brief
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,7 @@ def _replay(study: Study, solution: Solution, point: Setpoints, period: int, con
     if not study.problem.is_ac and np.isnan(point.q_mvar).all():
         point = replace(problem.only_flows().window(period, period + 1).setpoints(point.p_mw), settings=point.settings)
     flows = network.replay.solve(point, scale, near=near, enforce_q_lims=context.switches_intact)
+    metered = Metered.of(network, point, flows) if flows.converged[0] and not context.is_brief else None
     uses = {"for_outages": study.has_outages, "for_q_limits": problem.physics.after.enforce_q_lims}
     solved_net = partial(network.replay.solved_net, point, scale, near, context.switches_intact, **uses)
     found.fields["_make_net"] = partial(with_unit_data, solved_net, study.case, grid)
@@ -131,7 +134,7 @@ def _replay(study: Study, solution: Solution, point: Setpoints, period: int, con
         found.fields["_after_outages"] = AfterOutages.of(
             study, solution, period, before, found.findings, has_tables=has_tables
         )
-    return Replayed(found, solved, found.fields.get("loss_mw"), grid.is_slack)
+    return Replayed(found, solved, found.fields.get("loss_mw"), grid.is_slack, metered)
 
 
 def _tables(study: Study, solution: Solution, period: int, flows: Flows) -> dict[str, object]:

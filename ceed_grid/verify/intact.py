@@ -19,6 +19,7 @@ from ceed_grid.problem.physics.formula import Formula
 from ceed_grid.problem.rules.reserve import Reserve
 from ceed_grid.problem.solution import Solution
 from ceed_grid.problem.state import State
+from ceed_grid.verify.carbon.tracing import Traced, trace
 from ceed_grid.verify.context import Context
 from ceed_grid.verify.flows import Flowed, Replayed, charge_and_price
 from ceed_grid.verify.fuel_totals import fuel_totals
@@ -32,6 +33,7 @@ class Inspected:
     state: State  # as the result reports it
     periods: list[Inspection]
     horizon: Inspection  # the limits on all periods together
+    traced: Traced
 
 
 def inspect(study: Study, solution: Solution, flowed: list[Flowed], context: Context) -> Inspected:
@@ -47,8 +49,10 @@ def inspect(study: Study, solution: Solution, flowed: list[Flowed], context: Con
         charge_and_price(study, more, one.add_prices)
         one.found.broken += more.broken
         one.found.binding += more.binding
+    in_ac = state
     if replays and not problem.is_ac:
-        _compare_with_ac(study, state, replays, periods, horizon)
+        in_ac = study.problem.state(np.vstack([replayed.solved.p_mw for replayed in replays]))
+        _compare_with_ac(study, state, in_ac, replays, periods, horizon)
     tables, unknown = MemberTables(study, state), np.full((1, len(problem.fleet)), np.nan)
     for period, found in enumerate(periods):
         solved = replays[period].solved if replays else Setpoints(unknown, unknown, unknown)
@@ -58,7 +62,8 @@ def inspect(study: Study, solution: Solution, flowed: list[Flowed], context: Con
             found.fields["loss_mw"] = float(loss_mw - p_mw[period, problem.fleet.is_linked].sum())
         found.fields.setdefault("loss_mw", None)
         _add_penalties(study, found)
-    return Inspected(state, periods, horizon)
+    traced = trace(study, in_ac, [replayed.metered for replayed in replays], [found.fields for found in periods])
+    return Inspected(state, periods, horizon, traced)
 
 
 def _add_penalties(study: Study, found: Inspection) -> None:
@@ -106,11 +111,10 @@ def _served_mw(study: Study, period: int, p_mw: Array) -> float:
 
 
 def _compare_with_ac(
-    study: Study, own: State, replays: list[Replayed], periods: list[Inspection], horizon: Inspection
+    study: Study, own: State, state: State, replays: list[Replayed], periods: list[Inspection], horizon: Inspection
 ) -> None:
-    """Check every rule again at the slack's true outputs, and keep what is new beside the network's own limits."""
+    """Check every rule again in `state`, with the slack's true outputs. Keep what is new, and the network's limits."""
     problem, fleet = study.problem, study.problem.fleet
-    state = problem.state(np.vstack([replayed.solved.p_mw for replayed in replays]))
     checks = problem.checks(state)
     for period, (found, replayed) in enumerate(zip(periods, replays, strict=True)):
         of_rules = [limit for check in checks if not check.spans_horizon for limit in check.broken(period)]

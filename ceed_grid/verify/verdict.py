@@ -120,6 +120,7 @@ def conclude(
     if study.options["marginal_emissions"]:
         verdict["notes"] += add_marginal_emissions(study, solution, inspected.periods, [x.price_bus for x in flowed])
     verdict["notes"] += _binding_assumptions(study, whole.binding + whole.broken)
+    verdict["notes"] += inspected.traced.notes
     if problem.horizon.commits is not None:
         start_cost = float(events(problem.fleet, problem.horizon, COST).sum())
         starts = {"starts": int(problem.horizon.starts.sum()), "start_cost": start_cost}
@@ -188,6 +189,7 @@ def _schedule(study: Study, inspected: Inspected, verdict: dict[str, Any], perio
         penalty=_over_horizon(study, inspected, "penalty"),
         cost=float(state.total(COST)),
         emissions={name: float(state.total(name)) for name in fleet.pollutants},
+        areas=inspected.traced.areas,
         periods=periods,
     )
 

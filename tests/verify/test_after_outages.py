@@ -119,6 +119,7 @@ def test_under_dc_it_is_the_ac_replay():
 @pytest.mark.parametrize("options", [{}, {"window": 2, "lookahead": 1}], ids=["whole", "windows"])
 def test_each_period_has_its_own_even_after_pickling(options):
     day = cg.schedule(ring(), [60, 110, 80, 95], outages="n-1", **options)
+    assert day.windows.empty == (not options)
     for period in pickle.loads(pickle.dumps(day)).periods:
         assert_as_in_the_table(period)
 
