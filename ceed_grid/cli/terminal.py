@@ -83,6 +83,8 @@ def print_sections(sections: Iterable["Section"]) -> None:
     for section in sections:
         print()
         print_text(section.title, style="bold underline")
+        if section.caption:
+            print_text(section.caption)
         if section.facts:
             print("\n".join(fitting.facts(section.facts, width())), flush=True)
         if not section.table.empty:

@@ -83,11 +83,12 @@ _MEASURED = {
     "required_reserve_mw": "Required reserve",
     "net_demand_mw": "Net demand",
     **{f"loss_{size}": "Losses" for size in ("mw", "mwh")},
+    **{f"storage_{size}": "Net charging" for size in ("mw", "mwh")},
     **{
         f"{name}_{size}": name.capitalize()
         for size in ("mw", "mwh")
         for names in (
-            ("demand", "energy", "generation", "load", "export", "import", "storage", "charging", "discharging"),
+            ("demand", "energy", "generation", "load", "export", "import", "charging", "discharging"),
             ("unserved", "surplus", "curtailed", "reserve", "lost", "change", "given", "up", "down"),
         )
         for name in names
@@ -174,9 +175,7 @@ _OF_A_POLLUTANT = {
     "produced": "{} produced",
     "consumed": "{} consumed",
     "losses": "{} in losses",
-    "loss": "{} in losses",
     "stored": "{} stored",
-    "export": "{} exported",
     "exported": "{} exported",
 }
 _PER_MWH = {"intensity": "Average {}", "marginal": "Marginal {}"}
@@ -278,6 +277,8 @@ class _Table:
                 return Heading("Because of", reword=words.cause)
             case "element" if "element_index" in names:
                 return Heading("Type", reword=words.branch_type)
+            case "kind" if is_control and "charging_mw" in names:  # then a store's row has no setting
+                return Heading("Kind", reword=lambda kind: kind if kind == "storage" else _control(kind))
             case "kind" if is_control:
                 return Heading("Kind", reword=_control)
             case "value" if is_control:

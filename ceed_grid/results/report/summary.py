@@ -107,7 +107,9 @@ def _totals(outcome: Outcome) -> Facts:
         found.append(("Outages", standing.outage_counts(outcome)))
     if price := (point.security or {}).get("price"):
         found.append(("Price of security", facts.changes({COST: price[COST]}, point, inputs).removeprefix("cost ")))
-    method = f"{point.method or 'none, as given'}; {words.loss_model(inputs.get('losses', 'unknown'))}"
+    method = (
+        f"{point.method or 'none, since the dispatch was given'}; {words.loss_model(inputs.get('losses', 'unknown'))}"
+    )
     return [*found, *facts.objective(point, inputs), ("Method", method)]
 
 
