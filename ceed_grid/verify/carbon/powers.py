@@ -122,11 +122,11 @@ def _areas(grid: Grid) -> tuple[Array, Array]:
     """Their names, and each bus's position among them. Buses that a switch fuses take the area of the first."""
     buses, first = np.unique(grid.bus_of_label, return_index=True)
     own = grid.bus_areas[first].tolist()
-    names: list[str | None] = sorted({name for name in own if name is not None}, key=_numbers_first)
-    names += [None] if None in own else []
+    named = sorted({name for name in own if name is not None}, key=_numbers_first)
+    names = [*named, None] if None in own else [*named]
     position, of_bus = {name: k for k, name in enumerate(names)}, np.zeros(len(grid.start), dtype=int)
     of_bus[buses] = [position[name] for name in own]
-    return np.array([WHOLE_NET] if names == [None] else names, dtype=object), of_bus
+    return np.array(names if named else [WHOLE_NET], dtype=object), of_bus
 
 
 def _numbers_first(name: str) -> tuple[int, int, str]:
