@@ -50,6 +50,7 @@ def read_unit_rows(
     uncorrected: dict[str, dict[str, Any]] = {}
     if (converted := rts_gmlc.as_units_table(given, notes)) is not None:
         given, uncorrected = converted
+        measures |= {name: rts_gmlc.MEASURE for name in rts_gmlc.pollutants(given) if not measures.get(name)}
     table = read_table(given, "units", _recognise, notes, MAX_UNITS)
     quantities = {"cost", *pollutants, *(curve[0] for name in table.columns if (curve := columns.curve_of(name)))}
     # Tables with a column such as `groups` have always been read, and a cap on a missing group is refused anyway.

@@ -9,9 +9,11 @@ import pandas as pd
 
 from ceed_grid.model.cycling import Tiers
 from ceed_grid.model.errors import InputError, listing
+from ceed_grid.model.fleet import COST
 from ceed_grid.readers.source import MAX_UNITS, read_bytes
 from ceed_grid.readers.tables.table import Row, Table, read_table
 from ceed_grid.readers.tables.workbook import split_sheet
+from ceed_grid.readers.units import columns
 
 _COLUMN = re.compile(
     r"gen_uid|pmax_mw|ramp_rate_mw_min|output_pct_\d+|hr_avg_0|hr_incr_\d+|emissions_(\w+)_lbs_mmbtu|fuel|fuel_price_mmbtu"
@@ -19,8 +21,14 @@ _COLUMN = re.compile(
 )
 _STORAGE_COLUMN = re.compile(r"gen_uid|max_volume_gwh|initial_volume_gwh|rating_mva|position")
 POUNDS_PER_TONNE = 2204.62262
+MEASURE = "t/h"
 _PLACEHOLDER = 9999.0  # for the time and heat of a start that a unit does not have
 _STATES = ("hot", "warm", "cold")
+
+
+def pollutants(units: pd.DataFrame) -> list[str]:
+    """Of the table that `as_units_table` gives."""
+    return [curve[0] for name in units if (curve := columns.curve_of(name)) and curve[0] != COST]
 
 
 def as_units_table(given: Any, notes: list[str]) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]] | None:

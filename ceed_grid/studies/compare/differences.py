@@ -85,8 +85,9 @@ def totals(before: Figures, after: Figures) -> pd.DataFrame:
             if (old, new) == (None, None) or (not old and not new and not name.startswith("curtailed_")):
                 continue
             old, new = old or 0.0, new or 0.0
-        is_alike = None in (unit, old_unit) or unit == old_unit
-        rows.append((name, old, new, (unit or old_unit or "") if is_alike else f"{old_unit}, then {unit}", is_alike))
+        # An earlier release stored RTS-GMLC's pollutants without their unit.
+        stated = list(dict.fromkeys(x for x in (old_unit, unit) if x not in (None, "", "per hour")))
+        rows.append((name, old, new, ", then ".join(map(str, stated)) or unit or old_unit or "", len(stated) < 2))
     table = pd.DataFrame(rows, columns=["quantity", "before", "after", "unit", "is_alike"])
     table = table.astype({"before": float, "after": float}).dropna(subset=["before", "after"], how="all")
     table["change"] = (table["after"] - table["before"]).where(table["is_alike"])

@@ -1,6 +1,7 @@
-"""The starts of RTS-GMLC's `gen.csv`."""
+"""The starts and the pollutants of RTS-GMLC's `gen.csv`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -28,6 +29,20 @@ def test_a_placeholder_is_no_kind_of_start(tmp_path, hours, mmbtu, expected):
     fleet = cg.load_case(ring(), units=write(tmp_path, "gen.csv", pd.DataFrame([row]).to_csv(index=False))).fleet
     tiers = fleet.cycling.starts["cost"][fleet.names.index("gas")]
     assert [start_amount(tiers, off_h) for off_h in (1, 5, 100)] == [5 + 2 * heat for heat in expected]
+
+
+def test_its_pollutants_are_in_tonnes_and_still_compare_with_a_result_that_did_not_say_so(tmp_path):
+    row = {"PMax MW": 120, "Ramp Rate MW/Min": 2, "Output_pct_0": 0.5, "HR_avg_0": 10000}
+    row |= {"Output_pct_1": 1, "HR_incr_1": 9000, "Emissions CO2 Lbs/MMBTU": 118}
+    rows = [{"GEN UID": name} | row for name in cg.load_case(ring()).fleet.names]
+    table = write(tmp_path, "gen.csv", pd.DataFrame(rows).to_csv(index=False))
+    result = cg.solve(ring(), units=table)
+    assert result.inputs["pollutants"] == {"co2": "t/h"}
+    earlier = replace(result, inputs=result.inputs | {"pollutants": {"co2": ""}})
+    assert cg.compare(earlier, result).totals.set_index("quantity").loc["co2", ["change", "unit"]].tolist() == [
+        0,
+        "t/h",
+    ]
 
 
 @pytest.mark.slow
