@@ -21,8 +21,8 @@ from ceed_grid.runtime import ctrl_c
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ceed_grid.results.report.section import Section
     from ceed_grid.results.report.summary import Summary
-    from ceed_grid.results.report.tables import Section
 
 HOLDS, BROKEN, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 Options = dict[str, Any]

@@ -12,7 +12,7 @@ from rich.console import Console
 from ceed_grid.cli import fitting
 
 if TYPE_CHECKING:
-    from ceed_grid.results.report.tables import Section
+    from ceed_grid.results.report.section import Section
 
 SCREEN_WIDTH = 80
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ceed_grid.results import csv_stream, totals
 from ceed_grid.results.records import Front, Outcome, Result, Schedule, stack_of
-from ceed_grid.results.report.tables import chosen, moves_table
+from ceed_grid.results.report.standing import chosen
+from ceed_grid.results.report.tables import moves_table
 from ceed_grid.runtime.files import csv_text
 from ceed_grid.runtime.stacks import Stack
 

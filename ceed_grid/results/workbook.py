@@ -8,6 +8,7 @@ import pandas as pd
 
 from ceed_grid.results.records import Comparison, Outcome, Schedule, Trials
 from ceed_grid.results.report import comparisons, facts, tables, trials
+from ceed_grid.results.report.standing import chosen
 from ceed_grid.results.saved_tables import LARGE_CELLS, Table
 from ceed_grid.runtime.plain import plain
 
@@ -22,7 +23,7 @@ def workbook(outcome: Outcome, saved: Mapping[str, Table], files: Mapping[str, s
     elif isinstance(outcome, Trials):
         summary, is_long = trials.facts(outcome) + [("Unchecked", item) for item in outcome.unchecked], False
     else:
-        picked = tables.chosen(outcome)
+        picked = chosen(outcome)
         summary, is_long = facts.totals(picked, outcome.inputs), isinstance(picked, Schedule) and picked.is_long
     sheets = {}
     for name, table in saved.items():

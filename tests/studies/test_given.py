@@ -155,6 +155,6 @@ def test_a_long_schedule_is_summed_up_in_one_screen(tmp_path):
     profile = write(tmp_path, "day.csv", outputs[["hour"]].assign(demand_mw=200).to_csv(index=False))
     done = CliRunner().invoke(app, ["validate", *map(str, files), "--profile", str(profile)])
     lines = [" ".join(line.split()) for line in done.stdout.splitlines()]
-    assert done.exit_code == 1 and len(lines) <= 40
-    assert "Periods that fail 4 of 40: 3 to 5, 10" in lines
+    assert done.exit_code == 1 and len(lines) < 25
+    assert {"Periods that fail 4 of 40: 3 to 5, 10", "unit output A 4 15 MW 5"} <= set(lines)
     assert "output of A at 135 MW against a limit of 120 MW, in period 5 (the worst of 4)" in " ".join(lines)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.results.records import Front, Outcome, Result, Schedule
-from ceed_grid.results.report import day_charts, facts, long_charts, tables
+from ceed_grid.results.report import day_charts, facts, long_charts
 from ceed_grid.results.report.band import band
+from ceed_grid.results.report.standing import chosen
 from ceed_grid.results.report.traces import (
     BAND,
     BLUE,
@@ -31,7 +32,7 @@ _MOST_PAIRS = 6
 
 def charts(outcome: Outcome) -> Iterator[Chart]:
     """The page's script draws the outputs and the voltages itself, from the tables."""
-    picked = tables.chosen(outcome)
+    picked = chosen(outcome)
     if isinstance(outcome, Front):
         yield from _front(outcome)
     if isinstance(picked, Schedule):

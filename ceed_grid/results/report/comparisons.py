@@ -12,7 +12,7 @@ from ceed_grid.results.report import words
 from ceed_grid.results.report.columns import Measures
 from ceed_grid.results.report.facts import Facts, beyond_noise, rounded
 from ceed_grid.results.report.headline import Answer, Tone, on_notes, on_unchecked
-from ceed_grid.results.report.tables import Section
+from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.traces import BLUE, GREY, Chart, axes, label, named_ticks, numbers
 
 _ROWS = 5  # of each table, in the terminal

@@ -52,6 +52,11 @@ def percent_at_most(share: float) -> str:
     return f"{max(math.ceil(100 * share / step - 1e-9) * step, 1e-4):g} %"
 
 
+def besides_the_penalty(outcome: Result | Schedule) -> str:
+    """Security that is bought by shedding load costs almost no fuel."""
+    return f"; this leaves out the penalty of {rounded(outcome.penalty)}" if outcome.penalty else ""
+
+
 def case_name(given: object) -> str:
     """Without the folders of the machine that it was solved on."""
     if str(given).startswith("<"):  # it was an object, and no file
@@ -218,7 +223,7 @@ def _security(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
         facts.append(("Islanding outages", listing(cut, 20)))
     if "price" in security:
         price = changes(security["price"], outcome, inputs)
-        facts.append(("Price of security", f"{price}, against the unsecured optimum"))
+        facts.append(("Price of security", f"{price}, against the unsecured optimum{besides_the_penalty(outcome)}"))
     binding = security.get("binding", ())
     if limits := [f"{words.limit(row['kind'], row['element'])} after {row['outage']}" for row in binding]:
         facts.append(("Security binds at", listing(limits)))

@@ -15,6 +15,7 @@ from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule
 from ceed_grid.results.report import facts, standing, words
 from ceed_grid.results.report.facts import rounded
 from ceed_grid.results.report.headline import POOR_GAP
+from ceed_grid.results.report.limit_tables import with_names
 from ceed_grid.results.report.standing import Fate, Point
 from ceed_grid.results.report.words import counted, short
 
@@ -141,7 +142,7 @@ class _Reader:
     def failures(self) -> list[Findings]:
         if self.point.violations.empty:
             return []
-        limits = _worst_first(self.point.violations.reset_index(drop=True))
+        limits = _worst_first(with_names(self.point.violations, self.point).reset_index(drop=True))
         is_priced = limits.reindex(columns=["penalty"])["penalty"].notna()
         hard, priced = limits[~is_priced], limits[is_priced]
         after, is_relief = hard.dropna(subset="outage"), priced["kind"].isin(list(RELIEF))
@@ -238,7 +239,8 @@ class _Reader:
         limits = limits[limits["kind"].isin(_SYSTEM_WIDE) == are_system_wide].reset_index(drop=True)
         price = limits["price"].astype(float)
         least = _LEAST_PRICE if facts.goal_of(self.inputs) not in self.point.emissions else words.NOISE
-        limits = limits[(price > least) | (price.isna() & are_system_wide)]
+        is_idle = (limits["kind"] == "unit_p") & (limits["limit"] == 0)  # nobody can ease that limit
+        limits = limits[((price > least) | (price.isna() & are_system_wide)) & ~is_idle]
         if standing.broken(self.point).gave_way:  # those that did are listed as failures
             passed = pd.MultiIndex.from_frame(self.point.violations[_KEYS])
             limits = limits[~pd.MultiIndex.from_frame(limits[_KEYS]).isin(passed)]
@@ -249,6 +251,7 @@ class _Reader:
         worth = (self._over_time(limits, "price") * step).groupby([limits[key] for key in _KEYS]).transform("sum")
         rows = limits.assign(worth=worth, periods=_periods(limits, _KEYS))
         rows = rows.sort_values(["worth", "price"], ascending=False, kind="stable").drop_duplicates(_KEYS)
+        rows = with_names(rows, self.point)
         return Findings(list(map(self._binds, rows.head(MOST).itertuples())), share=3 if are_system_wide else 1)
 
     def _binds(self, row: Any) -> str:

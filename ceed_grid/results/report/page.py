@@ -27,7 +27,7 @@ from ceed_grid.results.report import (
 )
 from ceed_grid.results.report.outage_views import add_outages
 from ceed_grid.results.report.packing import Packer
-from ceed_grid.results.report.tables import Section
+from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.views import View, parts_of, standing_alone, view_of
 
 _KINDS = {"solve": "Dispatch", "validate": "Dispatch check", "front": "Cost and emission front", "schedule": "Schedule"}

@@ -17,6 +17,7 @@ from ceed_grid.results.report import (
     failures,
     headline,
     highlights,
+    limit_tables,
     next_step,
     standing,
     sweeps,
@@ -29,6 +30,7 @@ from ceed_grid.results.report.facts import Facts, rounded
 from ceed_grid.results.report.headline import Answer
 from ceed_grid.results.report.highlights import MOST, Findings
 from ceed_grid.results.report.next_step import Step
+from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.words import counted, short
 
 _FEW = 12  # units or periods; with more, the totals by fuel say more than their first rows would
@@ -79,7 +81,7 @@ def of(outcome: Outcome, *, is_saved: bool = False) -> Summary:
     return Summary(headline.verdict(outcome), _totals(outcome), matters, step, _excerpt(outcome), more, said)
 
 
-def every_section(outcome: Outcome) -> list[tables.Section]:
+def every_section(outcome: Outcome) -> list[Section]:
     if isinstance(outcome, Comparison):
         return comparisons.sections(outcome)
     return trials.sections(outcome) if isinstance(outcome, Trials) else tables.sections(outcome)
@@ -106,11 +108,15 @@ def _totals(outcome: Outcome) -> Facts:
     if (outages := standing.outages(outcome)) and outages.are_all_secured and point.ok:  # else the verdict counts them
         found.append(("Outages", standing.outage_counts(outcome)))
     if price := (point.security or {}).get("price"):
-        found.append(("Price of security", facts.changes({COST: price[COST]}, point, inputs).removeprefix("cost ")))
-    method = (
-        f"{point.method or 'none, since the dispatch was given'}; {words.loss_model(inputs.get('losses', 'unknown'))}"
-    )
-    return [*found, *facts.objective(point, inputs), ("Method", method)]
+        rise = facts.changes({COST: price[COST]}, point, inputs).removeprefix("cost ")
+        found.append(("Price of security", rise + facts.besides_the_penalty(point)))
+    found += facts.objective(point, inputs)
+    losses = inputs.get("losses", "unknown")
+    if point.method:
+        found.append(("Method", f"{point.method}; {words.loss_model(losses)}"))
+    elif losses not in ("ac", "none"):
+        found.append(("Model", words.loss_model(losses)))
+    return found
 
 
 def _emissions(point: Result | Schedule, inputs: Mapping[str, Any]) -> str:
@@ -119,6 +125,8 @@ def _emissions(point: Result | Schedule, inputs: Mapping[str, Any]) -> str:
     names = sorted(point.emissions, key=lambda name: name not in goals)
     units = {name: facts.measure(name, inputs, hourly=isinstance(point, Result)) for name in names}
     amounts = listing((f"{short(x)} {facts.figure(point.total(x))} {units[x]}".strip() for x in names), _POLLUTANTS)
+    if names == ["emission"]:  # the label has said it
+        amounts = amounts.removeprefix("emission ")
     return amounts if isinstance(point, Result) else f"{amounts}, {facts.over(point)}"
 
 
@@ -126,7 +134,7 @@ def _of_a_schedule(schedule: Schedule) -> Facts:
     found = []
     if not all(period.ok for period in schedule.periods):
         found.append(("Periods that fail", failures.failing_periods(schedule)))
-    demand, losses = (f"{rounded(round(x, 3))} MWh" for x in (schedule.demand_mwh, schedule.loss_mwh))
+    demand, losses = (f"{facts.figure(round(x, 1))} MWh" for x in (schedule.demand_mwh, schedule.loss_mwh))
     found.append(("Demand", f"{demand} in {counted(len(schedule.periods), 'period')}; losses {losses}"))
     if commitment := schedule.commitment:
         cost = f"{rounded(commitment['start_cost'])} {facts.over(schedule)}"
@@ -143,6 +151,9 @@ def _excerpt(outcome: Outcome) -> Excerpt:
         shown = ["point", "compromise", *outcome.objectives, "status", "gap", *amounts, "penalty", "loss_mw"]
         table = table.filter(list(dict.fromkeys(shown)))
         return Excerpt("Front", table, measures, is_spread=True, marked=outcome.compromise_index)
+    if isinstance(point, Schedule) and not point.method and not point.ok:
+        broken = failures.by_limit(limit_tables.with_units(point.violations, point, outcome.inputs))
+        return Excerpt("Limits most often broken", broken, measures)
     if isinstance(point, Schedule) and point.is_long:
         months = summed.by_month(point)
         title, table = ("By month", months) if len(months) > 1 else ("By day", summed.by_day(point))

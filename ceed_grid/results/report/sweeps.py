@@ -7,7 +7,8 @@ from ceed_grid.results.report import words
 from ceed_grid.results.report.columns import Measures
 from ceed_grid.results.report.facts import measure, rounded
 from ceed_grid.results.report.headline import Answer, Tone, on_notes, share_that_holds, verdict_of
-from ceed_grid.results.report.tables import Section, gap_in_percent, narrow
+from ceed_grid.results.report.section import Section
+from ceed_grid.results.report.tables import gap_in_percent, narrow
 
 CHARGE, WITH_CHARGE = "emission_charge", "cost_with_charge"
 
@@ -49,7 +50,12 @@ def unchecked(table: pd.DataFrame) -> list[str]:
 def verdict(table: pd.DataFrame) -> Answer:
     holding = int((table["violations"] == 0).sum())
     short = share_that_holds(table["status"].tolist(), holding, "scenario", unchecked(table))
-    detail = f"{int(table['verified'].sum()):,} verified by a full AC power flow in pandapower."
+    verified = int(table["verified"].sum())
+    detail = (
+        f"{verified:,} verified by a full AC power flow in pandapower."
+        if verified
+        else "No scenario is verified in AC."
+    )
     return verdict_of(short, detail, holding == len(table), unchecked(table))
 
 

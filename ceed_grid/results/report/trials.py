@@ -10,7 +10,8 @@ from ceed_grid.results.report import words
 from ceed_grid.results.report.columns import Measures
 from ceed_grid.results.report.facts import Facts, command, figure, goal_of, measure, percent_at_most
 from ceed_grid.results.report.headline import Answer, on_notes, verdict_of
-from ceed_grid.results.report.tables import Section, narrow
+from ceed_grid.results.report.section import Section
+from ceed_grid.results.report.tables import narrow
 
 _TESTS_IN_A_TERMINAL = 15
 _LEAST_P = 1e-4  # a smaller one is shown as below this

@@ -16,7 +16,8 @@ from ceed_grid.results.report import charts, day_charts, headline, network_map, 
 from ceed_grid.results.report.columns import Column, columns_of
 from ceed_grid.results.report.headline import Answer, Tone
 from ceed_grid.results.report.packing import Packer
-from ceed_grid.results.report.tables import Section
+from ceed_grid.results.report.section import Section
+from ceed_grid.results.report.standing import chosen
 from ceed_grid.results.report.traces import Chart
 
 Part = TypeVar("Part", bound=Outcome)
@@ -48,7 +49,10 @@ class View:
     def _packed_section(self, section: Section, packer: Packer) -> dict[str, Any]:
         name, table = section.id or section.title, section.table
         kept = table if len(table) <= MOST_ROWS or name in _DRAWN else table.iloc[:MOST_ROWS]
-        marks = {"places": network_map.places(kept, name), "tones": self.tones.get(section.chooses, [])[: len(kept)]}
+        marks: dict[str, Sequence[str]] = {
+            "places": network_map.places(kept, name),
+            "tones": self.tones.get(section.chooses, [])[: len(kept)],
+        }
         own = ("title", "facts", "is_failure", "leads", "caption", "largest_first", "chooses", "scope")
         return (
             {"id": name, "total": len(table)}
@@ -59,7 +63,7 @@ class View:
 
 
 def view_of(outcome: Result | Schedule | Front) -> View:
-    picked, result = tables.chosen(outcome), tables.one_period(outcome)
+    picked, result = chosen(outcome), tables.one_period(outcome)
     tones = {"outage": _outage_tones(result)}
     if isinstance(outcome, Front):
         tones["point"] = _tones(outcome.points)
@@ -106,7 +110,7 @@ def _where_outages_fail(outcome: Result | Schedule | Front) -> list[tuple[str, i
     """Each failed outage, with a point and a period in which it fails, so that choosing it shows the failure."""
     if isinstance(outcome, Result):
         return []
-    points: list[tuple[int | None, Result | Schedule]] = [(None, tables.chosen(outcome))]
+    points: list[tuple[int | None, Result | Schedule]] = [(None, chosen(outcome))]
     points += enumerate(outcome.points) if isinstance(outcome, Front) else ()
     found: dict[str, tuple[int | None, str | None]] = {}
     for position, point in points:

@@ -14,7 +14,7 @@ from ceed_grid.results import records
 from ceed_grid.results.contents import STEMS
 from ceed_grid.results.outcomes import Comparison, load_result
 from ceed_grid.results.report.facts import case_name, rounded
-from ceed_grid.results.report.tables import chosen
+from ceed_grid.results.report.standing import chosen
 from ceed_grid.runtime.files import as_input
 from ceed_grid.studies.compare import differences
 from ceed_grid.studies.compare.differences import Figures, Point

@@ -1,5 +1,6 @@
 """The first line tells the truth."""
 
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -9,7 +10,7 @@ from typer.testing import CliRunner
 
 import ceed_grid as cg
 from ceed_grid.cli.main import app
-from ceed_grid.results.report import facts, headline, sweeps
+from ceed_grid.results.report import facts, headline, summary, sweeps
 
 
 def test_a_relaxed_result_exits_1_and_says_what_gave_way(here):
@@ -133,3 +134,14 @@ def test_an_emission_price_shows_the_cost_with_and_without_the_charge():
     assert card.short == f"{result.cost:,.0f}"
     assert f"without the emission charge; {result.objective:,.0f} with the charge" in card.detail
     assert totals["Cost with the charge"] == f"{result.objective:.7g} per hour"
+
+
+def test_the_price_of_security_says_that_it_leaves_out_the_penalty():
+    shown = " ".join(CliRunner().invoke(app, "solve ieee30 --outages 28-27 --voll 1000").stdout.split())
+    assert re.search(r"Price of security \S+ per hour; this leaves out the penalty of \d", shown)
+
+
+def test_a_store_goes_by_its_name():
+    day = cg.schedule(units(), [100, 250], storage=[{"name": "Battery", "p_max_mw": 5, "energy_mwh": 40}])
+    matters = " ".join(summary.of(day).matters)
+    assert "storage:0" in set(day.binding["element"]) and "Battery" in matters and "storage:0" not in matters

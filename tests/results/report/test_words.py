@@ -69,11 +69,11 @@ def test_our_names_are_reworded_in_cells_and_a_users_are_not():
 
 
 def test_headings_have_units():
-    names = ["cost", "co2", "intensity_co2", "consumed_co2", "marginal_price", "loading_after_percent"]
+    names = ["cost", "co2", "intensity_co2", "consumed_co2", "marginal_price", "loading_percent"]
     table = dict.fromkeys(names, (1.5,))
     assert list(shown(table)) == [
         *("Cost, per hour", "co2, t/h", "Average co2, t/MWh", "co2 consumed, t/h", "Price, per MWh"),
-        "Loading after the outage, %",
+        "Loading, %",
     ]
     assert list(shown(table, Measures(CO2, is_hourly=False)))[:2] == ["Cost", "co2, t"]
     assert "Price, t per MWh" in shown(table, Measures(CO2 | {"options": {"objective": "co2"}}))
