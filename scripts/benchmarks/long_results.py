@@ -22,7 +22,7 @@ import pandas as pd
 import psutil
 
 import ceed_grid as cg
-from ceed_grid.results.report import page
+from ceed_grid.results.report import summary
 
 RTS = BENCHMARKS / "rts-gmlc"
 TABLES = ("units", "controls", "branches", "buses", "violations", "binding", "by_fuel")
@@ -81,7 +81,7 @@ def main(days: int, folder: Path) -> None:
     year = repeated(cg.schedule(RTS / "RTS_GMLC.m", RTS / "2020-07-06_profile.csv", commit=True, **given), days)
     header(f"{len(year.periods):,} hours of RTS-GMLC", ["Step", "Seconds", "CPU seconds", "MB added at the peak"])
     measure("Totals and duration curves", lambda: (year.by_month, year.by_day, year.by_unit, year.duration_curves))
-    measure("Terminal summary", lambda: page.brief(year))
+    measure("Terminal summary", lambda: summary.of(year))
     measure("save", lambda: year.save(folder))
     loaded = measure("load_result", lambda: cg.load_result(folder / "schedule.json"))
     measure("compare", lambda: cg.compare(year, loaded))

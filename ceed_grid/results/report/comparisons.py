@@ -15,7 +15,6 @@ from ceed_grid.results.report.headline import Answer, Tone, on_notes, on_uncheck
 from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.traces import BLUE, GREY, Chart, axes, label, named_ticks, numbers
 
-_ROWS = 5  # of each table, in the terminal
 _BARS = 15
 _NONE = 5e-4  # a change that would show as zero
 _COUNTED = ("demand_mw", "demand_mwh")  # the first total that is no pollutant
@@ -105,15 +104,11 @@ def that_changed(table: pd.DataFrame) -> pd.DataFrame:
     return table[has_changed]
 
 
-def sections(comparison: Comparison, *, is_brief: bool = False) -> list[Section]:
-    """`is_brief` keeps the main figure of each table, and only the rows in which it changed."""
-    changes = comparison.changes.drop(columns="fields", errors="ignore") if is_brief else comparison.changes
-    found = [Section("Totals", _totals(comparison), 25), Section("Changes to the case", changes, _ROWS)]
-    for name, title in _titles(comparison).items():
-        if len(table := getattr(comparison, name)) and is_brief:
-            shown = [table.columns[0], "before", "after", "change", "status_before", "status_after", "only_in"]
-            table = that_changed(table).filter(shown)
-        found.append(Section(title, table, _ROWS))
+def sections(comparison: Comparison) -> list[Section]:
+    found = [Section("Totals", _totals(comparison), id="totals"), Section("Changes to the case", comparison.changes)]
+    found += [
+        Section(title, getattr(comparison, name), id=f"changed-{name}") for name, title in _titles(comparison).items()
+    ]
     found.append(Section("Inputs that differ", comparison.options))
     measures = _measures(comparison)
     return [replace(section, measures=measures) for section in found if not section.table.empty]

@@ -7,24 +7,10 @@ import pandas as pd
 from ceed_grid.model.errors import listing
 from ceed_grid.results.records import Schedule
 from ceed_grid.results.report import words
-from ceed_grid.results.report.facts import Facts, measures, totals
+from ceed_grid.results.report.facts import Facts, measures
 
 _SPANS = 3
 _KEYS = ["kind", "element"]
-_OF_THE_TOTALS = (
-    "Cost",
-    "Cost with the charge",
-    "Penalty",
-    "Unserved",
-    "Outages",
-    "Given dispatch",
-    "Repair",
-    "Repair changes",
-)
-
-
-def summary(checked: Schedule, broken: pd.DataFrame) -> Facts:
-    return worst(checked, broken) + [fact for fact in totals(checked, checked.inputs) if fact[0] in _OF_THE_TOTALS]
 
 
 def failing_periods(checked: Schedule) -> str:

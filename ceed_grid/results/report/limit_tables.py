@@ -1,6 +1,7 @@
 """The sections on limits: those that are broken, those that gave way and those that bind."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ceed_grid.results.report import facts, failures, words
 from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.standing import chosen
 
+_FEW_PERIODS = 6  # with more, the failures are summed up first
 _AT_A_BUS = ("voltage", DEVIATION, "unserved")
 
 
@@ -28,35 +30,35 @@ def failed(outcome: Outcome) -> list[Section]:
     outages = broken.dropna(subset="outage").drop_duplicates("outage")
     outages = outages[["outage", *outages.columns.drop("outage")]]
     title = f"Outages not secured{of}, each with its worst limit"
-    if isinstance(point, Schedule) and point.is_long:  # each limit once, since its rows run to thousands
-        return [
-            Section(f"Failures{of}", brief=1, facts=failures.worst(point, broken), is_failure=True, id="failures"),
-            Section(title, outages, 6, is_failure=True, id="failed-outages"),
-            Section(f"Limits most often broken{of}", failures.by_limit(broken), 6, is_failure=True, id="broken-limits"),
-            Section(
-                f"Limits that gave way{of}, dearest first",
-                failures.by_penalty(point, priced),
-                6,
-                is_failure=True,
-                id="relaxed-limits",
-            ),
-        ]
-    if len(priced):  # each limit once a period, where it pays
-        keys = [name for name in ("period", "kind", "element") if name in priced]
-        priced = priced.sort_values(["penalty", "amount"], ascending=False, kind="stable")
-        priced = priced[~priced.duplicated(keys) | (priced["penalty"] > 0)].drop(columns="excess")
-    return [
-        Section(title, outages, 60, is_failure=True, id="failed-outages"),
-        Section(f"Broken limits{of}, worst first", broken, 25, is_failure=True, id="broken-limits"),
-        Section(f"Limits that gave way{of}, dearest first", priced, 25, is_failure=True, id="relaxed-limits"),
-    ]
+    found = [Section(title, outages, id="failed-outages")]
+    is_long = isinstance(point, Schedule) and point.is_long
+    if isinstance(point, Schedule) and len(point.periods) > _FEW_PERIODS:
+        found.insert(0, Section(f"Failures{of}", facts=failures.worst(point, broken), id="failures"))
+        counted_id = "broken-limits" if is_long else "often-broken"
+        found.append(Section(f"Limits most often broken{of}", failures.by_limit(broken), id=counted_id))
+    if isinstance(point, Schedule) and is_long:  # each limit once, since its rows run to thousands
+        priced = failures.by_penalty(point, priced)
+    else:
+        found.append(Section(f"Broken limits{of}, worst first", broken, id="broken-limits"))
+        priced = _where_they_pay(priced)
+    found.append(Section(f"Limits that gave way{of}, dearest first", priced, id="relaxed-limits"))
+    return [replace(section, is_failure=True) for section in found]
+
+
+def _where_they_pay(priced: pd.DataFrame) -> pd.DataFrame:
+    """A limit may be passed after many outages, but it pays once a period."""
+    if priced.empty:
+        return priced
+    keys = [name for name in ("period", "kind", "element") if name in priced]
+    priced = priced.sort_values(["penalty", "amount"], ascending=False, kind="stable")
+    return priced[~priced.duplicated(keys) | (priced["penalty"] > 0)].drop(columns="excess")
 
 
 def binding(picked: Result | Schedule, inputs: Mapping[str, Any]) -> Section:
     if isinstance(picked, Schedule) and picked.is_long:
         return Section("Limits that bind most often", failures.most_often_binding(picked.binding), id="binding")
     table = with_units(_flows_first(picked.binding), picked, inputs).drop(columns="excess")
-    return Section("Binding limits", table, 15, id="binding")
+    return Section("Binding limits", table, id="binding")
 
 
 def _flows_first(binding: pd.DataFrame) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from ceed_grid.results.report import (
     headline,
     network_map,
     paths,
+    summary,
     sweep_charts,
     sweeps,
     tables,
@@ -27,10 +28,10 @@ from ceed_grid.results.report import (
 )
 from ceed_grid.results.report.outage_views import add_outages
 from ceed_grid.results.report.packing import Packer
-from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.views import View, parts_of, standing_alone, view_of
 
 _KINDS = {"solve": "Dispatch", "validate": "Dispatch check", "front": "Cost and emission front", "schedule": "Schedule"}
+_NOT_IN_A_NOTEBOOK = ("branches", "buses", "runs")
 _SCRIPTS = (
     "dom",
     "data",
@@ -90,17 +91,6 @@ def _add_parts(packer: Packer, whole: Outcome | None, cases: Mapping[int, Result
         if isinstance(part, Result):
             dispatches[key] = part
     add_outages(packer, dispatches)
-
-
-def brief(outcome: Outcome) -> tuple[headline.Answer, list[Section]]:
-    """The verdict and the sections that a terminal or a notebook shows."""
-    if isinstance(outcome, Comparison):
-        verdict, sections = comparisons.verdict(outcome), comparisons.sections(outcome, is_brief=True)
-    elif isinstance(outcome, Trials):
-        verdict, sections = trials.verdict(outcome), trials.sections(outcome)
-    else:
-        verdict, sections = headline.verdict(outcome), tables.sections(outcome)
-    return verdict, [section for section in sections if section.brief]
 
 
 def page(outcome: Outcome) -> str:
@@ -183,4 +173,6 @@ def sweep_page(
 
 def fragment(outcome: Outcome) -> str:
     """What a notebook shows."""
-    return _templates().get_template("notebook.html").render(sections=brief(outcome)[1], notes=outcome.notes)
+    sections = [section for section in summary.every_section(outcome) if section.id not in _NOT_IN_A_NOTEBOOK]
+    notes = [words.sentence(note) for note in outcome.notes]
+    return _templates().get_template("notebook.html").render(sections=sections, notes=notes)

@@ -13,7 +13,6 @@ from ceed_grid.results.report.traces import Scope
 class Section:
     title: str
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
-    brief: int = 0  # rows that a notebook shows; with none, it skips the section
     facts: Facts = field(default_factory=list)
     is_failure: bool = False  # then it comes first
     id: str = ""  # the same at every point and in every period

@@ -90,17 +90,16 @@ def sections(table: pd.DataFrame) -> list[Section]:
     measures, changes = Measures(table.attrs, is_hourly(table)), pd.DataFrame(table.attrs.get("changes"))
     caption = "The cost leaves out the emission charge, which is each price times its emission." * (CHARGE in shown)
     found = [
-        Section("Scenarios that failed", failed, 25, is_failure=True, id="failed-scenarios", measures=measures),
+        Section("Scenarios that failed", failed, is_failure=True, id="failed-scenarios", measures=measures),
         Section(
             f"Sweep: {_statuses(table)}",
             shown,
-            100,
             id="scenarios",
             measures=measures,
             caption=caption,
             chooses="scenario",
             scope="run",
         ),
-        Section("Changes to the case", changes, 10, id="changes", scope="run"),
+        Section("Changes to the case", changes, id="changes", scope="run"),
     ]
     return [section for section in found if not section.table.empty]

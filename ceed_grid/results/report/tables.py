@@ -8,15 +8,13 @@ import pandas as pd
 
 from ceed_grid.results import totals as summed
 from ceed_grid.results.records import Front, Outcome, Result, Schedule
-from ceed_grid.results.report import failures, limit_tables
+from ceed_grid.results.report import limit_tables
 from ceed_grid.results.report.columns import BY_UNIT, Measures
 from ceed_grid.results.report.facts import totals
 from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.standing import chosen
 
 _UNITS_IN_A_ROW = 8  # beyond this, a table of many results leaves the outputs to the files
-_PERIODS_IN_FULL = 6
-_MOVES = "moves"
 _FIRST_OF_A_BRANCH = ("name", "loading_percent", "limit_percent", "rating_mva", "price")
 _DAYS_IN_FULL = 31
 ON_TRACING = (
@@ -34,34 +32,29 @@ def one_period(outcome: Outcome) -> Result:
 def sections(outcome: Outcome) -> list[Section]:
     picked, result, found = chosen(outcome), one_period(outcome), limit_tables.failed(outcome)
     title = f"Best compromise: point {outcome.compromise_index}" if isinstance(outcome, Front) else "Result"
-    found.append(Section(title, brief=1, facts=totals(picked, outcome.inputs), id="result"))
-    found.append(Section("Changes to the case", outcome.changes, 10, id="changes", scope="run"))
-    found.append(Section("Moves, largest first", _largest_moves(picked), 10, id=_MOVES))
+    found.append(Section(title, facts=totals(picked, outcome.inputs), id="result"))
+    found.append(Section("Changes to the case", outcome.changes, id="changes", scope="run"))
+    found.append(Section("Moves, largest first", _largest_moves(picked), id="moves"))
     if isinstance(outcome, Front):
-        found.append(Section("Front", _points(outcome), 200, id="points", chooses="point", scope="run"))
+        found.append(Section("Front", _points(outcome), id="points", chooses="point", scope="run"))
     if isinstance(picked, Result):
-        found.append(Section("By fuel, per hour", picked.by_fuel, 25, id="by-fuel"))
+        found.append(Section("By fuel, per hour", picked.by_fuel, id="by-fuel"))
     else:
         found += _of_a_schedule(picked)
-    found.append(Section("Carbon by area", picked.areas, 25, id="areas", caption=ON_TRACING * bool(picked.emissions)))
+    found.append(Section("Carbon by area", picked.areas, id="areas", caption=ON_TRACING * bool(picked.emissions)))
     if redispatch := (picked.security or {}).get("redispatch"):
-        found.append(Section("Corrective redispatch", pd.DataFrame(redispatch), 25, id="redispatch"))
+        found.append(Section("Corrective redispatch", pd.DataFrame(redispatch), id="redispatch"))
     found.append(limit_tables.binding(picked, outcome.inputs))
     found = _measured(found, Measures(outcome.inputs, is_hourly=picked is result))
     of_the_period = _of_a_dispatch(result, "" if result is picked else f" in the peak period, {result.period}")
-    found += _measured(of_the_period, Measures(outcome.inputs), is_brief=picked is result)
-    if isinstance(outcome, Schedule) and not outcome.is_long and "dispatch" in outcome.inputs:
-        found = _summary_first(outcome, found)
+    found += _measured(of_the_period, Measures(outcome.inputs))
     return [section for section in found if section.facts or not section.table.empty]
 
 
-def _measured(found: list[Section], measures: Measures, *, is_brief: bool = True) -> list[Section]:
+def _measured(found: list[Section], measures: Measures) -> list[Section]:
     """A row that is a period has hourly figures, whatever the totals around it."""
     hourly = replace(measures, is_hourly=True)
-    return [
-        replace(x, measures=hourly if x.chooses == "period" else measures, brief=x.brief if is_brief else 0)
-        for x in found
-    ]
+    return [replace(x, measures=hourly if x.chooses == "period" else measures) for x in found]
 
 
 def _points(front: Front) -> pd.DataFrame:
@@ -71,15 +64,14 @@ def _points(front: Front) -> pd.DataFrame:
 
 
 def _of_a_schedule(schedule: Schedule) -> list[Section]:
-    rows = 0 if schedule.is_long else 100
     found = [
-        Section("Schedule", _periods(schedule), rows, id="periods", chooses="period", scope="schedule"),
-        Section("Windows", schedule.windows, min(rows, 10), id="windows", scope="schedule"),
-        Section("Congestion over the schedule", schedule.congestion, 10, id="congestion", scope="schedule"),
+        Section("Schedule", _periods(schedule), id="periods", chooses="period", scope="schedule"),
+        Section("Windows", schedule.windows, id="windows", scope="schedule"),
+        Section("Congestion over the schedule", schedule.congestion, id="congestion", scope="schedule"),
     ]
     if schedule.is_long:
         return _totals(schedule) + found
-    return [Section("By fuel", schedule.by_fuel, 25, id="by-fuel"), *found]
+    return [Section("By fuel", schedule.by_fuel, id="by-fuel"), *found]
 
 
 def _periods(schedule: Schedule) -> pd.DataFrame:
@@ -97,13 +89,13 @@ def _of_a_dispatch(result: Result, at: str) -> list[Section]:
     outages = result.outages.drop(columns="violations") if "violations" in result.outages else result.outages
     branches = _named(result.branches, names, "from_bus", "to_bus")
     return [
-        Section(f"Dispatch{at}", _named(units, names, "bus"), 40, id="units"),
-        Section(f"Controls{at}", _without_signs(result.controls), 25, id="controls"),
-        Section(f"Interfaces{at}", result.interfaces, 25, id="interfaces"),
-        Section(f"Outages{at}", outages, 10 if result.method else 60, id="outages", chooses="outage"),
+        Section(f"Dispatch{at}", _named(units, names, "bus"), id="units"),
+        Section(f"Controls{at}", _without_signs(result.controls), id="controls"),
+        Section(f"Interfaces{at}", result.interfaces, id="interfaces"),
+        Section(f"Outages{at}", outages, id="outages", chooses="outage"),
         Section(f"Branches{at}", _loading_first(branches), id="branches", largest_first="loading_percent"),
         Section(f"Buses{at}", result.buses, id="buses"),
-        Section(f"Highest marginal emissions{at}", _highest_marginals(result), 10, id="marginals"),
+        Section(f"Highest marginal emissions{at}", _highest_marginals(result), id="marginals"),
     ]
 
 
@@ -126,32 +118,20 @@ def _without_signs(controls: pd.DataFrame) -> pd.DataFrame:
 def _totals(long: Schedule) -> list[Section]:
     """It leads with its days if they are few, and otherwise with its months."""
 
-    def part(key: str, table: pd.DataFrame, rows: int, *, leads: bool) -> Section:
+    def part(key: str, table: pd.DataFrame, *, leads: bool) -> Section:
         """Without the solvers' crumbs, and with the lesser pollutants last."""
         table = table.round({name: 3 for name in table if name.endswith("_mwh")})
         table = table[sorted(table, key=lambda name: name in list(long.emissions)[1:])]
-        return Section(f"By {key}", table, rows, id=f"totals-by-{key}", leads=leads, scope="schedule")
+        return Section(f"By {key}", table, id=f"totals-by-{key}", leads=leads, scope="schedule")
 
     months, days = summed.by_month(long), summed.by_day(long)
     leads_by_day = len(days) <= _DAYS_IN_FULL or months.empty
     return [
-        part("month", months, 24 * (len(months) > 1), leads=len(months) > 1),
-        part("day", days, _DAYS_IN_FULL * leads_by_day * (len(months) <= 1), leads=leads_by_day),
-        part("fuel", summed.by_fuel(long), 25, leads=True),
-        part("unit", summed.by_unit(long), 10 * long.by_fuel.empty, leads=long.by_fuel.empty),
+        part("month", months, leads=len(months) > 1),
+        part("day", days, leads=leads_by_day),
+        part("fuel", summed.by_fuel(long), leads=True),
+        part("unit", summed.by_unit(long), leads=long.by_fuel.empty),
     ]
-
-
-def _summary_first(checked: Schedule, found: list[Section]) -> list[Section]:
-    """A given schedule may break limits by the thousand, so the terminal shows only a summary of a long one."""
-    if len(checked.periods) <= _PERIODS_IN_FULL:
-        return found
-    broken = limit_tables.with_units(checked.violations, checked, checked.inputs)
-    summary = [
-        Section("Summary", brief=1, facts=failures.summary(checked, broken), is_failure=not checked.ok, id="summary"),
-        Section("Limits most often broken", failures.by_limit(broken), 6, is_failure=True, id="often-broken"),
-    ]
-    return summary + [replace(section, brief=6 * (section.id == _MOVES)) for section in found]
 
 
 def moves_table(point: Result | Schedule) -> pd.DataFrame:

@@ -13,7 +13,6 @@ from ceed_grid.results.report.headline import Answer, on_notes, verdict_of
 from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.tables import narrow
 
-_TESTS_IN_A_TERMINAL = 15
 _LEAST_P = 1e-4  # a smaller one is shown as below this
 
 
@@ -158,11 +157,11 @@ def sections(trials: Trials) -> list[Section]:
     failed = runs.loc[~runs["ok"] & (runs["status"] != NOT_RUN), ["method", "seed", "status", "reason"]]
     tests = f"Mann-Whitney tests, which name the better where the corrected p is below {SIGNIFICANCE}"
     found = [
-        Section("Summary", _shown(trials.summary), len(trials.summary), facts(trials), leads=True),
-        Section(tests, _shown(trials.tests), _TESTS_IN_A_TERMINAL, id="rank-tests", leads=True),
-        Section("Runs that do not count", failed, 6, is_failure=True, id="failed-runs"),
-        Section("Changes to the case", trials.changes, 10),
-        Section("Runs", narrow(runs.drop(columns="reason"))),
+        Section("Summary", _shown(trials.summary), facts(trials), leads=True),
+        Section(tests, _shown(trials.tests), id="rank-tests", leads=True),
+        Section("Runs that do not count", failed, is_failure=True, id="failed-runs"),
+        Section("Changes to the case", trials.changes),
+        Section("Runs", narrow(runs.drop(columns="reason")), id="runs"),
     ]
     return [replace(section, measures=Measures(trials.inputs)) for section in found if not section.table.empty]
 
