@@ -7,13 +7,19 @@ const CONFIG = {
   modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
 };
 const USUAL_HEIGHT = 340;
+const MOST_ENTRIES = 12; // of a legend, which on a phone may need a line for each
 const PRINT_WIDTH = 680;
 const plotlyIsLoaded = new Promise((resume) => addEventListener("DOMContentLoaded", resume));
 
-function withStyle(layout) {
+// Lines would end in the middle of the first and the last period, where bars end at their edges.
+function rangeOfPeriods({ choice, data }) {
+  return choice && !choice.places && data.every((trace) => trace.type === "scatter") ? { range: [-0.5, data[0].y.length - 0.5] } : {};
+}
+
+function withStyle(chart) {
   const axis = { automargin: true, gridcolor: "#eceef1", zerolinecolor: "#b8c0c8", exponentformat: "none", separatethousands: true };
   const styled = (given) => ({ ...axis, ...given, title: { ...given.title, standoff: 12 } });
-  const { height, ...own } = layout; // the page sets the height
+  const { height, ...own } = chart.layout; // the page sets the height
   return {
     font: { family: "system-ui, sans-serif", size: 12, color: "#1c2530" },
     margin: { l: 10, r: 10, t: 30, b: 10 },
@@ -23,7 +29,7 @@ function withStyle(layout) {
     modebar: { color: "#55616e", activecolor: "#1f6fb2", bgcolor: "white" },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must be able to scroll past
     ...own,
-    xaxis: styled(own.xaxis),
+    xaxis: styled({ ...rangeOfPeriods(chart), ...own.xaxis }),
     yaxis: styled(own.yaxis),
     ...(own.yaxis2 && { yaxis2: styled(own.yaxis2) }),
   };
@@ -44,18 +50,19 @@ class ChartNode {
     this.node.className = chart.is_wide ? "wide" : "";
     this.title.textContent = this.plot.ariaLabel = chart.title;
     this.caption.textContent = chart.caption;
-    this.plot.style.height = `${chart.layout.height ?? USUAL_HEIGHT}px`;
+    this.plot.style.setProperty("--height", `${chart.layout.height ?? USUAL_HEIGHT}px`);
+    this.plot.style.setProperty("--entries", clamp(chart.data.filter((trace) => trace.showlegend !== false).length - 2, 0, MOST_ENTRIES));
     this.plot.classList.toggle("stale", this.drawn !== chart.data); // it must not pass for the new selection's
     this.mark();
     return this.node;
   }
 
   draw() {
-    const { data, layout } = this.chart;
+    const { data } = this.chart;
     const isFirst = !this.drawn;
     if (this.drawn === data) return;
     this.drawn = data;
-    Plotly.react(this.plot, data, withStyle(layout), CONFIG);
+    Plotly.react(this.plot, data, withStyle(this.chart), CONFIG);
     this.plot.classList.remove("stale");
     if (isFirst) {
       this.plot.on("plotly_click", (event) => this.clicked(event.points[0]));

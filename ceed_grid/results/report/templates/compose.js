@@ -7,6 +7,9 @@ async function compose(wanted) {
   const rows = {}; // by kind, the row that is chosen
   let key = "";
 
+  // An outage that is chosen for a whole front or schedule is shown where it fails.
+  const whereItFails = (view) => view.dispatch?.failsAt.find(([outage]) => outage === wanted.outage) ?? [];
+
   async function descend(view, kinds, usualRow, keyOf) {
     const section = view.sections.find((one) => kinds.includes(one.chooses));
     const named = section ? labelsOf(section).indexOf(wanted[section.chooses]) : -1;
@@ -19,8 +22,11 @@ async function compose(wanted) {
 
   // A period belongs to one point, and an outage to one period.
   const needsPoint = "period" in wanted || "outage" in wanted;
-  const whole = await descend(run, ["point", "scenario"], needsPoint ? run.dispatch?.point : null, String);
-  const usualPeriod = "outage" in wanted ? whole.dispatch?.period : null;
+  const usualPoint = needsPoint ? (whereItFails(run)[1] ?? run.dispatch?.point) : null;
+  const whole = await descend(run, ["point", "scenario"], usualPoint, String);
+  const periods = sectionOf(whole, "periods");
+  const failing = periods ? labelsOf(periods).indexOf(whereItFails(whole)[2]) : -1;
+  const usualPeriod = "outage" in wanted ? (failing >= 0 ? failing : whole.dispatch?.period) : null;
   let leaf = await descend(whole, ["period"], usualPeriod, (row) => `${key}/${row}`);
   const around = [[run, "run"], [whole, "schedule"]].filter(([view]) => view !== leaf);
   const staying = (part) => around.flatMap(([view, scope]) => view[part].filter((one) => one.scope === scope));

@@ -47,6 +47,7 @@ function loadFlows(key) {
 const sectionOf = (view, id) => view.sections.find((section) => section.id === id);
 const columnOf = (section, name) => section?.columns.find((column) => column.name === name);
 const valuesOf = (section, name) => columnOf(section, name)?.values;
+const holdsAny = (section, name) => Boolean(valuesOf(section, name)?.some((value) => value !== null));
 const rowCount = (section) => section.columns[0]?.values.length ?? 0;
 
 function cellText(column, row) {

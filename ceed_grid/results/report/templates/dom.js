@@ -28,6 +28,14 @@ function arrange(parent, nodes) {
   });
 }
 
+// If the control that has the focus goes, the keyboard carries on from its section, or else from the line on the selection.
+function keepingTheFocus(change) {
+  const [focused, section] = [document.activeElement, document.activeElement.closest("section")];
+  change();
+  if (focused === document.body || document.activeElement !== document.body) return;
+  [focused, section, byId("scope")].find((node) => node?.isConnected).focus({ preventScroll: true });
+}
+
 function isInSight(node) {
   const box = node.getBoundingClientRect();
   return box.height > 0 && box.bottom > 0 && box.top < innerHeight;

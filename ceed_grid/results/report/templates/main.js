@@ -36,17 +36,26 @@ function whichDispatch() {
 function showScope(wanted) {
   const names = KINDS.filter((kind) => shown.rows[kind]).map((kind) => `${kind} ${shown.rows[kind].label}`);
   const unknown = shown.unknown.map((kind) => `There is no ${kind} ${wanted[kind]} to show here. `);
+  if (wanted.find && !map?.locate(wanted.find)) unknown.push(`There is no ${wanted.find} on the map. `);
   const { short, detail, tone } = shown.leaf.verdict;
-  const said = names.length ? [element("strong", {}, [`${capital(names.join(", "))}: `]), `${short} ${detail}`] : [];
-  byId("scope").className = names.length ? tone : "open";
+  const said = names.length ? [element("strong", {}, [`${capital(names.join(", "))}: `]), `${short} ${detail}`.trim()] : [];
+  const isInDoubt = !names.length || (unknown.length > 0 && tone !== "bad"); // green would pass for the unknown one's verdict
+  byId("scope").className = isInDoubt ? "open" : tone;
   byId("scope").replaceChildren(...unknown, ...said);
+}
+
+// With no point chosen, a front's tables are those of its compromise.
+function withItsPoint(section) {
+  const point = shown.rows.point ? null : shown.leaf.dispatch?.point;
+  const saysIt = section.scope === "run" || section.is_failure || section.id === "result";
+  return point == null || saysIt ? section : { ...section, title: section.title.replace(/,| in the peak|$/, ` at point ${point}$&`) };
 }
 
 function showBody() {
   const when = whichDispatch();
   shown.leaf.profiles ??= profileCharts(shown.leaf, when);
   map?.update(shown.leaf, when);
-  const sections = (test) => shown.sections.filter(test).map(sectionNode);
+  const sections = (test) => shown.sections.filter(test).map(withItsPoint).map(sectionNode);
   const charts = (test) => shown.charts.filter(test).map(chartNode);
   const beside = [...charts((chart) => chart.is_main), ...sections((section) => section.is_failure && !section.leads)];
   arrange(byId("leading"), sections((section) => section.leads));
@@ -73,8 +82,8 @@ async function show() {
   selection = Object.fromEntries(Object.entries(wanted).filter(([name]) => !KINDS.includes(name)));
   for (const [kind, { label }] of Object.entries(shown.rows)) selection[kind] = label;
   showChoosers();
+  keepingTheFocus(showBody);
   showScope(wanted);
-  showBody();
   drawCharts(isOutdated, () => (dataset.shown = "yes")).then(() => isOutdated() || (dataset.drawn = "yes"));
   return true;
 }

@@ -29,7 +29,10 @@ class NetworkMap {
     this.viewport = new Viewport(this.canvas, size, {
       move: () => this.project(),
       hover: (px) => this.hover(px),
-      click: (px) => choose({ find: this.nearest(px)?.place ?? null }),
+      click: (px) => {
+        this.wasClicked = true; // what the reader points at is in sight already
+        choose({ find: this.nearest(px)?.place ?? null });
+      },
     });
     this.node = this.figure();
   }
@@ -73,6 +76,7 @@ class NetworkMap {
     this.legend.replaceChildren(...this.colour(layer), ...this.mark());
     this.caption.textContent = this.captionText(layer);
     this.showFound();
+    this.back?.remove();
   }
 
   layerButton(layer, isChosen) {
@@ -85,8 +89,10 @@ class NetworkMap {
     if (!this.view.dispatch) return `${"scenario" in selection || "period" in selection || "point" in selection ? "The report has no flows for this choice" : "Choose a scenario to see its flows"}.`;
     if (!this.rows.size) return "This dispatch has no power flow to show.";
     const placed = this.geometry.isGeographic ? "The buses lie at the file's own coordinates." : "This is a drawing of the connections, not a geographic map.";
-    const partial = this.view.dispatch.isPartial ? "For this outage, the report holds only the limits that are passed or bind." : "";
-    return [partial, layer.about, placed, "A square has a unit, and grey has no value."].join(" ").trim();
+    const partial = this.view.dispatch.isPartial ? "For this outage, the report holds only the limits that are broken or bind." : "";
+    const [buses, branches] = ["buses", "branches"].map((id) => sectionOf(this.view, id));
+    const hasNoFlow = "outage" in selection && !holdsAny(buses, "vm_pu") && !holdsAny(branches, "loading_percent");
+    return [hasNoFlow ? "There is no power flow after this outage." : partial, layer.about, placed, "A square has a unit, and grey has no value."].join(" ").trim();
   }
 
   colour(layer) {
@@ -114,7 +120,8 @@ class NetworkMap {
     for (const [place, mark] of this.view.dispatch ? marksOf(this.view) : []) {
       const item = this.locate(place);
       const isCross = mark === "fails" || mark === "out"; // an element may have a halo and a cross
-      if (item) marks.set(`${isCross} ${item.place}`, { item, mark, isCross });
+      const unit = place.startsWith("unit:") ? place.slice("unit:".length) : ""; // its bus only bears the mark
+      if (item) marks.set(`${isCross} ${item.place} ${unit}`, { item, mark, isCross, unit });
     }
     this.marks = [...marks.values()];
     const halo = ({ item, mark }) => shape("path", { d: item.d, class: `${mark} ${item.kind}`, "data-place": item.place });
@@ -180,7 +187,7 @@ class NetworkMap {
     const here = item.kind === "bus" ? units?.places.flatMap((place, k) => (this.unitBuses.get(place) === item.name ? [k] : [])) ?? [] : [];
     const output = (k) => cellText(columnOf(units, "p_mw"), k);
     return [
-      ...this.marks.filter((one) => one.item === item).map(({ mark }) => capital(MARKS.get(mark))),
+      ...this.marks.filter((one) => one.item === item).map(({ mark, unit }) => capital(`${unit && `unit ${unit}: `}${MARKS.get(mark)}`)),
       ...columns.map((column) => `${column.heading}: ${cellText(column, row)}`),
       ...here.map((k) => `Unit ${units.columns[0].values[k]}${output(k) && `: ${output(k)} MW`}`),
     ];
@@ -201,7 +208,8 @@ class NetworkMap {
     this.found.hidden = !item;
     if (!item) return this.found.replaceChildren();
     const outages = shown.sections.find((section) => section.chooses === "outage");
-    const outage = outages && [item.name, item.place].slice(item.kind === "bus" ? 1 : 0).find((name) => labelsOf(outages).includes(name));
+    const name = item.kind === "branch" ? item.name : selection.find; // as an outage has it
+    const outage = outages && labelsOf(outages).includes(name) && name;
     const andBack = (changes) => () => choose(changes).then(() => this.canvas.focus({ preventScroll: true }));
     const actions = [
       outage && outage !== selection.outage && button("Take it out", andBack({ outage })),
@@ -217,9 +225,9 @@ class NetworkMap {
     if (box.top >= byId("selection").offsetHeight && box.bottom - box.height / 4 <= innerHeight) return;
     this.node.scrollIntoView();
     if (!from) return;
-    this.back?.remove();
     this.back = button("Back to the table", () => {
-      (from.querySelector("[aria-current] button") ?? from.closest("section")).focus();
+      const section = from.isConnected ? from.closest("section") : byId("scope"); // the table may have no row left
+      (section.querySelector("[aria-current] button") ?? section).focus();
       this.back.remove();
     });
     this.layers.nextSibling.prepend(this.back);

@@ -36,7 +36,7 @@ function afterOutage(view, row, flows) {
   return {
     ...saidOfTheOutage(view, outages, row, broken.length),
     sections,
-    charts: view.charts.map((chart) => ({ ...chart, title: `${chart.title}, before the outage` })),
+    charts: view.charts.map((chart) => (chart.id === "convergence" ? chart : { ...chart, title: `${chart.title}, before the outage` })),
     dispatch: { ...view.dispatch, outage: name, broken, binding, out, layers, isPartial: !flows },
   };
 }
@@ -67,21 +67,27 @@ function tableAfter(section, outage, flows, limits, out) {
   return { ...section, title: `${section.title} after outage ${outage}`, columns: columns.filter(Boolean), caption };
 }
 
+function statusOf(outages, row) {
+  const [own, inAc] = ["status", "ac_status"].map((name) => cellText(columnOf(outages, name), row));
+  return inAc && inAc !== own ? `${own} in DC; ${inAc} in AC` : own;
+}
+
 function saidOfTheOutage(view, outages, row, brokenCount) {
   const cell = (name) => cellText(columnOf(outages, name), row);
   const tone = outages.tones[row];
   const inAc = cell("ac_status");
-  const status = capital(inAc && inAc !== cell("status") ? `${cell("status")} in DC; ${inAc} in AC` : cell("status"));
-  const passed = brokenCount ? `${counted(brokenCount, "limit")} passed` : "";
+  const status = capital(statusOf(outages, row));
+  const broken = brokenCount ? `${counted(brokenCount, "limit")} broken` : "";
   const card = (question, figure, unit, detail) => ({ question, short: figure ? `${figure} ${unit}` : "Unknown", detail: figure ? detail : "", tone: "plain" });
   const model = inAc ? ", in the DC model" : "";
   const answers = [
-    { question: "Is this outage secured?", short: status, detail: passed, tone },
+    { question: "Is this outage secured?", short: status, detail: broken, tone },
     card("Highest loading", cell("max_loading_percent"), "%", `Branch ${cell("max_loading_branch")}${model}`),
     card("Lowest voltage", cell("min_vm_pu"), "pu", `The highest is ${cell("max_vm_pu")} pu`),
-    card("Load lost", cell("lost_mw"), "MW", "Cut off by the outage"),
+    card("Load lost", cell("lost_mw"), "MW", Number(cell("lost_mw")) ? "Cut off by the outage" : "No load is cut off"),
     view.answers.at(-1), // what was assumed, or left unchecked
   ];
   const detail = cell("worst") && `${capital(cell("worst"))}.`;
-  return { verdict: { short: `${status}.`, detail, tone }, answers };
+  const isSaidTwice = [status, detail].every((text) => text.startsWith("Cuts off"));
+  return { verdict: { short: isSaidTwice ? "" : `${status}.`, detail, tone }, answers };
 }

@@ -66,12 +66,12 @@ function prohibitedZones(view, units) {
 function profileCharts(view, when) {
   const [units, buses] = ["units", "buses"].map((id) => view.dispatch && sectionOf(view, id));
   const charts = [];
-  if (columnOf(units, "p_mw")) {
+  if (holdsAny(units, "p_mw")) {
     const chart = profile(view, units, { name: "p_mw", low: "p_min_mw", high: "p_max_mw", unit: "MW", noun: "unit", words: "output", kinds: ["unit_p", "zone", "ramp"] });
     chart.data.push(...prohibitedZones(view, units));
     charts.push({ ...chart, id: "dispatch", title: `Dispatch against limits${when}` });
   }
-  if (columnOf(buses, "vm_pu")) {
+  if (holdsAny(buses, "vm_pu")) {
     const chart = profile(view, buses, { name: "vm_pu", low: "min_vm_pu", high: "max_vm_pu", unit: "pu", noun: "bus", words: "voltage", kinds: ["voltage"] });
     charts.push({ ...chart, id: "voltages", title: `Voltage profile${when}` });
   }

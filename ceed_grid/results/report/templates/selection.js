@@ -3,7 +3,6 @@
 const KINDS = ["point", "scenario", "period", "outage"]; // each is a part of those before it
 const IN_THE_ADDRESS = [...KINDS, "find", "colour"];
 const WHOLE = { point: "The whole front", scenario: "The whole sweep", period: "All periods", outage: "No outage" };
-const MARKED = { bad: " (fails)", open: " (not secured)" };
 let selection = {};
 let lastChange = "";
 
@@ -25,18 +24,12 @@ function writeAddress(change) {
 
 // A value of null goes back to the whole, and drops what was chosen within it.
 async function choose(changes) {
-  selection = { ...selection, ...whereItFails(changes), ...changes };
+  selection = { ...selection, ...changes };
   for (const [name, value] of Object.entries(changes)) {
     const dropped = KINDS.includes(name) ? KINDS.slice(KINDS.indexOf(name)) : [name];
     if (value === null) for (const part of dropped) delete selection[part];
   }
   if (await show()) writeAddress(Object.keys(changes).join());
-}
-
-// An outage that is chosen for a whole front or schedule is shown where it fails.
-function whereItFails(changes) {
-  const [, point, period] = shown?.leaf.dispatch?.failsAt.find(([outage]) => outage === changes.outage) ?? [];
-  return { ...(point != null && { point: String(point) }), ...(period != null && { period }) };
 }
 
 class Chooser {
@@ -65,7 +58,8 @@ class Chooser {
     const options = [...this.select.options];
     this.labels.forEach((label, position) => {
       const tone = failing.has(label) ? "bad" : section.tones?.[rows.get(label)];
-      const text = `${capital(this.kind)} ${label}${MARKED[tone] ?? ""}`;
+      const remark = tone === "bad" ? "fails" : tone === "open" && statusOf(section, rows.get(label));
+      const text = `${capital(this.kind)} ${label}${remark ? ` (${remark})` : ""}`;
       if (options[position + 1].textContent !== text) options[position + 1].textContent = text;
     });
     this.select.selectedIndex = this.labels.indexOf(selection[this.kind]) + 1;

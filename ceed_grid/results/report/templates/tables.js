@@ -5,6 +5,7 @@ const FAILURES_SHOWN = 6;
 const LONG_CELL = 40;
 // Columns that name something. A whole number in the filter is looked for in these alone.
 const NAMING = /^(point|scenario|period|outage|trips|element|name|unit|bus|(from|to)_bus|max_loading_branch|day|month|seed)$/;
+const NUMBERING = /^(point|scenario|period|day|month)$/; // in a table of limits, bus 29 is not the 29th of a month
 const CHOOSING = new Map([["outage", "outage"], ["period", "period"], ["worst_in", "period"], ["scenario", "scenario"]]);
 const collator = new Intl.Collator("en", { numeric: true });
 let isPrinting = false;
@@ -14,7 +15,8 @@ function rowMatcher(columns, query) {
     const naming = columns.filter((column, position) => !position || NAMING.test(column.name));
     const asAWord = new RegExp(`(?<![\\w.#])${query}(?![\\w.])`); // bus 5 is in "2-5", but not in "15" or "1-2#5"
     // A bus's name is often another number, so there only the bus's own number counts.
-    const searched = columns[0].name === "bus" ? [columns[0]] : naming;
+    const ofElements = naming.filter((column) => !NUMBERING.test(column.name));
+    const searched = columns[0].name === "bus" ? [columns[0]] : columns.some(({ name }) => name === "element") ? ofElements : naming;
     return (row) => searched.some((column) => asAWord.test(cellText(column, row)));
   }
   const inText = /^\d+-\d+$/.test(query) ? new RegExp(`(?<!\\d)${query}(?!\\d)`) : null;
