@@ -14,6 +14,7 @@ from ceed_grid.grid.aftermath import Aftermath
 from ceed_grid.grid.tables import run_power_flow
 from ceed_grid.model.arrays import Array
 from ceed_grid.model.errors import InputError, listing, warn
+from ceed_grid.model.limits import POWER_TOLERANCE_MW
 from ceed_grid.readers.load import overwritten_input
 from ceed_grid.readers.networks.formats import read_network
 from ceed_grid.runtime.files import write_atomic
@@ -69,7 +70,7 @@ def case_file(solved: Solved, dispatched: Callable[[], Any], target: Path) -> tu
         way = "save it as a pandapower net, with a name that ends in .json" if suffix != _NET else "use to_pandapower()"
         raise InputError(f"{target}: not saved, since {error}; {way}") from None
     for kind, what in (("unserved", "shed load is taken off the load"), ("surplus", "dumped power is written as load")):
-        if buses := solved.drawn_mva(kind):
+        if buses := {bus: mva for bus, mva in solved.drawn_mva(kind).items() if abs(mva.real) > POWER_TOLERANCE_MW}:
             notes.append(f"{abs(sum(buses.values()).real):.6g} MW of {what} at bus {listing(buses)}")
     return data, [f"{target}: {note}" for note in notes]
 
