@@ -52,6 +52,18 @@ def percent_at_most(share: float) -> str:
     return f"{max(math.ceil(100 * share / step - 1e-9) * step, 1e-4):g} %"
 
 
+def simpler_model(point: Result | Schedule, inputs: Mapping[str, Any]) -> str:
+    """The model that the totals and any proof belong to, where a network was replayed and that model is not AC."""
+    losses, first = inputs.get("losses", "ac"), periods_of(point)[0]
+    if losses == "ac" or not (first.ac or len(first.buses)):
+        return ""
+    return "the DC model" if losses == "dc" else "its loss model"
+
+
+def in_its_model(point: Result | Schedule, inputs: Mapping[str, Any]) -> str:
+    return f" in {model}" if (model := simpler_model(point, inputs)) else ""
+
+
 def besides_the_penalty(outcome: Result | Schedule) -> str:
     """Security that is bought by shedding load costs almost no fuel."""
     return f"; this leaves out the penalty of {rounded(outcome.penalty)}" if outcome.penalty else ""
@@ -122,7 +134,7 @@ def reason(point: Result | Schedule, inputs: Mapping[str, Any]) -> str:
 def totals(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:
     """`inputs` are the outcome's own, or those of the front or the schedule that it is a part of."""
     facts = [("Status", _status(outcome, inputs)), ("Verified", _verified(outcome))]
-    facts += [("Unchecked", item) for item in outcome.unchecked]
+    facts += [("Unchecked", words.sentence(item)) for item in outcome.unchecked]
     method = f"{outcome.method}, seed {outcome.seed}" if outcome.method else "none: the dispatch was given"
     facts.append(("Method", f"{method}; {words.loss_model(inputs.get('losses', 'unknown'))}"))
     if isinstance(outcome, Schedule):
@@ -150,7 +162,9 @@ def _status(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> str:
         return reason(outcome, inputs) or f"in this period, {holds}"
     if outcome.method:
         holds += _MEANINGS.get(outcome.status, "")
-    return f"{words.status(outcome.status)}: {reason(outcome, inputs) or holds}"
+    status = words.status(outcome.status) + (in_its_model(outcome, inputs) if outcome.status == "optimal" else "")
+    said = reason(outcome, inputs) or holds
+    return said if said.startswith("proved infeasible") else f"{status}: {said}"
 
 
 def costs(outcome: Result | Schedule, inputs: Mapping[str, Any]) -> Facts:

@@ -264,6 +264,8 @@ class _Table:
         if name in _SCORES and "sd" in names:
             return Heading(_SCORES[name], "" if "igd" in names else self._unit(self.goal), most_decimals=_FINEST - 2)
         match name:
+            case "max_loading_percent" if "ac_status" in names:
+                return _measured("Highest loading in DC", "percent")
             case "reason" | "worst":
                 totals = {total: self._unit(total) for total in ("cost", *self.pollutants)}
                 return Heading(

@@ -58,7 +58,9 @@ def verdict(outcome: Outcome) -> Answer:
     if not (holds := all(point.ok for point in points)):
         detail = _why_not(outcome)
     elif all(point.verified for point in points):
-        detail = _sentences("Verified by a full AC power flow in pandapower.", _on_the_proof(outcome))
+        detail = _sentences(
+            "Verified by a full AC power flow in pandapower.", _on_the_model(outcome), _on_the_proof(outcome)
+        )
     else:
         detail = _sentences("Not verified: the case has no network to replay on.", _on_the_proof(outcome))
     gap = _on_the_gap(outcome)
@@ -76,6 +78,11 @@ def _why_not(outcome: Outcome) -> str:
     return _sentences(reason and f"{words.capital(reason)}.", failed)
 
 
+def _on_the_model(outcome: Outcome) -> str:
+    model = facts.simpler_model(chosen(outcome), outcome.inputs)
+    return f"The totals are those of {model}, and differ in AC." if model else ""
+
+
 def _on_the_proof(outcome: Outcome) -> str:
     points = points_of(outcome)
     gaps = [point.gap for point in points if point.gap is not None]
@@ -85,7 +92,8 @@ def _on_the_proof(outcome: Outcome) -> str:
         which = "Every point is" if len(gaps) == len(points) else f"{len(gaps)} of the points are"
     else:
         which = f"Its {points[0].bound_on} is" if points[0].bound_on else "It is"
-    return f"{which} proved to be within {percent_at_most(max(gaps))} of the optimum."
+    optimum = f"the optimum{facts.in_its_model(points[0], outcome.inputs)}"
+    return f"{which} proved to be within {percent_at_most(max(gaps))} of {optimum}."
 
 
 def _on_the_gap(outcome: Outcome) -> str:
@@ -115,9 +123,9 @@ def _on_limits(outcome: Outcome) -> str:
 
 
 def _on_outages(outcome: Outcome) -> str:
-    """The counts, unless all are secured, or they would mean nothing since the intact network fails."""
+    """The counts, unless "every limit holds" says it, or they would mean nothing since the intact network fails."""
     own, in_ac = standing.outages(outcome), standing.outages(outcome, in_ac=True)
-    if own is None or (own.are_all_secured and (in_ac is None or in_ac.are_all_secured)):
+    if own is None or (own.are_all_secured and all(point.ok for point in points_of(outcome))):
         return ""
     if in_ac is None and any(broken(point).hard_intact for point in points_of(outcome)):
         return ""
@@ -135,8 +143,9 @@ def _relaxed(point: Result | Schedule) -> str:
 
 def share_that_holds(statuses: Sequence[str], holding: int, noun: str, unchecked: list[str]) -> str:
     limits = "the limits that were checked" if unchecked else "every limit"
+    verb = "holds" if len(statuses) == 1 else "hold"
     relaxed = f"; in {count:,}, a priced limit gave way" if (count := statuses.count(RELAXED)) else ""
-    return f"{holding:,} of {counted(len(statuses), noun)} hold {limits}{relaxed}."
+    return f"{holding:,} of {counted(len(statuses), noun)} {verb} {limits}{relaxed}."
 
 
 def on_unchecked(unchecked: Sequence[str]) -> str:
@@ -145,7 +154,8 @@ def on_unchecked(unchecked: Sequence[str]) -> str:
 
 def verdict_of(short: str, detail: str, holds: bool, unchecked: list[str]) -> Answer:
     tone: Tone = "bad" if not holds else "open" if unchecked else "good"
-    return Answer("Verdict", _sentences(short, on_unchecked(unchecked)), detail, tone, unchecked=unchecked)
+    items = [words.sentence(item) for item in unchecked]
+    return Answer("Verdict", _sentences(short, on_unchecked(unchecked)), detail, tone, unchecked=items)
 
 
 def answers(outcome: Outcome) -> list[Answer]:
@@ -172,7 +182,7 @@ def _feasible(outcome: Outcome) -> Answer:
     elif is_period(outcome):
         detail = "In this period"
     elif all(point.status == "optimal" for point in points):
-        detail = "Proved optimal"
+        detail = f"Proved optimal{facts.in_its_model(points[0], outcome.inputs)}"
     else:
         detail = "Not proved to be the best" if chosen(outcome).method else "The dispatch was given"
     if outcome.unchecked:
@@ -190,10 +200,11 @@ def _secure(outcome: Outcome) -> Answer:
     if found.counts[Fate.FAILS] or found.counts[Fate.AT_A_PRICE] or failed_outages(outcome):
         return Answer(question, "No", detail, "bad", "failed-outages" if _broken_outages(outcome) else "relaxed-limits")
     if not all(point.ok for point in points):
-        link = "broken-limits" if any(broken(point).hard for point in points) else "relaxed-limits"
         if not any(len(point.violations) for point in points):
             return Answer(question, "Not known", "The search did not reach the end", "open")
-        return Answer(question, "No", "A limit is broken before any outage", "bad", link)
+        if any(broken(point).hard for point in points):
+            return Answer(question, "No", "A limit is broken before any outage", "bad", "broken-limits")
+        return Answer(question, "At a price", f"{detail}, once a priced limit gives way", "bad", "relaxed-limits")
     if lossy := standing.survived_islanding(outcome):
         detail += f". Among the secured, {counted(lossy, 'cuts', 'cut')} off load, as was allowed"
     is_open = lossy or outcome.unchecked or not found.are_all_secured

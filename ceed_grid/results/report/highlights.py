@@ -146,6 +146,8 @@ class _Reader:
         is_priced = limits.reindex(columns=["penalty"])["penalty"].notna()
         hard, priced = limits[~is_priced], limits[is_priced]
         after, is_relief = hard.dropna(subset="outage"), priced["kind"].isin(list(RELIEF))
+        if (hard["kind"][hard["outage"].isna()] == "diverged").any() and isinstance(self.point, Result):
+            after = after[:0]  # then no outage can converge either
         return [
             self._broken(hard[hard["outage"].isna()]),
             self._not_secured(after),
@@ -170,7 +172,8 @@ class _Reader:
         rows = limits.assign(periods=_periods(limits, ["outage"])).drop_duplicates("outage")
         own = standing.outages(self.point)
         only_in_ac = rows["outage"].isin([*own.named(Fate.SECURED), *own.named(Fate.AT_A_PRICE)] if own else [])
-        rows = rows.assign(where=only_in_ac.map({True: " in the AC replay", False: ""}))
+        in_both = " in the DC model. At worst, there or in AC" if self.inputs.get("losses") == "dc" else ""
+        rows = rows.assign(where=only_in_ac.map({True: " in the AC replay", False: in_both}))
         texts = [
             f"Outage {short(str(row.outage))} is not secured{row.where!s}: {self._breach(row)}{_when(row)}."
             for row in rows.head(MOST).itertuples()
@@ -274,7 +277,8 @@ class _Reader:
         if isinstance(self.point, Result) or (curtailed_mwh := self.point.curtailed_mwh or 0.0) < _LEAST_MW:
             return []
         most = totals.by_unit(self.point).nlargest(1, "curtailed_mwh").iloc[0]
-        whose = f"{rounded(most['curtailed_mwh'])} MWh of it at {short(most['name'])}"
+        share = "all" if curtailed_mwh - most["curtailed_mwh"] < _LEAST_MW else f"{rounded(most['curtailed_mwh'])} MWh"
+        whose = f"{share} of it at {short(most['name'])}"
         return [f"{rounded(curtailed_mwh)} MWh of available output is curtailed, {whose}."]
 
     def cut_off(self) -> list[str]:

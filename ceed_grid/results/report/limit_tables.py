@@ -42,7 +42,9 @@ def failed(outcome: Outcome) -> list[Section]:
         found.append(Section(f"Broken limits{of}, worst first", broken, id="broken-limits"))
         priced = _where_they_pay(priced)
     found.append(Section(f"Limits that gave way{of}, dearest first", priced, id="relaxed-limits"))
-    return [replace(section, is_failure=True) for section in found]
+    model = facts.simpler_model(point, outcome.inputs)
+    caption = f"The figures come from both {model} and the AC replay, and the worse comes first." if model else ""
+    return [replace(section, is_failure=True, caption=caption if len(section.table) else "") for section in found]
 
 
 def _where_they_pay(priced: pd.DataFrame) -> pd.DataFrame:

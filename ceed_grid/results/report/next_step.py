@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
+from ceed_grid.model.methods import METHODS
 from ceed_grid.model.options import SOFT_KINDS
-from ceed_grid.results.records import NOT_RUN, RELAXED, Comparison, Front, Outcome, Result, Schedule, Trials
+from ceed_grid.results.records import NOT_RUN, RELAXED, Comparison, Outcome, Result, Schedule, Trials
 from ceed_grid.results.report import facts, standing
 from ceed_grid.results.report.headline import POOR_GAP
 from ceed_grid.results.report.standing import Point
@@ -37,6 +38,8 @@ def of(outcome: Outcome, *, is_saved: bool) -> Step:
     if isinstance(outcome, Trials):
         return _after_trials(outcome) or _to_the_report("", is_saved=is_saved)
     failing = next((x for x in (standing.chosen(outcome), *standing.points_of(outcome)) if not x.ok), None)
+    if failing is not None and "the time limit came" in (failing.reason or ""):
+        return Step(_RESUME)
     advice = _to_go_further(outcome) if failing is None else _to_mend(failing, outcome)
     if advice is None:
         return _to_the_report(_command(facts.study_of(outcome), outcome.inputs, {}), is_saved=is_saved)
@@ -130,7 +133,7 @@ def _to_go_further(outcome: Outcome) -> tuple[str, dict[str, Any]] | None:
         verb = "Check" if point.method is None else "Secure"
         return f"{verb} it against the loss of each branch.", {"outages": ["n-1"]}
     may_prove = point.method and "dispatch" not in outcome.inputs and not (outcome.unchecked or options.get("prove"))
-    if may_prove and point.gap is None and isinstance(point, Result) and not isinstance(outcome, Front):
+    if may_prove and point.gap is None and isinstance(outcome, Result) and outcome.inputs.get("losses") == "ac":
         return "Prove how close it is to the optimum.", {"prove": True}
     return None
 
@@ -142,9 +145,10 @@ def _after_trials(trials: Trials) -> Step | None:
     if scored.empty:
         return None
     best = {"method": scored["method"].iloc[0], "seed": int(scored["best_seed"].iloc[0])}
-    if best["method"] not in ("auto", "pceed"):  # they take no budget
+    if best["method"] not in METHODS or METHODS[best["method"]].has_budget:
         best["evaluations"] = trials.evaluations
     study = "front" if trials.objectives else "solve"
     inputs = {name: x for name, x in trials.inputs.items() if name not in ("methods", "seeds", "front")}
+    inputs["options"] = {name: x for name, x in inputs.get("options", {}).items() if name != "evaluations"}
     flags = shlex.join(word for name, x in best.items() for word in (f"--{name}", str(x)))
     return Step("Repeat the best run, to see its result.", flags, _command(study, inputs, best), f"Run {study} with")

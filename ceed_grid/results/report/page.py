@@ -74,7 +74,7 @@ def _assets() -> dict[str, Any]:
 def _render(opening: View, packer: Packer, geometry: Mapping[str, Any] | None = None, **values: Any) -> str:
     """The opening view is in the page as plain HTML too, for a mail preview that runs no script."""
     data = {"parts": packer.finished(), "geometry": geometry}
-    values["notes"] = [words.sentence(note) for note in dict.fromkeys(values["notes"])]
+    values |= {name: [words.sentence(text) for text in dict.fromkeys(values[name])] for name in ("notes", "unchecked")}
     return _templates().get_template("report.html").render(view=opening, data=data, **values, **_assets())
 
 

@@ -102,7 +102,7 @@ def _totals(outcome: Outcome) -> Facts:
     found += [fact for fact in facts.repair(point, inputs) if fact[0] != "Given dispatch"]
     if isinstance(point, Result):
         found.append(("Demand", f"{facts.power(point.demand_mw)}; losses {facts.power(point.loss_mw)}"))
-        found += facts.replayed(point)[:1] + facts.marginal_price(point, inputs)
+        found += facts.replayed(point) + facts.marginal_price(point, inputs)
     else:
         found += _of_a_schedule(point)
     if (outages := standing.outages(outcome)) and outages.are_all_secured and point.ok:  # else the verdict counts them
@@ -229,26 +229,27 @@ def of_a_sweep(table: pd.DataFrame, *, is_saved: bool = False) -> Summary:
         settings = [f"{short(name)} {short(_cell(row[name]))}" for name in varied if pd.notna(row[name])]
         return f"{short(_cell(row['scenario']))} ({', '.join(settings)})".removesuffix(" ()")
 
-    def amount(value: float, name: str) -> str:
-        return f"{rounded(value)} {sweeps.unit_of(COST if name == sweeps.WITH_CHARGE else name, table)}"
+    def unit(name: str) -> str:
+        return sweeps.unit_of(name if name in pollutants else COST, table)
 
     statuses = ", ".join(f"{n:,} {words.status(str(name))}" for name, n in table["status"].value_counts().items())
     totals, extremes = [("Scenarios", statuses)], []
     labels = {COST: "Cost", sweeps.WITH_CHARGE: "Cost with the charge"} | {x: x for x in pollutants[:_POLLUTANTS]}
     for name in (name for name in labels if name in holding and len(holding)):
-        span = f"{rounded(holding[name].min())} to {amount(holding[name].max(), name)}"
-        is_bare = name == COST and sweeps.WITH_CHARGE in holding
+        span = f"{sweeps.span(holding[name])} {unit(name)}"
+        span += "" if holds.all() else ", where every limit holds"
+        is_bare = name == COST and sweeps.has_charges(charged)
         totals.append((labels[name], f"{span}, without the emission charge" if is_bare else span))
         if name != sweeps.WITH_CHARGE and holding[name].nunique() > 1:
             for word, row in (("highest", holding[name].idxmax()), ("lowest", holding[name].idxmin())):
-                total = f"the {word} {short(name)}, at {amount(holding.at[row, name], name)}"
+                total = f"the {word} {short(name)}, at {rounded(holding.at[row, name])} {unit(name)}"
                 extremes.append(f"Scenario {named(holding.loc[row])} has {total}.")
     failing, units = (
         table[~holds & (table["status"] != NOT_RUN)],
         facts.measures(table.attrs, hourly=sweeps.is_hourly(table)),
     )
     texts = [
-        f"Scenario {named(row)}, {words.status(row['status'])}: {words.sentence(str(row['reason']), units)}."
+        f"Scenario {named(row)} fails: {words.sentence(str(row['reason']), units)}."
         for _, row in failing.head(MOST).iterrows()
     ]
     failed = [Findings(texts, len(failing))]

@@ -24,7 +24,7 @@ def charts(table: pd.DataFrame) -> Iterator[Chart]:
     along, x, groups = _arranged(table)
     for number, name in enumerate([COST, *sweeps.pollutants(table)][:_MOST_CHARTS]):
         unit = sweeps.unit_of(name, table)
-        if name == COST and sweeps.CHARGE in table:
+        if name == COST and sweeps.has_charges(table):
             data = _markers(table, along, x, _qualified(groups, "without the charge"), COST, unit)
             charged = _qualified(groups, "with the emission charge", symbol="diamond-open")
             data += _markers(table, along, x, charged, sweeps.WITH_CHARGE, unit)

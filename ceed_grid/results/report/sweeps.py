@@ -35,12 +35,24 @@ def with_charges(table: pd.DataFrame) -> pd.DataFrame:
             charges.append(prices * table[name])
         elif name in shared:
             charges.append(shared[name] * table[name])
-    if not charges or CHARGE in table:
+    if not charges or CHARGE in table or WITH_CHARGE in table:  # a pollutant may have such a name
         return table
     table, after_cost = table.copy(), list(table).index(COST) + 1
     table.insert(after_cost, CHARGE, sum(charges))
     table.insert(after_cost + 1, WITH_CHARGE, table[COST] + table[CHARGE])
+    table.attrs["has_charges"] = True
     return table
+
+
+def has_charges(charged: pd.DataFrame) -> bool:
+    """Of a table from `with_charges`."""
+    return charged.attrs.get("has_charges", False)
+
+
+def span(values: pd.Series) -> str:
+    if values.empty:
+        return "Unknown"
+    return " to ".join(dict.fromkeys([rounded(values.min()), rounded(values.max())]))
 
 
 def unchecked(table: pd.DataFrame) -> list[str]:
@@ -65,21 +77,19 @@ def _statuses(table: pd.DataFrame) -> str:
 
 def answers(table: pd.DataFrame, notes: list[str]) -> list[Answer]:
     holding = with_charges(table)[table["violations"] == 0]
-
-    def span(name: str) -> str:
-        return f"{rounded(holding[name].min())} to {rounded(holding[name].max())}" if len(holding) else "Unknown"
-
     tone: Tone = "good" if len(holding) == len(table) else "bad"
     found = [Answer("Is it feasible?", f"{len(holding):,} of {len(table):,}", _statuses(table), tone)]
     where = f"{unit_of(COST, table).capitalize()}, where every limit holds"
-    if CHARGE in holding:
-        found.append(Answer("What does it cost?", span(COST), f"{where}; without the emission charge"))
-        found.append(Answer("And with the charge?", span(WITH_CHARGE), f"The charge alone is {span(CHARGE)}"))
+    if has_charges(holding):
+        found.append(Answer("What does it cost?", span(holding[COST]), f"{where}; without the emission charge"))
+        found.append(
+            Answer("And with the charge?", span(holding[WITH_CHARGE]), f"The charge alone is {span(holding[CHARGE])}")
+        )
     else:
-        found.append(Answer("What does it cost?", span(COST), where))
+        found.append(Answer("What does it cost?", span(holding[COST]), where))
     for name in pollutants(table)[:1]:
         detail = f"Of {name}, {unit_of(name, table)}, where every limit holds"
-        found.append(Answer("What does it emit?", span(name), detail))
+        found.append(Answer("What does it emit?", span(holding[name]), detail))
     return [*found, on_notes(notes, unchecked(table), "")]
 
 
@@ -88,7 +98,7 @@ def sections(table: pd.DataFrame) -> list[Section]:
     shown = narrow(gap_in_percent(with_charges(table)).drop(columns=hidden, errors="ignore"))
     failed = table.loc[table["violations"] != 0, [*table.loc[:, :"status"].columns, "reason"]]
     measures, changes = Measures(table.attrs, is_hourly(table)), pd.DataFrame(table.attrs.get("changes"))
-    caption = "The cost leaves out the emission charge, which is each price times its emission." * (CHARGE in shown)
+    caption = "The cost leaves out the emission charge, which is each price times its emission." * has_charges(shown)
     found = [
         Section("Scenarios that failed", failed, is_failure=True, id="failed-scenarios", measures=measures),
         Section(

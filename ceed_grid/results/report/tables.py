@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ceed_grid.results import totals as summed
 from ceed_grid.results.records import Front, Outcome, Result, Schedule
-from ceed_grid.results.report import limit_tables
+from ceed_grid.results.report import facts, limit_tables
 from ceed_grid.results.report.columns import BY_UNIT, Measures
 from ceed_grid.results.report.facts import totals
 from ceed_grid.results.report.section import Section
@@ -17,9 +18,10 @@ from ceed_grid.results.report.standing import chosen
 _UNITS_IN_A_ROW = 8  # beyond this, a table of many results leaves the outputs to the files
 _FIRST_OF_A_BRANCH = ("name", "loading_percent", "limit_percent", "rating_mva", "price")
 _DAYS_IN_FULL = 31
+_ON_DC_OUTAGES = "The status, the loading and the worst limit are the DC model's. The map shows the AC replay."
 ON_TRACING = (
     "Traced emissions follow the AC flows from each unit to the loads that it feeds, so they are averages that add "
-    "up to the total. Marginal emissions are another thing: what one more MWh of load would add."
+    "up to what is emitted. Marginal emissions are another thing: what one more MWh of load would add."
 )
 
 
@@ -41,7 +43,7 @@ def sections(outcome: Outcome) -> list[Section]:
         found.append(Section("By fuel, per hour", picked.by_fuel, id="by-fuel"))
     else:
         found += _of_a_schedule(picked)
-    found.append(Section("Carbon by area", picked.areas, id="areas", caption=ON_TRACING * bool(picked.emissions)))
+    found.append(Section("Carbon by area", picked.areas, id="areas", caption=_on_areas(picked, outcome.inputs)))
     if redispatch := (picked.security or {}).get("redispatch"):
         found.append(Section("Corrective redispatch", pd.DataFrame(redispatch), id="redispatch"))
     found.append(limit_tables.binding(picked, outcome.inputs))
@@ -49,6 +51,13 @@ def sections(outcome: Outcome) -> list[Section]:
     of_the_period = _of_a_dispatch(result, "" if result is picked else f" in the peak period, {result.period}")
     found += _measured(of_the_period, Measures(outcome.inputs))
     return [section for section in found if section.facts or not section.table.empty]
+
+
+def _on_areas(picked: Result | Schedule, inputs: Mapping[str, Any]) -> str:
+    said = [ON_TRACING] if picked.emissions else []
+    if model := facts.simpler_model(picked, inputs):
+        said.append(f"These figures are the AC replay's, so they differ from the totals of {model}.")
+    return " ".join(said)
 
 
 def _measured(found: list[Section], measures: Measures) -> list[Section]:
@@ -87,12 +96,13 @@ def _of_a_dispatch(result: Result, at: str) -> list[Section]:
     if result.repair:
         units = units.assign(change_mw=units["name"].map(result.repair["change_mw"]))
     outages = result.outages.drop(columns="violations") if "violations" in result.outages else result.outages
+    on_outages = _ON_DC_OUTAGES if "ac_status" in outages else ""
     branches = _named(result.branches, names, "from_bus", "to_bus")
     return [
         Section(f"Dispatch{at}", _named(units, names, "bus"), id="units"),
         Section(f"Controls{at}", _without_signs(result.controls), id="controls"),
         Section(f"Interfaces{at}", result.interfaces, id="interfaces"),
-        Section(f"Outages{at}", outages, id="outages", chooses="outage"),
+        Section(f"Outages{at}", outages, id="outages", chooses="outage", caption=on_outages),
         Section(f"Branches{at}", _loading_first(branches), id="branches", largest_first="loading_percent"),
         Section(f"Buses{at}", result.buses, id="buses"),
         Section(f"Highest marginal emissions{at}", _highest_marginals(result), id="marginals"),

@@ -94,6 +94,7 @@ _STORED_LIMIT = re.compile(
     re.DOTALL,
 )
 _SHARED_PRICES = re.compile(r"(?<=the shadow price of ).+?(?=(?: and \d+ more)? is not unique: )", re.DOTALL)
+_UNMONITORED = re.compile(r"(?<=^the )[\w, ]+(?= limits after an outage, which --monitor)")
 _STORED_STATUS = re.compile(r"(?<=every limit \()\w+(?=\): )|(?<=which ended as )\w+(?=: )")
 
 
@@ -202,6 +203,7 @@ def sentence(text: str, totals: Totals | None = None) -> str:
     def listed(found: re.Match[str]) -> str:
         return "the limit on " + ", ".join(map(cause, re.split(rf", (?=(?:{_KIND}) )", found[0])))
 
+    text = _UNMONITORED.sub(lambda found: joined([kind(name) for name in found[0].split(", ")]), text)
     text = _STORED_STATUS.sub(lambda found: status(found[0]), text)
     return _SHARED_PRICES.sub(listed, _STORED_LIMIT.sub(reworded, text))
 

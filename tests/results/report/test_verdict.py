@@ -145,3 +145,41 @@ def test_a_store_goes_by_its_name():
     day = cg.schedule(units(), [100, 250], storage=[{"name": "Battery", "p_max_mw": 5, "energy_mwh": 40}])
     matters = " ".join(summary.of(day).matters)
     assert "storage:0" in set(day.binding["element"]) and "Battery" in matters and "storage:0" not in matters
+
+
+def screen(command):
+    return " ".join(CliRunner().invoke(app, command).stdout.split())
+
+
+def test_a_proof_in_the_dc_model_is_not_passed_off_as_one_in_ac(here):
+    shown = screen("solve ieee30 --losses dc --prove --out out")
+    result = cg.load_result("out/result.json")
+    assert result.verified and result.ac["cost"] > 1.04 * result.cost
+    assert "of the optimum in the DC model." in shown and f"cost {result.ac['cost']:.4f} per hour" in shown
+    assert headline.answers(result)[0].detail == "Proved optimal in the DC model"
+    assert "differ from the totals of the DC model" in (here / "out" / "report.html").read_text(encoding="utf-8")
+    assert headline.answers(cg.solve(units(), demand=200))[0].detail == "Proved optimal"
+
+
+def test_an_outage_that_shedding_secures_is_secured_at_a_price(ieee30, tmp_path):
+    result = cg.solve(ieee30, outages="28-27", voll=1000)
+    assert headline.answers(result)[1].short == "At a price"
+    assert headline.verdict(result).short.endswith("The 1 outage is secured.")
+    with pytest.warns(cg.CeedWarning, match="taken off the load at bus 29, 30$"):
+        result.save_case(tmp_path / "net.json")
+
+
+def test_a_sweeps_range_says_which_scenarios_it_covers():
+    assert "per hour, where every limit holds" in screen("sweep six-unit --vary demand=700,5000 --voll 1000 --jobs 1")
+
+
+def test_what_is_not_monitored_is_named_in_words():
+    (item,) = headline.verdict(cg.solve(ring(), outages="0-1", monitor="branch")).unchecked
+    assert item.startswith("the bus voltage, unit output, and reactive output limits after an outage")
+
+
+@pytest.mark.parametrize("name", [sweeps.CHARGE, sweeps.WITH_CHARGE])
+def test_a_pollutant_may_have_the_name_of_a_charge(name, tmp_path):
+    table = units(**{f"{name}_rate": [1, 2, 3]})
+    found = cg.sweep(table, vary={"demand": [150, 200]}, prices={name: 2}, out=tmp_path, jobs=1)
+    assert (tmp_path / "report.html").exists() and summary.of_a_sweep(found).totals
