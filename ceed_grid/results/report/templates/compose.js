@@ -17,7 +17,7 @@ async function compose(wanted) {
     if (!section || row == null) return view;
     rows[section.chooses] = { section, row, label: labelsOf(section)[row] };
     key = keyOf(row);
-    return (await loadView(key)) ?? viewOfARow(section, row);
+    return (await loadView(key)) ?? viewOfARow(section, row, sectionOf(view, "failed-scenarios"));
   }
 
   // A period belongs to one point, and an outage to one period.
@@ -48,8 +48,8 @@ async function compose(wanted) {
   };
 }
 
-// Where the page had no room for a view, the row of its table is all that is known.
-function viewOfARow(section, row) {
+// Where the page had no room for a view, or a scenario has no dispatch, the row of its table is all that is known.
+function viewOfARow(section, row, failed) {
   const columns = section.columns.filter((column) => cellText(column, row));
   const tone = section.tones[row];
   const card = (column) => ({
@@ -60,8 +60,11 @@ function viewOfARow(section, row) {
   });
   const rest = section.chooses === "period" ? "The CSV and JSON files beside it have the rest." : "Solve it alone to see the rest.";
   const facts = columns.map((column) => [column.heading, cellText(column, row)]);
+  const reason = failed ? cellText(columnOf(failed, "reason"), labelsOf(failed).indexOf(labelsOf(section)[row])) : "";
+  const why = reason && `${capital(reason)}. `;
+  const lacking = cellText(columnOf(section, "cost"), row) ? `The report had room only for the totals of this ${section.chooses}. ${rest}` : "";
   return {
-    verdict: { short: `The report had room only for the totals of this ${section.chooses}.`, detail: rest, tone },
+    verdict: { short: `${why}${lacking || "It has no dispatch."}`, detail: "", tone },
     answers: columns.filter((column) => CARDS_OF_A_ROW.includes(column.name)).map(card),
     sections: [{ id: "result", title: "Result", facts, columns: [] }],
     charts: [],
