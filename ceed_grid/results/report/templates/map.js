@@ -86,13 +86,15 @@ class NetworkMap {
   }
 
   captionText(layer) {
-    if (!this.view.dispatch) return `${"scenario" in selection || "period" in selection || "point" in selection ? "The report has no flows for this choice" : "Choose a scenario to see its flows"}.`;
+    const isChosen = KINDS.some((kind) => kind in selection);
+    if (!this.view.dispatch) return isChosen ? "The report has no flows for this choice." : "Choose a scenario to see its flows.";
     if (!this.rows.size) return "This dispatch has no power flow to show.";
     const placed = this.geometry.isGeographic ? "The buses lie at the file's own coordinates." : "This is a drawing of the connections, not a geographic map.";
     const partial = this.view.dispatch.isPartial ? "For this outage, the report holds only the limits that are broken or bind." : "";
     const [buses, branches] = ["buses", "branches"].map((id) => sectionOf(this.view, id));
     const hasNoFlow = "outage" in selection && !holdsAny(buses, "vm_pu") && !holdsAny(branches, "loading_percent");
-    return [hasNoFlow ? "There is no power flow after this outage." : partial, layer.about, placed, "A square has a unit, and grey has no value."].join(" ").trim();
+    const lacking = hasNoFlow ? "There is no power flow after this outage." : partial;
+    return [lacking, layer.about, placed, "A square has a unit, and grey has no value."].join(" ").trim();
   }
 
   colour(layer) {

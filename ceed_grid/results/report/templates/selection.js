@@ -78,3 +78,8 @@ function showChoosers() {
   arrange(byId("selection"), PAGE.geometry ? [...nodes, search.node] : nodes);
   byId("selection").hidden = !byId("selection").children.length;
 }
+
+// The bar stays on top, so whatever scrolls into sight must stop below it.
+new ResizeObserver(([{ target }]) => {
+  document.documentElement.style.setProperty("scroll-padding-top", `${target.offsetHeight + 12}px`);
+}).observe(byId("selection"));

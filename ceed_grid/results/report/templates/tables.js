@@ -95,7 +95,8 @@ class Grid {
       this.refresh();
     });
     sort.dataset.key = column.name;
-    const made = element("th", { scope: "col", className: column.decimals === null ? "" : "n" }, [sort]);
+    const content = isPrinting ? column.heading : sort; // Chromium leaves a button blank where it repeats the heading
+    const made = element("th", { scope: "col", className: column.decimals === null ? "" : "n" }, [content]);
     made.dataset.column = column.name;
     if (sign) made.ariaSort = sign > 0 ? "ascending" : "descending";
     return made;
