@@ -1,0 +1,1 @@
+"""A package, so that the browsers close after its last test."""
