@@ -174,7 +174,7 @@ _OF_A_POLLUTANT = {
     "stored": "{} stored",
     "exported": "{} exported",
 }
-_PER_MWH = {"intensity": "Average {}", "marginal": "Marginal {}"}
+_PER_MWH = {"intensity": "Traced {}", "marginal": "Marginal {}"}
 _OVER_TIME = {"demand_mwh", "loss_mwh", "load_mwh", "running_hours", "periods", "max_price"}
 _AT_ONE_TIME = {"demand_mw", "load_mw", "p_mw", "amount"}
 

@@ -9,13 +9,13 @@ import pandas as pd
 
 from ceed_grid.model.errors import listing
 from ceed_grid.model.fleet import RELIEF
-from ceed_grid.model.limits import DEVIATION, ON_FLOWS
+from ceed_grid.model.limits import ON_FLOWS
 from ceed_grid.results import totals
 from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule
 from ceed_grid.results.report import facts, standing, words
 from ceed_grid.results.report.facts import rounded
 from ceed_grid.results.report.headline import POOR_GAP
-from ceed_grid.results.report.limit_tables import with_names
+from ceed_grid.results.report.limit_tables import BASES, with_names, worst_first
 from ceed_grid.results.report.standing import Fate, Point
 from ceed_grid.results.report.words import counted, short
 
@@ -26,8 +26,6 @@ _DIGITS = 4
 _LEAST_PRICE = 1e-4  # a lower one is the solver's noise
 _LEAST_MW = 0.01
 _SYSTEM_WIDE = (*ON_FLOWS, "cap", "reserve", "energy")
-# What counts as one per unit, to rank unlike limits. The rest are in MW, Mvar, MWh or %.
-_BASES = {"voltage": 1.0, DEVIATION: 1.0, "min_up": 1.0, "min_down": 1.0, "must_run": 1.0, "angle": 57.3}
 
 
 @dataclass(frozen=True)
@@ -105,17 +103,6 @@ def _trade_offs(front: Front) -> list[str]:
     return found
 
 
-def _worst_first(limits: pd.DataFrame) -> pd.DataFrame:
-    """A schedule's violations are ranked only within each period."""
-    if "period" not in limits:
-        return limits
-    base = limits["kind"].map(_BASES).astype(float).fillna(100.0)
-    base = base.mask(limits["kind"] == "cap", limits["limit"].astype(float).abs())
-    severity = (limits["excess"].astype(float) / base).fillna(np.inf)
-    is_lost = limits["kind"].isin(["islanded", "diverged"])
-    return limits.iloc[np.lexsort((-severity.to_numpy(), ~is_lost.to_numpy()))]
-
-
 def _periods(limits: pd.DataFrame, keys: list[str]) -> pd.Series:
     """For each row: the number of periods in which those keys occur."""
     if "period" not in limits:
@@ -142,7 +129,7 @@ class _Reader:
     def failures(self) -> list[Findings]:
         if self.point.violations.empty:
             return []
-        limits = _worst_first(with_names(self.point.violations, self.point).reset_index(drop=True))
+        limits = worst_first(with_names(self.point.violations, self.point).reset_index(drop=True))
         is_priced = limits.reindex(columns=["penalty"])["penalty"].notna()
         hard, priced = limits[~is_priced], limits[is_priced]
         after, is_relief = hard.dropna(subset="outage"), priced["kind"].isin(list(RELIEF))
@@ -250,7 +237,7 @@ class _Reader:
         if limits.empty:
             return Findings([])
         # The saving for easing a limit by 1 % of its base puts a price per pu beside one per MW.
-        step = limits["kind"].map(_BASES).astype(float).fillna(100.0) / 100
+        step = limits["kind"].map(BASES).astype(float).fillna(100.0) / 100
         worth = (self._over_time(limits, "price") * step).groupby([limits[key] for key in _KEYS]).transform("sum")
         rows = limits.assign(worth=worth, periods=_periods(limits, _KEYS))
         rows = rows.sort_values(["worth", "price"], ascending=False, kind="stable").drop_duplicates(_KEYS)

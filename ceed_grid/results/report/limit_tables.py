@@ -15,6 +15,8 @@ from ceed_grid.results.report.standing import chosen
 
 _FEW_PERIODS = 6  # with more, the failures are summed up first
 _AT_A_BUS = ("voltage", DEVIATION, "unserved")
+# What counts as one per unit, to rank unlike limits. The rest are in MW, Mvar, MWh or %.
+BASES = {"voltage": 1.0, DEVIATION: 1.0, "min_up": 1.0, "min_down": 1.0, "must_run": 1.0, "angle": 57.3}
 
 
 def failed(outcome: Outcome) -> list[Section]:
@@ -24,7 +26,7 @@ def failed(outcome: Outcome) -> list[Section]:
     if point.ok:
         return []
     of = f" at point {outcome.points.index(point)}" if isinstance(outcome, Front) else ""
-    broken = with_units(point.violations, point, outcome.inputs)
+    broken = with_units(worst_first(point.violations), point, outcome.inputs)
     is_hard = broken.reindex(columns=["penalty"])["penalty"].isna()
     broken, priced = broken[is_hard].drop(columns=["amount", "in", "penalty"], errors="ignore"), broken[~is_hard]
     outages = broken.dropna(subset="outage").drop_duplicates("outage")
@@ -45,6 +47,17 @@ def failed(outcome: Outcome) -> list[Section]:
     model = facts.simpler_model(point, outcome.inputs)
     caption = f"The figures come from both {model} and the AC replay, and the worse comes first." if model else ""
     return [replace(section, is_failure=True, caption=caption if len(section.table) else "") for section in found]
+
+
+def worst_first(limits: pd.DataFrame) -> pd.DataFrame:
+    """A schedule's violations are ranked only within each period."""
+    if "period" not in limits:
+        return limits
+    base = limits["kind"].map(BASES).astype(float).fillna(100.0)
+    base = base.mask(limits["kind"] == "cap", limits["limit"].astype(float).abs())
+    severity = (limits["excess"].astype(float) / base).fillna(np.inf)
+    is_lost = limits["kind"].isin(["islanded", "diverged"])
+    return limits.iloc[np.lexsort((-severity.to_numpy(), ~is_lost.to_numpy()))]
 
 
 def _where_they_pay(priced: pd.DataFrame) -> pd.DataFrame:

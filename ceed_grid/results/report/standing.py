@@ -63,6 +63,8 @@ class Outages:
         total = len(self.fates)
         if len(self.counts) == 1:
             (fate,) = self.counts
+            if fate is Fate.FAILS and total > 1:
+                return f"none of the {total:,} outages is secured"
             return f"the 1 outage {_SAID[fate][0]}" if total == 1 else f"all {total:,} outages {_SAID[fate][1]}"
         parts = [f"{n:,} {one if n == 1 else many}" for fate, (one, many) in _SAID.items() if (n := self.counts[fate])]
         return f"of {counted(total, 'outage')}, {joined(parts)}"

@@ -30,10 +30,24 @@ def charts(table: pd.DataFrame) -> Iterator[Chart]:
             data += _markers(table, along, x, charged, sweeps.WITH_CHARGE, unit)
         else:
             data = _markers(table, along, x, groups, name, unit)
-        layout = axes(along, f"{name} ({unit})", **named_ticks(table[LABEL], 20) if along == LABEL else {})
+        layout = axes(
+            _axis_title(along, table), f"{name} ({unit})", **named_ticks(table[LABEL], 20) if along == LABEL else {}
+        )
         choice = Choice("scenario", places=numbers(np.column_stack([x, table[name]]))) if step == 1 else None
-        title = f"{'Cost' if name == COST else f'Total {name}'} by {along}"
+        title = f"{'Cost' if name == COST else f'Total {name}'} by {_in_words(along, table)}"
         yield Chart(f"sweep-{number}", title, data, layout, caption, scope="run", is_main=not number, choice=choice)
+
+
+def _in_words(column: str, table: pd.DataFrame) -> str:
+    kind, _, pollutant = column.partition("_")
+    if pollutant in sweeps.pollutants(table) and kind in ("price", "cap"):
+        return f"the price of {pollutant}" if kind == "price" else f"the cap on {pollutant}"
+    return column
+
+
+def _axis_title(column: str, table: pd.DataFrame) -> str:
+    title, unit = _in_words(column, table).removeprefix("the "), sweeps.unit_of_input(column, table)
+    return f"{title} ({unit})" if unit else title
 
 
 def _arranged(table: pd.DataFrame) -> tuple[str, Array, list[Group]]:

@@ -6,6 +6,7 @@ from ceed_grid.model.fleet import COST
 from ceed_grid.results.report import words
 from ceed_grid.results.report.columns import Measures
 from ceed_grid.results.report.facts import measure, rounded
+from ceed_grid.results.report.headings import Units, headings
 from ceed_grid.results.report.headline import Answer, Tone, on_notes, share_that_holds, verdict_of
 from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.tables import gap_in_percent, narrow
@@ -24,6 +25,12 @@ def pollutants(table: pd.DataFrame) -> list[str]:
 
 def unit_of(name: str, table: pd.DataFrame) -> str:
     return measure(name, table.attrs, hourly=is_hourly(table)) or "over the schedule"
+
+
+def unit_of_input(name: str, table: pd.DataFrame) -> str:
+    """Of one of the scenarios' own columns."""
+    units = Units(tuple(table.attrs.get("pollutants", {}).items()), is_hourly(table), COST)
+    return headings(("scenario", name, "status"), units)[1].unit
 
 
 def with_charges(table: pd.DataFrame) -> pd.DataFrame:

@@ -86,6 +86,8 @@ def _of_a_schedule(schedule: Schedule) -> list[Section]:
 def _periods(schedule: Schedule) -> pd.DataFrame:
     table = schedule.table
     table.insert(list(table).index("loss_mw") + 1, "marginal_price", [x.marginal_price for x in schedule.periods])
+    # A failing period has a dispatch, whatever its status says of the search for the whole schedule.
+    table["status"] = table["status"].replace(["not_found", "infeasible"], "breaks a limit")
     return narrow(table.astype({"marginal_price": float}))
 
 

@@ -15,6 +15,7 @@ from ceed_grid.results.records import Front, Outcome, Result, Schedule
 from ceed_grid.results.report import charts, day_charts, headline, network_map, tables
 from ceed_grid.results.report.columns import Column, columns_of
 from ceed_grid.results.report.headline import Answer, Tone
+from ceed_grid.results.report.limit_tables import worst_first
 from ceed_grid.results.report.packing import Packer
 from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.standing import chosen
@@ -107,14 +108,14 @@ def _position(picked: Result | Schedule, result: Result) -> int | None:
 
 
 def _where_outages_fail(outcome: Result | Schedule | Front) -> list[tuple[str, int | None, str | None]]:
-    """Each failed outage, with a point and a period in which it fails, so that choosing it shows the failure."""
+    """Each failed outage, with a point at which it fails and its worst period there. Choosing it goes there."""
     if isinstance(outcome, Result):
         return []
     points: list[tuple[int | None, Result | Schedule]] = [(None, chosen(outcome))]
     points += enumerate(outcome.points) if isinstance(outcome, Front) else ()
     found: dict[str, tuple[int | None, str | None]] = {}
     for position, point in points:
-        rows = point.violations.dropna(subset="outage").drop_duplicates("outage")
+        rows = worst_first(point.violations.dropna(subset="outage")).drop_duplicates("outage")
         for outage, period in rows.reindex(columns=["outage", "period"]).itertuples(index=False):
             found.setdefault(outage, (position, None if pd.isna(period) else period))
     return [(outage, *where) for outage, where in found.items()]

@@ -146,3 +146,11 @@ def test_no_report_names_a_local_folder(client, tmp_path, monkeypatch, is_relati
 )
 def test_folders_are_cut_and_other_slashes_stay(inputs, text, shown):
     assert paths.Shortener(inputs).text(text) == shown
+
+
+def test_a_schedules_failures_lead_with_its_worst_period(ieee30):
+    day = cg.schedule(ieee30, [200, 280, 240], outages="28-27")
+    assert not any(period.ok for period in day.periods)
+    unpacked = parts(page.page(day))
+    assert table(unpacked, "", "failed-outages")["period"].tolist() == ["2"]
+    assert unpacked[""]["dispatch"]["failsAt"] == [["28-27", None, "2"]]

@@ -72,7 +72,7 @@ def test_headings_have_units():
     names = ["cost", "co2", "intensity_co2", "consumed_co2", "marginal_price", "loading_percent"]
     table = dict.fromkeys(names, (1.5,))
     assert list(shown(table)) == [
-        *("Cost, per hour", "co2, t/h", "Average co2, t/MWh", "co2 consumed, t/h", "Price, per MWh"),
+        *("Cost, per hour", "co2, t/h", "Traced co2, t/MWh", "co2 consumed, t/h", "Price, per MWh"),
         "Loading, %",
     ]
     assert list(shown(table, Measures(CO2, is_hourly=False)))[:2] == ["Cost", "co2, t"]
