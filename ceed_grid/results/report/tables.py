@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ceed_grid.results import totals as summed
-from ceed_grid.results.records import Front, Outcome, Result, Schedule
+from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule
 from ceed_grid.results.report import facts, limit_tables
 from ceed_grid.results.report.columns import BY_UNIT, Measures
 from ceed_grid.results.report.facts import totals
@@ -86,9 +86,15 @@ def _of_a_schedule(schedule: Schedule) -> list[Section]:
 def _periods(schedule: Schedule) -> pd.DataFrame:
     table = schedule.table
     table.insert(list(table).index("loss_mw") + 1, "marginal_price", [x.marginal_price for x in schedule.periods])
-    # A failing period has a dispatch, whatever its status says of the search for the whole schedule.
-    table["status"] = table["status"].replace(["not_found", "infeasible"], "breaks a limit")
+    table["status"] = [_status_of(period) for period in schedule.periods]
     return narrow(table.astype({"marginal_price": float}))
+
+
+def _status_of(period: Result) -> str:
+    """A failing period has a dispatch, whatever its status says of the search for the whole schedule."""
+    if period.status in ("not_found", "infeasible"):
+        return "breaks a limit"
+    return period.status if period.ok or period.status == RELAXED else "breaks a limit in AC"
 
 
 def _of_a_dispatch(result: Result, at: str) -> list[Section]:

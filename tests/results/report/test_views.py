@@ -154,3 +154,11 @@ def test_a_schedules_failures_lead_with_its_worst_period(ieee30):
     unpacked = parts(page.page(day))
     assert table(unpacked, "", "failed-outages")["period"].tolist() == ["2"]
     assert unpacked[""]["dispatch"]["failsAt"] == [["28-27", None, "2"]]
+
+
+def test_a_period_that_fails_only_in_the_ac_replay_is_not_listed_as_feasible():
+    net = ring()
+    net.ext_grid["max_p_mw"] = 70  # in DC the slack stays there, so the losses take it beyond
+    day = cg.schedule(net, [60, 150], losses="dc")
+    assert [(period.status, period.ok) for period in day.periods] == [("feasible", True), ("feasible", False)]
+    assert table(parts(page.page(day)), "", "periods")["status"].tolist() == ["feasible", "breaks a limit in AC"]
