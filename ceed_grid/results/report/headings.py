@@ -141,7 +141,6 @@ _FIXED = {
     "running_hours": Heading("Running", "h"),
     "congested_hours": Heading("Congested", "h"),
     "failed_hours": Heading("Failing", "h"),
-    "gap_percent": Heading("Gap", "%", 4),
     "gap": Heading("Gap", "%", 4, factor=100, rounds_up=True),
     "gap_value": Heading("Gap", "%", 4, factor=100, rounds_up=True),
     "gap_to_auto": Heading("Gap to auto", "%", 4, factor=100),

@@ -79,8 +79,8 @@ def _paths(value: Any, name: str = "") -> Iterator[str]:
                 yield part
 
 
-def _short(path: str) -> str:
-    parts = PureWindowsPath(path).parts  # it takes either slash
-    if len(parts) < 2:
-        return path
-    return "/".join(parts[-2:]) if _KEPT_IN_FOLDER.fullmatch(parts[-1]) and len(parts) > 2 else parts[-1]
+def _short(given: str) -> str:
+    path = PureWindowsPath(given)  # it takes either slash
+    if len(path.parts) < 2:
+        return given
+    return f"{path.parent.name}/{path.name}" if path.parent.name and _KEPT_IN_FOLDER.fullmatch(path.name) else path.name

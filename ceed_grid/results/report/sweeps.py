@@ -9,7 +9,7 @@ from ceed_grid.results.report.facts import measure, rounded
 from ceed_grid.results.report.headings import Units, headings
 from ceed_grid.results.report.headline import Answer, Tone, on_notes, share_that_holds, verdict_of
 from ceed_grid.results.report.section import Section
-from ceed_grid.results.report.tables import gap_in_percent, narrow
+from ceed_grid.results.report.tables import narrow
 
 CHARGE, WITH_CHARGE = "emission_charge", "cost_with_charge"
 
@@ -102,7 +102,7 @@ def answers(table: pd.DataFrame, notes: list[str]) -> list[Answer]:
 
 def sections(table: pd.DataFrame) -> list[Section]:
     hidden = ["objective_value", "lower_bound", "demand_mw", "violations", "reason"]
-    shown = narrow(gap_in_percent(with_charges(table)).drop(columns=hidden, errors="ignore"))
+    shown = narrow(with_charges(table).drop(columns=hidden, errors="ignore"))
     failed = table.loc[table["violations"] != 0, [*table.loc[:, :"status"].columns, "reason"]]
     measures, changes = Measures(table.attrs, is_hourly(table)), pd.DataFrame(table.attrs.get("changes"))
     caption = "The cost leaves out the emission charge, which is each price times its emission." * has_charges(shown)

@@ -68,7 +68,6 @@ def _measured(found: list[Section], measures: Measures) -> list[Section]:
 
 def _points(front: Front) -> pd.DataFrame:
     table = front.table.assign(compromise=lambda table: table["compromise"].map({True: "*", False: ""}))
-    table = gap_in_percent(table.rename(columns={"compromise": "best"}))
     return narrow(table.drop(columns="demand_mw", errors="ignore"))
 
 
@@ -166,14 +165,6 @@ def _largest_moves(point: Result | Schedule) -> pd.DataFrame:
 def _highest_marginals(result: Result) -> pd.DataFrame:
     columns = [column for name in result.emissions if (column := f"marginal_{name}") in result.buses]
     return result.buses[["bus", *columns]].sort_values(columns[0], ascending=False) if columns else pd.DataFrame()
-
-
-def gap_in_percent(table: pd.DataFrame) -> pd.DataFrame:
-    """Rounded up, so that it never claims too much. A sweep's scenarios may have a `gap` too, which is the option."""
-    results = table.loc[:, "status":]
-    if (name := next((name for name in ("gap", "gap_value") if name in results), None)) is None:
-        return table
-    return table.assign(**{name: np.ceil(1e6 * table[name]) / 1e4}).rename(columns={name: "gap_percent"})
 
 
 def narrow(table: pd.DataFrame) -> pd.DataFrame:

@@ -126,7 +126,7 @@ def parts_of(whole: Outcome | None, cases: Mapping[int, Result | Schedule]) -> I
     cells = 0
     for key, part in islice(_every_part(whole, cases), MOST_VIEWS):
         result = tables.one_period(part)
-        cells += sum(table.size for table in (result.units, result.branches, result.buses, result.outages))
+        cells += sum(getattr(result, name).size for name in (*_DRAWN, "violations", "binding"))
         if cells > MOST_CELLS:
             return
         yield key, part

@@ -136,6 +136,8 @@ def test_no_report_names_a_local_folder(client, tmp_path, monkeypatch, is_relati
         ({"case": r"\\nas\team a\x\case.toml"}, r"\\nas\team a\x\case.toml", "x/case.toml"),
         ({"profile": ["available=/a b/c/wind.csv"]}, "available=/a b/c/wind.csv", "available=wind.csv"),
         ({"units": "a b/x.csv,c d/y.xlsx#Gen"}, "a b/x.csv,c d/y.xlsx#Gen", "x.csv,y.xlsx#Gen"),
+        ({"case": "grid/case.toml"}, "grid/case.toml: a note", "grid/case.toml: a note"),
+        ({"case": "/case.toml"}, "/case.toml: a note", "case.toml: a note"),
         ({}, "read '/opt/data/units.csv' (/srv/b.m)", "read 'units.csv' (b.m)"),
         (
             {"options": {"outages": ["N/S=1-2"]}},
