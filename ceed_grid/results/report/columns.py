@@ -10,9 +10,8 @@ import pandas as pd
 
 from ceed_grid.model.arrays import Array
 from ceed_grid.results.report.facts import goal_of
-from ceed_grid.results.report.headings import BY_UNIT, Heading, Units, headings
+from ceed_grid.results.report.headings import Heading, Units, headings
 
-__all__ = ["BY_UNIT", "Column", "Measures", "columns_of"]
 _DIGITS = 7  # of a column's largest figure, where its unit sets no decimals
 _EXACT = 2**53  # a float holds every whole number up to this, and a seed may be larger
 

@@ -55,8 +55,10 @@ def _sentences(*parts: str) -> str:
 
 def verdict(outcome: Outcome) -> Answer:
     points = points_of(outcome)
-    if not (holds := all(point.ok for point in points)):
-        detail = _why_not(outcome)
+    failing = standing.first_failing(outcome)
+    holds = failing is None
+    if failing is not None:
+        detail = _why_not(outcome, failing)
     elif all(point.verified for point in points):
         detail = _sentences(
             "Verified by a full AC power flow in pandapower.", _on_the_model(outcome), _on_the_proof(outcome)
@@ -68,13 +70,12 @@ def verdict(outcome: Outcome) -> Answer:
     return replace(found, tone="open") if gap and holds else found
 
 
-def _why_not(outcome: Outcome) -> str:
+def _why_not(outcome: Outcome, failing: Result | Schedule) -> str:
     names = _broken_outages(outcome)
     failed = f"Not secured: {listing(names)}." if names else ""
     if _fails_only_after_outages(outcome) and not _gave_way(outcome):
         return failed
-    point = next(point for point in (chosen(outcome), *points_of(outcome)) if not point.ok)
-    reason = facts.reason(point, outcome.inputs)
+    reason = facts.reason(failing, outcome.inputs)
     return _sentences(reason and f"{words.capital(reason)}.", failed)
 
 
@@ -217,7 +218,7 @@ def _total(outcome: Outcome, name: str) -> str:
     return f"{rounded(picked.total(name))} {'' if unit == 'per hour' else unit}".strip()
 
 
-def front_range(outcome: Outcome, name: str) -> str:
+def _front_range(outcome: Outcome, name: str) -> str:
     if len(totals := [point.total(name) for point in points_of(outcome)]) == 1:
         return ""
     picked = chosen(outcome)
@@ -235,7 +236,7 @@ def _cost(outcome: Outcome) -> Answer:
         parts.append(f"{rounded(picked.total(COST) + charge)} with the charge of {rounded(charge)}")
     if picked.penalty:
         parts.append(f"besides a penalty of {rounded(picked.penalty)}")
-    detail = "; ".join(filter(None, [*parts, front_range(outcome, COST)]))
+    detail = "; ".join(filter(None, [*parts, _front_range(outcome, COST)]))
     return Answer("What does it cost?", _total(outcome, COST), detail)
 
 
@@ -252,7 +253,7 @@ def _emissions(outcome: Outcome) -> Answer:
     if first in picked.intensity:
         mass = measure(first, outcome.inputs, hourly=False)
         parts.append(words.amount(picked.intensity[first], f"{mass}/MWh" if mass else "per MWh", 3))
-    parts.append(front_range(outcome, first))
+    parts.append(_front_range(outcome, first))
     parts += [f"{name} {_total(outcome, name)}" for name in others[: _SHOWN_POLLUTANTS - 1]]
     return Answer(question, _total(outcome, first), "; ".join(filter(None, parts)))
 

@@ -53,7 +53,7 @@ def ranked(*tiers: Sequence[Findings]) -> list[str]:
 def of(outcome: Outcome) -> tuple[list[Findings], list[Findings]]:
     """What failed, and what else shapes the result."""
     picked, points = standing.chosen(outcome), standing.points_of(outcome)
-    failing = next((point for point in (picked, *points) if not point.ok), picked)
+    failing = standing.first_failing(outcome) or picked
     failures = _Reader(failing, outcome.inputs).failures()
     if isinstance(outcome, Front):
         at = f"Point {outcome.points.index(failing)}. "
@@ -130,7 +130,7 @@ class _Reader:
         if self.point.violations.empty:
             return []
         limits = worst_first(with_names(self.point.violations, self.point).reset_index(drop=True))
-        is_priced = limits.reindex(columns=["penalty"])["penalty"].notna()
+        is_priced = standing.is_priced(limits)
         hard, priced = limits[~is_priced], limits[is_priced]
         after, is_relief = hard.dropna(subset="outage"), priced["kind"].isin(list(RELIEF))
         if (hard["kind"][hard["outage"].isna()] == "diverged").any() and isinstance(self.point, Result):

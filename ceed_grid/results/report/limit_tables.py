@@ -11,7 +11,7 @@ from ceed_grid.model.limits import DEVIATION, ON_FLOWS
 from ceed_grid.results.records import Front, Outcome, Result, Schedule, periods_of
 from ceed_grid.results.report import facts, failures, words
 from ceed_grid.results.report.section import Section
-from ceed_grid.results.report.standing import chosen
+from ceed_grid.results.report.standing import first_failing, is_priced
 
 _FEW_PERIODS = 6  # with more, the failures are summed up first
 _AT_A_BUS = ("voltage", DEVIATION, "unserved")
@@ -20,14 +20,11 @@ BASES = {"voltage": 1.0, DEVIATION: 1.0, "min_up": 1.0, "min_down": 1.0, "must_r
 
 
 def failed(outcome: Outcome) -> list[Section]:
-    """Of a front: those of its compromise, or else of its first point that has any."""
-    points = [chosen(outcome), *(outcome.points if isinstance(outcome, Front) else ())]
-    point = next((point for point in points if not point.ok), points[0])
-    if point.ok:
+    if (point := first_failing(outcome)) is None:
         return []
     of = f" at point {outcome.points.index(point)}" if isinstance(outcome, Front) else ""
     broken = with_units(worst_first(point.violations), point, outcome.inputs)
-    is_hard = broken.reindex(columns=["penalty"])["penalty"].isna()
+    is_hard = ~is_priced(broken)
     broken, priced = broken[is_hard].drop(columns=["amount", "in", "penalty"], errors="ignore"), broken[~is_hard]
     outages = broken.dropna(subset="outage").drop_duplicates("outage")
     outages = outages[["outage", *outages.columns.drop("outage")]]

@@ -37,7 +37,7 @@ def of(outcome: Outcome, *, is_saved: bool) -> Step:
         return _to_the_report(command, is_saved=is_saved)
     if isinstance(outcome, Trials):
         return _after_trials(outcome) or _to_the_report("", is_saved=is_saved)
-    failing = next((x for x in (standing.chosen(outcome), *standing.points_of(outcome)) if not x.ok), None)
+    failing = standing.first_failing(outcome)
     if failing is not None and "the time limit came" in (failing.reason or ""):
         return Step(_RESUME)
     advice = _to_go_further(outcome) if failing is None else _to_mend(failing, outcome)
@@ -84,7 +84,7 @@ def _high_price(cost_per_mwh: float) -> int:
 def _to_mend(point: Point, outcome: Outcome) -> tuple[str, dict[str, Any]] | None:
     """A sentence, and the options that it asks for."""
     options, reason = outcome.inputs.get("options", {}), point.reason or ""
-    limits = point.violations[point.violations.reindex(columns=["penalty"])["penalty"].isna()]
+    limits = point.violations[~standing.is_priced(point.violations)]
     if limits.empty:
         return None
     if (limits["kind"] == "islanded").any() and not options.get("allow_islanding"):

@@ -90,6 +90,16 @@ def chosen(outcome: Outcome) -> Point:
     return outcome.compromise if isinstance(outcome, Front) else points_of(outcome)[0]
 
 
+def first_failing(outcome: Outcome) -> Point | None:
+    """Whose failures are shown. Of a front: its compromise if that fails, or else its first point that does."""
+    return next((point for point in (chosen(outcome), *points_of(outcome)) if not point.ok), None)
+
+
+def is_priced(limits: pd.DataFrame) -> pd.Series:
+    """By row of `violations`: whether it gave way at a price. Without --voll or --soft, there is no such column."""
+    return limits.reindex(columns=["penalty"])["penalty"].notna()
+
+
 def is_period(outcome: Outcome) -> bool:
     return isinstance(outcome, Result) and outcome.period is not None
 

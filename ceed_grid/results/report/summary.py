@@ -25,8 +25,9 @@ from ceed_grid.results.report import (
     trials,
     words,
 )
-from ceed_grid.results.report.columns import BY_UNIT, Measures
+from ceed_grid.results.report.columns import Measures
 from ceed_grid.results.report.facts import Facts, rounded
+from ceed_grid.results.report.headings import BY_UNIT
 from ceed_grid.results.report.headline import Answer
 from ceed_grid.results.report.highlights import MOST, Findings
 from ceed_grid.results.report.next_step import Step

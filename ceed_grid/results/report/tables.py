@@ -10,8 +10,9 @@ import pandas as pd
 from ceed_grid.results import totals as summed
 from ceed_grid.results.records import RELAXED, Front, Outcome, Result, Schedule
 from ceed_grid.results.report import facts, limit_tables
-from ceed_grid.results.report.columns import BY_UNIT, Measures
+from ceed_grid.results.report.columns import Measures
 from ceed_grid.results.report.facts import totals
+from ceed_grid.results.report.headings import BY_UNIT
 from ceed_grid.results.report.section import Section
 from ceed_grid.results.report.standing import chosen
 

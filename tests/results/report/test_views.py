@@ -138,7 +138,7 @@ def test_no_report_names_a_local_folder(client, tmp_path, monkeypatch, is_relati
         ({"units": "a b/x.csv,c d/y.xlsx#Gen"}, "a b/x.csv,c d/y.xlsx#Gen", "x.csv,y.xlsx#Gen"),
         ({"case": "grid/case.toml"}, "grid/case.toml: a note", "grid/case.toml: a note"),
         ({"case": "/case.toml"}, "/case.toml: a note", "case.toml: a note"),
-        ({}, "read '/opt/data/units.csv' (/srv/b.m)", "read 'units.csv' (b.m)"),
+        ({}, "read '/plans/data/units.csv' (/plans/b.m)", "read 'units.csv' (b.m)"),
         (
             {"options": {"outages": ["N/S=1-2"]}},
             "N/S=1-2 at 5 t/h, and/or 1/2/2020",
